@@ -1,0 +1,44 @@
+//! Lookout's protocol as pure functions: jobs, digests, tokens, trees, proofs and wire types.
+//!
+//! Nothing here does I/O, reads a clock or draws randomness. `docs/protocol.md` gives the bytes.
+
+mod amount;
+mod beacon;
+mod check;
+mod content;
+mod digest;
+mod hash;
+mod job;
+mod key;
+pub mod limits;
+mod measurements;
+mod period;
+mod proof;
+mod relayed;
+mod sum_tree;
+mod target;
+mod text;
+mod tokens;
+mod tree;
+mod ucan;
+pub mod wire;
+
+pub use alloy_primitives::{Address, B256, Bytes};
+pub use cid::Cid;
+
+pub use amount::{Amount, AmountError};
+pub use beacon::{Beacon, BeaconError, BeaconHash, BeaconSigner, BeaconSource};
+pub use check::{Outcome, Protocol, Scope, ScopeKind, Seed, UnknownWord};
+pub use content::{ContentError, ContentList, ContentRoot};
+pub use digest::Digester;
+pub use job::{Assignment, Job, JobError, ReceiptError};
+pub use key::{Key, KeyError, Signature, parse_signer};
+pub use measurements::{Measurements, Timings};
+pub use period::{Campaign, Period};
+pub use proof::{Leaf, ProofError};
+pub use relayed::{Commitment, Membership, MembershipAction, SignedCommitment};
+pub use sum_tree::{SumNode, SumTree};
+pub use target::Target;
+pub use text::printable;
+pub use tokens::{Claim, Hello, Receipt, Report};
+pub use ucan::{Signed, Token, TokenError};

@@ -1,0 +1,28 @@
+//! The protocol's limits, each with its reason.
+
+/// Entries in a content list. Each doubling adds 32 bytes to every draw of a proof.
+pub const MAX_CONTENT: u32 = 1 << 24;
+
+/// Slots of one checker in a period: twelve checks a second for a day.
+pub const MAX_SLOTS: u32 = 1 << 20;
+
+/// Bytes of a token. A report with the longest measurements takes under half of this.
+pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
+
+/// Bytes that a job moves unless its campaign says otherwise: eight of the largest blocks.
+pub const DEFAULT_BYTE_LIMIT: u64 = 16 * 1024 * 1024;
+
+/// Reports in one request, which then stays near a megabyte.
+pub const MAX_REPORTS_PER_REQUEST: usize = 500;
+
+/// Leaves in one request to a relay, which then stays under two megabytes.
+pub const MAX_LEAVES_PER_REQUEST: usize = 500;
+
+/// Bytes kept of a provider's message or address: enough to act on, and cheap to store millions of.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 512;
+
+/// Bytes kept of a reason, a step or a header's name.
+pub(crate) const MAX_NAME_BYTES: usize = 64;
+
+/// Response headers kept. Saturn sends five that matter.
+pub(crate) const MAX_HEADERS: usize = 8;

@@ -1,0 +1,74 @@
+//! What a checker measured during a check. All of it is self-reported, and none of it affects pay.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Protocol,
+    limits::{MAX_HEADERS, MAX_MESSAGE_BYTES, MAX_NAME_BYTES},
+};
+
+/// The evidence that goes with an outcome.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Measurements {
+    /// Why it was not `ok`: a word from `docs/reasons.md`.
+    pub reason: Option<String>,
+    /// The step at which it stopped.
+    pub step: Option<String>,
+    /// What the provider said, or what went wrong in words.
+    pub message: Option<String>,
+    /// The protocol that was used.
+    pub protocol: Option<Protocol>,
+    /// The address that was used.
+    pub address: Option<String>,
+    /// Distinct verified blocks that were transferred.
+    pub blocks: u64,
+    /// The bytes of those blocks.
+    pub bytes: u64,
+    /// Time by phase.
+    pub timings: Timings,
+    /// Response headers of note, such as Saturn's.
+    pub headers: BTreeMap<String, String>,
+}
+
+/// How long each phase took, in microseconds. A phase that did not happen is `None`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Timings {
+    /// Finding the provider and resolving its name.
+    pub resolve_us: Option<u64>,
+    /// Connecting.
+    pub connect_us: Option<u64>,
+    /// The TLS handshake.
+    pub tls_us: Option<u64>,
+    /// From the request to the first byte of the answer.
+    pub first_byte_us: Option<u64>,
+    /// From the first byte to the last.
+    pub transfer_us: Option<u64>,
+    /// The whole check.
+    pub total_us: u64,
+}
+
+impl Measurements {
+    /// Cuts text that a provider controls to size, so that it cannot make a report too large to accept.
+    pub(crate) fn clip(&mut self) {
+        let clipped = |mut text: String, limit: usize| {
+            text.truncate(text.floor_char_boundary(limit));
+            // PostgreSQL's text cannot hold a NUL.
+            if text.contains('\0') { text.replace('\0', " ") } else { text }
+        };
+        for (field, limit) in [
+            (&mut self.reason, MAX_NAME_BYTES),
+            (&mut self.step, MAX_NAME_BYTES),
+            (&mut self.message, MAX_MESSAGE_BYTES),
+            (&mut self.address, MAX_MESSAGE_BYTES),
+        ] {
+            *field = field.take().map(|text| clipped(text, limit));
+        }
+        let headers = std::mem::take(&mut self.headers).into_iter().take(MAX_HEADERS);
+        self.headers =
+            headers.map(|(name, value)| (clipped(name, MAX_NAME_BYTES), clipped(value, MAX_MESSAGE_BYTES))).collect();
+    }
+}

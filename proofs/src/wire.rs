@@ -1,0 +1,298 @@
+//! The JSON that checkers, orchestrators and sidecars exchange, and the routes that carry it.
+//!
+//! Readers ignore fields that they do not know, so fields can be added within version 1.
+
+use alloy_primitives::{Address, B256, Bytes};
+use cid::Cid;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Amount, Beacon, BeaconSource, Campaign, ContentRoot, Leaf, Membership, Period, Signature, SignedCommitment, Target,
+    Token, check::words,
+};
+
+/// The orchestrator's routes for checkers.
+pub mod route {
+    /// GET a [`Network`](super::Network).
+    pub const NETWORK: &str = "/v1/network";
+    /// POST a [`HelloRequest`](super::HelloRequest) for a [`Welcome`](super::Welcome).
+    pub const HELLO: &str = "/v1/hello";
+    /// GET [`Jobs`](super::Jobs) for a [`JobsQuery`](super::JobsQuery).
+    pub const JOBS: &str = "/v1/jobs";
+    /// GET `LISTS/{root}` for a content list as text, one CID a line. PUT the same to publish it.
+    pub const LISTS: &str = "/v1/lists";
+    /// POST [`Reports`](super::Reports) for [`ReportResults`](super::ReportResults).
+    pub const REPORTS: &str = "/v1/reports";
+    /// GET [`Rulings`](super::Rulings) for a [`RulingsQuery`](super::RulingsQuery).
+    pub const RULINGS: &str = "/v1/rulings";
+    /// GET an [`Earnings`](super::Earnings) for an [`EarningsQuery`](super::EarningsQuery).
+    pub const EARNINGS: &str = "/v1/earnings";
+    /// POST a [`MembershipRequest`](super::MembershipRequest) to join, for a [`Relayed`](super::Relayed).
+    pub const JOIN: &str = "/v1/relay/join";
+    /// POST a [`MembershipRequest`](super::MembershipRequest) to leave, for a [`Relayed`](super::Relayed).
+    pub const LEAVE: &str = "/v1/relay/leave";
+    /// POST a [`Deposit`](super::Deposit) for a [`Held`](super::Held).
+    pub const COMMITMENTS: &str = "/v1/relay/commitments";
+    /// POST a [`ProofRequest`](super::ProofRequest) for a [`Relayed`](super::Relayed).
+    pub const PROOFS: &str = "/v1/relay/proofs";
+}
+
+/// The body of every answer that is not a success.
+///
+/// 429 and 5xx are worth another try, 426 means that the checker is too old, and other 4xx are final.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refusal {
+    /// A stable word in snake case.
+    pub error: String,
+    /// The cause and the fix, fit to show to an operator.
+    pub message: String,
+}
+
+/// What a checker posts to a target's receipt address.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReceiptRequest {
+    /// The signed claim.
+    pub claim: Token,
+}
+
+/// What the target answers when it agrees.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReceiptResponse {
+    /// The signed receipt.
+    pub receipt: Token,
+}
+
+/// All that a checker needs to know besides the orchestrator's URL.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Network {
+    /// The orchestrator's address, which a heartbeat names.
+    pub orchestrator: Address,
+    /// The campaign that it serves. A chain id of 0 means that there is no chain.
+    pub campaign: Campaign,
+    /// Where beacons come from. On chain, the contract's word overrides this.
+    pub beacon: BeaconSource,
+    /// RPC URLs for checkers that have none of their own.
+    pub rpc: Vec<String>,
+    /// drand relays for checkers that have none of their own.
+    pub drand: Vec<String>,
+    /// The orchestrator's clock, in Unix milliseconds.
+    pub time_ms: u64,
+}
+
+/// A heartbeat.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HelloRequest {
+    /// A signed [`crate::Hello`].
+    pub hello: Token,
+}
+
+/// The answer to a heartbeat.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Welcome {
+    /// Why the checker gets no jobs yet, in plain words, or `None` when nothing stands in the way.
+    pub waiting: Option<String>,
+    /// The orchestrator's clock, in Unix milliseconds.
+    pub time_ms: u64,
+}
+
+/// Whose jobs are wanted, and of which round. Without a period and a round, it is the running one.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct JobsQuery {
+    /// The checker.
+    pub checker: Address,
+    /// The period's number.
+    pub period: Option<u64>,
+    /// The round in that period.
+    pub round: Option<u32>,
+}
+
+/// A checker's jobs in one round. The checker derives each again before it runs it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Jobs {
+    /// The period. Without a chain its `targets` is this round's, and there may be fewer jobs than slots.
+    pub period: Period,
+    /// The round.
+    pub round: u32,
+    /// The round's beacon.
+    pub beacon: Beacon,
+    /// The jobs.
+    pub jobs: Vec<JobOffer>,
+}
+
+/// One job, as the orchestrator offers it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct JobOffer {
+    /// The checker's slot.
+    pub slot: u32,
+    /// The job's target.
+    pub target: Target,
+    /// The job's CID.
+    #[serde(with = "crate::text::as_string")]
+    pub cid: Cid,
+    /// The CID's path in the target's content list.
+    pub content_path: Vec<B256>,
+}
+
+/// The answer to publishing a content list.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Published {
+    /// The list that is now stored.
+    pub content: ContentRoot,
+}
+
+/// A batch of at most [`crate::limits::MAX_REPORTS_PER_REQUEST`] reports.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reports {
+    /// Signed [`crate::Report`]s.
+    pub reports: Vec<Token>,
+}
+
+/// What became of each report of a batch, in order.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReportResults {
+    /// One for each report.
+    pub results: Vec<ReportResult>,
+}
+
+/// What became of one report.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReportResult {
+    /// Whether it is stored.
+    pub status: ReportStatus,
+    /// Why it is not.
+    pub refusal: Option<Refusal>,
+}
+
+words! {
+    /// Whether a report is stored.
+    ReportStatus, "report status" {
+        /// It is durable now.
+        Accepted = "accepted",
+        /// A report for that slot was durable already.
+        Duplicate = "duplicate",
+        /// It cannot be verified yet; send it again later.
+        Retry = "retry",
+        /// It will never be stored.
+        Refused = "refused",
+    }
+}
+
+/// Which rulings are wanted.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RulingsQuery {
+    /// The checker.
+    pub checker: Address,
+    /// The period's number.
+    pub period: u64,
+    /// The first round that the checker has no rulings for yet.
+    pub from_round: u32,
+}
+
+/// The rulings on a checker's reports in some whole rounds.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Rulings {
+    /// One for each stored report of the rounds from `from_round` up to `next_round`.
+    pub rulings: Vec<Ruling>,
+    /// Where to go on. Every round before it is judged for good; at the period's `rounds`, all are.
+    pub next_round: u32,
+}
+
+/// Why one report was or was not receipted.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ruling {
+    /// The report's slot.
+    pub slot: u32,
+    /// A stable word in snake case.
+    pub reason: String,
+    /// The same in plain words.
+    pub message: String,
+    /// The referee's receipt, where it gave one.
+    pub receipt: Option<Token>,
+}
+
+/// Whose earnings are wanted.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct EarningsQuery {
+    /// The checker.
+    pub checker: Address,
+    /// The period's number.
+    pub period: u64,
+}
+
+/// A checker's share of the treasury for one period, where there is no chain.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Earnings {
+    /// Its accepted checks so far.
+    pub checks: u64,
+    /// Its share, once the period's payout list is made.
+    pub amount: Option<Amount>,
+}
+
+/// A period's split of the treasury amount, where there is no chain.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PayoutList {
+    /// One for each payout address that earned something.
+    pub payouts: Vec<Payout>,
+}
+
+/// One payment of a [`PayoutList`]. As CSV, these fields are the columns.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Payout {
+    /// The orchestrator that made the list. With the period and the address, it names the payment.
+    pub orchestrator: Address,
+    /// The period's number.
+    pub period: u64,
+    /// Who is paid.
+    pub payout: Address,
+    /// For how many accepted checks.
+    pub checks: u64,
+    /// How much.
+    pub amount: Amount,
+}
+
+/// A checker's signed wish to join or to leave.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MembershipRequest {
+    /// The change.
+    pub membership: Membership,
+    /// The checker's signature.
+    pub signature: Signature,
+}
+
+/// A checker's latest signed root, and leaves that the relay lacks, so that the relay can commit and prove alone.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Deposit {
+    /// The root over exactly the checker's first `from + leaves.len()` leaves.
+    pub commitment: SignedCommitment,
+    /// How many leaves, in the order that the checker stored them, come before these.
+    pub from: u32,
+    /// At most [`crate::limits::MAX_LEAVES_PER_REQUEST`] leaves.
+    pub leaves: Vec<Leaf>,
+    /// Whether the checker expects no more leaves in this period, so that the relay may commit at once.
+    pub last: bool,
+}
+
+/// The answer to a [`Deposit`].
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Held {
+    /// How many leaves the relay holds durably, under a signed root. The next deposit starts there.
+    pub count: u32,
+}
+
+/// A checker's answer to the challenge.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProofRequest {
+    /// The period's number.
+    pub period: u64,
+    /// The checker.
+    pub checker: Address,
+    /// The packed proof.
+    pub proof: Bytes,
+}
+
+/// A relay's promise: the message is durable, and will be sent. Only the chain shows that it landed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Relayed {
+    /// What happens next, in plain words.
+    pub message: String,
+}

@@ -1,0 +1,60 @@
+//! The command line: one module for each subcommand, and what they share.
+
+pub(crate) mod key_file;
+pub(crate) mod output;
+pub(crate) mod shutdown;
+
+use std::{io::IsTerminal, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+/// Checks that CDN nodes and Filecoin storage providers serve their content, and pays for proven checks.
+#[derive(Parser)]
+#[command(name = "lookout", version, after_help = "Example:\n  lookout devnet\n\nLOOKOUT_LOG=debug shows more on stderr.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+impl Command {
+    async fn run(self) -> anyhow::Result<ExitCode> {
+        match self {}
+    }
+}
+
+/// Marks an error as the user's to fix on the command line or in a file that it names, which exits 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:#}")]
+struct Usage(anyhow::Error);
+
+/// Turns an error into a usage error.
+pub(crate) fn usage(error: impl Into<anyhow::Error>) -> anyhow::Error {
+    Usage(error.into()).into()
+}
+
+pub(crate) fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new("error,lookout=info"));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
+    logs.with_ansi(std::io::stderr().is_terminal()).init();
+
+    let ran = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+        let ran = runtime.block_on(cli.command.run());
+        // A blocked DNS look-up or terminal read must not hold up the exit.
+        runtime.shutdown_background();
+        ran
+    });
+    ran.unwrap_or_else(|error| {
+        if output::is_closed(&error) {
+            return ExitCode::FAILURE;
+        }
+        for (index, line) in format!("{error:#}").lines().enumerate() {
+            eprintln!("{}{}", if index == 0 { "error: " } else { "" }, lookout_proofs::printable(line));
+        }
+        if error.is::<Usage>() { ExitCode::from(2) } else { ExitCode::FAILURE }
+    })
+}
