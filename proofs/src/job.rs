@@ -61,7 +61,9 @@ pub enum ReceiptError {
     #[error("the receipt is for another job, CID or scope")]
     Job,
     /// Its signer is no witness of this job.
-    #[error("the receipt is signed by {0}, which is neither the target's registered key nor the referee")]
+    #[error(
+        "the receipt is signed by {0}, which is neither the target's registered key nor the referee"
+    )]
     Signer(Address),
     /// Its time is outside the round and its grace time.
     #[error("the receipt's time {time} is outside the round and its grace time, {} to {}", window.start(), window.end())]
@@ -83,11 +85,23 @@ impl Period {
         let (key, checker, value) = (key.as_slice(), checker.as_slice(), beacon.as_slice());
         let id = tagged(Tag::Job, &[key, checker, &slot.to_be_bytes(), value]);
         let targets = u64::from(self.targets);
-        let target = ((reduce(tagged(Tag::Target, &[key, checker, value]), targets) + u64::from(slot)) % targets) as u32;
+        let target = ((reduce(tagged(Tag::Target, &[key, checker, value]), targets)
+            + u64::from(slot))
+            % targets) as u32;
         let pick = reduce(id, self.cids_per_round.into()) as u32;
-        let entry_hash = tagged(Tag::Entry, &[key, value, &target.to_be_bytes(), &pick.to_be_bytes()]);
+        let entry_hash =
+            tagged(Tag::Entry, &[key, value, &target.to_be_bytes(), &pick.to_be_bytes()]);
         let window = self.receipt_window(round);
-        Some(Assignment { id, round, target, slot, beacon, entry_hash, referee: self.referee, window })
+        Some(Assignment {
+            id,
+            round,
+            target,
+            slot,
+            beacon,
+            entry_hash,
+            referee: self.referee,
+            window,
+        })
     }
 }
 
@@ -105,13 +119,19 @@ impl Assignment {
 
     /// The job, from the target's whole content list.
     pub fn job_from(&self, target: &Target, list: &ContentList) -> Result<Job, JobError> {
-        self.complete(target, list.get(self.entry(target)).filter(|_| list.root() == target.content))
+        self.complete(
+            target,
+            list.get(self.entry(target)).filter(|_| list.root() == target.content),
+        )
     }
 
     fn complete(&self, target: &Target, cid: Option<Cid>) -> Result<Job, JobError> {
         let Self { id, slot, round, .. } = *self;
         let cid = cid.ok_or_else(|| JobError { slot, entry: self.entry(target) })?;
-        let scope = Scope::new(target.scope, Seed(tagged(Tag::Seed, &[self.beacon.as_slice(), &cid.to_bytes()])));
+        let scope = Scope::new(
+            target.scope,
+            Seed(tagged(Tag::Seed, &[self.beacon.as_slice(), &cid.to_bytes()])),
+        );
         let (witnesses, window) = ([target.signer, self.referee], self.window.clone());
         Ok(Job { id, slot, round, target: self.target, cid, scope, witnesses, window })
     }

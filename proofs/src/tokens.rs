@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Job, Key, Measurements, Outcome, Scope, ScopeKind, Seed, Signed, Token, TokenError,
-    ucan::{link, malformed, signed_bytes},
+    ucan::{malformed, signed_bytes},
 };
 
 const CLAIM: &str = "/lookout/v1/claim";
@@ -31,7 +31,7 @@ pub struct Claim {
 
 #[derive(Serialize, Deserialize)]
 struct ClaimArgs {
-    cid: Cid,
+    cid: Bytes,
     job: B256,
     seed: Bytes,
     scope: ScopeKind,
@@ -48,7 +48,14 @@ impl Claim {
     /// Signs it as the checker.
     pub fn sign(self, key: &Key, time: u64) -> Signed<Self> {
         let Self { job, cid, scope, outcome, digest } = self;
-        let args = ClaimArgs { cid, job, seed: seed_bytes(scope), scope: scope.kind(), digest, outcome };
+        let args = ClaimArgs {
+            cid: cid.to_bytes().into(),
+            job,
+            seed: seed_bytes(scope),
+            scope: scope.kind(),
+            digest,
+            outcome,
+        };
         Signed::sign(key, CLAIM, time, args, self)
     }
 
@@ -58,7 +65,13 @@ impl Claim {
             if digest.is_some() != (outcome == Outcome::Ok) {
                 return Err(malformed("a claim has a digest exactly when it is ok"));
             }
-            Ok(Self { job, cid, scope: read_scope(scope, &seed)?, outcome, digest })
+            Ok(Self {
+                job,
+                cid: read_cid(&cid)?,
+                scope: read_scope(scope, &seed)?,
+                outcome,
+                digest,
+            })
         })
     }
 }
@@ -78,10 +91,10 @@ pub struct Receipt {
 
 #[derive(Serialize, Deserialize)]
 struct ReceiptArgs {
-    cid: Cid,
+    cid: Bytes,
     job: B256,
     seed: Bytes,
-    claim: Cid,
+    claim: B256,
     scope: ScopeKind,
 }
 
@@ -98,19 +111,28 @@ impl Receipt {
 
     /// Verifies a receipt's signature, and that its bytes are the ones that the contract will rebuild.
     pub fn verify(token: &Token) -> Result<Signed<Self>, TokenError> {
-        let receipt = Signed::open(token, RECEIPT, |ReceiptArgs { cid, job, seed, claim, scope }| {
-            let claim = B256::try_from(claim.hash().digest()).map_err(|_| malformed("the claim's link is no SHA-256"))?;
-            Ok(Self { job, cid, scope: read_scope(scope, &seed)?, claim })
-        })?;
-        if token.parts()?.1 != signed_bytes(receipt.did(), RECEIPT, receipt.time(), receipt.args()) {
-            return Err(malformed("the receipt is not in the exact form that the contract rebuilds"));
+        let receipt =
+            Signed::open(token, RECEIPT, |ReceiptArgs { cid, job, seed, claim, scope }| {
+                Ok(Self { job, cid: read_cid(&cid)?, scope: read_scope(scope, &seed)?, claim })
+            })?;
+        if token.parts()?.1 != signed_bytes(receipt.did(), RECEIPT, receipt.time(), receipt.args())
+        {
+            return Err(malformed(
+                "the receipt is not in the exact form that the contract rebuilds",
+            ));
         }
         Ok(receipt)
     }
 
     fn args(&self) -> ReceiptArgs {
         let Self { job, cid, scope, claim } = *self;
-        ReceiptArgs { cid, job, seed: seed_bytes(scope), claim: link(claim), scope: scope.kind() }
+        ReceiptArgs {
+            cid: cid.to_bytes().into(),
+            job,
+            seed: seed_bytes(scope),
+            claim,
+            scope: scope.kind(),
+        }
     }
 }
 
@@ -154,15 +176,20 @@ impl Report {
 
     /// Verifies every layer, and that they belong together. [`Job::matches`] then ties it to a job.
     pub fn verify(token: &Token) -> Result<Signed<Self>, TokenError> {
-        let report = Signed::open(token, REPORT, |ReportArgs { slot, claim, period, receipt, mut measurements }| {
-            measurements.clip();
-            let receipt = receipt.as_ref().map(Receipt::verify).transpose()?;
-            Ok(Self { period, slot, claim: Claim::verify(&claim)?, receipt, measurements })
-        })?;
+        let report = Signed::open(
+            token,
+            REPORT,
+            |ReportArgs { slot, claim, period, receipt, mut measurements }| {
+                measurements.clip();
+                let receipt = receipt.as_ref().map(Receipt::verify).transpose()?;
+                Ok(Self { period, slot, claim: Claim::verify(&claim)?, receipt, measurements })
+            },
+        )?;
         if report.claim.signer() != report.signer() {
             return Err(TokenError::Layers("the claim is another checker's"));
         }
-        if report.receipt.as_deref().is_some_and(|receipt| *receipt != Receipt::new(&report.claim)) {
+        if report.receipt.as_deref().is_some_and(|receipt| *receipt != Receipt::new(&report.claim))
+        {
             return Err(TokenError::Layers("the receipt is for another claim"));
         }
         Ok(report)
@@ -199,6 +226,13 @@ fn seed_bytes(scope: Scope) -> Bytes {
         Scope::Sample(Seed(seed)) => seed.into(),
         Scope::Block | Scope::Entity | Scope::All => Bytes::new(),
     }
+}
+
+fn read_cid(bytes: &[u8]) -> Result<Cid, TokenError> {
+    Cid::try_from(bytes)
+        .ok()
+        .filter(|cid| cid.to_bytes() == bytes)
+        .ok_or_else(|| malformed("its CID is not one"))
 }
 
 fn read_scope(kind: ScopeKind, seed: &[u8]) -> Result<Scope, TokenError> {

@@ -12,26 +12,32 @@ const BLOCK: u32 = 256;
 #[derive(Clone)]
 pub(crate) struct Tree<H: Hasher> {
     size: u32,
-    top: MerkleTree<H>,
+    root: Option<H::Hash>,
+    /// Absent where there is one block, as for most of the many small content lists.
+    top: Option<Box<MerkleTree<H>>>,
 }
 
 impl<H: Hasher> Tree<H> {
     pub(crate) fn new(size: u32, leaf: impl Fn(u32) -> H::Hash) -> Self {
-        let roots: Vec<H::Hash> = (0..size.div_ceil(BLOCK)).filter_map(|at| Self::block(size, at, &leaf).root()).collect();
-        Self { size, top: MerkleTree::from_leaves(&roots) }
+        let roots: Vec<H::Hash> = (0..size.div_ceil(BLOCK))
+            .filter_map(|at| Self::block(size, at, &leaf).root())
+            .collect();
+        let top = (roots.len() > 1).then(|| Box::new(MerkleTree::from_leaves(&roots)));
+        Self { size, root: top.as_ref().map_or(roots.first().copied(), |top| top.root()), top }
     }
 
     /// The root, unless the tree has no leaves.
     pub(crate) fn root(&self) -> Option<H::Hash> {
-        self.top.root()
+        self.root
     }
 
     /// The siblings from a leaf up to the root, unless there is no such leaf.
     pub(crate) fn path(&self, index: u32, leaf: impl Fn(u32) -> H::Hash) -> Option<Vec<H::Hash>> {
         (index < self.size).then(|| {
-            let low = Self::block(self.size, index / BLOCK, &leaf).proof(&[(index % BLOCK) as usize]);
-            let high = self.top.proof(&[(index / BLOCK) as usize]);
-            [low.proof_hashes(), high.proof_hashes()].concat()
+            let low =
+                Self::block(self.size, index / BLOCK, &leaf).proof(&[(index % BLOCK) as usize]);
+            let high = self.top.as_ref().map(|top| top.proof(&[(index / BLOCK) as usize]));
+            [low.proof_hashes(), high.as_ref().map_or(&[], |high| high.proof_hashes())].concat()
         })
     }
 
@@ -42,7 +48,12 @@ impl<H: Hasher> Tree<H> {
 }
 
 /// The root that a path leads to, walked as the contract walks it, unless it has the wrong length for its place.
-pub(crate) fn climb<H: Hasher>(leaf: H::Hash, mut index: u32, mut width: u32, path: &[H::Hash]) -> Option<H::Hash> {
+pub(crate) fn climb<H: Hasher>(
+    leaf: H::Hash,
+    mut index: u32,
+    mut width: u32,
+    path: &[H::Hash],
+) -> Option<H::Hash> {
     let mut node = (index < width).then_some(leaf)?;
     let mut siblings = path.iter();
     while width > 1 {
