@@ -1,1 +1,30 @@
-//! contracts
+//! The chain client for Lookout's contracts.
+//!
+//! [`Rpc`] talks to nodes, [`Contract`] reads, and [`Sender`] lands [`Call`]s. The Solidity is in `sol/`, and
+//! `sol/src/interfaces/ILookout.sol` specifies it.
+
+mod abi;
+mod call;
+mod contract;
+mod deploy;
+mod error;
+mod events;
+mod limits;
+mod rpc;
+mod sender;
+mod settings;
+mod simulate;
+#[doc(hidden)]
+pub mod standin;
+mod state;
+
+pub use call::Call;
+pub use contract::Contract;
+pub use deploy::{Beacons, Deployment, Preset};
+pub use error::{Error, Revert};
+pub use events::{Event, Log};
+pub use limits::DEFAULT_MAX_FEE;
+pub use rpc::{Block, Rpc};
+pub use sender::{FileStorage, Landed, MemoryStorage, Quote, Sender, Storage};
+pub use settings::Settings;
+pub use state::{Account, CampaignState, ChainJob, CommitmentState, Member, PeriodState};

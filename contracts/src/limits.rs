@@ -1,0 +1,90 @@
+//! The chain client's limits and time-outs, each with its reason.
+
+use std::time::Duration;
+
+use lookout_proofs::Amount;
+
+/// The most that one transaction may cost in gas unless its sender says otherwise: 0.5 FIL.
+pub const DEFAULT_MAX_FEE: Amount = Amount(500_000_000_000_000_000);
+
+/// One request to one node. Lotus can take seconds to estimate a full batch.
+pub(crate) const RPC_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// A node that does not accept a connection in this time is passed over.
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// A node's answer. Lotus's 10,000 logs take under half of this.
+pub(crate) const MAX_RESPONSE_BYTES: usize = 16 * 1024 * 1024;
+
+/// Characters kept of a node's error message, which ends up in logs.
+pub(crate) const MAX_ERROR_CHARS: usize = 300;
+
+/// Blocks in one log query. Lotus refuses more than 2,880, and public endpoints promise only 2,000.
+pub(crate) const LOG_RANGE: u64 = 2_000;
+
+/// Targets in one view. The longest take 200,000 gas each to read, and nodes give a view about 30 million.
+pub(crate) const TARGET_PAGE: u32 = 100;
+
+/// Checkers or accounts in one view, whose request must also fit a Filecoin message.
+pub(crate) const ACCOUNT_PAGE: u32 = 500;
+
+/// Filecoin refuses a larger signed message.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 64 * 1024;
+
+/// What that leaves for calldata beside the other fields and the signature.
+pub(crate) const MAX_CALLDATA_BYTES: usize = MAX_MESSAGE_BYTES - 512;
+
+/// Calls in one batch. At the dearest, a payment at its cap, they fill two thirds of a block.
+pub(crate) const MAX_BATCH_CALLS: usize = 64;
+
+/// Encoded targets in one transaction. Nearly every word is stored, so this is about 8 million gas on Ethereum.
+pub(crate) const MAX_TARGET_BYTES_PER_CALL: usize = 12 * 1024;
+
+/// A payment runs the recipient's code at the sender's cost, so it gets one part in this many of a block's gas.
+/// A share holds in both Ethereum's units and Filecoin's.
+pub(crate) const PAYMENT_GAS_SHARE: u64 = 100;
+
+/// Transactions in flight. A Lotus gateway holds 100 for one sender.
+pub(crate) const MAX_IN_FLIGHT: usize = 32;
+
+/// Added to a gas estimate, since state moves before the transaction lands. Filecoin burns part of a larger excess.
+pub(crate) const GAS_MARGIN_PERCENT: u64 = 10;
+
+/// A replacement's fees rise by this much and one attoFIL. Lotus needs 10%, and itself uses 25%.
+pub(crate) const REPLACE_PERCENT: u128 = 25;
+
+/// A transaction is offered again after this many blocks, in case a node dropped it. Filecoin shows it after two.
+pub(crate) const RESEND_BLOCKS: u64 = 3;
+
+/// The same in time, for a chain that makes no blocks while it has no transactions.
+pub(crate) const RESEND_AFTER: Duration = Duration::from_secs(60);
+
+/// The wait before offering a transaction that no node took.
+pub(crate) const RESEND_REFUSED_AFTER: Duration = Duration::from_secs(1);
+
+/// A transaction is replaced at higher fees after this many blocks.
+pub(crate) const STUCK_BLOCKS: u64 = 5;
+
+/// Blocks for which a receipt may lag behind its nonce, before the nonce counts as used by another transaction.
+pub(crate) const RECEIPT_BLOCKS: u64 = 10;
+
+/// How long one send waits before it hands the wait back to its caller: 20 Filecoin epochs.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(600);
+
+/// A send gives up sooner when no node has answered for this long.
+pub(crate) const OUTAGE_PATIENCE: Duration = Duration::from_secs(15);
+
+/// Waiting polls at a tenth of the time waited so far, within these bounds, which suits any block time.
+pub(crate) const POLL: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(3));
+
+/// The most draws that the contract allows: their longest proof just fits a message.
+pub(crate) const MAX_DRAWS: u8 = 32;
+
+/// The safe delay of a deployment on Filecoin: 30 epochs, by which a tipset is usually final.
+pub(crate) const FILECOIN_SAFE_DELAY: u32 = 900;
+
+/// Seconds in a Filecoin epoch.
+pub(crate) const EPOCH_SECONDS: u32 = 30;
+
+/// How long anvil may take to start on a loaded machine.
+pub(crate) const ANVIL_START: Duration = Duration::from_secs(60);
