@@ -1,0 +1,205 @@
+//! A target's address, in every form that providers advertise.
+
+mod parse;
+
+use std::{fmt, net::IpAddr};
+
+use libp2p::PeerId;
+use lookout_proofs::Protocol;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+pub(crate) use self::parse::peer_id;
+
+/// An HTTP URL, a multiaddr or a miner id. `Display` gives a normal form that parses to the same address.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Address(pub(crate) Kind);
+
+/// Text that is not an [`Address`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{text:?} is not a usable address: {problem}")]
+pub struct AddressError {
+    text: String,
+    problem: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Http(HttpAddress),
+    Peer(PeerAddress),
+    Dnsaddr { name: String, peer: Option<PeerId> },
+    Miner { testnet: bool, id: u64 },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct HttpAddress {
+    pub(crate) host: Host,
+    pub(crate) port: u16,
+    pub(crate) tls: bool,
+    /// The name for SNI and `Host`, where it is not the host that is connected to.
+    pub(crate) sni: Option<String>,
+    /// Escaped, and either empty or with a leading and no trailing slash.
+    pub(crate) path: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct PeerAddress {
+    pub(crate) host: Host,
+    pub(crate) port: u16,
+    pub(crate) transport: Transport,
+    pub(crate) peer: Option<PeerId>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Transport {
+    Tcp,
+    Quic,
+    Ws,
+    Wss { sni: Option<String> },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Host {
+    Ip(IpAddr),
+    Dns(String, Family),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Family {
+    Any,
+    V4,
+    V6,
+}
+
+impl Address {
+    /// The protocol that the address shows. Only HTTP ones do.
+    pub fn protocol(&self) -> Option<Protocol> {
+        matches!(self.0, Kind::Http(_)).then_some(Protocol::Http)
+    }
+
+    /// The base URL of an HTTP address. Under another SNI it holds that name; see [`Self::ip`].
+    pub fn http_url(&self) -> Option<String> {
+        if let Kind::Http(http) = &self.0 { Some(http.url()) } else { None }
+    }
+
+    /// The IP that is connected to, where the address gives one.
+    pub fn ip(&self) -> Option<IpAddr> {
+        match self.0 {
+            Kind::Http(HttpAddress { host: Host::Ip(ip), .. })
+            | Kind::Peer(PeerAddress { host: Host::Ip(ip), .. }) => Some(ip),
+            _ => None,
+        }
+    }
+
+    /// Whether this protocol could be spoken here.
+    pub fn can_serve(&self, protocol: Protocol) -> bool {
+        match self.0 {
+            Kind::Http(_) => protocol == Protocol::Http,
+            Kind::Peer(_) => protocol != Protocol::Http,
+            Kind::Dnsaddr { .. } | Kind::Miner { .. } => true,
+        }
+    }
+
+    /// What the address means, for a person.
+    pub fn meaning(&self) -> String {
+        match &self.0 {
+            Kind::Http(http) if http.sni.is_some() => {
+                format!("{}, connecting to {}", http.url(), http.host.name())
+            }
+            Kind::Http(http) => http.url(),
+            Kind::Peer(peer) => match peer.transport {
+                Transport::Tcp if peer.peer.is_none() => "libp2p over TCP, any peer id",
+                Transport::Tcp => "libp2p over TCP",
+                Transport::Quic => "libp2p over QUIC",
+                Transport::Ws => "libp2p over WebSocket",
+                Transport::Wss { .. } => "libp2p over secure WebSocket",
+            }
+            .into(),
+            Kind::Dnsaddr { .. } => "libp2p, after a TXT look-up".into(),
+            Kind::Miner { .. } => "a miner id: look up its peer id, then its addresses".into(),
+        }
+    }
+
+    pub(crate) fn peer(&self) -> Option<PeerId> {
+        match self.0 {
+            Kind::Peer(PeerAddress { peer, .. }) | Kind::Dnsaddr { peer, .. } => peer,
+            Kind::Http(_) | Kind::Miner { .. } => None,
+        }
+    }
+
+    /// Binds a libp2p address that names no peer to this one.
+    pub(crate) fn or_peer(mut self, id: Option<PeerId>) -> Self {
+        if let Kind::Peer(PeerAddress { peer, .. }) | Kind::Dnsaddr { peer, .. } = &mut self.0 {
+            *peer = peer.or(id);
+        }
+        self
+    }
+}
+
+impl Host {
+    pub(crate) fn name(&self) -> String {
+        match self {
+            Self::Ip(ip) => ip.to_string(),
+            Self::Dns(name, _) => name.clone(),
+        }
+    }
+}
+
+impl HttpAddress {
+    pub(crate) fn server_name(&self) -> String {
+        self.sni.clone().unwrap_or_else(|| self.host.name())
+    }
+
+    pub(crate) fn authority(&self) -> String {
+        let name = self.server_name();
+        let name = if name.contains(':') { format!("[{name}]") } else { name };
+        if self.port == default_port(self.tls) { name } else { format!("{name}:{}", self.port) }
+    }
+
+    pub(crate) fn url(&self) -> String {
+        format!("{}://{}{}", if self.tls { "https" } else { "http" }, self.authority(), self.path)
+    }
+}
+
+fn default_port(tls: bool) -> u16 {
+    if tls { 443 } else { 80 }
+}
+
+impl fmt::Display for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self {
+            Self::Ip(IpAddr::V4(_)) => "ip4",
+            Self::Ip(IpAddr::V6(_)) => "ip6",
+            Self::Dns(_, Family::Any) => "dns",
+            Self::Dns(_, Family::V4) => "dns4",
+            Self::Dns(_, Family::V6) => "dns6",
+        };
+        write!(f, "/{kind}/{}", self.name())
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            // A URL cannot say "connect here under that name".
+            Kind::Http(HttpAddress { host, port, sni: Some(sni), path, .. }) => {
+                write!(f, "{host}/tcp/{port}/tls/sni/{sni}/http")?;
+                if !path.is_empty() {
+                    write!(f, "/http-path/{}", utf8_percent_encode(path, NON_ALPHANUMERIC))?;
+                }
+            }
+            Kind::Http(http) => f.write_str(&http.url())?,
+            Kind::Peer(PeerAddress { host, port, transport, .. }) => match transport {
+                Transport::Tcp => write!(f, "{host}/tcp/{port}")?,
+                Transport::Quic => write!(f, "{host}/udp/{port}/quic-v1")?,
+                Transport::Ws => write!(f, "{host}/tcp/{port}/ws")?,
+                Transport::Wss { sni: None } => write!(f, "{host}/tcp/{port}/wss")?,
+                Transport::Wss { sni: Some(sni) } => {
+                    write!(f, "{host}/tcp/{port}/tls/sni/{sni}/ws")?
+                }
+            },
+            Kind::Dnsaddr { name, .. } => write!(f, "/dnsaddr/{name}")?,
+            Kind::Miner { testnet, id } => write!(f, "{}0{id}", if *testnet { 't' } else { 'f' })?,
+        }
+        self.peer().map_or(Ok(()), |peer| write!(f, "/p2p/{peer}"))
+    }
+}

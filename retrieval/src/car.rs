@@ -1,0 +1,137 @@
+//! Streams the blocks out of a CARv1 or CARv2.
+
+use bytes::{Buf, Bytes, BytesMut};
+use cid::Cid;
+use tokio_util::codec::Decoder;
+
+use crate::{
+    Failure, Reason,
+    dag::{Link, cbor::Cbor},
+    limits,
+    reason::Result,
+    wire::Frames,
+};
+
+const V2_PRAGMA: u64 = 11;
+const V2_HEADER: usize = 40;
+
+/// A piece of a CAR, with the bytes that it took.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Section {
+    pub(crate) size: usize,
+    pub(crate) block: Option<(Link, Bytes)>,
+}
+
+#[derive(Default, Clone, Copy)]
+enum State {
+    #[default]
+    Header,
+    V2Header,
+    Padding(u64),
+    Blocks,
+    /// What follows the blocks: an index, or zeros.
+    Trailer,
+}
+
+#[derive(Default)]
+pub(crate) struct CarDecoder {
+    state: State,
+    /// In a CARv2, the bytes of the CARv1 inside it that are still to come.
+    left: Option<u64>,
+    /// The header's roots. A probe ignores them, since it walks from the CID that it asked for.
+    pub(crate) roots: Vec<Cid>,
+}
+
+fn malformed(what: &str) -> Failure {
+    Reason::Malformed.with(format!("not a CAR: {what}"))
+}
+
+impl CarDecoder {
+    /// Whether a valid header has been read.
+    pub(crate) fn has_begun(&self) -> bool {
+        self.left.is_some() || !matches!(self.state, State::Header)
+    }
+
+    fn frame(&mut self, buffer: &mut BytesMut, most: usize) -> Result<Option<Bytes>> {
+        let before = buffer.len();
+        let frame = Frames(most).decode(buffer)?;
+        if let Some(left) = &mut self.left {
+            let taken = (before - buffer.len()) as u64;
+            *left = left
+                .checked_sub(taken)
+                .ok_or_else(|| malformed("a block runs past the end of the data"))?;
+        }
+        Ok(frame)
+    }
+
+    fn header(&mut self, header: &[u8]) -> Result<State> {
+        let header = Cbor::parse(header).ok_or_else(|| malformed("the header is not CBOR"))?;
+        let roots = header.get("roots").into_iter().flat_map(Cbor::items);
+        self.roots = roots.filter_map(|root| Cid::try_from(root.link()?.to_bytes()).ok()).collect();
+        match header.get("version").and_then(Cbor::uint) {
+            Some(1) => Ok(State::Blocks),
+            Some(2) if self.left.is_none() => Ok(State::V2Header),
+            _ => Err(malformed("the header names no version 1 or 2")),
+        }
+    }
+}
+
+impl Decoder for CarDecoder {
+    type Item = Section;
+    type Error = Failure;
+
+    fn decode(&mut self, buffer: &mut BytesMut) -> Result<Option<Section>> {
+        let before = buffer.len();
+        let mut block = None;
+        match self.state {
+            _ if buffer.is_empty() => return Ok(None),
+            State::Header => {
+                let Some(header) = self.frame(buffer, limits::CAR_HEADER)? else { return Ok(None) };
+                self.state = self.header(&header)?;
+            }
+            State::V2Header if buffer.len() < V2_HEADER => return Ok(None),
+            State::V2Header => {
+                let (_characteristics, offset, size) =
+                    (buffer.get_u128(), buffer.get_u64_le(), buffer.get_u64_le());
+                let _index_offset = buffer.get_u64_le();
+                let padding = offset.checked_sub(V2_PRAGMA + V2_HEADER as u64);
+                self.state = State::Padding(
+                    padding.ok_or_else(|| malformed("the data starts inside the header"))?,
+                );
+                self.left = Some(size);
+            }
+            State::Padding(padding) => {
+                let skipped = padding.min(buffer.len() as u64);
+                buffer.advance(skipped as usize);
+                self.state = if skipped == padding {
+                    State::Header
+                } else {
+                    State::Padding(padding - skipped)
+                };
+            }
+            // Filecoin pieces pad a CAR with zeros.
+            State::Blocks if self.left == Some(0) || buffer[0] == 0 => self.state = State::Trailer,
+            State::Blocks => {
+                let Some(frame) = self.frame(buffer, limits::BLOCK + limits::CID)? else {
+                    return Ok(None);
+                };
+                let mut rest = &frame[..];
+                let cid = Link::read_bytes(&mut rest)
+                    .map_err(|_| malformed("a block has no valid CID"))?;
+                block = Some((cid, frame.slice(frame.len() - rest.len()..)));
+            }
+            State::Trailer => buffer.clear(),
+        }
+        Ok(Some(Section { size: before - buffer.len(), block }))
+    }
+
+    fn decode_eof(&mut self, buffer: &mut BytesMut) -> Result<Option<Section>> {
+        match self.decode(buffer)? {
+            None if !self.has_begun() => Err(malformed("it ends before its header does")),
+            None if !buffer.is_empty() => {
+                Err(Reason::MissingBlock.with("the CAR ends inside a block"))
+            }
+            section => Ok(section),
+        }
+    }
+}

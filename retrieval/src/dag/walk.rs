@@ -1,0 +1,361 @@
+//! Decides which blocks a request needs, from the verified blocks so far. It does no I/O and takes any order.
+
+use std::{collections::HashMap, ops::Range};
+
+use bytes::Bytes;
+use cid::Cid;
+use lookout_proofs::Scope;
+
+use super::{
+    Key, Link,
+    cbor::Cbor,
+    codec,
+    document::Document,
+    hash,
+    json::Json,
+    unixfs::{Entry, Node},
+};
+use crate::{ByteRange, Failure, Limits, Reason, Request, reason::Result};
+
+/// What a block is needed for.
+#[derive(Debug, Clone, PartialEq)]
+enum Purpose {
+    /// To follow the path from this name on, with some bits of its hash used by shards above.
+    Path {
+        name: usize,
+        used_bits: u32,
+    },
+    /// For itself alone.
+    Block,
+    /// To pick a link, at this depth below the path's end.
+    Sample(u32),
+    Entity,
+    /// To list a sharded directory.
+    Shard,
+    /// For these bytes of the file below it.
+    Bytes(Range<u64>),
+    All,
+}
+
+struct Task {
+    link: Link,
+    purpose: Purpose,
+    depth: u32,
+}
+
+/// A block that is needed and has not come.
+struct Want {
+    cid: Cid,
+    /// Several links, under several codecs, may lead to the same bytes.
+    uses: Vec<(u64, Purpose, u32)>,
+}
+
+/// A block to ask for.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Wanted {
+    pub(crate) cid: Cid,
+    /// Whether everything below it is needed too.
+    pub(crate) deep: bool,
+}
+
+pub(super) struct Visited {
+    /// Whether these bytes had not come before.
+    pub(super) first: bool,
+    /// Whether another part of the same file may need them again.
+    pub(super) keep: bool,
+}
+
+/// The mark of a block whose bytes have come. The other bits say which links of it are already followed.
+const CAME: u8 = 1;
+
+pub(crate) struct Walk {
+    path: Vec<String>,
+    scope: Scope,
+    entity_bytes: Option<ByteRange>,
+    limits: Limits,
+    marks: HashMap<Key, u8>,
+    wants: HashMap<Key, Want>,
+    /// Wants that nobody has asked for yet. The top is next in depth-first order.
+    stack: Vec<Key>,
+    whole_file: Option<Cid>,
+    met_twice: bool,
+}
+
+impl Walk {
+    pub(crate) fn new(request: &Request) -> Result<Self> {
+        let mut walk = Self {
+            path: request.path.clone(),
+            scope: request.scope,
+            entity_bytes: request.entity_bytes,
+            limits: request.limits,
+            marks: HashMap::new(),
+            wants: HashMap::new(),
+            stack: Vec::new(),
+            whole_file: None,
+            met_twice: false,
+        };
+        let link = Link::try_from(request.cid.to_bytes())
+            .map_err(|error| Reason::UnsupportedHash.with(error))?;
+        walk.need(vec![Task { link, purpose: walk.after(0), depth: 0 }])?;
+        if walk.is_complete() {
+            return Err(Reason::InlineContent.with(request.cid));
+        }
+        Ok(walk)
+    }
+
+    pub(crate) fn is_complete(&self) -> bool {
+        self.wants.is_empty()
+    }
+
+    pub(crate) fn wants(&self, key: Key) -> bool {
+        self.wants.contains_key(&key)
+    }
+
+    pub(super) fn has_come(&self, key: Key) -> bool {
+        self.marks.get(&key).is_some_and(|marks| marks & CAME != 0)
+    }
+
+    /// Whether the DAG links to some block twice, so that an honest server may repeat blocks.
+    pub(super) fn met_twice(&self) -> bool {
+        self.met_twice
+    }
+
+    /// The first missing block in depth-first order, or any if all have been asked for.
+    pub(crate) fn missing(&self) -> Option<Cid> {
+        let unasked = self.stack.iter().rev().find_map(|key| self.wants.get(key));
+        unasked.or_else(|| self.wants.values().next()).map(|want| want.cid)
+    }
+
+    /// The height of the stack of unasked wants. Later wants stand above it.
+    pub(crate) fn height(&mut self) -> usize {
+        // A CAR answers wants that were never taken off the stack.
+        while self.stack.pop_if(|key| !self.wants.contains_key(key)).is_some() {}
+        self.stack.len()
+    }
+
+    pub(super) fn wanted_above(&self, height: usize) -> &[Key] {
+        self.stack.get(height..).unwrap_or_default()
+    }
+
+    /// The next block to ask for. Each is given once.
+    pub(crate) fn next(&mut self) -> Option<Wanted> {
+        (self.height() > 0).then_some(())?;
+        let want = self.wants.get(&self.stack.pop()?)?;
+        Some(Wanted {
+            cid: want.cid,
+            deep: want.uses.iter().all(|(_, purpose, _)| *purpose == Purpose::All),
+        })
+    }
+
+    /// The file whose blocks are all that is left, once scope `entity` has found one. It is given once.
+    pub(crate) fn take_whole_file(&mut self) -> Option<Cid> {
+        self.whole_file.take()
+    }
+
+    /// Takes a wanted block's verified bytes, and comes to want what they link to.
+    pub(super) fn visit(&mut self, key: Key, data: &Bytes) -> Result<Visited> {
+        let Some(want) = self.wants.remove(&key) else {
+            return Ok(Visited { first: false, keep: false });
+        };
+        let marks = self.marks.entry(key).or_default();
+        let mut visited = Visited { first: *marks & CAME == 0, keep: false };
+        *marks |= CAME;
+        for (codec, purpose, depth) in want.uses {
+            visited.keep |= matches!(purpose, Purpose::Bytes(_));
+            let cid = if codec == want.cid.codec() {
+                want.cid
+            } else {
+                Cid::new_v1(codec, *want.cid.hash())
+            };
+            let is_entity = purpose == Purpose::Entity && self.entity_bytes.is_none();
+            let below = self.below(&cid, data, purpose, depth)?;
+            if is_entity && below.first().is_some_and(|task| task.purpose == Purpose::All) {
+                self.whole_file = Some(cid);
+            }
+            self.need(below)?;
+        }
+        Ok(visited)
+    }
+
+    /// Feeds a block that is trusted, as a server does with its own.
+    pub(crate) fn visit_stored(&mut self, cid: &Cid, data: &Bytes) -> Result<()> {
+        self.visit(Key::of(cid.hash()), data).map(drop)
+    }
+
+    /// The purpose of the block that the path's first `names` names lead to.
+    fn after(&self, names: usize) -> Purpose {
+        match self.scope {
+            _ if names < self.path.len() => Purpose::Path { name: names, used_bits: 0 },
+            Scope::Block => Purpose::Block,
+            Scope::Sample(_) => Purpose::Sample(0),
+            Scope::Entity => Purpose::Entity,
+            Scope::All => Purpose::All,
+        }
+    }
+
+    /// Records wants. The last task goes on the stack first, so that the first comes off first.
+    fn need(&mut self, mut tasks: Vec<Task>) -> Result<()> {
+        while let Some(Task { link, purpose, depth }) = tasks.pop() {
+            if depth > self.limits.depth {
+                return Err(
+                    Reason::DepthLimit.with(format!("more than {} links deep", self.limits.depth))
+                );
+            }
+            let key = Key::of(link.hash());
+            let followed = match (&purpose, link.codec()) {
+                (Purpose::All, codec::DAG_PB) => 2,
+                (Purpose::All, codec::DAG_CBOR) => 4,
+                (Purpose::All, codec::DAG_JSON) => 8,
+                (Purpose::All, codec::RAW | codec::CBOR | codec::JSON) => 16,
+                (Purpose::Shard, _) => 32,
+                _ => 0,
+            };
+            let marks = self.marks.entry(key).or_default();
+            if *marks & followed != 0 {
+                self.met_twice = true;
+                continue;
+            }
+            *marks |= followed;
+            if self.marks.len() > self.limits.blocks {
+                return Err(
+                    Reason::BlockLimit.with(format!("more than {} blocks", self.limits.blocks))
+                );
+            }
+            if link.hash().code() == hash::IDENTITY {
+                tasks.extend(self.below(
+                    &link,
+                    &Bytes::copy_from_slice(link.hash().digest()),
+                    purpose,
+                    depth,
+                )?);
+                continue;
+            }
+            let cid = Cid::try_from(link.to_bytes()).ok();
+            let cid = cid
+                .filter(|cid| hash::supported(cid.hash().code(), cid.hash().size().into()))
+                .ok_or_else(|| {
+                    Reason::UnsupportedHash
+                        .with(format!("multihash {:#x} in {link}", link.hash().code()))
+                })?;
+            let want = self.wants.entry(key).or_insert_with(|| {
+                self.stack.push(key);
+                Want { cid, uses: Vec::with_capacity(1) }
+            });
+            want.uses.push((link.codec(), purpose, depth));
+        }
+        Ok(())
+    }
+
+    /// The blocks below this one that its purpose needs, in order.
+    fn below<const S: usize>(
+        &self,
+        cid: &cid::CidGeneric<S>,
+        data: &Bytes,
+        purpose: Purpose,
+        depth: u32,
+    ) -> Result<Vec<Task>> {
+        let children = match (cid.codec(), purpose) {
+            (_, Purpose::Block) => Some(Vec::new()),
+            (codec::DAG_PB, purpose) => match Node::parse(data) {
+                Some(node) => self.below_node(&node, purpose)?,
+                None => None,
+            },
+            // Only UnixFS has entities that span blocks.
+            (_, Purpose::Entity | Purpose::Shard | Purpose::Bytes(_)) => Some(Vec::new()),
+            (codec::RAW, Purpose::Path { name, .. }) => return Err(self.absent(name)),
+            (codec @ (codec::DAG_CBOR | codec::DAG_JSON), purpose)
+            | (codec @ (codec::CBOR | codec::JSON), purpose @ Purpose::Path { .. }) => {
+                let document = match codec {
+                    codec::DAG_CBOR | codec::CBOR => Cbor::parse(data).map(Document::Cbor),
+                    _ => Json::parse(data).map(Document::Json),
+                };
+                let linked = matches!(codec, codec::DAG_CBOR | codec::DAG_JSON);
+                document
+                    .map(|document| self.below_document(document, linked, purpose))
+                    .transpose()?
+                    .flatten()
+            }
+            (codec::RAW | codec::CBOR | codec::JSON, _) => Some(Vec::new()),
+            (other, _) => {
+                return Err(Reason::UnsupportedCodec.with(format!("codec {other:#x} in {cid}")));
+            }
+        };
+        let children = children.ok_or_else(|| Reason::UndecodableBlock.with(cid))?;
+        Ok(children
+            .into_iter()
+            .map(|(link, purpose)| Task { link, purpose, depth: depth.saturating_add(1) })
+            .collect())
+    }
+
+    fn below_node(&self, node: &Node, purpose: Purpose) -> Result<Option<Vec<(Link, Purpose)>>> {
+        let links = || node.links.iter().map(|(_, link)| *link).collect();
+        let covering = |range| {
+            let purpose = |link: Link, part: Option<_>| match part {
+                Some(part) if link.codec() == codec::DAG_PB => (link, Purpose::Bytes(part)),
+                _ => (link, Purpose::All),
+            };
+            Some(
+                node.covering(&range)?
+                    .into_iter()
+                    .map(|(link, part)| purpose(link, part))
+                    .collect(),
+            )
+        };
+        Ok(match purpose {
+            Purpose::Path { name, used_bits } => match node.entry(&self.path[name], used_bits) {
+                Some(Entry::Found(link)) => Some(vec![(link, self.after(name + 1))]),
+                Some(Entry::InShard(link, used_bits)) => {
+                    Some(vec![(link, Purpose::Path { name, used_bits })])
+                }
+                Some(Entry::Absent) => return Err(self.absent(name)),
+                None => None,
+            },
+            Purpose::Entity if node.is_file() => match self.entity_bytes {
+                Some(range) => covering(range.within(node.file_size())),
+                None => Some(self.choose(links(), &Purpose::All)),
+            },
+            Purpose::Entity | Purpose::Shard if node.is_shard() => node
+                .lower_shards()
+                .map(|shards| shards.into_iter().map(|link| (link, Purpose::Shard)).collect()),
+            Purpose::Bytes(range) => covering(range),
+            purpose => Some(self.choose(links(), &purpose)),
+        })
+    }
+
+    fn below_document(
+        &self,
+        mut value: Document<'_>,
+        linked: bool,
+        mut purpose: Purpose,
+    ) -> Result<Option<Vec<(Link, Purpose)>>> {
+        while let Purpose::Path { name, .. } = purpose {
+            value = value.child(&self.path[name]).ok_or_else(|| self.absent(name))?;
+            purpose = self.after(name + 1);
+            if let Some(link) = value.link().filter(|_| linked) {
+                return Ok(Some(vec![(link, purpose)]));
+            }
+        }
+        let links = if linked { value.links() } else { Some(Vec::new()) };
+        Ok(links.map(|links| self.choose(links, &purpose)))
+    }
+
+    fn choose(&self, links: Vec<Link>, purpose: &Purpose) -> Vec<(Link, Purpose)> {
+        match (purpose, self.scope) {
+            (Purpose::All, _) => links.into_iter().map(|link| (link, Purpose::All)).collect(),
+            (&Purpose::Sample(depth), Scope::Sample(seed)) => seed
+                .pick(depth, links.len())
+                .map(|at| (links[at], Purpose::Sample(depth + 1)))
+                .into_iter()
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    fn absent(&self, name: usize) -> Failure {
+        Reason::PathNotFound.with(format!(
+            "no {:?} in /{}",
+            self.path[name],
+            self.path[..name].join("/")
+        ))
+    }
+}

@@ -1,0 +1,202 @@
+//! Tries a target's addresses so that a bad one spoils no other, and picks the finding that speaks for the target.
+
+use std::{
+    collections::{HashSet, VecDeque},
+    sync::atomic::Ordering::Relaxed,
+    time::Duration,
+};
+
+use futures::{StreamExt, stream::FuturesUnordered};
+use lookout_proofs::{Outcome, Protocol};
+use tokio::time::{Instant, sleep_until, timeout_at};
+
+use crate::{
+    Address, Reason, Request,
+    address::Kind,
+    attempt::{Attempt, Finding, Sink},
+    dag::Walk,
+    gateway, limits,
+    prober::Shared,
+    reason::Step,
+};
+
+/// An address that is still to be tried or looked up.
+struct Lead {
+    address: Address,
+    /// Always set for an address that is fetched from.
+    protocol: Option<Protocol>,
+    /// How many look-ups led here, and how long they took.
+    lookups: usize,
+    looked_up: Duration,
+}
+
+pub(crate) struct Race<'a> {
+    shared: &'a Shared,
+    request: &'a Request,
+    began: Instant,
+    leads: VecDeque<Lead>,
+    known: HashSet<(Address, Option<Protocol>)>,
+    best: Option<Finding>,
+}
+
+/// Which of two failures speaks for the target: the higher.
+fn weight(finding: &Finding) -> (u8, Step, u64) {
+    let class = match finding.failure.as_ref().map(|failure| failure.reason) {
+        // An address that we could not use says nothing once another was really tried.
+        Some(
+            Reason::UnusableAddress
+            | Reason::PrivateAddress
+            | Reason::ProtocolNotOffered
+            | Reason::NetworkDown,
+        ) => 0,
+        Some(reason) if reason.outcome() == Outcome::Failed => 1,
+        // The target might have passed there, but for us.
+        _ => 2,
+    };
+    (class, finding.step, finding.measurements.blocks)
+}
+
+impl<'a> Race<'a> {
+    pub(crate) fn new(shared: &'a Shared, request: &'a Request, began: Instant) -> Self {
+        let mut race = Self {
+            shared,
+            request,
+            began,
+            leads: VecDeque::new(),
+            known: HashSet::new(),
+            best: None,
+        };
+        if let Err(failure) = Walk::new(request) {
+            race.note(Finding::early(Step::Address, None, failure));
+            return race;
+        }
+        for text in &request.addresses {
+            match text.parse() {
+                Ok(address) => race.add(Lead {
+                    address,
+                    protocol: None,
+                    lookups: 0,
+                    looked_up: Duration::ZERO,
+                }),
+                Err(error) => race.note(Finding::early(
+                    Step::Address,
+                    None,
+                    Reason::UnusableAddress.with(error),
+                )),
+            }
+        }
+        race
+    }
+
+    pub(crate) fn has_one_attempt(&self) -> bool {
+        self.leads.len() == 1 && matches!(self.leads[0].address.0, Kind::Http(_) | Kind::Peer(_))
+    }
+
+    fn note(&mut self, finding: Finding) {
+        if self.best.as_ref().is_none_or(|best| weight(&finding) > weight(best)) {
+            self.best = Some(finding);
+        }
+    }
+
+    /// Queues an address once for each protocol that it and the request both allow.
+    fn add(&mut self, lead: Lead) {
+        let asked = self.request.protocol;
+        let allowed = |protocol: &Protocol| {
+            lead.address.can_serve(*protocol)
+                && [asked, lead.protocol].iter().flatten().all(|only| only == protocol)
+        };
+        let mut protocols: Vec<_> =
+            Protocol::ALL.iter().copied().filter(allowed).map(Some).collect();
+        if protocols.is_empty() {
+            let protocol = asked.or(lead.protocol).map_or("any", Protocol::as_str);
+            let failure = Reason::ProtocolNotOffered
+                .with(format!("{} is no {protocol} address", lead.address));
+            return self.note(Finding::early(
+                Step::Address,
+                Some(lead.address.to_string()),
+                failure,
+            ));
+        }
+        if matches!(lead.address.0, Kind::Dnsaddr { .. } | Kind::Miner { .. }) {
+            protocols = vec![lead.protocol];
+        }
+        for protocol in protocols {
+            if self.known.len() < limits::ADDRESSES
+                && self.known.insert((lead.address.clone(), protocol))
+            {
+                self.leads.push_back(Lead { address: lead.address.clone(), protocol, ..lead });
+            }
+        }
+    }
+
+    /// Starts one lead after another, each as soon as those before have ended or gone quiet, and all by half
+    /// time. Every one runs until the common deadline, and the first to pass ends the race.
+    pub(crate) async fn run(mut self, sink: &Sink<'_>) -> Finding {
+        let (shared, request, began) = (self.shared, self.request, self.began);
+        // Long enough to mean "never", and short enough to add to a clock.
+        let allowed = request.limits.timeout.min(Duration::from_secs(u32::MAX.into()));
+        let patience = limits::NEXT_ADDRESS.min(allowed / 4);
+        let mut running = FuturesUnordered::new();
+        let mut start_next = true;
+        loop {
+            if start_next && let Some(lead) = self.leads.pop_front() {
+                running.push(follow(shared, request, sink, began + allowed, lead));
+            }
+            let (before, half_time) = (sink.progress.load(Relaxed), began + allowed / 2);
+            tokio::select! {
+                ended = running.next() => {
+                    let Some((findings, leads)) = ended else { break };
+                    for finding in findings {
+                        if finding.failure.is_none() {
+                            return finding;
+                        }
+                        self.note(finding);
+                    }
+                    leads.into_iter().for_each(|lead| self.add(lead));
+                    start_next = true;
+                }
+                () = sleep_until(half_time.min(Instant::now() + patience)), if !self.leads.is_empty() => {
+                    start_next = sink.progress.load(Relaxed) == before || Instant::now() >= half_time;
+                }
+            }
+        }
+        let none = || {
+            Finding::early(
+                Step::Address,
+                None,
+                Reason::UnusableAddress.with("the target has no address"),
+            )
+        };
+        self.best.unwrap_or_else(none)
+    }
+}
+
+async fn follow(
+    shared: &Shared,
+    request: &Request,
+    sink: &Sink<'_>,
+    deadline: Instant,
+    lead: Lead,
+) -> (Vec<Finding>, Vec<Lead>) {
+    let early = |step, failure| Finding::early(step, Some(lead.address.to_string()), failure);
+    //LOOKUP
+    let mut attempt = match Attempt::new(request, sink, lead.looked_up) {
+        Ok(attempt) => attempt,
+        Err(failure) => return (vec![early(Step::Address, failure)], Vec::new()),
+    };
+    attempt.measurements.address = Some(lead.address.to_string());
+    attempt.measurements.protocol = lead.protocol;
+    let fetch = async {
+        match (&lead.address.0, lead.protocol) {
+            (Kind::Http(address), _) => gateway::fetch(shared, address, &mut attempt).await,
+            _ => Err(Reason::UnusableAddress.with(lead.lookups)),
+        }
+    };
+    let result = match timeout_at(deadline, fetch).await {
+        Ok(result) => result,
+        // The last block came in time, and only a farewell was left.
+        Err(_) if attempt.is_complete() => Ok(()),
+        Err(_) => Err(attempt.out_of_time()),
+    };
+    (vec![attempt.finish(result)], Vec::new())
+}

@@ -1,0 +1,204 @@
+//! Why a probe did not pass, whose doing that was, and what to try next.
+
+use std::fmt;
+
+use lookout_proofs::{Outcome, printable};
+
+use crate::limits;
+
+macro_rules! reasons {
+    ($($outcome:ident { $($variant:ident $word:literal: $meaning:literal, $hint:literal;)* })*) => {
+        /// Why a probe did not pass. Each reason has one outcome.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Reason {
+            $($(#[doc = $meaning] $variant,)*)*
+        }
+
+        impl Reason {
+            /// Every reason.
+            pub const ALL: &'static [Self] = &[$($(Self::$variant,)*)*];
+
+            /// The reason's word, as in JSON and in reports.
+            pub const fn as_str(self) -> &'static str {
+                match self { $($(Self::$variant => $word,)*)* }
+            }
+
+            /// `failed` if it was the target's doing, otherwise `inconclusive`.
+            pub const fn outcome(self) -> Outcome {
+                match self { $($(Self::$variant => Outcome::$outcome,)*)* }
+            }
+
+            /// What happened, in a sentence.
+            pub const fn meaning(self) -> &'static str {
+                match self { $($(Self::$variant => $meaning,)*)* }
+            }
+
+            /// What to try next, in a sentence.
+            pub const fn hint(self) -> &'static str {
+                match self { $($(Self::$variant => $hint,)*)* }
+            }
+        }
+    };
+}
+
+reasons! {
+    Failed {
+        NotAdvertised "not_advertised": "The provider advertises no address for this content.",
+            "Announce the deal to IPNI, and set the miner's peer id and multiaddrs on chain.";
+        NoSuchHost "no_such_host": "DNS says that the name has no address.",
+            "Check the name's spelling and its A, AAAA or dnsaddr records.";
+        ConnectionRefused "connection_refused": "Nothing listens at the address.",
+            "Start the server, and check that the advertised port is the one it listens on.";
+        Unreachable "unreachable": "The address did not answer.",
+            "Check the firewall and port forwarding, and that the advertised IP is current.";
+        TlsFailed "tls_failed": "The TLS handshake failed.",
+            "Check that the port speaks TLS, and that the certificate is current, has its chain and covers the name.";
+        HandshakeFailed "handshake_failed": "The libp2p handshake failed.",
+            "Check that the port is a libp2p one. An HTTP address ends in /http or /https.";
+        WrongPeer "wrong_peer": "Another peer answers at the address.",
+            "Advertise the peer id that the server really has. booster-bitswap's can differ from Boost's.";
+        ConnectionLost "connection_lost": "The connection broke before the content was complete.",
+            "Look in the server's log, and at any proxy's size and time limits.";
+        Timeout "timeout": "The target was silent or too slow.",
+            "Check its load and disks, and that an unsealed copy exists.";
+        NotFound "not_found": "The target says that it does not have the content.",
+            "Check that the content is stored, unsealed and indexed.";
+        DontHave "dont_have": "The peer answered a bitswap want with DONT_HAVE.",
+            "Check that the block is stored and indexed, and that no filter withholds it.";
+        Refused "refused": "The target refused the request.",
+            "Read its message, and check its retrieval filters, deny lists and authentication.";
+        PaymentRequired "payment_required": "The target wants payment.",
+            "Set the retrieval and unsealing prices to zero.";
+        Sealed "sealed": "The target would have to unseal the content first.",
+            "Keep an unsealed copy.";
+        RateLimited "rate_limited": "The target says that it is too busy.",
+            "Raise its rate or concurrency limit.";
+        Redirect "redirect": "The target answered with a redirect, which is never followed.",
+            "Advertise the address that serves the content itself.";
+        ServerError "server_error": "The target reported an error.",
+            "Read its message and its log.";
+        WrongContentType "wrong_content_type": "The answer is neither a CAR nor the raw block.",
+            "Route /ipfs/ to a trustless gateway, with the query string and the Accept header.";
+        Malformed "malformed": "The answer breaks the protocol's format.",
+            "Check for a proxy that rewrites answers, and update the server.";
+        TooLarge "too_large": "A block is over 2 MiB, or a message over 4 MiB.",
+            "Import the content again with smaller blocks.";
+        CorruptBlock "corrupt_block": "A block's bytes do not match its CID.",
+            "Check the stored data, its index and any cache in front of it.";
+        UnaskedBlock "unasked_block": "The peer sent other blocks than the needed ones, which is how corrupt data looks over libp2p.",
+            "Check the stored data and its index.";
+        MissingBlock "missing_block": "The answer ended without a needed block.",
+            "Check that the whole DAG is stored, and that no size or time limit cuts answers short.";
+        PathNotFound "path_not_found": "The verified blocks show that the path does not exist.",
+            "Check the path's spelling and letter case.";
+        TooMuchJunk "too_much_junk": "Data that was not needed filled a limit.",
+            "Send only the requested blocks, parents first.";
+    }
+    Inconclusive {
+        UnusableAddress "unusable_address": "The address is malformed, or uses a transport that Lookout lacks.",
+            "Use an HTTP URL, a miner id, or a multiaddr over TCP, QUIC or WebSocket.";
+        PrivateAddress "private_address": "The address is private, loopback or link-local.",
+            "Advertise a public address, or pass --allow-private on a private network.";
+        ProtocolNotOffered "protocol_not_offered": "The target does not offer this protocol.",
+            "Choose another protocol, or leave the choice to the address.";
+        DnsUnavailable "dns_unavailable": "The DNS resolver gave no answer.",
+            "Check this machine's DNS settings, then the name's own name servers.";
+        NetworkDown "network_down": "This machine's network is down, or has no route for the address.",
+            "Check this machine's connection, and its IPv6 if the address needs it.";
+        RpcUnavailable "rpc_unavailable": "The Lotus RPC node gave no usable answer about the miner.",
+            "Check the miner id, and try again or name another node with --lotus-rpc.";
+        IndexerUnavailable "indexer_unavailable": "The IPNI indexer gave no usable answer.",
+            "Try again, or name another indexer with --ipni.";
+        UnsupportedHash "unsupported_hash": "A needed block uses a hash that Lookout lacks.",
+            "Check content that uses sha2-256, sha2-512, blake2b-256 or blake3.";
+        UnsupportedCodec "unsupported_codec": "A needed block uses a codec whose links Lookout cannot read.",
+            "Use scope block, which reads no links.";
+        UndecodableBlock "undecodable_block": "A block matches its CID but is not valid in its codec.",
+            "The content itself is faulty. Use scope block, or import it again.";
+        InlineContent "inline_content": "All the needed content is inside the CID, so fetching it shows nothing.",
+            "Check a CID whose blocks have to travel.";
+        ByteLimit "byte_limit": "Needed, verified blocks filled the byte limit.",
+            "Raise --max-bytes, or use scope sample.";
+        BlockLimit "block_limit": "The DAG has more blocks than the limit.",
+            "Raise --max-blocks, or use scope sample.";
+        DepthLimit "depth_limit": "The DAG is deeper than the limit.",
+            "Raise --max-depth.";
+        TimeLimit "time_limit": "Time ran out while needed blocks were arriving steadily, or mostly on this machine's own waits.",
+            "Raise --timeout, or use scope sample.";
+        LocalError "local_error": "This machine slept, or lacked files, disk space, memory or root certificates.",
+            "Read the message, and try again.";
+    }
+}
+
+impl Reason {
+    /// The reason with this word.
+    pub fn from_word(word: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|reason| reason.as_str() == word)
+    }
+
+    pub(crate) fn with(self, message: impl fmt::Display) -> Failure {
+        Failure { reason: self, message: one_line(&message.to_string()) }
+    }
+}
+
+/// A target's words, made short and harmless.
+pub(crate) fn one_line(text: &str) -> String {
+    let mut line = printable(text).split_whitespace().collect::<Vec<_>>().join(" ");
+    line.truncate(line.floor_char_boundary(limits::SAID));
+    line
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+/// A reason with its particulars.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{reason}: {message}")]
+#[non_exhaustive]
+pub struct Failure {
+    /// Why the probe did not pass.
+    pub reason: Reason,
+    /// What the target said, or what was seen: one short line, free of control characters.
+    pub message: String,
+}
+
+pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
+
+/// An error with its causes, since the outermost one rarely names the fault.
+#[doc(hidden)]
+pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
+    let mut lines: Vec<_> =
+        std::iter::successors(Some(error), |error| error.source()).map(|e| e.to_string()).collect();
+    lines.dedup_by(|cause, outer| outer.contains(cause.as_str()));
+    lines.join(": ")
+}
+
+/// How far an attempt got.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Step {
+    Address,
+    Discover,
+    Resolve,
+    Connect,
+    Handshake,
+    Request,
+    Transfer,
+}
+
+impl Step {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Address => "address",
+            Self::Discover => "discover",
+            Self::Resolve => "resolve",
+            Self::Connect => "connect",
+            Self::Handshake => "handshake",
+            Self::Request => "request",
+            Self::Transfer => "transfer",
+        }
+    }
+}
