@@ -26,7 +26,10 @@ pub(crate) fn load(path: &Path) -> anyhow::Result<Option<Key>> {
     };
     // serde's own message could quote the secret.
     let Ok(KeyFile { version, secret }) = serde_json::from_slice(&bytes) else {
-        bail!("{} is not a Lookout key file; restore it from a backup, or move it away to get a new key", path.display());
+        bail!(
+            "{} is not a Lookout key file; restore it from a backup, or move it away to get a new key",
+            path.display()
+        );
     };
     if version != VERSION {
         bail!("{} is a version {version} key file; upgrade Lookout to use it", path.display());
@@ -44,14 +47,24 @@ pub(crate) fn load_or_create(path: &Path) -> anyhow::Result<Key> {
 }
 
 fn create(path: &Path) -> anyhow::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;
     // A temporary file has mode 0600, and gets its name only once it is whole.
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(file, "{}", serde_json::to_string(&KeyFile { version: VERSION, secret: Key::generate(rand::random).secret() })?)?;
+    writeln!(
+        file,
+        "{}",
+        serde_json::to_string(&KeyFile {
+            version: VERSION,
+            secret: Key::generate(rand::random).secret()
+        })?
+    )?;
     file.as_file().sync_all()?;
     match file.persist_noclobber(path) {
-        Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => return Err(lost.error.into()),
+        Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => {
+            return Err(lost.error.into());
+        }
         // Where another process won the race, its key is the one.
         _ => {}
     }
@@ -68,19 +81,33 @@ mod tests {
     fn a_key_is_made_once_and_kept_private() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("new/key.json");
-        assert_eq!(load_or_create(&path).unwrap().address(), load_or_create(&path).unwrap().address());
+        assert_eq!(
+            load_or_create(&path).unwrap().address(),
+            load_or_create(&path).unwrap().address()
+        );
         #[cfg(unix)]
-        assert_eq!(std::os::unix::fs::MetadataExt::mode(&fs::metadata(&path).unwrap()) & 0o777, 0o600);
+        assert_eq!(
+            std::os::unix::fs::MetadataExt::mode(&fs::metadata(&path).unwrap()) & 0o777,
+            0o600
+        );
     }
 
     #[test]
     fn version_1_opens_and_a_damaged_file_is_left_alone() {
         let file = tempfile::NamedTempFile::new().unwrap();
         fs::write(&file, format!(r#"{{"version":1,"secret":"0x{:064x}"}}"#, 1)).unwrap();
-        assert_eq!(load_or_create(file.path()).unwrap().address().to_string(), "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf");
+        assert_eq!(
+            load_or_create(file.path()).unwrap().address().to_string(),
+            "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf"
+        );
 
         fs::write(&file, "torn").unwrap();
-        assert!(load_or_create(file.path()).unwrap_err().to_string().contains("restore it from a backup"));
+        assert!(
+            load_or_create(file.path())
+                .unwrap_err()
+                .to_string()
+                .contains("restore it from a backup")
+        );
         assert_eq!(fs::read(&file).unwrap(), b"torn");
     }
 }

@@ -2,7 +2,9 @@
 
 pub(crate) mod key_file;
 pub(crate) mod output;
+mod provider;
 pub(crate) mod shutdown;
+mod targets;
 
 use std::{io::IsTerminal, process::ExitCode};
 
@@ -18,11 +20,17 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Provider(provider::Args),
+    Targets(targets::Args),
+}
 
 impl Command {
     async fn run(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        match self {
+            Self::Provider(args) => provider::run(args).await,
+            Self::Targets(args) => targets::run(args),
+        }
     }
 }
 

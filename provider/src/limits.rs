@@ -1,0 +1,18 @@
+//! The sidecar's fixed limits, each with its reason. Those that an operator sets are in `Config`.
+
+use std::time::Duration;
+
+/// A claim is about 600 bytes of JSON.
+pub(crate) const BODY_BYTES: usize = 4096;
+
+/// A client that has not sent those few bytes by now is only holding a connection.
+pub(crate) const BODY_TIME: Duration = Duration::from_secs(10);
+
+/// How long a claim waits for a free reading before it is told to come back. It smooths a round's first second.
+pub(crate) const QUEUE_TIME: Duration = Duration::from_secs(2);
+
+/// How often clients that have gone quiet are forgotten, which bounds the rate limiter's table.
+pub(crate) const FORGET_EVERY: Duration = Duration::from_secs(60);
+
+/// An IPv6 customer has a whole /64, so that is one client.
+pub(crate) const IPV6_CLIENT_BITS: u32 = 64;

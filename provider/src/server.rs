@@ -1,0 +1,115 @@
+//! The sidecar's HTTP face.
+
+use std::{
+    io,
+    net::{IpAddr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+    time::SystemTime,
+};
+
+use axum::{
+    Json, Router,
+    body::{Body, to_bytes},
+    extract::{ConnectInfo, State},
+    http::{HeaderValue, StatusCode, header::RETRY_AFTER},
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
+use lookout_proofs::wire::{ReceiptRequest, ReceiptResponse, Refusal};
+use tokio::{net::TcpListener, time::timeout};
+use tokio_util::sync::CancellationToken;
+
+use crate::{
+    Config, limits,
+    witness::{Refused, Witness},
+};
+
+struct Sidecar {
+    witness: Witness,
+    clients: DefaultKeyedRateLimiter<IpAddr>,
+}
+
+/// Serves until `stop` is cancelled, then finishes the claims in hand.
+///
+/// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET names the key.
+pub async fn serve(
+    config: Config,
+    listener: TcpListener,
+    stop: CancellationToken,
+) -> io::Result<()> {
+    let about =
+        serde_json::json!({"signer": config.key.address().to_string(), "did": config.key.did()});
+    let clients = RateLimiter::keyed(Quota::per_second(config.rate));
+    let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
+    let routes = Router::new()
+        .fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
+    let service = routes.into_make_service_with_connect_info::<SocketAddr>();
+    let mut serving =
+        axum::serve(listener, service).with_graceful_shutdown(stop.cancelled_owned()).into_future();
+    loop {
+        match timeout(limits::FORGET_EVERY, &mut serving).await {
+            Ok(ended) => return ended,
+            Err(_) => sidecar.clients.retain_recent(),
+        }
+    }
+}
+
+async fn receipt(
+    State(sidecar): State<Arc<Sidecar>>,
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
+    body: Body,
+) -> Result<Json<ReceiptResponse>, Refused> {
+    sidecar.clients.check_key(&client(peer.ip())).map_err(|_| Refused::Rate)?;
+    let body = timeout(limits::BODY_TIME, to_bytes(body, limits::BODY_BYTES))
+        .await
+        .ok()
+        .and_then(Result::ok);
+    let request: ReceiptRequest =
+        body.and_then(|body| serde_json::from_slice(&body).ok()).ok_or(Refused::Request)?;
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let receipt = sidecar.witness.receipt(&request.claim, now).await?;
+    Ok(Json(ReceiptResponse { receipt: receipt.token().clone() }))
+}
+
+fn client(ip: IpAddr) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => {
+            Ipv6Addr::from_bits(ip.to_bits() & !(u128::MAX >> limits::IPV6_CLIENT_BITS)).into()
+        }
+        ip @ IpAddr::V4(_) => ip,
+    }
+}
+
+impl IntoResponse for Refused {
+    fn into_response(self) -> Response {
+        let (status, error) = match self {
+            Self::Request => (StatusCode::BAD_REQUEST, "bad_request"),
+            Self::Claim(_) => (StatusCode::BAD_REQUEST, "bad_claim"),
+            Self::NotOk => (StatusCode::UNPROCESSABLE_ENTITY, "not_ok"),
+            Self::Digest => (StatusCode::UNPROCESSABLE_ENTITY, "wrong_digest"),
+            Self::Upstream(_) => (StatusCode::BAD_GATEWAY, "upstream"),
+            Self::Rate => (StatusCode::TOO_MANY_REQUESTS, "rate_limited"),
+            Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
+        };
+        let mut response =
+            (status, Json(Refusal { error: error.to_owned(), message: self.to_string() }))
+                .into_response();
+        if status == StatusCode::TOO_MANY_REQUESTS {
+            response.headers_mut().insert(RETRY_AFTER, HeaderValue::from(1));
+        }
+        response
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::client;
+
+    #[test]
+    fn one_ipv6_network_is_one_client() {
+        let client = |ip: &str| client(ip.parse().unwrap()).to_string();
+        assert_eq!(client("2001:db8:1:2:aaaa::1"), "2001:db8:1:2::");
+        assert_eq!(client("::ffff:192.0.2.7"), "192.0.2.7");
+    }
+}

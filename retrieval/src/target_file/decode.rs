@@ -1,0 +1,116 @@
+//! From a file's bytes to UTF-8 text in which every line ends with one `\n`.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::Error;
+
+/// The first fill is this long where the file is, and the format and header are looked for in it.
+const HEAD_BYTES: usize = 64 * 1024;
+
+/// The decoded text. Bytes that are not UTF-8 become U+FFFD, which only matters in a cell that is used.
+pub(super) fn text(mut input: impl Read) -> Result<impl BufRead, Error> {
+    let mut start = Vec::new();
+    input.by_ref().take(4).read_to_end(&mut start)?;
+    let refuse = |what| Err(Error::at(1, format!("this is {what}; save it as CSV in UTF-8")));
+    // A byte-order mark overrides this guess.
+    let guess = match start[..] {
+        [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] => {
+            return refuse("a spreadsheet or an archive, not text");
+        }
+        [0x1f, 0x8b, ..] => return refuse("a gzip file, not text"),
+        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => return refuse("UTF-32 text"),
+        [1..=255, 0, ..] => UTF_16LE,
+        [0, 1..=255, ..] => UTF_16BE,
+        _ => encoding_rs::UTF_8,
+    };
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    let decoded = decoder
+        .encoding(Some(guess))
+        .bom_override(true)
+        .strip_bom(true)
+        .build(Cursor::new(start).chain(input));
+    Ok(BufReader::with_capacity(HEAD_BYTES, Lines { inner: decoded, last: b'\n' }))
+}
+
+/// Rewrites `\r\n` and `\r` as `\n`, ends the last line, and fills each buffer as far as the input allows.
+struct Lines<R> {
+    inner: R,
+    /// The last byte that came in.
+    last: u8,
+}
+
+impl<R: Read> Read for Lines<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            let count = self.inner.read(&mut buffer[filled..])?;
+            if count == 0 {
+                if !matches!(std::mem::replace(&mut self.last, b'\n'), b'\n' | b'\r') {
+                    buffer[filled] = b'\n';
+                    filled += 1;
+                }
+                break;
+            }
+            for at in filled..filled + count {
+                let byte = buffer[at];
+                if (std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n') {
+                    // DOS programs end a file with Ctrl-Z.
+                    buffer[filled] = if matches!(byte, b'\r' | 0x1a) { b'\n' } else { byte };
+                    filled += 1;
+                }
+            }
+        }
+        Ok(filled)
+    }
+}
+
+/// Counts lines as a parser reads, and stops a row that never ends before it fills memory.
+pub(super) struct Metered<'a, R> {
+    inner: R,
+    meter: &'a Meter,
+}
+
+/// How far a [`Metered`] reader has come.
+#[derive(Default)]
+pub(super) struct Meter {
+    newlines: std::cell::Cell<u64>,
+    since_row: std::cell::Cell<usize>,
+}
+
+/// No row comes near this, even with a list of Spark's clients in it.
+const MAX_ROW_BYTES: usize = 1024 * 1024;
+
+impl Meter {
+    pub(super) fn reading<R>(&self, inner: R) -> Metered<'_, R> {
+        Metered { inner, meter: self }
+    }
+
+    /// The line of the next byte.
+    pub(super) fn line(&self) -> u64 {
+        self.newlines.get() + 1
+    }
+
+    pub(super) fn row_ended(&self) {
+        self.since_row.set(0);
+    }
+}
+
+impl<R: Read> Read for Metered<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        let Meter { newlines, since_row } = self.meter;
+        newlines.update(|lines| {
+            lines + buffer[..count].iter().filter(|byte| **byte == b'\n').count() as u64
+        });
+        since_row.update(|bytes| bytes + count);
+        if since_row.get() > MAX_ROW_BYTES {
+            return Err(io::Error::other(
+                "the row that starts here is over 1 MiB; look for a quote that is not closed",
+            ));
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,146 @@
+//! CSV and TSV: finds the header and the separator, then reads the rows.
+
+use std::{collections::BTreeSet, io::BufRead};
+
+use csv::{ReaderBuilder, StringRecord};
+
+use super::{
+    Error, Row,
+    decode::Meter,
+    row::{Cells, Column, clean},
+};
+
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+
+struct Header {
+    /// Bytes and lines up to the first row.
+    bytes: usize,
+    lines: u64,
+    separator: u8,
+    names: Vec<String>,
+    columns: Vec<Option<Column>>,
+}
+
+pub(super) fn read(
+    mut text: impl BufRead,
+    each: &mut dyn FnMut(Row) -> Result<(), Error>,
+) -> Result<BTreeSet<String>, Error> {
+    let header = find_header(text.fill_buf()?)?;
+    text.consume(header.bytes);
+    let meter = Meter::default();
+    let mut reader = builder(header.separator).from_reader(meter.reading(text));
+    let mut record = StringRecord::new();
+    loop {
+        let next_line = header.lines + reader.position().line();
+        if !reader
+            .read_record(&mut record)
+            .map_err(|error| Error::at(next_line, error.to_string()))?
+        {
+            break;
+        }
+        meter.row_ended();
+        // A record's own position lies before the blank lines that were skipped, so count back from its end.
+        let line_breaks = record.as_slice().matches('\n').count() as u64;
+        let line = (header.lines + reader.position().line())
+            .saturating_sub(1 + line_breaks)
+            .max(next_line);
+        if let Some(cells) = header.cells(&record).map_err(|problem| Error::at(line, problem))? {
+            each(cells.into_row(line)?)?;
+        }
+    }
+    let names = header.names.into_iter().zip(header.columns);
+    Ok(names
+        .filter(|(name, column)| column.is_none() && !name.is_empty())
+        .map(|(name, _)| name)
+        .collect())
+}
+
+fn builder(separator: u8) -> ReaderBuilder {
+    let mut builder = ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true);
+    builder
+}
+
+/// The header is the first line that names a `cid` column beside another that we know. Titles may stand above it.
+fn find_header(head: &[u8]) -> Result<Header, Error> {
+    let (mut bytes, mut first_text, mut nearest) = (0, None, None);
+    for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
+        bytes += text.len();
+        if !clean(&String::from_utf8_lossy(text)).is_empty() {
+            first_text.get_or_insert(lines);
+        }
+        for separator in SEPARATORS {
+            let Some(Ok(record)) = builder(separator).from_reader(text).records().next() else {
+                continue;
+            };
+            let names: Vec<String> = record.iter().map(|name| clean(name).to_owned()).collect();
+            let columns: Vec<Option<Column>> =
+                names.iter().map(|name| Column::named(name)).collect();
+            let known: Vec<Column> = columns.iter().flatten().copied().collect();
+            match Column::missing(&known) {
+                None => return Header { bytes, lines, separator, names, columns }.checked(),
+                Some(missing) if known.len() > 1 => _ = nearest.get_or_insert((lines, missing)),
+                Some(_) => {}
+            }
+        }
+    }
+    Err(match (nearest, first_text) {
+        (Some((line, missing)), _) => {
+            Error::at(line, format!("the header has no `{missing}` column; add one"))
+        }
+        (None, Some(line)) => {
+            Error::at(line, "no header was found; start with a line such as `target,address,cid`")
+        }
+        (None, None) => Error::Empty,
+    })
+}
+
+impl Header {
+    fn checked(self) -> Result<Self, Error> {
+        for (at, column) in self.columns.iter().enumerate().filter(|(_, column)| column.is_some()) {
+            if let Some(twin) = self.columns[..at].iter().position(|earlier| earlier == column) {
+                let (first, second) = (&self.names[twin], &self.names[at]);
+                return Err(Error::at(
+                    self.lines,
+                    format!("columns {first:?} and {second:?} mean the same; keep one"),
+                ));
+            }
+        }
+        Ok(self)
+    }
+
+    /// The record's cells, or `None` for a blank line, a comment, or the header again where files were joined.
+    fn cells(&self, record: &StringRecord) -> Result<Option<Cells>, String> {
+        let values: Vec<&str> = record.iter().map(clean).collect();
+        let used = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);
+        let repeats =
+            || values.iter().map(|value| Column::named(value)).eq(self.columns.iter().copied());
+        if used == 0 || (used == 1 && values[0].starts_with('#')) || repeats() {
+            return Ok(None);
+        }
+        if used > self.columns.len() {
+            let (columns, separator) = (self.columns.len(), char::from(self.separator));
+            return Err(format!(
+                "{used} cells under {columns} columns; put quotes around a cell that holds {separator:?}"
+            ));
+        }
+        // An open quote in a column that we ignore would otherwise swallow the rows after it in silence.
+        if record.iter().flat_map(|cell| cell.lines().skip(1)).any(|line| self.looks_like_row(line))
+        {
+            return Err("a quote opens here and runs into the rows below; close it".to_owned());
+        }
+        let mut cells = Cells::default();
+        for (at, column) in self.columns.iter().enumerate() {
+            if let Some(column) = column {
+                cells.set(*column, values.get(at).copied().unwrap_or_default());
+            }
+        }
+        Ok(Some(cells))
+    }
+
+    fn looks_like_row(&self, line: &str) -> bool {
+        let mut cells = line.split(char::from(self.separator));
+        line.contains(char::from(self.separator))
+            && cells.any(|cell| clean(cell).parse::<lookout_proofs::Cid>().is_ok())
+    }
+}

@@ -1,0 +1,210 @@
+use lookout_proofs::{Cid, Protocol, ScopeKind};
+use proptest::{prelude::*, test_runner::RngSeed};
+
+use super::*;
+
+const A: &str = "bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku";
+const B: &str = "QmUNLLsPACCz1vLxQVkXqqLX5R1X345qqfHbsf67hvA3Nn";
+const SIGNER: &str = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
+
+fn clean() -> String {
+    format!(
+        "target,address,cid,protocol,scope,signer,receipt_url\n\
+         Zürich 1,https://a.example,{A},http,all,{SIGNER},https://a.example/receipt\n\
+         Zürich 1,https://a.example,{B},,,,\n\
+         sp,f01234,{A},graphsync,,,\n"
+    )
+}
+
+fn rows(bytes: impl AsRef<[u8]>) -> Result<Vec<Row>, String> {
+    let mut rows = Vec::new();
+    let read = read_targets(bytes.as_ref(), |row| {
+        rows.push(Row { line: 0, ..row.clone() });
+        Ok(())
+    });
+    read.map(|_| rows).map_err(|error| error.to_string())
+}
+
+fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(bytes).collect()
+}
+
+#[test]
+fn rows_that_share_a_name_make_one_target() {
+    let (listed, summary) = read_targets(clean().as_bytes(), |_| Ok(())).unwrap();
+    let [zurich, sp] = &listed[..] else { panic!("{listed:?}") };
+    assert_eq!(
+        (summary.rows, zurich.target.name.as_str(), zurich.target.scope),
+        (3, "Zürich 1", ScopeKind::All)
+    );
+    assert_eq!(zurich.target.signer.unwrap().to_string(), SIGNER);
+    assert_eq!(
+        zurich.content.iter().collect::<Vec<Cid>>(),
+        [B.parse().unwrap(), A.parse().unwrap()]
+    );
+    assert_eq!(
+        (sp.target.protocol, sp.target.scope, sp.target.content.size),
+        (Some(Protocol::Graphsync), ScopeKind::Sample, 1)
+    );
+}
+
+#[test]
+fn order_and_repeats_do_not_change_a_root() {
+    let text =
+        format!("target,address,cid\nx,f01,{A}\nx,f01,{B}\ny,f02,{B}\ny,f02,{A}\ny,f02,{B}\n");
+    let (listed, _) = read_targets(text.as_bytes(), |_| Ok(())).unwrap();
+    assert!(std::sync::Arc::ptr_eq(&listed[0].content, &listed[1].content));
+}
+
+#[test]
+fn files_as_people_save_them_read_as_the_clean_one() {
+    let text = clean();
+    let quoted: String =
+        text.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect();
+    let (header, body) = text.split_once('\n').unwrap();
+    let saved: [Vec<u8>; 17] = [
+        format!("\u{feff}{text}").into(),
+        utf16(
+            &format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n")),
+            u16::to_le_bytes,
+        ),
+        utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
+        utf16(&text, u16::to_le_bytes),
+        text.replace('\n', "\r").into(),
+        text.trim_end().into(),
+        format!("{text}\u{1a}").into(),
+        format!("sep=;\n{}", text.replace(',', ";")).into(),
+        text.replace(',', " ,\u{a0}").into(),
+        quoted.into(),
+        format!("{}\n{body}", header.to_uppercase().replace('_', " ")).into(),
+        text.replace(",http,all", ",HTTP,All").replace(A, &A.to_uppercase()).into(),
+        format!("[Draft] Our nodes, December,,\n\n{text}").into(),
+        text.replace('\n', "\n\n,,,,,,\n  \n# a comment\n").into(),
+        text.replace('\n', ",,\n").into(),
+        text.replacen(",,,,\n", &format!("\n\u{feff}{header}\n"), 1).into(),
+        [b"notes,", header.as_bytes(), b"\n"]
+            .into_iter()
+            .chain(
+                body.split_inclusive('\n').flat_map(|row| [b"\"caf\xe9\nlines\",", row.as_bytes()]),
+            )
+            .flatten()
+            .copied()
+            .collect(),
+    ];
+    let expected = rows(&text).unwrap();
+    for file in saved {
+        assert_eq!(rows(&file).as_ref(), Ok(&expected), "{}", String::from_utf8_lossy(&file));
+    }
+}
+
+#[test]
+fn json_in_each_shape_reads_as_the_table() {
+    let objects = [("x", A), ("y", B)].map(|(name, cid)| {
+        format!(r#"{{"Target":" {name}","address":"f01","cid":"{cid}","scope":null}}"#)
+    });
+    let expected = rows(format!("target,address,cid\nx,f01,{A}\ny,f01,{B}")).unwrap();
+    let list = objects.join(",\n");
+    for text in [
+        objects.join("\r\n\r\n"),
+        format!("\u{feff}[\n{list}]"),
+        format!(r#"{{"version":1,"targets":[{list}]}}"#),
+    ] {
+        assert_eq!(rows(&text).as_ref(), Ok(&expected), "{text}");
+    }
+}
+
+#[test]
+fn saturn_nodes_and_spark_tasks_import() {
+    let nodes = format!(
+        r#"[{{"id":"n1","ip":"192.0.2.7","url":"https://n1.example","weight":50,"complianceCid":"{A}","core":false}}]"#
+    );
+    let node = &rows(nodes).unwrap()[0];
+    assert_eq!((node.target.as_str(), node.cid.to_string()), ("n1", A.to_owned()));
+    assert_eq!(
+        node.address.parse::<crate::Address>().unwrap().meaning(),
+        "https://l1s.saturn.ms, connecting to 192.0.2.7"
+    );
+
+    let round = format!(
+        r#"{{"roundId":"7","retrievalTasks":[{{"cid":"{B}","minerId":"f01234","clients":["f05"]}}]}}"#
+    );
+    let task = &rows(round).unwrap()[0];
+    assert_eq!(
+        (task.target.as_str(), task.address.as_str(), task.protocol),
+        ("f01234", "f01234", None)
+    );
+}
+
+#[test]
+fn a_misspelt_column_is_pointed_out() {
+    let summary = read_rows(clean().replace("scope", "scoep").as_bytes(), |_| Ok(())).unwrap();
+    assert_eq!(Vec::from_iter(summary.ignored), ["scoep"]);
+}
+
+#[test]
+fn each_fault_names_its_line_and_cause() {
+    let head = format!(
+        "Title\r\ntarget,address,cid,protocol,notes\r\n\r\nx,f01,{A},bitswap,\"two\r\nlines\"\r\n\r\n"
+    );
+    let json = format!("[\n{{\"target\":\"x\",\"address\":\"f01\",\"cid\":\"{A}\"}},\n");
+    for (file, expected) in [
+        (format!("{head}y,f01,nonsense"), "line 7: `cid` is \"nonsense\""),
+        (format!("{head},f01,{A}"), "line 7: `target` is missing"),
+        (format!("{head}y,gopher://x,{A}"), "line 7: `address` is"),
+        (
+            format!("{head}y,https://a.example,{A},bitswap"),
+            "line 7: `protocol` is \"bitswap\": https://a.example cannot",
+        ),
+        (
+            format!("{head}x,f01,{B},http"),
+            "line 7: target \"x\" has `protocol` http here and bitswap",
+        ),
+        (format!("{head}y,f01,{A},,a,b"), "line 7: 6 cells under 5 columns"),
+        (format!("{head}y,f01,{A}/file"), "line 7: a content list holds bare CIDs"),
+        (format!("{head}y,f01,bafkqaaa"), "line 7: an identity CID"),
+        (
+            format!(
+                "{}y,f01,{A},,\"open\nz,f01,{A}\n",
+                head.trim_end_matches("\r\n").to_owned() + "\n"
+            ),
+            "line 6: a quote opens here",
+        ),
+        (
+            format!("target,address,cid\nx,f01,\"{}", "a".repeat(2 << 20)),
+            "line 2: the row that starts here is over 1 MiB",
+        ),
+        (
+            format!("target,address,cid,signer\nx,f01,{A},{SIGNER}"),
+            "line 2: target \"x\": `signer` and `receipt_url` go together",
+        ),
+        ("\ntarget,address\nx,f01".into(), "line 2: the header has no `cid` column"),
+        ("target,address,cid,CID\n".into(), "line 1: columns \"cid\" and \"CID\" mean the same"),
+        (format!("x,f01,{A}"), "line 1: no header was found"),
+        ("PK\u{3}\u{4}".into(), "line 1: this is a spreadsheet"),
+        ("target,address,cid\n".into(), "there are no targets"),
+        ("".into(), "there are no targets"),
+        ("[]".into(), "there are no targets"),
+        (format!("{json}{{\"target\":\"y\",\n\"address\":\"f01\"}}]"), "line 3: `cid` is missing"),
+        (format!("{json}{{\"cid\":[]}}]"), "line 3: \"cid\" must be one string"),
+        (format!("{json}oops]"), "line 3: the JSON cannot be read here"),
+    ] {
+        let error = rows(&file).unwrap_err();
+        assert!(error.starts_with(expected), "{error:?} does not start with {expected:?}");
+    }
+    let latin1 = [b"target,address,cid\nZ\xfcrich,f01,", A.as_bytes()].concat();
+    assert!(rows(latin1).unwrap_err().ends_with("save the file as UTF-8"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn one_damaged_byte_loses_no_row_in_silence(at in 53..clean().len(), byte: u8) {
+        let mut bytes = clean().into_bytes();
+        bytes[at] = byte;
+        match rows(&bytes) {
+            Ok(rows) => prop_assert_eq!(rows.len(), 3),
+            Err(error) => prop_assert!(error.starts_with("line "), "{}", error),
+        }
+    }
+}

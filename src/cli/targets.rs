@@ -1,0 +1,137 @@
+//! `lookout targets`, and the import of a target file that other commands share.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Seek, Write},
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use anyhow::Context;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use lookout_proofs::{Protocol, ScopeKind, printable};
+use lookout_retrieval::target_file::{self, Listed, Row};
+use serde::Serialize;
+
+use super::{output, usage};
+
+/// More targets than this scroll past unread.
+const SHOWN: usize = 200;
+/// Rows held in memory until the whole file has passed; more go to a temporary file.
+const SPOOL_BYTES: usize = 4 * 1024 * 1024;
+
+/// Work with target files.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+const EXAMPLE: &str = "Example:\n  lookout targets check targets.csv";
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Show what is read from a target file, or name the line that is wrong.
+    #[command(after_help = EXAMPLE)]
+    Check {
+        /// CSV, TSV, JSON or JSON Lines with target, address and cid.
+        file: PathBuf,
+        /// Write each normalised row as a line of JSON.
+        #[arg(long, env = "LOOKOUT_JSON")]
+        json: bool,
+    },
+}
+
+#[derive(Serialize)]
+struct JsonRow<'a> {
+    target: &'a str,
+    address: &'a str,
+    protocol: Option<Protocol>,
+    cid: String,
+    scope: ScopeKind,
+    signer: Option<String>,
+    receipt_url: Option<&'a str>,
+}
+
+pub(crate) fn run(Args { action: Action::Check { file, json } }: Args) -> anyhow::Result<ExitCode> {
+    if json { write_rows(&file) } else { show_targets(&file) }?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Reads a target file under a progress bar. A file that cannot be used is a usage error.
+pub(crate) fn import(path: &Path) -> anyhow::Result<Vec<Listed>> {
+    import_with(path, |_| Ok(()))
+}
+
+fn import_with(
+    path: &Path,
+    mut each: impl FnMut(&Row) -> io::Result<()>,
+) -> anyhow::Result<Vec<Listed>> {
+    let file = File::open(path)
+        .with_context(|| format!("cannot open {}", path.display()))
+        .map_err(usage)?;
+    let style = ProgressStyle::with_template("Reading {wide_bar} {bytes}/{total_bytes}")?;
+    let bar = ProgressBar::new(file.metadata()?.len())
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear);
+    let read = target_file::read_targets(bar.wrap_read(file), |row| Ok(each(row)?));
+    drop(bar);
+    let (listed, summary) = read.with_context(|| path.display().to_string()).map_err(usage)?;
+    if !summary.ignored.is_empty() {
+        eprintln!(
+            "note: these columns are not used: {}",
+            printable(&Vec::from_iter(summary.ignored).join(", "))
+        );
+    }
+    Ok(listed)
+}
+
+/// Writes nothing unless the whole file is good, so that a script never acts on half a list.
+fn write_rows(path: &Path) -> anyhow::Result<()> {
+    let mut spool = BufWriter::new(tempfile::spooled_tempfile(SPOOL_BYTES));
+    import_with(path, |row| {
+        let row = JsonRow {
+            target: &row.target,
+            address: &row.address,
+            protocol: row.protocol,
+            cid: row.cid.to_string(),
+            scope: row.scope.unwrap_or(ScopeKind::Sample),
+            signer: row.signer.map(|signer| signer.to_string()),
+            receipt_url: row.receipt_url.as_deref(),
+        };
+        serde_json::to_writer(&mut spool, &row)?;
+        writeln!(spool)
+    })?;
+    spool.rewind()?;
+    io::copy(spool.get_mut(), &mut io::stdout().lock())?;
+    Ok(())
+}
+
+fn show_targets(path: &Path) -> anyhow::Result<()> {
+    let listed = import(path)?;
+    let rows = listed.iter().take(SHOWN).map(|Listed { target, content, .. }| {
+        let first = content.get(0).map(|cid| cid.to_string()).unwrap_or_default();
+        [
+            target.name.clone(),
+            target.addresses.join(" "),
+            target.protocol.map_or("any", Protocol::as_str).to_owned(),
+            target.scope.to_string(),
+            target.signer.map_or("referee".to_owned(), |signer| signer.to_string()),
+            if target.content.size > 1 {
+                format!("{first} and {} more", target.content.size - 1)
+            } else {
+                first
+            },
+        ]
+    });
+    output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CONTENT"], rows)?;
+    if listed.len() > SHOWN {
+        output::line(format_args!(
+            "... and {} more; --json writes every row",
+            listed.len() - SHOWN
+        ))?;
+    }
+    let cids: u64 = listed.iter().map(|listed| u64::from(listed.target.content.size)).sum();
+    Ok(output::line(format_args!("\nTargets: {}. CIDs to check: {cids}.", listed.len()))?)
+}

@@ -1,0 +1,40 @@
+//! `lookout targets check`.
+
+use serde_json::json;
+
+use crate::process::{json_lines, run};
+
+const CID: &str = "bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku";
+
+async fn check(text: &str, flags: &[&str]) -> std::process::Output {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    run(&[&["targets", "check", file.path().to_str().unwrap()], flags].concat(), &[]).await
+}
+
+#[tokio::test]
+async fn it_shows_normalised_rows_and_whole_targets() {
+    let text = format!(
+        "\u{feff}Nodes\r\nTarget;Address;CID;Notes\r\n edge ;/dns/sp.example/tcp/443/https;{CID};x\r\n"
+    );
+    let ran = check(&text, &["--json"]).await;
+    let row = json!({
+        "target": "edge", "address": "https://sp.example", "protocol": "http", "cid": CID,
+        "scope": "sample", "signer": null, "receipt_url": null,
+    });
+    assert_eq!((ran.status.code(), json_lines(&ran.stdout)), (Some(0), vec![row]));
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("not used: Notes"));
+
+    let shown = String::from_utf8(check(&text, &[]).await.stdout).unwrap();
+    assert!(
+        shown.contains(&format!("edge    https://sp.example  http      sample  referee  {CID}")),
+        "{shown}"
+    );
+}
+
+#[tokio::test]
+async fn a_bad_row_exits_2_names_its_line_and_writes_nothing() {
+    let ran = check(&format!("target,address,cid\na,f01,{CID}\nb,f02,oops\n"), &["--json"]).await;
+    assert_eq!((ran.status.code(), ran.stdout.len()), (Some(2), 0));
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("line 3: `cid` is \"oops\""));
+}
