@@ -1,0 +1,144 @@
+// One target: how it stands, why it failed, and what its provider can do about it.
+
+/** @import { Page } from "../parts/layout.js" */
+/** @import { FailureRow, ReasonRow, Summary, TargetDetail } from "../shapes.js" */
+import { get, list, targetFeed, url } from "../api.js";
+import { h } from "../dom.js";
+import { count, day, milliseconds, moment, number } from "../format.js";
+import { CARD_ROWS } from "../limits.js";
+import { strip, stripLegend } from "../parts/charts.js";
+import { eventList } from "../parts/events.js";
+import { chosenWindow, historyCard, windowsCard } from "../parts/history.js";
+import { card, columns, facts, heading, notice } from "../parts/layout.js";
+import { paged, table } from "../parts/table.js";
+import { checkerLink, code, hex, icon, noted, periodLink, pill, quiet, status, when } from "../parts/values.js";
+import { offset } from "../route.js";
+
+/** What means the same to every shell when it stands in double quotes. Anything else is never offered for pasting. */
+const SAFE_TO_PASTE = /^\w[\w.:/@[\]=?,+-]*$|^\/[\w.:/-]*$/;
+
+/** @param {TargetDetail} detail @param {(ReasonRow | FailureRow)[]} hinted @param {Summary} summary */
+function diagnosis({ status, reason, held, listed }, hinted, summary) {
+  if (status === "up") return null;
+  if (status === "unknown") {
+    const needs = `A verdict needs reports from ${count(summary.quorum, "subnet")} in one round, and the orchestrator's own probe.`;
+    return notice("none", "There is no verdict.", `${needs} This does not count against the target.`);
+  }
+  const hint = hinted.find((row) => row.reason === reason)?.hint;
+  const what = status === "down" ? "Checkers fail to retrieve from it, and so does the orchestrator" : "Some checks of it fail";
+  return notice(
+    status === "down" ? "bad" : "warn",
+    [what, reason ? [": ", code(reason)] : "."],
+    hint,
+    held ? "It stays in the node list only because most targets failed at once." : !listed && "It returns to the node list after two good rounds.",
+  );
+}
+
+/** @param {FailureRow["timings"]} timings */
+const phases = (timings) =>
+  Object.entries(timings)
+    .flatMap(([name, us]) => (us === null ? [] : `${name.slice(0, -3).replace("_", " ")}\u00a0${milliseconds(us / 1000)}`))
+    .join(" · ");
+
+/** The command that tries the same again. @param {FailureRow} failure @param {TargetDetail} detail */
+function command({ cid, address, protocol }, { addresses, scope }) {
+  // A checker wrote the report's address, so only one that the target lists is used.
+  const from = addresses.find((each) => each === address) ?? addresses[0] ?? "";
+  return SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${protocol ? ` --protocol ${protocol}` : ""} --scope ${scope}`;
+}
+
+/** @param {FailureRow} failure @param {TargetDetail} detail @param {Summary} summary */
+function evidence(failure, detail, summary) {
+  const again = command(failure, detail);
+  const headers = Object.entries(failure.headers).map(([name, value]) => `${name}: ${value}`);
+  return h(
+    "details",
+    { class: "failure", "data-key": `${failure.period} ${failure.checker} ${failure.slot}` },
+    h(
+      "summary",
+      {},
+      code(failure.reason ?? "failed"),
+      h("bdi", { class: "message" }, failure.message),
+      failure.confirmed ? pill("bad", "Confirmed") : pill("none", "Unconfirmed"),
+      when(failure.time, summary),
+    ),
+    facts([
+      ["What to try", failure.hint],
+      ["Message", failure.message && h("pre", {}, failure.message)],
+      ["Second opinion", failure.confirmed ? "The orchestrator's own probe failed too." : "The orchestrator's own probe did not confirm it."],
+      ["CID", code(failure.cid)],
+      ["Address", failure.address && code(failure.address)],
+      ["Protocol", failure.protocol],
+      ["Stopped at", failure.step],
+      ["Verified", `${count(failure.blocks, "block")}, ${count(failure.bytes, "byte")}`],
+      ["Timings", phases(failure.timings)],
+      ["Headers", headers.length > 0 && h("pre", {}, headers.join("\n"))],
+      ["Reported", [`${moment(failure.time)} by `, checkerLink(failure.checker), " in ", periodLink(failure.period), `, round ${failure.round + 1}`]],
+      ["Try it yourself", again && h("pre", { class: "command" }, again)],
+    ]),
+  );
+}
+
+/** @param {ReasonRow[]} rows */
+const reasonTable = (rows) =>
+  table(rows, (row) => `${row.day} ${row.protocol} ${row.reason}`, [
+    { label: "Reason", kind: "prose", cell: (row) => noted([row.reason === "ok" && icon("good"), code(row.reason)], row.hint) },
+    { label: "Day (UTC)", cell: (row) => day(row.day) },
+    { label: "Protocol", cell: (row) => row.protocol },
+    { label: "Checks", kind: "number", cell: (row) => number(row.count) },
+  ]);
+
+/** @param {TargetDetail} detail @param {string} window */
+function about(detail, window) {
+  const badge = url(targetFeed(detail.name, "/badge.svg"), { window });
+  return facts([
+    ["Addresses", detail.addresses.map((address) => h("div", {}, code(address)))],
+    ["Protocol", detail.protocol ?? "By address"],
+    ["Scope", detail.scope],
+    ["Content", count(detail.content.size, "CID")],
+    ["Witness", detail.signer ? ["The target: ", hex(detail.signer)] : "The referee"],
+    ["Node list", detail.held ? "Held in it" : detail.listed ? "In it" : "Not in it"],
+    ["Badge", h("a", { href: badge }, h("img", { src: badge, alt: "Uptime badge", height: 20 }))],
+  ]);
+}
+
+/** @type {Page} */
+export async function target(route, summary) {
+  const name = route.id;
+  /** @type {TargetDetail} */
+  const detail = await get(targetFeed(name));
+  const window = chosenWindow(route, detail.windows);
+  const history = targetFeed(name, "/history");
+  const [points, reasons, failures, events] = await Promise.all([
+    list("history", { ...history, query: { ...history.query, window } }),
+    list("reasons", targetFeed(name, "/reasons"), CARD_ROWS, offset(route, "reasons")),
+    list("failures", targetFeed(name, "/failures"), CARD_ROWS, offset(route, "failures")),
+    list("events", { path: "events", query: { target: name } }, CARD_ROWS, offset(route, "events")),
+  ]);
+  const below =
+    detail.judged === null
+      ? "No round has given it a verdict yet"
+      : [detail.since !== null && `Since ${moment(detail.since)} · `, "last verdict ", when(detail.judged, summary)];
+  return {
+    title: `${name} is ${detail.status}`,
+    body: [
+      heading(h("bdi", {}, name), { section: "targets", beside: status(detail.status), below }),
+      diagnosis(detail, [...failures.rows, ...reasons.rows], summary),
+      card("Latest rounds", stripLegend(), h("div", { class: "large" }, strip(detail.recent))),
+      historyCard(route, detail.windows, points.rows),
+      columns("standing", windowsCard(detail.windows), card("About", null, about(detail, window))),
+      card(
+        "Recent failures",
+        failures.total > 0 && quiet("Open one for its evidence. The list then stands still."),
+        paged(route, "failures", failures, "No failed check is on record.", (rows) =>
+          h("div", { "data-hold": true, "data-key": failures.offset }, rows.map((row) => evidence(row, detail, summary))),
+        ),
+      ),
+      columns(
+        "record",
+        card("Reasons by day", null, paged(route, "reasons", reasons, "No check has been counted yet.", reasonTable)),
+        card("Changes", null, paged(route, "events", events, "Its status has never changed.", (rows) => eventList(rows, summary))),
+      ),
+    ],
+  };
+}
