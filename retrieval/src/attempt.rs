@@ -77,6 +77,13 @@ impl<'a> Attempt<'a> {
         })
     }
 
+    /// Begins again after a connection that turned out to be closed already.
+    pub(crate) fn restart(&mut self) -> Result<()> {
+        self.verifier = Verifier::new(self.request)?;
+        (self.step, self.measurements.timings) = (Step::Address, Default::default());
+        Ok(())
+    }
+
     /// Moves on to a step. Later requests and connections of the same attempt count as transfer.
     pub(crate) fn enter(&mut self, step: Step) {
         if step > self.step {

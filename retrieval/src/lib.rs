@@ -5,12 +5,16 @@
 
 mod address;
 mod attempt;
+mod bitswap;
 mod car;
 mod dag;
+mod discovery;
 mod drand;
 mod gateway;
+mod graphsync;
 mod limits;
 mod net;
+mod p2p;
 mod prober;
 mod race;
 mod reason;

@@ -111,6 +111,8 @@ pub(crate) const AFTER_UNASKED: Duration = Duration::from_secs(2);
 pub(crate) const PEER_CONNECTIONS: usize = 6;
 /// How long a libp2p connection waits for the next check. go-libp2p also limits new connections a second.
 pub(crate) const PEER_IDLE: Duration = Duration::from_secs(5);
+/// QUIC's own handshake and idle time-outs, which would otherwise cut in after 5 and 10 seconds.
+pub(crate) const QUIC_IDLE: Duration = Duration::from_secs(60);
 /// Streams of one connection that are read at once. Each may buffer one message.
 pub(crate) const PEER_READERS: usize = 8;
 /// Streams that one connection may hold open. Each may buffer 256 KiB.

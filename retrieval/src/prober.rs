@@ -3,7 +3,7 @@
 use std::{
     collections::HashSet,
     net::SocketAddr,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
     time::{Duration, SystemTime},
 };
 
@@ -17,7 +17,8 @@ use crate::{
     attempt::{Finding, Sink},
     dag::Key,
     limits,
-    net::{Dns, Tls},
+    net::{Dns, Tls, http_client},
+    p2p::Pool,
     race::Race,
 };
 
@@ -90,6 +91,18 @@ pub(crate) struct Shared {
     pub(crate) config: Config,
     pub(crate) dns: Dns,
     pub(crate) tls: Tls,
+    pub(crate) pool: Pool,
+    client: OnceLock<reqwest::Result<reqwest::Client>>,
+}
+
+impl Shared {
+    /// The client for the RPC node and the indexer. The user chose those, so they may be private.
+    pub(crate) fn client(&self) -> Result<&reqwest::Client, Failure> {
+        self.client
+            .get_or_init(|| http_client(true))
+            .as_ref()
+            .map_err(|error| Reason::LocalError.with(error))
+    }
 }
 
 impl std::fmt::Debug for Prober {
@@ -103,7 +116,7 @@ impl Prober {
     pub fn new(config: Config) -> Self {
         let dns = Dns::new(config.dns_server, config.allow_private);
         let tls = Tls::new(config.extra_roots.iter().cloned().map(CertificateDer::from).collect());
-        Self(Arc::new(Shared { config, dns, tls }))
+        Self(Arc::new(Shared { config, dns, tls, pool: Pool::default(), client: OnceLock::new() }))
     }
 
     /// Fetches and verifies. It ends within the request's time-out, and at most two seconds more if the

@@ -14,8 +14,12 @@ use crate::{
     Address, Reason, Request,
     address::Kind,
     attempt::{Attempt, Finding, Sink},
+    bitswap::Bitswap,
     dag::Walk,
-    gateway, limits,
+    discovery::{self, Found},
+    gateway,
+    graphsync::Graphsync,
+    limits, p2p,
     prober::Shared,
     reason::Step,
 };
@@ -171,6 +175,32 @@ impl<'a> Race<'a> {
     }
 }
 
+/// `None` for an address that needs no look-up.
+async fn look_up(
+    shared: &Shared,
+    request: &Request,
+    deadline: Instant,
+    lead: &Lead,
+) -> Option<Found> {
+    let found = match &lead.address.0 {
+        Kind::Http(_) | Kind::Peer(_) => return None,
+        _ if lead.lookups >= limits::DNSADDR_DEPTH => {
+            Err(Reason::UnusableAddress.with("too many dnsaddr records in a row"))
+        }
+        Kind::Dnsaddr { name, peer } => {
+            timeout_at(deadline, discovery::dnsaddr(shared, name, *peer))
+                .await
+                .unwrap_or_else(|_| Err(Reason::DnsUnavailable.with("no answer in time")))
+        }
+        Kind::Miner { id, .. } => {
+            timeout_at(deadline, discovery::miner(shared, request, &lead.address, *id))
+                .await
+                .unwrap_or_else(|_| Err(Reason::TimeLimit.with("the look-up did not finish")))
+        }
+    };
+    Some(found.unwrap_or_else(|failure| Found { addresses: Vec::new(), failures: vec![failure] }))
+}
+
 async fn follow(
     shared: &Shared,
     request: &Request,
@@ -178,8 +208,22 @@ async fn follow(
     deadline: Instant,
     lead: Lead,
 ) -> (Vec<Finding>, Vec<Lead>) {
+    let began = Instant::now();
     let early = |step, failure| Finding::early(step, Some(lead.address.to_string()), failure);
-    //LOOKUP
+    if let Some(found) = look_up(shared, request, deadline, &lead).await {
+        let Found { addresses, failures } = found;
+        let looked_up = lead.looked_up + began.elapsed();
+        let leads = addresses.into_iter().map(|(address, protocol)| Lead {
+            address,
+            protocol: protocol.or(lead.protocol),
+            lookups: lead.lookups + 1,
+            looked_up,
+        });
+        return (
+            failures.into_iter().map(|failure| early(Step::Discover, failure)).collect(),
+            leads.collect(),
+        );
+    }
     let mut attempt = match Attempt::new(request, sink, lead.looked_up) {
         Ok(attempt) => attempt,
         Err(failure) => return (vec![early(Step::Address, failure)], Vec::new()),
@@ -189,7 +233,11 @@ async fn follow(
     let fetch = async {
         match (&lead.address.0, lead.protocol) {
             (Kind::Http(address), _) => gateway::fetch(shared, address, &mut attempt).await,
-            _ => Err(Reason::UnusableAddress.with(lead.lookups)),
+            (Kind::Peer(address), Some(Protocol::Graphsync)) => {
+                p2p::fetch::<Graphsync>(shared, address, &mut attempt).await
+            }
+            (Kind::Peer(address), _) => p2p::fetch::<Bitswap>(shared, address, &mut attempt).await,
+            (Kind::Dnsaddr { .. } | Kind::Miner { .. }, _) => unreachable!("these were looked up"),
         }
     };
     let result = match timeout_at(deadline, fetch).await {

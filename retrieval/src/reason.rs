@@ -137,6 +137,11 @@ impl Reason {
         Self::ALL.iter().copied().find(|reason| reason.as_str() == word)
     }
 
+    /// Whether it shows that we could not ask, and nothing about the target.
+    pub(crate) fn is_our_outage(self) -> bool {
+        matches!(self, Self::DnsUnavailable | Self::NetworkDown | Self::LocalError)
+    }
+
     pub(crate) fn with(self, message: impl fmt::Display) -> Failure {
         Failure { reason: self, message: one_line(&message.to_string()) }
     }

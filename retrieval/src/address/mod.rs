@@ -119,6 +119,10 @@ impl Address {
         }
     }
 
+    pub(crate) fn is_miner(&self) -> bool {
+        matches!(self.0, Kind::Miner { .. })
+    }
+
     pub(crate) fn peer(&self) -> Option<PeerId> {
         match self.0 {
             Kind::Peer(PeerAddress { peer, .. }) | Kind::Dnsaddr { peer, .. } => peer,

@@ -1,10 +1,12 @@
 //! Loopback servers for devnet and tests. Each binds a free port, and stops when it is dropped.
 
+pub(crate) mod bitswap;
 mod drand;
-mod gateway;
-mod server;
-mod store;
+pub(crate) mod gateway;
+pub(crate) mod server;
+pub(crate) mod store;
 
+pub use bitswap::BitswapServer;
 pub use drand::{DrandRelay, RelayHealth};
 pub use gateway::Gateway;
 pub use store::{Store, StoreError};

@@ -1,0 +1,145 @@
+//! Graphsync 2.0 messages, and the data-transfer messages and retrieval vouchers inside them.
+
+use bytes::Bytes;
+use cid::Cid;
+use ipld_core::{ipld, ipld::Ipld};
+
+use crate::{
+    Reason,
+    dag::cbor::Cbor,
+    limits,
+    reason::{Result, one_line},
+    wire,
+};
+
+/// Where a provider puts its data-transfer answer.
+const EXTENSIONS: [&str; 3] = [
+    "fil/data-transfer/incoming-request/1.1",
+    "fil/data-transfer/1.1",
+    "fil/data-transfer/outgoing-block/1.1",
+];
+
+/// A request for one block or for everything below it, with the voucher of a free retrieval. The request's id
+/// has 16 random bytes, and `transfer` numbers both the transfer and the deal.
+pub(crate) fn request(id: [u8; 16], transfer: u64, root: Cid, deep: bool) -> Vec<u8> {
+    let selector = || match deep {
+        true => ipld!({ "R": { "l": { "none": {} }, ":>": { "a": { ">": { "@": {} } } } } }),
+        false => ipld!({ ".": {} }),
+    };
+    // Filecoin writes zero as no bytes.
+    let zero = || Ipld::Bytes(Vec::new());
+    let voucher = ipld!({
+        "PayloadCID": root,
+        "ID": transfer,
+        "Params": {
+            "Selector": selector(),
+            "PieceCID": null,
+            "PricePerByte": zero(),
+            "PaymentInterval": 0,
+            "PaymentIntervalIncrease": 0,
+            "UnsealPrice": zero(),
+        },
+    });
+    let pull = ipld!({
+        "BCid": root,
+        "Type": 0,
+        "Paus": false,
+        "Part": false,
+        "Pull": true,
+        "Stor": selector(),
+        "Vouch": voucher,
+        "VTyp": "RetrievalDealProposal/1",
+        "XferID": transfer,
+        "RestartChannel": ["", "", 0],
+    });
+    let request = ipld!({
+        "id": Ipld::Bytes(id.into()),
+        "type": "n",
+        "root": root,
+        "sel": selector(),
+        "ext": { "fil/data-transfer/1.1": { "IsRq": true, "Request": pull, "Response": null } },
+    });
+    wire::frame(&[&wire::dag_cbor(&ipld!({ "gs2": { "req": [request] } }))])
+}
+
+/// What a provider sent in one graphsync message.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Message {
+    /// Each block's CID prefix and bytes.
+    pub(crate) blocks: Vec<(Bytes, Bytes)>,
+    /// The last status given for the request that was asked about.
+    pub(crate) status: Option<u64>,
+    /// What data-transfer said about that request.
+    pub(crate) transfers: Vec<Transfer>,
+}
+
+impl Message {
+    pub(crate) fn parse(bytes: &Bytes, id: [u8; 16]) -> Result<Self> {
+        let malformed = || Reason::Malformed.with("not a graphsync 2.0 message");
+        let body = Cbor::parse(bytes).and_then(|top| top.get("gs2")).ok_or_else(malformed)?;
+        let list = |name| body.get(name).into_iter().flat_map(Cbor::items);
+        let mut message = Self::default();
+        for block in list("blk") {
+            if message.blocks.len() == limits::MESSAGE_ITEMS {
+                return Err(Reason::TooLarge
+                    .with(format!("a message of more than {} blocks", limits::MESSAGE_ITEMS)));
+            }
+            let mut parts =
+                block.items().map(|part| part.bytes().map(|part| bytes.slice_ref(part)));
+            message
+                .blocks
+                .push(parts.next().flatten().zip(parts.next().flatten()).ok_or_else(malformed)?);
+        }
+        let ours = |response: &Cbor<'_>| response.get("reqid").and_then(Cbor::bytes) == Some(&id);
+        for response in list("rsp").filter(ours).take(limits::MESSAGE_ITEMS) {
+            message.status = Some(response.get("stat").and_then(Cbor::uint).ok_or_else(malformed)?);
+            let extensions = response.get("ext");
+            message.transfers.extend(
+                EXTENSIONS.iter().filter_map(|name| Transfer::read(extensions?.get(name)?)),
+            );
+        }
+        Ok(message)
+    }
+}
+
+/// A data-transfer response, with the deal's status and message if it carries them.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Transfer {
+    pub(crate) id: u64,
+    pub(crate) kind: u64,
+    pub(crate) accepted: bool,
+    pub(crate) deal_status: Option<u64>,
+    pub(crate) message: String,
+}
+
+impl Transfer {
+    pub(crate) const NEW: u64 = 0;
+    pub(crate) const CANCEL: u64 = 2;
+    pub(crate) const COMPLETE: u64 = 3;
+
+    /// `None` for a request, which a provider has no cause to send, and for anything malformed.
+    pub(crate) fn read(wrapper: Cbor<'_>) -> Option<Self> {
+        let response = wrapper.get("Response")?;
+        let deal = |name| response.get("VRes")?.get(name);
+        Some(Self {
+            id: response.get("XferID")?.uint()?,
+            kind: response.get("Type")?.uint()?,
+            accepted: response.get("Acpt")?.bool()?,
+            deal_status: deal("Status").and_then(Cbor::uint),
+            message: one_line(deal("Message").and_then(Cbor::text).unwrap_or_default()),
+        })
+    }
+
+    /// Why the provider will not serve for free, if that is what this says.
+    pub(crate) fn refusal(&self) -> Option<Reason> {
+        // The numbers are go-retrieval-types' deal statuses.
+        match self.deal_status {
+            Some(1) => Some(Reason::Sealed),
+            Some(7 | 10 | 14) => Some(Reason::PaymentRequired),
+            Some(9) => Some(Reason::Refused),
+            Some(16) => Some(Reason::NotFound),
+            Some(8 | 17 | 26) => Some(Reason::ServerError),
+            _ => (self.kind == Self::NEW && !self.accepted).then_some(Reason::Refused),
+        }
+    }
+}
