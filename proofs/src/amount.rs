@@ -9,8 +9,20 @@ const ATTO_PER_FIL: u128 = 10u128.pow(DECIMALS as u32);
 
 /// An amount in attoFIL. It is shown and parsed as FIL, and is a decimal string of attoFIL in JSON.
 #[derive(
-    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    utoipa::ToSchema,
 )]
+#[schema(value_type = String)]
 pub struct Amount(#[serde(with = "crate::text::as_string")] pub u128);
 
 /// Text that is not an amount of FIL.

@@ -15,19 +15,21 @@ const G1_BYTES: usize = 48;
 const COORDINATE_PADDING: [u8; 16] = [0; 16];
 
 /// A beacon as a drand relay gives it. It means nothing until [`BeaconSource::verify`] accepts it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Beacon {
     /// drand's round number, which is not a Lookout round.
     pub round: u64,
     /// The compressed BLS signature.
+    #[schema(value_type = String)]
     pub signature: Bytes,
     /// The signature before it, on chained networks only.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
     pub previous_signature: Option<Bytes>,
 }
 
 /// How a signature becomes a beacon's value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BeaconHash {
     /// drand's own randomness.
@@ -37,9 +39,10 @@ pub enum BeaconHash {
 }
 
 /// A drand network, and the rounds of it that a contract can use.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct BeaconSource {
     /// The compressed key: 96 bytes for quicknet's scheme, 48 for the chained one.
+    #[schema(value_type = String)]
     pub public_key: Bytes,
     /// When round 1 came out, in Unix seconds.
     pub genesis: u64,

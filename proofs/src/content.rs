@@ -13,9 +13,10 @@ use crate::{
 };
 
 /// What the chain knows of a content list.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ContentRoot {
     /// The Merkle root.
+    #[schema(value_type = String)]
     pub root: B256,
     /// The number of entries.
     pub size: u32,

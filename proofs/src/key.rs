@@ -106,7 +106,8 @@ impl fmt::Debug for Key {
 }
 
 /// A signature as the chain takes it: `r`, `s`, and a `v` of 27 or 28.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(value_type = String)]
 pub struct Signature(pub FixedBytes<65>);
 
 impl Signature {

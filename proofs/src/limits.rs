@@ -26,3 +26,14 @@ pub(crate) const MAX_NAME_BYTES: usize = 64;
 
 /// Response headers kept. Saturn sends five that matter.
 pub(crate) const MAX_HEADERS: usize = 8;
+
+/// Verified successes before a checker's failures earn, and misses before its record can turn bad.
+/// One or two may be chance.
+pub(crate) const SEVERAL: u32 = 3;
+
+/// Jobs that others passed, over which a checker's misses are counted. Where 85% of providers fail, a guesser
+/// is found out within about sixty jobs.
+pub(crate) const RECENT_JOBS: u32 = 16;
+
+/// Verified successes that a wrong digest costs: far more than the one check that inventing it saves.
+pub(crate) const PROBATION_SUCCESSES: u32 = 32;

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// The evidence that goes with an outcome.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
 pub struct Measurements {
     /// Why it was not `ok`: a word from `docs/reasons.md`.
@@ -34,7 +34,7 @@ pub struct Measurements {
 }
 
 /// How long each phase took, in microseconds. A phase that did not happen is `None`.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
 pub struct Timings {
     /// Finding the provider and resolving its name.

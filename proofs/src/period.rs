@@ -13,11 +13,12 @@ use crate::{
 /// A campaign's name across all chains.
 ///
 /// Without a chain, the chain id and the id are 0 and the orchestrator's address stands for the contract.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Campaign {
     /// The chain's id.
     pub chain_id: u64,
     /// The Lookout contract.
+    #[schema(value_type = String)]
     pub contract: Address,
     /// The campaign's number in that contract.
     pub id: u64,
@@ -26,7 +27,7 @@ pub struct Campaign {
 /// What opening a period froze. Times are Unix seconds.
 ///
 /// No method panics, whatever the fields hold, since a period may come from a server that lies.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Period {
     /// Its campaign.
     pub campaign: Campaign,
@@ -67,6 +68,7 @@ pub struct Period {
     /// The pay for one proven check.
     pub price: Amount,
     /// The key that may witness any check.
+    #[schema(value_type = Option<String>)]
     pub referee: Option<Address>,
 }
 

@@ -11,13 +11,14 @@ use crate::{
 const FORMAT: u8 = 1;
 
 /// All that is kept of a receipted check in order to prove it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Leaf {
     /// The checker's slot.
     pub slot: u32,
     /// A receipt that passed [`crate::Job::check_receipt`].
     pub receipt: Token,
     /// The path of the job's CID in its target's content list.
+    #[schema(value_type = Vec<String>)]
     pub content_path: Vec<B256>,
 }
 

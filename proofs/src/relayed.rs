@@ -36,11 +36,12 @@ pub enum MembershipAction {
 }
 
 /// One change to a checker's place in a campaign.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Membership {
     /// The campaign.
     pub campaign: Campaign,
     /// The checker.
+    #[schema(value_type = String)]
     pub checker: Address,
     /// The checker's nonce in the contract.
     pub nonce: u64,
@@ -73,22 +74,24 @@ impl Membership {
 }
 
 /// A checker's root and count for a period.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Commitment {
     /// The campaign.
     pub campaign: Campaign,
     /// The period's number.
     pub period: u64,
     /// The checker.
+    #[schema(value_type = String)]
     pub checker: Address,
     /// Where its earnings go.
+    #[schema(value_type = String)]
     pub payout: Address,
     /// The sum tree's root.
     pub root: SumNode,
 }
 
 /// A commitment that anyone can put on chain.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct SignedCommitment {
     /// The commitment.
     pub commitment: Commitment,

@@ -12,9 +12,10 @@ use crate::{
 };
 
 /// A node: its hash, and the number of receipted checks below it.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct SumNode {
     /// The hash.
+    #[schema(value_type = String)]
     pub hash: B256,
     /// The count.
     pub count: u32,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{ContentRoot, Protocol, ScopeKind};
 
 /// A target, as it stands on chain.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Target {
     /// Its name, which follows it through updates.
     pub name: String,
@@ -17,6 +17,7 @@ pub struct Target {
     /// How much of each CID a job fetches.
     pub scope: ScopeKind,
     /// The key that signs its receipts.
+    #[schema(value_type = Option<String>)]
     pub signer: Option<Address>,
     /// Where claims are posted for a receipt.
     pub receipt_url: Option<String>,

@@ -23,7 +23,8 @@ const ES256K: [u8; 8] = hex!("3401ec01e7011271");
 const ENVELOPE: [u8; 3] = hex!("825840");
 
 /// A token's bytes, not yet verified. Base64 in JSON.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, utoipa::ToSchema)]
+#[schema(value_type = String)]
 pub struct Token(pub Bytes);
 
 /// A token that must be refused.

@@ -40,7 +40,7 @@ pub mod route {
 /// The body of every answer that is not a success.
 ///
 /// 429 and 5xx are worth another try, 426 means that the checker is too old, and other 4xx are final.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Refusal {
     /// A stable word in snake case.
     pub error: String,
@@ -49,23 +49,24 @@ pub struct Refusal {
 }
 
 /// What a checker posts to a target's receipt address.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ReceiptRequest {
     /// The signed claim.
     pub claim: Token,
 }
 
 /// What the target answers when it agrees.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ReceiptResponse {
     /// The signed receipt.
     pub receipt: Token,
 }
 
 /// All that a checker needs to know besides the orchestrator's URL.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Network {
     /// The orchestrator's address, which a heartbeat names.
+    #[schema(value_type = String)]
     pub orchestrator: Address,
     /// The campaign that it serves. A chain id of 0 means that there is no chain.
     pub campaign: Campaign,
@@ -80,14 +81,14 @@ pub struct Network {
 }
 
 /// A heartbeat.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct HelloRequest {
     /// A signed [`crate::Hello`].
     pub hello: Token,
 }
 
 /// The answer to a heartbeat.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Welcome {
     /// Why the checker gets no jobs yet, in plain words, or `None` when nothing stands in the way.
     pub waiting: Option<String>,
@@ -96,9 +97,11 @@ pub struct Welcome {
 }
 
 /// Whose jobs are wanted, and of which round. Without a period and a round, it is the running one.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
 pub struct JobsQuery {
     /// The checker.
+    #[param(value_type = String)]
     pub checker: Address,
     /// The period's number.
     pub period: Option<u64>,
@@ -107,7 +110,7 @@ pub struct JobsQuery {
 }
 
 /// A checker's jobs in one round. The checker derives each again before it runs it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Jobs {
     /// The period. Without a chain its `targets` is this round's, and there may be fewer jobs than slots.
     pub period: Period,
@@ -120,7 +123,7 @@ pub struct Jobs {
 }
 
 /// One job, as the orchestrator offers it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct JobOffer {
     /// The checker's slot.
     pub slot: u32,
@@ -128,34 +131,36 @@ pub struct JobOffer {
     pub target: Target,
     /// The job's CID.
     #[serde(with = "crate::text::as_string")]
+    #[schema(value_type = String)]
     pub cid: Cid,
     /// The CID's path in the target's content list.
+    #[schema(value_type = Vec<String>)]
     pub content_path: Vec<B256>,
 }
 
 /// The answer to publishing a content list.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Published {
     /// The list that is now stored.
     pub content: ContentRoot,
 }
 
 /// A batch of at most [`crate::limits::MAX_REPORTS_PER_REQUEST`] reports.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Reports {
     /// Signed [`crate::Report`]s.
     pub reports: Vec<Token>,
 }
 
 /// What became of each report of a batch, in order.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ReportResults {
     /// One for each report.
     pub results: Vec<ReportResult>,
 }
 
 /// What became of one report.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ReportResult {
     /// Whether it is stored.
     pub status: ReportStatus,
@@ -178,9 +183,11 @@ words! {
 }
 
 /// Which rulings are wanted.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
 pub struct RulingsQuery {
     /// The checker.
+    #[param(value_type = String)]
     pub checker: Address,
     /// The period's number.
     pub period: u64,
@@ -189,7 +196,7 @@ pub struct RulingsQuery {
 }
 
 /// The rulings on a checker's reports in some whole rounds.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Rulings {
     /// One for each stored report of the rounds from `from_round` up to `next_round`.
     pub rulings: Vec<Ruling>,
@@ -198,7 +205,7 @@ pub struct Rulings {
 }
 
 /// Why one report was or was not receipted.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Ruling {
     /// The report's slot.
     pub slot: u32,
@@ -211,16 +218,18 @@ pub struct Ruling {
 }
 
 /// Whose earnings are wanted.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
 pub struct EarningsQuery {
     /// The checker.
+    #[param(value_type = String)]
     pub checker: Address,
     /// The period's number.
     pub period: u64,
 }
 
 /// A checker's share of the treasury for one period, where there is no chain.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Earnings {
     /// Its accepted checks so far.
     pub checks: u64,
@@ -229,20 +238,22 @@ pub struct Earnings {
 }
 
 /// A period's split of the treasury amount, where there is no chain.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct PayoutList {
     /// One for each payout address that earned something.
     pub payouts: Vec<Payout>,
 }
 
 /// One payment of a [`PayoutList`]. As CSV, these fields are the columns.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Payout {
     /// The orchestrator that made the list. With the period and the address, it names the payment.
+    #[schema(value_type = String)]
     pub orchestrator: Address,
     /// The period's number.
     pub period: u64,
     /// Who is paid.
+    #[schema(value_type = String)]
     pub payout: Address,
     /// For how many accepted checks.
     pub checks: u64,
@@ -251,7 +262,7 @@ pub struct Payout {
 }
 
 /// A checker's signed wish to join or to leave.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct MembershipRequest {
     /// The change.
     pub membership: Membership,
@@ -260,7 +271,7 @@ pub struct MembershipRequest {
 }
 
 /// A checker's latest signed root, and leaves that the relay lacks, so that the relay can commit and prove alone.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Deposit {
     /// The root over exactly the checker's first `from + leaves.len()` leaves.
     pub commitment: SignedCommitment,
@@ -273,25 +284,27 @@ pub struct Deposit {
 }
 
 /// The answer to a [`Deposit`].
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Held {
     /// How many leaves the relay holds durably, under a signed root. The next deposit starts there.
     pub count: u32,
 }
 
 /// A checker's answer to the challenge.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ProofRequest {
     /// The period's number.
     pub period: u64,
     /// The checker.
+    #[schema(value_type = String)]
     pub checker: Address,
     /// The packed proof.
+    #[schema(value_type = String)]
     pub proof: Bytes,
 }
 
 /// A relay's promise: the message is durable, and will be sent. Only the chain shows that it landed.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Relayed {
     /// What happens next, in plain words.
     pub message: String,
