@@ -29,9 +29,11 @@ export const url = (feed, more = {}) => `v1/${feed.path}${queryString({ ...feed.
 
 /** @template Body @param {Feed} feed @param {Query} more @returns {Promise<Body>} */
 export async function get(feed, more = {}) {
-  const response = await fetch(url(feed, more), { cache: "no-cache", signal: AbortSignal.timeout(REQUEST_MS) }).catch(() => {
-    throw new ApiError(0, "The orchestrator cannot be reached.");
-  });
+  const response = await fetch(url(feed, more), { cache: "no-cache", signal: AbortSignal.timeout(REQUEST_MS) }).catch(
+    () => {
+      throw new ApiError(0, "The orchestrator cannot be reached.");
+    },
+  );
   const body = await response.json().catch(() => null);
   if (response.ok && body) return body;
   const problem = body?.message ?? (response.ok ? "no JSON" : `status ${response.status}`);
@@ -45,5 +47,11 @@ export async function get(feed, more = {}) {
 export async function list(name, feed, limit = 100, offset = 0) {
   /** @type {Record<Name, Lists[Name][]> & { total: number }} */
   const body = await get(feed, { limit, offset });
-  return { rows: body[name], total: body.total, offset, limit, csv: url(feed, { format: "csv", limit: MOST_ROWS, offset }) };
+  return {
+    rows: body[name],
+    total: body.total,
+    offset,
+    limit,
+    csv: url(feed, { format: "csv", limit: MOST_ROWS, offset }),
+  };
 }

@@ -17,11 +17,14 @@ export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "
 /** Only a perfect record reads 100%, and only a total loss 0%. @param {number} share */
 export function percent(share) {
   if (share === 0 || share === 1) return `${share * 100}%`;
-  return `${Math.min(99.99, Math.max(0.01, share * 100)).toFixed(2).replace(/0$/, "")}%`;
+  return `${Math.min(99.99, Math.max(0.01, share * 100))
+    .toFixed(2)
+    .replace(/0$/, "")}%`;
 }
 
 /** Two digits, which is all that the percentiles are good for. @param {number} ms */
-export const milliseconds = (ms) => (ms < 995 ? `${ROUNDED.format(ms)}\u00a0ms` : `${ROUNDED.format(ms / 1000)}\u00a0s`);
+export const milliseconds = (ms) =>
+  ms < 995 ? `${ROUNDED.format(ms)}\u00a0ms` : `${ROUNDED.format(ms / 1000)}\u00a0s`;
 
 /** Exact, unless a number of significant decimals is given; a cut amount is marked. @param {string} atto */
 export function fil(atto, digits = FIL_DECIMALS) {

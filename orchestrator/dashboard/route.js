@@ -29,7 +29,8 @@ export const href = (section, id = "", query = {}) =>
   `#/${section}${id === "" ? "" : `/${encodeURIComponent(id)}`}${queryString(query)}`;
 
 /** The link to the same page with other settings. @param {Route} route @param {Query} changes */
-export const changed = (route, changes) => href(route.section, route.id, { ...Object.fromEntries(route.query), ...changes });
+export const changed = (route, changes) =>
+  href(route.section, route.id, { ...Object.fromEntries(route.query), ...changes });
 
 /** Where a list starts. @param {Route} route @param {string} name */
 export function offset(route, name) {

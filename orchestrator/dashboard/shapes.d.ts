@@ -1,7 +1,8 @@
 // The fields of the feeds that the dashboard reads. They are defined and explained in src/shapes.rs.
 
 export type Status = "up" | "degraded" | "down" | "unknown";
-export type Phase = "upcoming" | "running" | "judging" | "committing" | "challenging" | "proving" | "closing" | "closed";
+export type Phase =
+  "upcoming" | "running" | "judging" | "committing" | "challenging" | "proving" | "closing" | "closed";
 /** A decimal string of attoFIL. */
 export type Amount = string;
 

@@ -30,9 +30,17 @@ export async function checker(route, summary) {
   return {
     title,
     body: [
-      heading(title, { section: "checkers", beside: presence(detail), below: ["Last heartbeat ", when(detail.last_seen, summary)] }),
+      heading(title, {
+        section: "checkers",
+        beside: presence(detail),
+        below: ["Last heartbeat ", when(detail.last_seen, summary)],
+      }),
       !detail.active &&
-        notice("none", "This checker is away.", "Its machine may be asleep or offline. It keeps what it has earned, and goes on when it is back."),
+        notice(
+          "none",
+          "This checker is away.",
+          "Its machine may be asleep or offline. It keeps what it has earned, and goes on when it is back.",
+        ),
       !detail.good_record &&
         notice(
           "warn",
@@ -48,13 +56,21 @@ export async function checker(route, summary) {
       card(
         "Earnings",
         null,
-        paged(route, "offset", earnings, "Nothing yet. A period shows here once one of its reports is accepted.", (rows) =>
-          earningsTable(rows, summary, { label: "Period", cell: (row) => periodLink(row.period) }),
+        paged(
+          route,
+          "offset",
+          earnings,
+          "Nothing yet. A period shows here once one of its reports is accepted.",
+          (rows) => earningsTable(rows, summary, { label: "Period", cell: (row) => periodLink(row.period) }),
         ),
       ),
       columns(
         "record",
-        card("Reports", null, detail.reasons.length ? reasonTable(detail.reasons) : empty("No report of it has been judged yet.")),
+        card(
+          "Reports",
+          null,
+          detail.reasons.length ? reasonTable(detail.reasons) : empty("No report of it has been judged yet."),
+        ),
         card(
           "About",
           null,

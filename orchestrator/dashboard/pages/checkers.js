@@ -23,20 +23,24 @@ export function acceptance({ accepted, refused }) {
 /** @param {CheckerRow[]} rows @param {Summary} summary */
 const checkerTable = (rows, summary) =>
   table(rows, (row) => row.address, [
-    { label: "Checker", cell: (row) => checkerLink(row.address) },
-    { label: "State", cell: (row) => [presence(row), " ", !row.good_record && pill("warn", "Bad record")] },
+    { label: "Checker", cell: (row) => noted(checkerLink(row.address), ["payout ", hex(row.payout)]) },
+    {
+      label: "State",
+      kind: "corner",
+      cell: (row) => [presence(row), " ", !row.good_record && pill("warn", "Bad record")],
+    },
     { label: "Heartbeat", cell: (row) => when(row.last_seen, summary) },
-    { label: "Payout address", cell: (row) => hex(row.payout) },
     { label: "Version", kind: "prose", cell: (row) => row.version },
     { label: "Accepted", kind: "number", cell: (row) => noted(...acceptance(row)) },
-    { label: "Refused", kind: "number", cell: (row) => number(row.refused) },
   ]);
 
 /** @type {Page} */
 export async function checkers(route, summary) {
   const q = route.query.get("q")?.trim();
   const found = await list("checkers", { path: "checkers", query: { q } }, PAGE_ROWS, offset(route, "offset"));
-  const none = q ? `No checker matches “${q}”. One shows here once it has reached this orchestrator.` : "No checker has reached this orchestrator yet.";
+  const none = q
+    ? `No checker matches “${q}”. One shows here once it has reached this orchestrator.`
+    : "No checker has reached this orchestrator yet.";
   const below = `${number(summary.checkers.active)} of ${count(summary.checkers.total, "checker")} active. Open yours to see what it has earned.`;
   return {
     title: "Checkers",

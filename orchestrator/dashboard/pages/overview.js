@@ -15,12 +15,13 @@ import { periodTable } from "./periods.js";
 import { targetTable } from "./targets.js";
 
 const LATEST_EVENTS = 7;
-const LATEST_PERIODS = 5;
+const LATEST_PERIODS = 3;
 
 /** @param {Summary["targets"]} targets */
 function headline({ total, up, degraded, down }) {
   if (total === 0) return "No targets yet";
-  const some = (/** @type {number} */ part) => `${number(part)} of ${count(total, "target")} ${part === 1 ? "is" : "are"}`;
+  const some = (/** @type {number} */ part) =>
+    `${number(part)} of ${count(total, "target")} ${part === 1 ? "is" : "are"}`;
   if (down) return `${some(down)} down`;
   if (degraded) return `${some(degraded)} degraded`;
   if (up === total) return total === 1 ? "The target is up" : `All ${number(total)} targets are up`;
@@ -31,7 +32,10 @@ function headline({ total, up, degraded, down }) {
 function progress({ round, targets }) {
   const listed = `${number(targets.listed)} in the node list`;
   if (!round) return `No round is running · ${listed}`;
-  return [periodLink(round.period), `, round ${number(round.round + 1)} of ${number(round.rounds)} · ${duration(round.seconds)} a round · ${listed}`];
+  return [
+    periodLink(round.period),
+    `, round ${number(round.round + 1)} of ${number(round.rounds)} · ${duration(round.seconds)} a round · ${listed}`,
+  ];
 }
 
 /** @param {Summary} summary */
@@ -49,7 +53,8 @@ function failingCard(summary) {
 export async function overview(route, summary) {
   const { targets, checkers, windows } = summary;
   const window = chosenWindow(route, windows);
-  const points = window === "24h" ? summary.history : (await list("history", { path: "history", query: { window } })).rows;
+  const points =
+    window === "24h" ? summary.history : (await list("history", { path: "history", query: { window } })).rows;
   const stats = windows.find((each) => each.window === window);
   const over = windowName(window);
   const tally = STATUSES.map((status) =>
@@ -68,23 +73,36 @@ export async function overview(route, summary) {
         notice(
           "warn",
           `A verdict needs ${count(summary.quorum, "checker")}, and ${number(checkers.active)} ${checkers.active === 1 ? "is" : "are"} active.`,
-          ["Start more, each in a subnet of its own: ", code(`lookout checker --orchestrator ${new URL(".", location.href).href}`)],
+          [
+            "Start more, each in a subnet of its own: ",
+            code(`lookout checker --orchestrator ${new URL(".", location.href).href}`),
+          ],
         ),
       stats &&
         figures([
           [`Uptime, ${over}`, ...uptime(stats)],
           [`Success rate, ${over}`, ...success(stats)],
           [`Median latency, ${over}`, ...median(stats.latency)],
-          ["Active checkers", number(checkers.active), h("a", { href: href("checkers") }, `of ${count(checkers.total, "checker")}`)],
+          [
+            "Active checkers",
+            number(checkers.active),
+            h("a", { href: href("checkers") }, `of ${count(checkers.total, "checker")}`),
+          ],
         ]),
       failingCard(summary),
       historyCard(route, windows, points),
       columns(
         "latest",
-        card("Periods", h("a", { href: href("periods") }, "All periods"), periodTable(summary.periods.slice(0, LATEST_PERIODS), summary)),
+        [
+          card("Latest changes", null, eventList(summary.events.slice(0, LATEST_EVENTS), summary)),
+          card(
+            "Periods",
+            h("a", { href: href("periods") }, "All periods"),
+            periodTable(summary.periods.slice(0, LATEST_PERIODS), summary),
+          ),
+        ],
         campaignCard(summary),
       ),
-      card("Latest changes", null, eventList(summary.events.slice(0, LATEST_EVENTS), summary)),
     ],
   };
 }

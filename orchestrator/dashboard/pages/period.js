@@ -11,7 +11,7 @@ import { PAGE_ROWS } from "../limits.js";
 import { card, download, figures, heading } from "../parts/layout.js";
 import { earningsTable } from "../parts/money.js";
 import { paged } from "../parts/table.js";
-import { checkerLink, code, hex, onChain, pill, rate, when } from "../parts/values.js";
+import { checkerLink, code, hex, noted, onChain, pill, rate, when } from "../parts/values.js";
 import { offset } from "../route.js";
 import { earned, phase } from "./periods.js";
 
@@ -23,21 +23,41 @@ const PHASES = ["upcoming", "running", "judging", "committing", "challenging", "
 /** The state of a step that spans some phases. @param {PeriodRow} row @param {Phase} first @param {Phase} last @returns {Step["state"]} */
 function during(row, first, last = first) {
   const at = PHASES.indexOf(row.phase);
-  return at < PHASES.indexOf(first) ? ["none", "To come"] : at > PHASES.indexOf(last) ? ["good", "Done"] : ["busy", "Now"];
+  return at < PHASES.indexOf(first)
+    ? ["none", "To come"]
+    : at > PHASES.indexOf(last)
+      ? ["good", "Done"]
+      : ["busy", "Now"];
 }
 
 /** @param {PeriodRow} row @param {Summary} summary @returns {Step[]} */
 function steps(row, summary) {
   /** @param {string} ahead @param {string} past @param {number | null} time */
-  const deadline = (ahead, past, time) => time !== null && [time > summary.time ? ahead : past, " ", when(time, summary)];
+  const deadline = (ahead, past, time) =>
+    time !== null && [time > summary.time ? ahead : past, " ", when(time, summary)];
   const judged = `${number(row.judged_rounds)} of ${count(row.rounds, "round")} judged`;
-  const check = { name: "Check", state: during(row, "running"), result: judged, note: deadline("Ends", "Ended", row.end) };
+  const check = {
+    name: "Check",
+    state: during(row, "running"),
+    result: judged,
+    note: deadline("Ends", "Ended", row.end),
+  };
   if (!onChain(summary)) {
     const paying = ["To send it: ", code("lookout treasury pay")];
     return [
       check,
-      { name: "Judge", state: during(row, "judging"), result: `${count(row.accepted, "check")} accepted`, note: "The referee rules on each report" },
-      { name: "Payout list", state: row.phase === "closed" ? ["good", "Done"] : ["none", "To come"], result: earned(row), note: paying },
+      {
+        name: "Judge",
+        state: during(row, "judging"),
+        result: `${count(row.accepted, "check")} accepted`,
+        note: "The referee rules on each report",
+      },
+      {
+        name: "Payout list",
+        state: row.phase === "closed" ? ["good", "Done"] : ["none", "To come"],
+        result: earned(row),
+        note: paying,
+      },
     ];
   }
   const [commit, proof] = [during(row, "judging", "committing"), during(row, "proving")];
@@ -60,13 +80,18 @@ function steps(row, summary) {
     },
     {
       name: "Proof",
-      state: over && unproven ? ["warn", `${number(unproven)} unproven`] : over && !row.proofs ? ["none", "None"] : proof,
+      state:
+        over && unproven ? ["warn", `${number(unproven)} unproven`] : over && !row.proofs ? ["none", "None"] : proof,
       result: `${number(row.proofs)} of ${number(row.commitments)} proven`,
       note: deadline("Closes", "Closed", row.prove_by),
     },
     {
       name: "Payment",
-      state: !row.proofs ? ["none", over ? "None" : "To come"] : unpaid || (unproven && !over) ? ["busy", "Now"] : ["good", "Done"],
+      state: !row.proofs
+        ? ["none", over ? "None" : "To come"]
+        : unpaid || (unproven && !over)
+          ? ["busy", "Now"]
+          : ["good", "Done"],
       result: `${number(row.payments)} of ${number(row.proofs)} paid`,
       note: "To each payout address",
     },
@@ -75,7 +100,13 @@ function steps(row, summary) {
 
 /** @param {Step} step */
 const showStep = ({ name, state, result, note }) =>
-  h("li", { class: state[0] }, h("h3", {}, name, " ", pill(...state)), h("p", {}, result), h("p", { class: "note" }, note));
+  h(
+    "li",
+    { class: state[0] },
+    h("h3", {}, name, " ", pill(...state)),
+    h("p", {}, result),
+    h("p", { class: "note" }, note),
+  );
 
 /** @type {Page} */
 export async function period(route, summary) {
@@ -84,8 +115,7 @@ export async function period(route, summary) {
   const row = await get({ path });
   const earnings = await list("earnings", { path: `${path}/earnings` }, PAGE_ROWS, offset(route, "offset"));
   const title = `Period ${row.period}`;
-  const payouts =
-    !onChain(summary) &&
+  const payouts = !onChain(summary) &&
     row.phase === "closed" && [
       download("Payout list, CSV", url({ path: `${path}/payouts` }, { format: "csv" }), `payouts-${row.period}.csv`),
       download("Payout list, JSON", url({ path: `${path}/payouts` }), `payouts-${row.period}.json`),
@@ -102,7 +132,11 @@ export async function period(route, summary) {
       figures([
         ["Earned", earned(row), row.price ? `${fil(row.price)} a check` : "split over accepted checks"],
         ["Accepted", ...rate(row.reports ? row.accepted / row.reports : null, row.reports, "report")],
-        ["Checkers", number(row.checkers ?? earnings.total), row.slots === null ? "with reports" : `${count(row.slots, "slot")} each`],
+        [
+          "Checkers",
+          number(row.checkers ?? earnings.total),
+          row.slots === null ? "with reports" : `${count(row.slots, "slot")} each`,
+        ],
         ["Rounds", number(row.rounds), `${duration(row.round_seconds)} each`],
       ]),
       card("Settlement", payouts, h("ol", { class: "steps" }, steps(row, summary).map(showStep))),
@@ -110,7 +144,10 @@ export async function period(route, summary) {
         "Earnings",
         null,
         paged(route, "offset", earnings, "No checker has an accepted report in this period.", (rows) =>
-          earningsTable(rows, summary, { label: "Checker", cell: (each) => checkerLink(each.checker) }),
+          earningsTable(rows, summary, {
+            label: "Checker",
+            cell: (each) => noted(checkerLink(each.checker), each.payout && ["payout ", hex(each.payout)]),
+          }),
         ),
       ),
     ],

@@ -23,10 +23,22 @@ export const earned = (row) => (Number(row.earned) || row.phase === "closed" ? m
 export function periodTable(rows, summary) {
   if (rows.length === 0) return empty(NONE);
   return table(rows, (row) => row.period, [
-    { label: "Period", cell: (row) => noted(periodLink(row.period), [row.start > summary.time ? "starts " : "started ", when(row.start, summary)]) },
-    { label: "Phase", cell: phase },
-    { label: "Accepted", kind: "number", cell: (row) => noted(number(row.accepted), `of ${count(row.reports, "report")}`) },
-    onChain(summary) && { label: "Proofs", kind: "number", cell: (row) => noted(number(row.proofs), `of ${count(row.commitments, "commitment")}`) },
+    {
+      label: "Period",
+      cell: (row) =>
+        noted(periodLink(row.period), [row.start > summary.time ? "starts " : "started ", when(row.start, summary)]),
+    },
+    { label: "Phase", kind: "corner", cell: phase },
+    {
+      label: "Accepted",
+      kind: "number",
+      cell: (row) => noted(number(row.accepted), `of ${count(row.reports, "report")}`),
+    },
+    onChain(summary) && {
+      label: "Proofs",
+      kind: "number",
+      cell: (row) => noted(number(row.proofs), `of ${number(row.commitments)} committed`),
+    },
     { label: "Earned", kind: "number", cell: earned },
   ]);
 }
@@ -38,7 +50,15 @@ export async function periods(route, summary) {
     title: "Periods",
     body: [
       heading("Periods", { below: "A period is a run of rounds whose checks are paid together." }),
-      columns("periods", card("All periods", null, paged(route, "offset", found, NONE, (rows) => periodTable(rows, summary))), campaignCard(summary)),
+      columns(
+        "periods",
+        card(
+          "All periods",
+          null,
+          paged(route, "offset", found, NONE, (rows) => periodTable(rows, summary)),
+        ),
+        campaignCard(summary),
+      ),
     ],
   };
 }

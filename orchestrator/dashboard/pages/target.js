@@ -25,26 +25,34 @@ function diagnosis({ status, reason, held, listed }, hinted, summary) {
     return notice("none", "There is no verdict.", `${needs} This does not count against the target.`);
   }
   const hint = hinted.find((row) => row.reason === reason)?.hint;
-  const what = status === "down" ? "Checkers fail to retrieve from it, and so does the orchestrator" : "Some checks of it fail";
+  const what =
+    status === "down" ? "Checkers fail to retrieve from it, and so does the orchestrator" : "Some checks of it fail";
   return notice(
     status === "down" ? "bad" : "warn",
     [what, reason ? [": ", code(reason)] : "."],
     hint,
-    held ? "It stays in the node list only because most targets failed at once." : !listed && "It returns to the node list after two good rounds.",
+    held
+      ? "It stays in the node list only because most targets failed at once."
+      : !listed && "It returns to the node list after two good rounds.",
   );
 }
 
 /** @param {FailureRow["timings"]} timings */
 const phases = (timings) =>
   Object.entries(timings)
-    .flatMap(([name, us]) => (us === null ? [] : `${name.slice(0, -3).replace("_", " ")}\u00a0${milliseconds(us / 1000)}`))
+    .flatMap(([name, us]) =>
+      us === null ? [] : `${name.slice(0, -3).replace("_", " ")}\u00a0${milliseconds(us / 1000)}`,
+    )
     .join(" · ");
 
 /** The command that tries the same again. @param {FailureRow} failure @param {TargetDetail} detail */
 function command({ cid, address, protocol }, { addresses, scope }) {
   // A checker wrote the report's address, so only one that the target lists is used.
   const from = addresses.find((each) => each === address) ?? addresses[0] ?? "";
-  return SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${protocol ? ` --protocol ${protocol}` : ""} --scope ${scope}`;
+  return (
+    SAFE_TO_PASTE.test(from) &&
+    `lookout probe ${cid} --from "${from}"${protocol ? ` --protocol ${protocol}` : ""} --scope ${scope}`
+  );
 }
 
 /** @param {FailureRow} failure @param {TargetDetail} detail @param {Summary} summary */
@@ -65,7 +73,12 @@ function evidence(failure, detail, summary) {
     facts([
       ["What to try", failure.hint],
       ["Message", failure.message && h("pre", {}, failure.message)],
-      ["Second opinion", failure.confirmed ? "The orchestrator's own probe failed too." : "The orchestrator's own probe did not confirm it."],
+      [
+        "Second opinion",
+        failure.confirmed
+          ? "The orchestrator's own probe failed too."
+          : "The orchestrator's own probe did not confirm it.",
+      ],
       ["CID", code(failure.cid)],
       ["Address", failure.address && code(failure.address)],
       ["Protocol", failure.protocol],
@@ -73,7 +86,16 @@ function evidence(failure, detail, summary) {
       ["Verified", `${count(failure.blocks, "block")}, ${count(failure.bytes, "byte")}`],
       ["Timings", phases(failure.timings)],
       ["Headers", headers.length > 0 && h("pre", {}, headers.join("\n"))],
-      ["Reported", [`${moment(failure.time)} by `, checkerLink(failure.checker), " in ", periodLink(failure.period), `, round ${failure.round + 1}`]],
+      [
+        "Reported",
+        [
+          `${moment(failure.time)} by `,
+          checkerLink(failure.checker),
+          " in ",
+          periodLink(failure.period),
+          `, round ${failure.round + 1}`,
+        ],
+      ],
       ["Try it yourself", again && h("pre", { class: "command" }, again)],
     ]),
   );
@@ -82,7 +104,11 @@ function evidence(failure, detail, summary) {
 /** @param {ReasonRow[]} rows */
 const reasonTable = (rows) =>
   table(rows, (row) => `${row.day} ${row.protocol} ${row.reason}`, [
-    { label: "Reason", kind: "prose", cell: (row) => noted([row.reason === "ok" && icon("good"), code(row.reason)], row.hint) },
+    {
+      label: "Reason",
+      kind: "prose",
+      cell: (row) => noted([row.reason === "ok" && icon("good"), code(row.reason)], row.hint),
+    },
     { label: "Day (UTC)", cell: (row) => day(row.day) },
     { label: "Protocol", cell: (row) => row.protocol },
     { label: "Checks", kind: "number", cell: (row) => number(row.count) },
@@ -131,13 +157,21 @@ export async function target(route, summary) {
         "Recent failures",
         failures.total > 0 && quiet("Open one for its evidence. The list then stands still."),
         paged(route, "failures", failures, "No failed check is on record.", (rows) =>
-          h("div", { "data-hold": true, "data-key": failures.offset }, rows.map((row) => evidence(row, detail, summary))),
+          h(
+            "div",
+            { "data-hold": true, "data-key": failures.offset },
+            rows.map((row) => evidence(row, detail, summary)),
+          ),
         ),
       ),
       columns(
         "record",
         card("Reasons by day", null, paged(route, "reasons", reasons, "No check has been counted yet.", reasonTable)),
-        card("Changes", null, paged(route, "events", events, "Its status has never changed.", (rows) => eventList(rows, summary))),
+        card(
+          "Changes",
+          null,
+          paged(route, "events", events, "Its status has never changed.", (rows) => eventList(rows, summary)),
+        ),
       ),
     ],
   };

@@ -15,7 +15,10 @@ import { changed, offset } from "../route.js";
 /** @param {TargetRow} row @param {Summary} summary */
 function standing(row, summary) {
   const since = row.since !== null && quiet(` ${duration(Math.max(0, summary.time - row.since))}`);
-  return noted([status(row.status), since], row.status !== "up" && row.reason && [code(row.reason), row.held && " · held"]);
+  return noted(
+    [status(row.status), since],
+    row.status !== "up" && row.reason && [code(row.reason), row.held && " · held"],
+  );
 }
 
 /** @param {TargetRow} row */
@@ -28,7 +31,7 @@ function latency({ day }) {
 export const targetTable = (rows, summary) =>
   table(rows, (row) => row.name, [
     { label: "Target", kind: "target", cell: (row) => noted(targetLink(row.name), row.addresses[0]) },
-    { label: "Status", kind: "standing", cell: (row) => standing(row, summary) },
+    { label: "Status", kind: "standing corner", cell: (row) => standing(row, summary) },
     { label: "Latest rounds", kind: "wide rounds", cell: (row) => strip(row.recent) },
     { label: "Uptime, 24 h", kind: "number", cell: (row) => noted(...uptime(row.day)) },
     { label: "Success, 24 h", kind: "number", cell: (row) => noted(...success(row.day)) },
@@ -39,21 +42,38 @@ export const targetTable = (rows, summary) =>
 export async function targets(route, summary) {
   const q = route.query.get("q")?.trim();
   const only = STATUSES.find((each) => each === route.query.get("status"));
-  const found = await list("targets", { path: "targets", query: { q, status: only, sort: "status" } }, PAGE_ROWS, offset(route, "offset"));
+  const found = await list(
+    "targets",
+    { path: "targets", query: { q, status: only, sort: "status" } },
+    PAGE_ROWS,
+    offset(route, "offset"),
+  );
   const filters = [undefined, ...STATUSES].map((each) => ({
     text: [capital(each ?? "all"), " ", quiet(number(summary.targets[each ?? "total"]))],
     href: changed(route, { status: each, offset: 0 }),
     chosen: each === only,
   }));
-  const none = q ? `No ${only ? `${only} ` : ""}target matches “${q}”.` : only ? `No target is ${only}.` : "There are no targets yet.";
+  const none = q
+    ? `No ${only ? `${only} ` : ""}target matches “${q}”.`
+    : only
+      ? `No target is ${only}.`
+      : "There are no targets yet.";
   return {
     title: "Targets",
     body: [
-      heading("Targets", { below: "Uptime is the share of verdicts that were not down. Success is the share of checks that were ok." }),
+      heading("Targets", {
+        below: "Uptime is the share of verdicts that were not down. Success is the share of checks that were ok.",
+      }),
       h(
         "section",
         { class: "card", "aria-label": "Targets" },
-        h("header", { role: "search" }, search(route, "Search by name or address"), choices("Status", filters), stripLegend()),
+        h(
+          "header",
+          { role: "search" },
+          search(route, "Search by name or address"),
+          choices("Status", filters),
+          stripLegend(),
+        ),
         paged(route, "offset", found, none, (rows) => targetTable(rows, summary)),
       ),
     ],

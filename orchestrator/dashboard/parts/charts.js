@@ -8,7 +8,15 @@ import { LATENCY_SCALE, STRIP_ROUNDS } from "../limits.js";
 import { STATUSES, TONES, percentiles } from "./values.js";
 
 /** Each status has its own bar, as [top, height] pieces out of 20, so a strip can be read without colour. */
-const BARS = { up: [[8, 12]], degraded: [[3, 7], [13, 7]], down: [[0, 20]], unknown: [[16, 4]] };
+const BARS = {
+  up: [[8, 12]],
+  degraded: [
+    [3, 7],
+    [13, 7],
+  ],
+  down: [[0, 20]],
+  unknown: [[16, 4]],
+};
 
 /** @param {string} kind @param {number} width @param {number} height @param {string | null} label @param {Child} shapes */
 const canvas = (kind, width, height, label, shapes) =>
@@ -44,7 +52,12 @@ export function strip(recent) {
 }
 
 /** @param {[mark: Child, text: string][]} entries */
-const legend = (entries) => h("div", { class: "legend" }, entries.map(([mark, text]) => h("span", {}, mark, text)));
+const legend = (entries) =>
+  h(
+    "div",
+    { class: "legend" },
+    entries.map(([mark, text]) => h("span", {}, mark, text)),
+  );
 
 /** What the bars of a strip mean. */
 export const stripLegend = () =>
@@ -63,7 +76,12 @@ export function latencyRange(of) {
   const ticks = Array.from({ length: decades + 1 }, (_, at) => `M${(100 * at) / decades} 2v8`);
   /** @param {string} kind @param {number | null} ms */
   const reach = (kind, ms) => of.p50_ms !== null && ms !== null && path(kind, [`M${x(of.p50_ms)} 6H${x(ms)}`]);
-  const shapes = [path("grid", ["M0 6H100", ...ticks]), reach("p99", of.p99_ms), reach("thick p90", of.p90_ms), reach("dot p50", of.p50_ms)];
+  const shapes = [
+    path("grid", ["M0 6H100", ...ticks]),
+    reach("p99", of.p99_ms),
+    reach("thick p90", of.p90_ms),
+    reach("dot p50", of.p50_ms),
+  ];
   const scale = `Log scale, ${milliseconds(from)} to ${milliseconds(to)}`;
   return h("div", { "data-tip": `${percentiles(of)}\n${scale}` }, canvas("range", 100, 12, percentiles(of), shapes));
 }
@@ -78,14 +96,18 @@ export const stepName = (point) => (point.seconds < DAY_SECONDS ? clock(point.ti
  */
 function frame(points, { title, keys, scale, tip, shapes, none }) {
   const width = Math.max(1, points.length);
-  const grid = path("grid", [0, 50, 100].map((y) => `M0 ${y}H${width}`));
+  const grid = path(
+    "grid",
+    [0, 50, 100].map((y) => `M0 ${y}H${width}`),
+  );
   const hovers = points.map((point, at) =>
     svg("rect", { class: "hover", x: at, width: 1, height: 100, "data-tip": `${stepName(point)}\n${tip(point)}` }),
   );
   const every = Math.ceil(points.length / 5);
   const times = points.map(
     (point, at) =>
-      (points.length - 1 - at) % every === 0 && svg("text", { x: `${(100 * (at + 0.5)) / width}%`, y: 15 }, stepName(point)),
+      (points.length - 1 - at) % every === 0 &&
+      svg("text", { x: `${(100 * (at + 0.5)) / width}%`, y: 15 }, stepName(point)),
   );
   return h(
     "figure",
@@ -109,7 +131,10 @@ export function uptimeChart(points) {
     let foot = 100;
     return order.map((status, level) => {
       const height = (heights[level] ?? 0) * unit;
-      return height > 0 && svg("rect", { class: `fill parted ${TONES[status]}`, x: at + 0.1, width: 0.8, y: (foot -= height), height });
+      return (
+        height > 0 &&
+        svg("rect", { class: `fill parted ${TONES[status]}`, x: at + 0.1, width: 0.8, y: (foot -= height), height })
+      );
     });
   });
   /** @param {string} kind */
@@ -138,15 +163,22 @@ export function latencyChart(points) {
     const values = points.map((point) => point.latency[`${name}_ms`]);
     const spots = values.map((ms, at) => ms !== null && `${at + 0.5} ${100 - (100 * ms) / top}`);
     return [
-      path(`line ${name}`, spots.flatMap((spot, at) => (spot ? `${spots[at - 1] ? "L" : "M"}${spot}` : []))),
-      path(`dot ${name}`, spots.flatMap((spot) => (spot ? `M${spot}h0` : []))),
+      path(
+        `line ${name}`,
+        spots.flatMap((spot, at) => (spot ? `${spots[at - 1] ? "L" : "M"}${spot}` : [])),
+      ),
+      path(
+        `dot ${name}`,
+        spots.flatMap((spot) => (spot ? `M${spot}h0` : [])),
+      ),
     ];
   });
   return frame(points, {
     title: "Latency of ok checks",
     keys: names.map((name) => [canvas("swatch long", 2, 2, null, path(`line ${name}`, ["M0 1h2"])), name]),
     scale: [milliseconds(top), milliseconds(top / 2), "0"],
-    tip: ({ latency }) => (latency.samples ? `${percentiles(latency)}\n${count(latency.samples, "sample")}` : "No data"),
+    tip: ({ latency }) =>
+      latency.samples ? `${percentiles(latency)}\n${count(latency.samples, "sample")}` : "No data",
     shapes: lines,
     none: points.every((point) => !point.latency.samples) && "No check passed in this window",
   });

@@ -11,22 +11,34 @@ export const alerts = (summary) =>
   h(
     "section",
     { class: "alerts", "data-key": "alerts", "aria-label": "Alerts" },
-    summary.alerts.map(({ alert, message, since }) => notice("bad", message, ["Alert ", code(alert), ", raised ", when(since, summary)])),
+    summary.alerts.map(({ alert, message, since }) =>
+      notice("bad", message, ["Alert ", code(alert), ", raised ", when(since, summary)]),
+    ),
   );
 
 /** @param {Event} event */
 function describe(event) {
   if (event.type === "alert") {
-    return [icon(event.active ? "bad" : "good"), h("div", {}, event.active ? "Alert: " : "Alert cleared: ", event.message)];
+    return [
+      icon(event.active ? "bad" : "good"),
+      h("div", {}, event.active ? "Alert: " : "Alert cleared: ", event.message),
+    ];
   }
   if (event.type !== "status") return null;
   const { target, status, previous, listed, reason } = event;
   const change = status === previous ? (listed ? " joined the node list" : " left the node list") : ` is ${status}`;
-  return [icon(TONES[status]), h("div", {}, targetLink(target), change, reason && status !== "up" && [": ", code(reason)])];
+  return [
+    icon(TONES[status]),
+    h("div", {}, targetLink(target), change, reason && status !== "up" && [": ", code(reason)]),
+  ];
 }
 
 /** @param {Event[]} events @param {Summary} summary */
 export const eventList = (events, summary) =>
   events.length === 0
     ? empty("Nothing has changed yet.")
-    : h("ol", { class: "events" }, events.map((event) => h("li", { "data-key": event.id }, describe(event), when(event.time, summary))));
+    : h(
+        "ol",
+        { class: "events" },
+        events.map((event) => h("li", { "data-key": event.id }, describe(event), when(event.time, summary))),
+      );

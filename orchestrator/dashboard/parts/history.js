@@ -16,7 +16,11 @@ const STATS = [
   { label: "Uptime", kind: "number", cell: (stats) => noted(...uptime(stats)) },
   { label: "Success rate", kind: "number", cell: (stats) => noted(...success(stats)) },
   { label: "Median first byte", kind: "number", cell: (stats) => noted(...median(stats.first_byte)) },
-  { label: "Latency", kind: "number wide", cell: (stats) => noted(percentiles(stats.latency), median(stats.latency)[1]) },
+  {
+    label: "Latency",
+    kind: "number wide",
+    cell: (stats) => noted(percentiles(stats.latency), median(stats.latency)[1]),
+  },
 ];
 
 /** The reader's choice, or else a day, or an hour while that holds all there is. @param {Route} route @param {Window[]} windows */
@@ -29,7 +33,11 @@ export function chosenWindow(route, windows) {
 /** @param {Route} route @param {Window[]} windows @param {Point[]} points */
 export function historyCard(route, windows, points) {
   const chosen = chosenWindow(route, windows);
-  const links = windows.map(({ window }) => ({ text: windowName(window), href: changed(route, { window }), chosen: window === chosen }));
+  const links = windows.map(({ window }) => ({
+    text: windowName(window),
+    href: changed(route, { window }),
+    chosen: window === chosen,
+  }));
   return card(
     "History",
     choices("Window", links),
@@ -45,4 +53,8 @@ export function historyCard(route, windows, points) {
 
 /** @param {Window[]} windows */
 export const windowsCard = (windows) =>
-  card("Uptime and latency", null, table(windows, (row) => row.window, [{ label: "Last", cell: (row) => windowName(row.window) }, ...STATS]));
+  card(
+    "Uptime and latency",
+    null,
+    table(windows, (row) => row.window, [{ label: "Last", cell: (row) => windowName(row.window) }, ...STATS]),
+  );

@@ -44,7 +44,9 @@ export const figures = (all) =>
   h(
     "dl",
     { class: "figures" },
-    all.map(([label, value, note]) => h("div", {}, h("dt", {}, label), h("dd", {}, value), h("dd", { class: "quiet" }, note))),
+    all.map(([label, value, note]) =>
+      h("div", {}, h("dt", {}, label), h("dd", {}, value), h("dd", { class: "quiet" }, note)),
+    ),
   );
 
 /** Labels with values. One without a value is left out. @param {[label: string, value: Child][]} all */
@@ -61,7 +63,12 @@ export const notice = (tone, title, ...lines) =>
     "aside",
     { class: `notice ${tone}`, role: "note" },
     icon(tone),
-    h("div", {}, h("strong", {}, title), lines.map((line) => line && h("p", {}, line))),
+    h(
+      "div",
+      {},
+      h("strong", {}, title),
+      lines.map((line) => line && h("p", {}, line)),
+    ),
   );
 
 /** @param {Children} words */

@@ -22,7 +22,10 @@ export function campaignCard(summary) {
       null,
       facts([
         ["Chain", "None: each period ends with a payout list"],
-        ["Treasury", Number(campaign.treasury) ? [money(campaign.treasury ?? "0"), " a period"] : "None: checks are unpaid"],
+        [
+          "Treasury",
+          Number(campaign.treasury) ? [money(campaign.treasury ?? "0"), " a period"] : "None: checks are unpaid",
+        ],
         ["Quorum", quorum],
         ["Orchestrator", hex(summary.orchestrator)],
       ]),
@@ -53,7 +56,7 @@ function progress(row, summary) {
     return Number(row.amount) ? pill("good", "In the payout list") : pill("none", "Nothing to pay");
   }
   if (row.paid) return pill("good", "Paid");
-  if (row.proven) return pill("busy", "Proven, not yet paid");
+  if (row.proven) return pill("busy", "Proven, unpaid");
   // The summary holds the latest periods, so any other is long over.
   const period = summary.periods.find(({ period }) => period === row.period);
   /** @param {number | null | undefined} deadline */
@@ -66,7 +69,7 @@ function progress(row, summary) {
 export const earningsTable = (rows, summary, first) =>
   table(rows, (row) => `${row.period} ${row.checker}`, [
     first,
-    { label: "Payout address", cell: (row) => (row.payout ? hex(row.payout) : quiet("–")) },
+    { label: "Payment", kind: "corner", cell: (row) => progress(row, summary) },
     { label: "Accepted", kind: "number", cell: (row) => number(row.accepted) },
     onChain(summary) && {
       label: "Committed",
@@ -74,5 +77,4 @@ export const earningsTable = (rows, summary, first) =>
       cell: (row) => (row.root ? noted(number(row.committed), hex(row.root)) : quiet("–")),
     },
     { label: "Earned", kind: "number", cell: (row) => (row.amount === null ? quiet("–") : money(row.amount)) },
-    { label: "Payment", kind: "half", cell: (row) => progress(row, summary) },
   ]);

@@ -10,7 +10,7 @@ import { changed } from "../route.js";
 import { empty } from "./layout.js";
 
 /**
- * `kind` is a class: `number` aligns right, and `wide` takes a whole line on a phone.
+ * `kind` is a class: `number` aligns right. On a phone, `wide` takes a whole line and `corner` stands beside the name.
  * @template Row @typedef {{ label: string, cell: (row: Row) => Child, kind?: string }} Column
  */
 
@@ -32,7 +32,11 @@ export function table(rows, key, all) {
     "table",
     { role: "table" },
     h("thead", { role: "rowgroup" }, h("tr", { role: "row" }, head)),
-    h("tbody", { role: "rowgroup" }, rows.map((row) => h("tr", { role: "row", "data-key": key(row) }, cells(row)))),
+    h(
+      "tbody",
+      { role: "rowgroup" },
+      rows.map((row) => h("tr", { role: "row", "data-key": key(row) }, cells(row))),
+    ),
   );
 }
 
@@ -49,7 +53,15 @@ export function paged(route, name, { rows, total, offset, limit, csv }, none, sh
   // A link that leads nowhere stays a link, so that it keeps the focus when the last page is reached.
   /** @param {string} text @param {number} to @param {boolean} possible */
   const step = (text, to, possible) =>
-    h("a", { class: "button", href: changed(route, { [name]: possible ? to : offset }), "aria-disabled": !possible && "true" }, text);
+    h(
+      "a",
+      {
+        class: "button",
+        href: changed(route, { [name]: possible ? to : offset }),
+        "aria-disabled": !possible && "true",
+      },
+      text,
+    );
   const end = offset + rows.length;
   const whole = offset === 0 && total <= MOST_ROWS;
   const span = (/** @type {number} */ last) => `${number(offset + 1)}–${number(last)}`;
@@ -59,8 +71,15 @@ export function paged(route, name, { rows, total, offset, limit, csv }, none, sh
       "div",
       { class: "pager" },
       h("span", { class: "quiet" }, `${span(end)} of ${number(total)}`),
-      h("a", { href: csv, download: "lookout.csv" }, whole ? "CSV" : `CSV of ${span(Math.min(total, offset + MOST_ROWS))}`),
-      rows.length < total && [step("Previous", Math.max(0, offset - limit), offset > 0), step("Next", end, end < total)],
+      h(
+        "a",
+        { href: csv, download: "lookout.csv" },
+        whole ? "CSV" : `CSV of ${span(Math.min(total, offset + MOST_ROWS))}`,
+      ),
+      rows.length < total && [
+        step("Previous", Math.max(0, offset - limit), offset > 0),
+        step("Next", end, end < total),
+      ],
     ),
   ];
 }

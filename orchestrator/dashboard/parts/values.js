@@ -12,7 +12,7 @@ import { href } from "../route.js";
 const ICONS = {
   good: "M3 8.5l3.2 3.2L13 4.8",
   warn: "M8 2l6.5 11.5h-13zM8 6.8v2.4M8 11.3v.1",
-  bad: "M4 4l8 8M12 4l-8 8",
+  bad: "M8 1.5a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13zM5.9 5.9l4.2 4.2M10.1 5.9l-4.2 4.2",
   none: "M4 8h8",
   busy: "M8 2a6 6 0 1 0 0 12A6 6 0 0 0 8 2zM8 5v3l2 1.5",
 };
@@ -44,7 +44,10 @@ export const noted = (value, note) => [h("div", {}, value), note && h("div", { c
 /** A value with the samples behind it, for `noted` or `figures`. @typedef {[value: Child, samples: string]} Sampled */
 
 /** @param {number | null} share @param {number} samples @param {string} noun @returns {Sampled} */
-export const rate = (share, samples, noun) => [share === null ? quiet("no data") : percent(share), count(samples, noun)];
+export const rate = (share, samples, noun) => [
+  share === null ? quiet("no data") : percent(share),
+  count(samples, noun),
+];
 
 /** @param {Stats} stats */
 export const uptime = (stats) => rate(stats.uptime, stats.rounds, "verdict");
@@ -53,7 +56,10 @@ export const uptime = (stats) => rate(stats.uptime, stats.rounds, "verdict");
 export const success = (stats) => rate(stats.success_rate, stats.checks, "check");
 
 /** @param {Percentiles} of @returns {Sampled} */
-export const median = (of) => [of.p50_ms === null ? quiet("no data") : milliseconds(of.p50_ms), count(of.samples, "sample")];
+export const median = (of) => [
+  of.p50_ms === null ? quiet("no data") : milliseconds(of.p50_ms),
+  count(of.samples, "sample"),
+];
 
 /** @param {Percentiles} of */
 export const percentiles = (of) =>
