@@ -1,1 +1,47 @@
-//! checker
+//! The Lookout node that runs checks and is paid for them.
+//!
+//! [`run`] takes a [`Config`] and works until it is told to stop: it derives jobs, probes targets, collects receipts,
+//! writes each result to its journal, reports it, and commits to and proves its checks. `docs/checker.md` describes it.
+
+mod bandwidth;
+mod chain;
+mod check;
+#[doc(hidden)]
+pub mod client;
+mod clock;
+mod commands;
+mod config;
+mod event;
+mod folder;
+mod heartbeat;
+#[doc(hidden)]
+pub mod journal;
+mod limits;
+mod lists;
+mod node;
+mod page;
+mod payout;
+mod reports;
+mod rounds;
+mod run;
+#[cfg(test)]
+mod samples;
+mod schedule;
+mod session;
+mod status;
+mod wallet;
+mod work;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use commands::{Message, export, join, leave};
+pub use config::{Config, Error};
+pub use event::{Event, Service};
+pub use run::run;
+pub use status::{Checks, Earnings, PeriodStatus, Stage, Status, Unpaid};
+pub use wallet::{Wallet, WalletError};
+
+/// Locks a mutex. A task that panicked must not stop the others from being paid.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

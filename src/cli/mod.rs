@@ -1,9 +1,13 @@
 //! The command line: one module for each subcommand, and what they share.
 
+mod checker;
 pub(crate) mod key_file;
 pub(crate) mod output;
+mod probe;
 mod provider;
 pub(crate) mod shutdown;
+mod size;
+mod status;
 mod targets;
 
 use std::{io::IsTerminal, process::ExitCode};
@@ -21,6 +25,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Checker(Box<checker::Args>),
+    Status(status::Args),
+    Probe(Box<probe::Args>),
     Provider(provider::Args),
     Targets(targets::Args),
 }
@@ -28,6 +35,9 @@ enum Command {
 impl Command {
     async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Checker(args) => checker::run(*args).await,
+            Self::Status(args) => status::run(args),
+            Self::Probe(args) => probe::run(*args).await,
             Self::Provider(args) => provider::run(args).await,
             Self::Targets(args) => targets::run(args),
         }
@@ -45,7 +55,7 @@ pub(crate) fn usage(error: impl Into<anyhow::Error>) -> anyhow::Error {
 }
 
 pub(crate) fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(checker::arguments(std::env::args_os().collect()));
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new("error,lookout=info"));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
     logs.with_ansi(std::io::stderr().is_terminal()).init();

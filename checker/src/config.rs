@@ -1,0 +1,110 @@
+//! What a checker is told, and why it may refuse to start.
+
+use std::{io, path::PathBuf};
+
+use lookout_proofs::{Amount, Key};
+use url::Url;
+
+use crate::{
+    Wallet, WalletError,
+    limits::{DEFAULT_CONCURRENCY, DEFAULT_KEEP_JOURNALS},
+};
+
+/// A checker's settings. The URLs here are the operator's own word, so they may be private.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The checker's own key.
+    pub key: Key,
+    /// Where earnings go.
+    pub wallet: Wallet,
+    /// URLs of one orchestrator, in order of preference.
+    pub orchestrators: Vec<Url>,
+    /// More relays, each of which gets every signed message.
+    pub relays: Vec<Url>,
+    /// RPC URLs. With none, a known chain's preset is used, or else the orchestrator's.
+    pub rpc: Vec<Url>,
+    /// drand relays. With none, the orchestrator's are used, and quicknet's public ones.
+    pub drand: Vec<Url>,
+    /// The Lotus node for targets that are miner ids, and for a Filecoin wallet where there is no chain.
+    pub lotus_rpc: Option<Url>,
+    /// The IPNI indexer for targets that are miner ids, in place of the public one.
+    pub ipni: Option<Url>,
+    /// The folder for what must not be lost.
+    pub state: PathBuf,
+    /// The folder for what can be fetched again.
+    pub cache: PathBuf,
+    /// The Station that runs this checker, if any.
+    pub station: Option<String>,
+    /// Whether targets, receipt addresses and advertised URLs may be private.
+    pub allow_private: bool,
+    /// The most checks at once.
+    pub concurrency: usize,
+    /// The most bytes fetched from targets in a UTC day.
+    pub daily_bytes: Option<u64>,
+    /// The largest bond that the checker may post from its own key's balance.
+    pub max_bond: Amount,
+    /// How many settled periods keep their journals.
+    pub keep_journals: usize,
+    /// The loopback port of the status page. Where it is taken, or 0, a free one is used.
+    pub page: Option<u16>,
+}
+
+impl Config {
+    /// Settings with no limit on bandwidth, no page, and the cache inside the state folder.
+    pub fn new(key: Key, wallet: Wallet, orchestrators: Vec<Url>, state: PathBuf) -> Self {
+        Self {
+            key,
+            wallet,
+            orchestrators,
+            relays: Vec::new(),
+            rpc: Vec::new(),
+            drand: Vec::new(),
+            lotus_rpc: None,
+            ipni: None,
+            cache: state.join("cache"),
+            state,
+            station: None,
+            allow_private: false,
+            concurrency: DEFAULT_CONCURRENCY,
+            daily_bytes: None,
+            max_bond: Amount::ZERO,
+            keep_journals: DEFAULT_KEEP_JOURNALS,
+            page: None,
+        }
+    }
+}
+
+/// Why a checker or a one-off command cannot go on. For a running checker, no outage is among them.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operator must name another wallet.
+    #[error(transparent)]
+    Wallet(#[from] WalletError),
+    /// Another checker holds the state folder.
+    #[error(
+        "another checker is already running on {0}; stop it, or give this one its own --state-dir"
+    )]
+    Running(PathBuf),
+    /// The operator must look at this file or folder.
+    #[error("cannot use {path}: {cause}")]
+    State {
+        /// The file or folder.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: io::Error,
+    },
+    /// The system cannot make an HTTP client.
+    #[error("cannot set up HTTP")]
+    Http(#[from] reqwest::Error),
+    /// A one-off command could not do its work, for this reason.
+    #[error("{0}")]
+    Command(String),
+}
+
+impl Error {
+    pub(crate) fn state(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
+        |cause| Self::State { path: path.into(), cause }
+    }
+}

@@ -1,0 +1,284 @@
+//! Rounds on chain, where the period and the targets are the contract's, and the orchestrator only supplies CIDs.
+
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, Mutex, atomic::Ordering::Relaxed},
+};
+
+use lookout_proofs::{
+    Assignment, Target,
+    wire::{JobOffer, JobsQuery},
+};
+use tokio::sync::mpsc;
+
+use super::{Round, note_fault, open_slots};
+use crate::{
+    Service,
+    chain::Chain,
+    check::{self, Plan},
+    client::CallError,
+    journal::{Record, Why},
+    limits::{MAX_ROUNDS_CAUGHT_UP, TARGETS_IN_MEMORY, TICK},
+    locked,
+    node::Server,
+    schedule::Backoff,
+    session::Session,
+    work::Work,
+};
+
+/// What the rounds of one period share.
+struct Rounds {
+    session: Arc<Session>,
+    chain: Arc<Chain>,
+    work: Arc<Work>,
+    /// The period's targets, where they are few enough and have been read.
+    targets: Mutex<Arc<[Target]>>,
+}
+
+/// Starts each round as its time comes, until the future is dropped.
+pub(crate) async fn follow_period(session: &Arc<Session>, chain: &Arc<Chain>, work: &Arc<Work>) {
+    let (node, period) = (&session.node, &work.period);
+    let rounds = Rounds {
+        session: session.clone(),
+        chain: chain.clone(),
+        work: work.clone(),
+        targets: Mutex::default(),
+    };
+    let rounds = Arc::new(rounds);
+    let starting = async {
+        // The clock is asked afresh each time, so that rounds follow it through sleep and corrections both ways.
+        let mut started = BTreeSet::new();
+        loop {
+            let now = node.clock.now();
+            let begun = period
+                .round_at(now)
+                .map_or(if now < period.start { 0 } else { period.rounds }, |round| round + 1);
+            let live = work.schedule().first_live_round(now)..begun;
+            started.retain(|round| live.contains(round));
+            if period.campaign == session.network.campaign && !work.stale.load(Relaxed) {
+                for round in
+                    live.rev().take(MAX_ROUNDS_CAUGHT_UP).filter(|round| started.insert(*round))
+                {
+                    session.spawn(rounds.clone().run(round));
+                }
+            }
+            let next = if begun < period.rounds { period.round_start(begun) } else { u64::MAX };
+            drop(tokio::time::timeout(TICK, node.clock.until(next)).await);
+        }
+    };
+    tokio::join!(starting, node.clock.before(period.end(), rounds.read_ahead()));
+}
+
+impl Rounds {
+    /// Reads the targets and caches their lists, so that rounds go on without the RPC node and the orchestrator.
+    async fn read_ahead(&self) {
+        let (node, period) = (&self.session.node, &self.work.period);
+        if period.targets > TARGETS_IN_MEMORY {
+            return;
+        }
+        loop {
+            // Until the period starts, a reorganisation can still change its targets.
+            let (is_final, mut backoff) = (node.clock.now() >= period.start, Backoff::default());
+            let targets: Arc<[Target]> = loop {
+                match self.chain.contract.targets(period.campaign.id, period.number).await {
+                    Ok(targets) if targets.len() == period.targets as usize => {
+                        break targets.into();
+                    }
+                    _ => backoff.wait(self.work.schedule().round_poll()).await,
+                }
+            };
+            *locked(&self.targets) = targets.clone();
+            let caching = self.session.lists.fill(node, period.campaign, &targets);
+            if is_final {
+                return caching.await;
+            }
+            node.clock.before(period.start, caching).await;
+            node.clock.until(period.start).await;
+        }
+    }
+
+    /// A slot's assignment and its target.
+    async fn target(&self, round: &Round, slot: u32) -> Result<(Assignment, Target), String> {
+        let period = &self.work.period;
+        let assignment = period
+            .assign(self.session.node.address, slot, round.value)
+            .ok_or("there is no such slot")?;
+        let known = locked(&self.targets).get(assignment.target as usize).cloned();
+        let target = match known {
+            Some(target) => Ok(Some(target)),
+            None => {
+                self.chain
+                    .contract
+                    .target(period.campaign.id, period.number, assignment.target)
+                    .await
+            }
+        };
+        Ok((
+            assignment,
+            target
+                .map_err(|error| error.to_string())?
+                .ok_or("the RPC node lacks the period's targets")?,
+        ))
+    }
+
+    /// Finds each job by whichever way gives it first, and starts it.
+    async fn run(self: Arc<Self>, number: u32) {
+        let (node, work, schedule) = (&self.session.node, &self.work, self.work.schedule());
+        let wanted = BTreeSet::from_iter(open_slots(node, work, number).await);
+        if wanted.is_empty() {
+            return;
+        }
+        let began = node.clock.mark();
+        // It holds no more than the round's slots.
+        let (found, mut plans) = mpsc::unbounded_channel();
+        let finding = async {
+            let search = Search {
+                rounds: &self,
+                number,
+                wanted: wanted.into(),
+                round: Mutex::default(),
+                found,
+            };
+            let (mut asking, mut deriving) = (String::from("no answer"), String::from("no answer"));
+            let both = async {
+                tokio::select! {
+                    () = search.keep_asking(&mut asking) => {}
+                    () = search.keep_deriving(&mut deriving) => {}
+                }
+            };
+            node.clock.before(schedule.round_over(number), both).await;
+            let why = Why::new(
+                "no_job",
+                format_args!("The job could not be had ({asking}) or derived ({deriving})."),
+            );
+            let lost: Vec<_> = locked(&search.wanted)
+                .iter()
+                .map(|&slot| Record::Skipped { slot, why: why.clone() })
+                .collect();
+            if !lost.is_empty() && !node.clock.slept_since(began) {
+                node.record(work, lost).await;
+            }
+        };
+        let starting = async {
+            while let Some(plan) = plans.recv().await {
+                check::start(&self.session, work, plan).await;
+            }
+        };
+        tokio::join!(finding, starting);
+    }
+}
+
+/// The search for one round's jobs.
+struct Search<'a> {
+    rounds: &'a Rounds,
+    number: u32,
+    /// The slots whose jobs are still to be found.
+    wanted: Mutex<BTreeSet<u32>>,
+    /// The round, once either way has given its beacon.
+    round: Mutex<Option<Round>>,
+    found: mpsc::UnboundedSender<Plan>,
+}
+
+impl Search<'_> {
+    fn wanted(&self) -> Vec<u32> {
+        locked(&self.wanted).iter().copied().collect()
+    }
+
+    fn take(&self, plan: Plan) {
+        if locked(&self.wanted).remove(&plan.job.slot) {
+            // The receiver lives for as long as the search.
+            drop(self.found.send(plan));
+        }
+    }
+
+    async fn keep_asking(&self, obstacle: &mut String) {
+        let mut backoff = Backoff::default();
+        while let Err(error) = self.ask().await {
+            *obstacle = error.to_string();
+            error.wait(&mut backoff, self.rounds.work.schedule().round_poll()).await;
+        }
+    }
+
+    /// Takes the right jobs from the orchestrator's offer. It is an error where any slot is left.
+    async fn ask(&self) -> Result<(), CallError> {
+        let Rounds { session, chain, work, .. } = self.rounds;
+        let (node, period) = (&session.node, &work.period);
+        let query = JobsQuery {
+            checker: node.address,
+            period: Some(period.number),
+            round: Some(self.number),
+        };
+        let offered = node
+            .call(&Server::Orchestrator, period.campaign, async |client| client.jobs(&query).await)
+            .await?;
+        let wrong = |fault: String| {
+            note_fault(node, Some(&fault));
+            CallError::Unavailable(fault)
+        };
+        let round =
+            Round::verify(chain.contract.beacon_source(), period, self.number, offered.beacon)
+                .map_err(wrong)?;
+        *locked(&self.round) = Some(round.clone());
+        let mut fault = None;
+        for offer in offered.jobs {
+            if locked(&self.wanted).contains(&offer.slot) {
+                let (_, target) =
+                    self.rounds.target(&round, offer.slot).await.map_err(CallError::Unavailable)?;
+                match round.plan(period, node.address, JobOffer { target, ..offer }) {
+                    Ok(plan) => self.take(plan),
+                    Err(wrong) => fault = Some(wrong),
+                }
+            }
+        }
+        fault.map_or(Ok(()), |fault| Err(wrong(fault)))?;
+        note_fault(node, None);
+        self.wanted()
+            .is_empty()
+            .then_some(())
+            .ok_or_else(|| CallError::Unavailable("the orchestrator offers none".into()))
+    }
+
+    async fn keep_deriving(&self, obstacle: &mut String) {
+        let (poll, mut backoff) = (self.rounds.work.schedule().round_poll(), Backoff::default());
+        // The orchestrator gets a head start, which spares drand's relays a request from every checker.
+        if !self.rounds.session.node.is_down(&Service::Orchestrator) {
+            tokio::time::sleep(poll).await;
+        }
+        while let Err(error) = self.derive().await {
+            *obstacle = error;
+            backoff.wait(poll).await;
+        }
+    }
+
+    /// Derives jobs from drand and the cached lists. It is an error where any slot is left.
+    async fn derive(&self) -> Result<(), String> {
+        let Rounds { session, chain, work, .. } = self.rounds;
+        let known = locked(&self.round).clone();
+        let round = match known {
+            Some(round) => round,
+            None => {
+                let fetched = chain.drand.beacon(work.period.beacon_round(self.number)).await;
+                let (beacon, value) = fetched.map_err(|error| error.to_string())?;
+                locked(&self.round).insert(Round { number: self.number, beacon, value }).clone()
+            }
+        };
+        for slot in self.wanted() {
+            let (assignment, target) = self.rounds.target(&round, slot).await?;
+            let (list, entry) =
+                (session.lists.get(target.content).await, assignment.entry(&target));
+            if let Some((cid, content_path)) =
+                list.and_then(|list| list.get(entry).zip(list.path(entry)))
+            {
+                self.take(round.plan(
+                    &work.period,
+                    session.node.address,
+                    JobOffer { slot, target, cid, content_path },
+                )?);
+            }
+        }
+        self.wanted()
+            .is_empty()
+            .then_some(())
+            .ok_or_else(|| "its target's content list is not cached".into())
+    }
+}

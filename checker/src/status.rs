@@ -1,0 +1,303 @@
+//! What a checker has done and earned, as the status file, `lookout status` and the page have it.
+
+use std::{collections::BTreeMap, ops::Add, path::Path, time::SystemTime};
+
+use lookout_proofs::{Address, Amount, Period};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Error,
+    bandwidth::Usage,
+    folder::{Folder, STATUS},
+    limits::HISTORY,
+};
+
+/// A checker's standing.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// Whether the checker is running.
+    pub running: bool,
+    /// The checker's own address.
+    pub checker: Address,
+    /// The wallet, as the operator wrote it.
+    pub wallet: String,
+    /// The status page, while it is served.
+    pub page: Option<String>,
+    /// What the checker is waiting for, if anything.
+    pub waiting: Option<String>,
+    /// What is wrong at present.
+    pub problems: Vec<String>,
+    /// Every check that it has done.
+    pub checks: Checks,
+    /// All that it has earned.
+    pub earnings: Earnings,
+    /// Bytes fetched from targets today, in UTC.
+    pub bytes_today: u64,
+    /// The recent periods, newest first.
+    pub periods: Vec<PeriodStatus>,
+}
+
+/// Checks by outcome.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Checks {
+    /// The target served the content.
+    pub ok: u64,
+    /// It did not.
+    pub failed: u64,
+    /// Something on the checker's side got in the way.
+    pub inconclusive: u64,
+}
+
+/// Earnings by how far they have come. Each amount is in just one of these.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Earnings {
+    /// For receipted checks that are still to be proven.
+    pub pending: Amount,
+    /// Credited in the contract, and still to be sent to the wallet.
+    pub proven: Amount,
+    /// Sent to the wallet.
+    pub paid: Amount,
+    /// Without a chain, put on the treasury's payout lists. The checker cannot see whether those were paid.
+    pub listed: Amount,
+}
+
+/// How far a period has come.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stage {
+    /// Nothing is on chain yet.
+    #[default]
+    Checking,
+    /// The commitment is on chain.
+    Committed,
+    /// The earnings are credited in the contract.
+    Proven,
+    /// They have reached the wallet.
+    Paid,
+    /// Without a chain, the share is on the treasury's payout list.
+    Listed,
+    /// It closed with no earnings.
+    Unpaid,
+}
+
+/// One period's checks and earnings.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PeriodStatus {
+    /// The period's number.
+    pub period: u64,
+    /// When it starts, in Unix seconds.
+    pub start: u64,
+    /// How far it has come.
+    pub stage: Stage,
+    /// The checks that were done.
+    pub checks: Checks,
+    /// Those that have a receipt.
+    pub receipted: u32,
+    /// Reports that wait for the orchestrator.
+    pub undelivered: u32,
+    /// What it has earned, or will once it is proven.
+    pub amount: Amount,
+    /// Why slots have earned nothing, the commonest reason first.
+    pub unpaid: Vec<Unpaid>,
+}
+
+/// Slots that earned nothing for one reason.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unpaid {
+    /// A stable word in snake case.
+    pub reason: String,
+    /// How many slots.
+    pub count: u32,
+    /// The latest case, in plain words.
+    pub message: String,
+}
+
+impl Status {
+    /// Reads a state folder, whether or not its checker is running. Gives `None` where none has run yet.
+    pub fn read(state: &Path) -> Result<Option<Self>, Error> {
+        let folder = Folder::new(state);
+        let history: Option<History> =
+            folder.load(STATUS).map_err(Error::state(folder.path(STATUS)))?;
+        Ok(history.map(|history| history.status(folder.is_locked())))
+    }
+}
+
+impl Checks {
+    /// All of them.
+    pub fn total(self) -> u64 {
+        self.ok + self.failed + self.inconclusive
+    }
+}
+
+impl Add for Checks {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let inconclusive = self.inconclusive + other.inconclusive;
+        Self { ok: self.ok + other.ok, failed: self.failed + other.failed, inconclusive }
+    }
+}
+
+impl Earnings {
+    /// The amounts to show a person, each with its name and what that means. `listed` is left out while it is zero.
+    pub fn rows(self) -> impl Iterator<Item = (&'static str, Amount, &'static str)> {
+        let listed = ("listed", self.listed, "on the treasury's payout lists");
+        [
+            ("pending", self.pending, "receipted, still to be proven"),
+            ("proven", self.proven, "yours, still to be sent"),
+            ("paid", self.paid, "sent to your wallet"),
+        ]
+        .into_iter()
+        .chain((self.listed > Amount::ZERO).then_some(listed))
+    }
+
+    fn with(mut self, period: &PeriodStatus) -> Self {
+        let sum = match period.stage {
+            Stage::Checking | Stage::Committed => &mut self.pending,
+            Stage::Proven => &mut self.proven,
+            Stage::Paid => &mut self.paid,
+            Stage::Listed => &mut self.listed,
+            Stage::Unpaid => return self,
+        };
+        *sum = *sum + period.amount;
+        self
+    }
+}
+
+impl std::fmt::Display for Stage {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Checking => "checking",
+            Self::Committed => "committed",
+            Self::Proven => "proven",
+            Self::Paid => "paid",
+            Self::Listed => "listed",
+            Self::Unpaid => "unpaid",
+        })
+    }
+}
+
+impl Unpaid {
+    pub(crate) fn new(reason: &str, count: u32, message: &str) -> Self {
+        Self { reason: reason.to_owned(), count, message: message.to_owned() }
+    }
+}
+
+/// The status file. It alone remembers a period whose journal is gone.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct History {
+    pub(crate) checker: Address,
+    pub(crate) wallet: String,
+    pub(crate) page: Option<String>,
+    pub(crate) waiting: Option<String>,
+    /// By what each is about.
+    pub(crate) problems: BTreeMap<String, String>,
+    pub(crate) usage: Usage,
+    /// The sums over the periods that are no longer listed.
+    earlier: (Checks, Earnings),
+    /// By the name of the period's journal.
+    pub(crate) periods: BTreeMap<String, Entry>,
+}
+
+/// A period in the history.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Entry {
+    /// A second copy, in case the journal's first record is damaged.
+    pub(crate) terms: Period,
+    pub(crate) status: PeriodStatus,
+    /// Whether nothing can change but the payment.
+    pub(crate) closed: bool,
+    /// The receipted checks that the chain did not pay for.
+    pub(crate) lost: Option<Unpaid>,
+    /// The account that was credited, and the lifetime payments to it that will include this period.
+    pub(crate) due: Option<(Address, Amount)>,
+}
+
+impl History {
+    pub(crate) fn checks(&self) -> Checks {
+        self.periods.values().fold(self.earlier.0, |sum, entry| sum + entry.status.checks)
+    }
+
+    pub(crate) fn status(&self, running: bool) -> Status {
+        let mut periods: Vec<PeriodStatus> =
+            self.periods.values().map(|entry| entry.status.clone()).collect();
+        periods.sort_by_key(|period| std::cmp::Reverse(period.start));
+        Status {
+            running,
+            checker: self.checker,
+            wallet: self.wallet.clone(),
+            page: self.page.clone().filter(|_| running),
+            waiting: self.waiting.clone().filter(|_| running),
+            problems: self.problems.values().filter(|_| running).cloned().collect(),
+            checks: self.checks(),
+            earnings: periods.iter().fold(self.earlier.1, Earnings::with),
+            bytes_today: self
+                .usage
+                .today(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()),
+            periods,
+        }
+    }
+
+    /// The names of the closed periods, but for the newest `keep`.
+    pub(crate) fn closed_beyond(&self, keep: usize) -> Vec<String> {
+        let mut closed: Vec<_> = self.periods.iter().filter(|(_, entry)| entry.closed).collect();
+        closed.sort_by_key(|(_, entry)| std::cmp::Reverse(entry.terms.start));
+        closed.into_iter().skip(keep).map(|(name, _)| name.clone()).collect()
+    }
+
+    /// Folds old periods into the sums. One whose journal is left would be counted again at the next start.
+    pub(crate) fn fold(&mut self, has_journal: impl Fn(&str) -> bool) {
+        for name in self.closed_beyond(HISTORY) {
+            if self.periods[&name].status.stage != Stage::Proven
+                && !has_journal(&name)
+                && let Some(Entry { status, .. }) = self.periods.remove(&name)
+            {
+                self.earlier = (self.earlier.0 + status.checks, self.earlier.1.with(&status));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::samples;
+
+    #[test]
+    fn folding_keeps_the_totals_and_all_that_is_unfinished() {
+        let mut history = History::default();
+        for number in 1..=100 {
+            let stage = if number == 2 { Stage::Proven } else { Stage::Paid };
+            let checks = Checks { ok: 2, failed: 1, inconclusive: 0 };
+            let status = PeriodStatus {
+                period: number,
+                start: number,
+                stage,
+                checks,
+                amount: Amount(5),
+                ..Default::default()
+            };
+            let terms = Period { number, start: number, ..samples::period() };
+            history.periods.insert(
+                number.to_string(),
+                Entry { terms, status, closed: number != 1, lost: None, due: None },
+            );
+        }
+        let before = history.status(false);
+        history.fold(|name| name == "3");
+        let after = history.status(false);
+        assert_eq!((after.checks, after.earnings), (before.checks, before.earnings));
+        assert_eq!(
+            (after.checks.total(), after.earnings.paid, after.earnings.proven),
+            (300, Amount(495), Amount(5))
+        );
+        let listed: Vec<u64> = after.periods.iter().map(|period| period.period).collect();
+        assert_eq!(listed, (71..=100).rev().chain([3, 2, 1]).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,198 @@
+//! `lookout checker`: runs checks and is paid for them.
+
+mod folders;
+mod station;
+
+use std::{path::PathBuf, process::ExitCode, sync::Arc};
+
+use anyhow::{Context, anyhow, bail};
+use clap::Subcommand;
+use lookout_checker::{Config, Error, Wallet};
+use lookout_proofs::Amount;
+use url::Url;
+
+pub(crate) use self::{folders::State, station::arguments};
+use self::{folders::variable, station::Reporter};
+use super::{key_file, output, shutdown, usage};
+
+const EXAMPLES: &str = "Examples:
+  lookout checker --wallet f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy --orchestrator https://lookout.example.org
+  FIL_WALLET_ADDRESS=0xd388ab098ed3e84c0d808776440b48f685198498 lookout checker --orchestrator https://lookout.example.org --json";
+
+/// Run checks and be paid for them. A wallet address and an orchestrator URL are all that it needs.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Option<Action>,
+    /// Where earnings go: a 0x, f410, f0, f1 or f3 address [default: $FIL_WALLET_ADDRESS]
+    #[arg(
+        long,
+        global = true,
+        env = "LOOKOUT_WALLET",
+        value_name = "ADDRESS",
+        hide_env_values = true
+    )]
+    wallet: Option<String>,
+    /// The orchestrator. Give several of its URLs to fail over among them
+    #[arg(long, global = true, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    orchestrator: Vec<Url>,
+    /// Another relay, which also gets every signed message
+    #[arg(long, global = true, env = "LOOKOUT_RELAY", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    relay: Vec<Url>,
+    /// The chain's RPC node [default: a public one on Filecoin, else the orchestrator's]
+    #[arg(long, global = true, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = http_url, hide_env_values = true)]
+    rpc: Vec<Url>,
+    /// A drand relay [default: the orchestrator's, and quicknet's public ones]
+    #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    drand: Vec<Url>,
+    /// The Lotus node on which miner ids are looked up [default: a public one]
+    #[arg(long, global = true, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", value_parser = http_url, hide_env_values = true)]
+    lotus_rpc: Option<Url>,
+    /// The IPNI indexer for targets that are miner ids [default: a public one]
+    #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL", value_parser = http_url)]
+    ipni: Option<Url>,
+    #[command(flatten)]
+    state: State,
+    /// The folder for content lists [default: $CACHE_ROOT/lookout, else the platform's cache folder]
+    #[arg(long, env = "LOOKOUT_CACHE_DIR", value_name = "DIR")]
+    cache_dir: Option<PathBuf>,
+    /// The most checks at once [default: 32]
+    #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    concurrency: Option<u16>,
+    /// The most that is fetched from targets in a UTC day, like 500MB or 2GiB [default: no limit]
+    #[arg(long, env = "LOOKOUT_DAILY_BANDWIDTH", value_name = "SIZE", value_parser = super::size::parse)]
+    daily_bandwidth: Option<u64>,
+    /// The largest bond, in FIL, that the checker may post from its own key's balance where no relay does
+    #[arg(long, env = "LOOKOUT_MAX_BOND", value_name = "FIL", default_value = "0")]
+    max_bond: Amount,
+    /// How many settled periods keep their journals [default: 3]
+    #[arg(long, env = "LOOKOUT_KEEP_JOURNALS", value_name = "N")]
+    keep_journals: Option<usize>,
+    /// The status page's port on 127.0.0.1. Where it is taken, or 0, a free one is used
+    #[arg(long, env = "LOOKOUT_PAGE_PORT", value_name = "PORT", default_value_t = 7417)]
+    page_port: u16,
+    /// Serve no status page
+    #[arg(long, env = "LOOKOUT_NO_PAGE", value_parser = clap::builder::BoolishValueParser::new())]
+    no_page: bool,
+    /// Check targets, and use advertised URLs, at private and loopback addresses
+    #[arg(long, global = true, env = "LOOKOUT_ALLOW_PRIVATE", value_parser = clap::builder::BoolishValueParser::new())]
+    allow_private: bool,
+    /// Write Station's module events, one JSON object a line
+    #[arg(long, global = true, env = "LOOKOUT_JSON", value_parser = clap::builder::BoolishValueParser::new())]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Write the signed messages and proofs of the unsettled periods as JSON lines, for any relay to take
+    #[command(
+        after_help = "Example:\n  lookout checker export --wallet $WALLET --orchestrator $URL > messages.jsonl"
+    )]
+    Export,
+    /// Leave the campaign. Periods that are already open are still worked on and paid
+    #[command(
+        after_help = "Example:\n  lookout checker leave --wallet $WALLET --orchestrator $URL"
+    )]
+    Leave,
+    /// Join the campaign again after leaving it
+    #[command(after_help = "Example:\n  lookout checker join")]
+    Join,
+}
+
+fn http_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("write a whole URL that starts with https:// or http://")
+}
+
+impl Args {
+    /// The settings. Nothing is written before all of them have been accepted.
+    fn config(&self) -> anyhow::Result<Config> {
+        let wallet = self.wallet.clone().or_else(|| variable("FIL_WALLET_ADDRESS"));
+        let wallet = wallet
+            .context("name the wallet to be paid, with --wallet or FIL_WALLET_ADDRESS")
+            .map_err(usage)?;
+        let wallet: Wallet = wallet.parse().map_err(usage)?;
+        if self.orchestrator.is_empty() {
+            return Err(usage(anyhow!(
+                "name the orchestrator, with --orchestrator URL or LOOKOUT_ORCHESTRATOR"
+            )));
+        }
+        let state = self.state.folder()?;
+        let key_file = state.join("key.json");
+        let key = match self.action {
+            None => key_file::load_or_create(&key_file)?,
+            Some(_) => match key_file::load(&key_file)? {
+                Some(key) => key,
+                None => bail!(
+                    "no checker has run on {}; name its folder with --state-dir",
+                    state.display()
+                ),
+            },
+        };
+        let mut config = Config::new(key, wallet, self.orchestrator.clone(), state);
+        (config.relays, config.rpc, config.drand) =
+            (self.relay.clone(), self.rpc.clone(), self.drand.clone());
+        (config.lotus_rpc, config.ipni) = (self.lotus_rpc.clone(), self.ipni.clone());
+        config.cache =
+            self.cache_dir.clone().or_else(|| self.state.cache()).unwrap_or(config.cache);
+        config.station = variable("STATION_ID");
+        config.concurrency = self.concurrency.map_or(config.concurrency, usize::from);
+        config.keep_journals = self.keep_journals.unwrap_or(config.keep_journals);
+        (config.daily_bytes, config.max_bond) = (self.daily_bandwidth, self.max_bond);
+        (config.allow_private, config.page) =
+            (self.allow_private, (!self.no_page).then_some(self.page_port));
+        Ok(config)
+    }
+
+    fn say(&self, message: &str) -> anyhow::Result<()> {
+        Ok(if self.json {
+            output::json(&serde_json::json!({ "message": message }))
+        } else {
+            output::line(message)
+        }?)
+    }
+}
+
+pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    match args.action {
+        None => serve(&args).await?,
+        Some(Action::Export) => {
+            #[derive(serde::Serialize)]
+            struct Line {
+                route: &'static str,
+                #[serde(flatten)]
+                message: lookout_checker::Message,
+            }
+            let write = |message: lookout_checker::Message| {
+                output::json(&Line { route: message.route(), message })
+            };
+            lookout_checker::export(args.config()?, write).await.map_err(classify)?;
+        }
+        Some(Action::Leave) => {
+            args.say(&lookout_checker::leave(args.config()?).await.map_err(classify)?)?
+        }
+        Some(Action::Join) => {
+            lookout_checker::join(&args.state.folder()?)?;
+            args.say("The checker joins the campaign whenever it runs.")?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn serve(args: &Args) -> anyhow::Result<()> {
+    let stop = shutdown::on_signal()?;
+    let reporter = Arc::new(Reporter::new(args.json));
+    let served = async {
+        let (reporter, orphaned) = (reporter.clone(), stop.clone());
+        // Station has gone where stdout is closed, and its next checker will need the state folder.
+        let events = move |event| reporter.report(&event).unwrap_or_else(|_| orphaned.cancel());
+        lookout_checker::run(args.config()?, stop.clone(), events).await.map_err(classify)
+    };
+    served.await.inspect_err(|error| reporter.fatal(error))
+}
+
+/// Station's desktop app restarts a module after every exit code but 2, which suits all errors but a bad wallet.
+fn classify(error: Error) -> anyhow::Error {
+    if matches!(error, Error::Wallet(_)) { usage(error) } else { error.into() }
+}
