@@ -1,8 +1,12 @@
 //! Every transaction as plain data, and its encoding.
 
-use alloy::sol_types::{SolCall, SolValue};
+use alloy::{
+    primitives::keccak256,
+    sol_types::{SolCall, SolValue},
+};
 use lookout_proofs::{
     Address, Amount, B256, Beacon, Bytes, Membership, Signature, SignedCommitment, Target,
+    wire::Payout,
 };
 
 use crate::{
@@ -96,6 +100,14 @@ impl Call {
     pub fn remove_targets(campaign: u64, names: Vec<String>) -> Vec<Self> {
         let parts = split(names, SolValue::abi_encoded_size);
         parts.into_iter().map(|names| Self::RemoveTargets { campaign, names }).collect()
+    }
+
+    /// The payment of one line of a payout list. A sender makes it once, whichever list or machine it comes from.
+    pub fn payout(line: &Payout) -> Self {
+        let once = keccak256(
+            ("lookout/v1/payout", line.orchestrator, line.period, line.payout).abi_encode_packed(),
+        );
+        Self::Transfer { to: line.payout, amount: line.amount, once }
     }
 
     /// The sender's money that it carries.

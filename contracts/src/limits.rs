@@ -47,8 +47,15 @@ pub(crate) const PAYMENT_GAS_SHARE: u64 = 100;
 /// Transactions in flight. A Lotus gateway holds 100 for one sender.
 pub(crate) const MAX_IN_FLIGHT: usize = 32;
 
-/// Added to a gas estimate, since state moves before the transaction lands. Filecoin burns part of a larger excess.
-pub(crate) const GAS_MARGIN_PERCENT: u64 = 10;
+/// The gas of one Filecoin block.
+pub(crate) const FILECOIN_BLOCK_GAS: u64 = 10_000_000_000;
+
+/// Chains whose nodes are Lotus or act like it: mainnet, calibration, a local network and butterfly.
+pub(crate) const FILECOIN_CHAINS: [u64; 4] = [314, 314_159, 31_415_926, 3_141_592];
+
+/// Added to a gas estimate, since state moves before the transaction lands. Not on Filecoin, where Lotus adds 25%
+/// by itself and part of any excess is burned.
+pub(crate) const GAS_MARGIN_PERCENT: u64 = 20;
 
 /// A replacement's fees rise by this much and one attoFIL. Lotus needs 10%, and itself uses 25%.
 pub(crate) const REPLACE_PERCENT: u128 = 25;
@@ -77,7 +84,7 @@ pub(crate) const OUTAGE_PATIENCE: Duration = Duration::from_secs(15);
 /// Waiting polls at a tenth of the time waited so far, within these bounds, which suits any block time.
 pub(crate) const POLL: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(3));
 
-/// The most draws that the contract allows: their longest proof just fits a message.
+/// The most draws that the contract allows: their longest proof still fits a message.
 pub(crate) const MAX_DRAWS: u8 = 32;
 
 /// The safe delay of a deployment on Filecoin: 30 epochs, by which a tipset is usually final.
@@ -88,3 +95,30 @@ pub(crate) const EPOCH_SECONDS: u32 = 30;
 
 /// How long anvil may take to start on a loaded machine.
 pub(crate) const ANVIL_START: Duration = Duration::from_secs(60);
+
+/// The contract's bounds on a period and on each window, which limit how long a bond can stay locked.
+pub(crate) const MAX_PERIOD_SECONDS: u64 = 31 * 86_400;
+pub(crate) const MAX_WINDOW_SECONDS: u32 = 7 * 86_400;
+
+/// The contract's bounds on a target's addresses together, and on its receipt address.
+pub(crate) const MAX_ADDRESSES_BYTES: usize = 2048;
+pub(crate) const MAX_URL_BYTES: usize = 512;
+
+/// Checks of one target in a round, on average, at which chance seldom leaves it short of three.
+pub(crate) const RELIABLE_CHECKS: u64 = 8;
+
+/// Gas on anvil, rounded up, for estimates before there is anything to simulate. The gas test holds them to it.
+pub(crate) mod gas {
+    /// Opening, challenging and closing.
+    pub(crate) const PERIOD: u64 = 230_000;
+    /// Committing, paying, and a proof without its draws.
+    pub(crate) const CHECKER: u64 = 230_000;
+    /// A draw without its paths.
+    pub(crate) const DRAW: u64 = 25_000;
+    /// A byte of a path, at Prague's highest price for calldata.
+    pub(crate) const PATH_BYTE: u64 = 40;
+    /// Verifying and storing a drand beacon.
+    pub(crate) const BEACON: u64 = 200_000;
+    /// Filecoin's units in one of Ethereum's, by the two chains' throughput. It has not been measured for this contract.
+    pub(crate) const FILECOIN_RATIO: u64 = 444;
+}

@@ -48,9 +48,16 @@ pub struct Block {
     #[serde(with = "alloy::serde::quantity")]
     pub timestamp: u64,
     #[serde(with = "alloy::serde::quantity")]
-    pub(crate) gas_limit: u64,
+    gas_limit: u64,
     #[serde(default, with = "alloy::serde::quantity")]
     pub(crate) base_fee_per_gas: u128,
+}
+
+impl Block {
+    /// The most gas that one transaction may have. Lotus reports the sum over a tipset's blocks.
+    pub(crate) fn gas_limit(&self) -> u64 {
+        self.gas_limit.min(limits::FILECOIN_BLOCK_GAS)
+    }
 }
 
 /// Why one request got no result.
@@ -250,7 +257,7 @@ impl Rpc {
     }
 }
 
-fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
+pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
     #[allow(deprecated, reason = "ring is the one provider that the binary links")]
     let provider = rustls::crypto::ring::default_provider();
     // This fails only where a provider is installed already.
@@ -300,10 +307,11 @@ impl Node {
     }
 
     fn failure(&self, method: &str, error: &ErrorObject) -> Failure {
-        // Code 3 is Ethereum's for a revert. Older versions of Lotus use 11.
-        if matches!(error.code, 3 | 11) && matches!(method, "eth_call" | "eth_estimateGas")
-            || error.message.starts_with("execution reverted")
-        {
+        // Code 3 is Ethereum's for a revert. Lotus has not always used it, so its wording counts too.
+        let worded = ["execution reverted", "message execution failed"]
+            .iter()
+            .any(|words| error.message.contains(words));
+        if matches!(method, "eth_call" | "eth_estimateGas") && (error.code == 3 || worded) {
             let data: Bytes =
                 error.data.as_str().and_then(|hex| hex.parse().ok()).unwrap_or_default();
             return Failure::Reverted(Revert::decode(&data));

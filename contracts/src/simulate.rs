@@ -45,7 +45,7 @@ impl Draft {
             gasLimit: U256::from(if call.route == Route::Any {
                 0
             } else {
-                head.gas_limit / PAYMENT_GAS_SHARE
+                head.gas_limit() / PAYMENT_GAS_SHARE
             }),
             once: if let Route::Transfer { once } = call.route { once } else { B256::ZERO },
             data: call.data.clone(),

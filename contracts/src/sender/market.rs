@@ -4,7 +4,11 @@ use lookout_proofs::{Address, Amount};
 use serde::{Deserialize, Serialize};
 
 use super::fees::{Fees, Rates};
-use crate::{Block, Error, Revert, Rpc, limits::GAS_MARGIN_PERCENT, simulate::Draft};
+use crate::{
+    Block, Error, Revert, Rpc,
+    limits::{FILECOIN_CHAINS, GAS_MARGIN_PERCENT},
+    simulate::Draft,
+};
 
 /// A transaction that lacks only its nonce.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -88,8 +92,12 @@ impl Market {
     pub(crate) async fn price(&mut self, draft: Draft, like: &Draft) -> Result<Priced, Error> {
         self.afford(draft.value)?;
         let estimate = like.estimate(&self.rpc, self.account).await?;
-        let gas =
-            (estimate.saturating_mul(100 + GAS_MARGIN_PERCENT) / 100).min(self.head.gas_limit);
+        let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) {
+            0
+        } else {
+            GAS_MARGIN_PERCENT
+        };
+        let gas = (estimate.saturating_mul(100 + margin) / 100).min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
             let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);
             Error::Retry(format!("gas for one transaction costs {cost} now, above the cap of {cap}; wait, or raise the cap"))

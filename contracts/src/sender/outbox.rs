@@ -13,7 +13,7 @@ use super::{
     journal::{Journal, Pending},
     market::{Market, Priced},
 };
-use crate::{Error, Rpc, events::RawLog, limits, simulate::Draft};
+use crate::{Error, Rpc, events::RawLog, limits, rpc::Failure, simulate::Draft};
 
 /// One account's way onto the chain. Its user makes one call at a time.
 #[derive(Clone)]
@@ -172,7 +172,7 @@ impl Outbox {
             let signed = pending.signed(journal.chain_id, &self.key);
             match self.rpc.request::<B256>("eth_sendRawTransaction", json!([signed])).await {
                 Err(failure)
-                    if !["already", "nonce too low", "known"]
+                    if !["already", "nonce too low", "known transaction"]
                         .iter()
                         .any(|words| failure.says(words)) =>
                 {
@@ -189,7 +189,8 @@ impl Outbox {
     async fn receipt(&self, pending: &Pending) -> Result<Option<Receipt>, Error> {
         for hash in pending.hashes.iter().rev() {
             match self.rpc.request("eth_getTransactionReceipt", json!([hash])).await {
-                Ok(None) => {}
+                // Lotus refuses to search beyond its look-back, and would go on refusing.
+                Ok(None) | Err(Failure::Refused { .. }) => {}
                 found => return Ok(found?),
             }
         }

@@ -2,10 +2,12 @@
 
 mod anvil;
 mod install;
+mod lotus;
 
 use lookout_proofs::Amount;
 
 pub use anvil::Anvil;
+pub use lotus::{Faults, Lotus, LotusConfig, Seen};
 
 use crate::Settings;
 
