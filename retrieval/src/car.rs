@@ -42,6 +42,10 @@ pub(crate) struct CarDecoder {
     pub(crate) roots: Vec<Cid>,
 }
 
+fn is_text(byte: &u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
+}
+
 fn malformed(what: &str) -> Failure {
     Reason::Malformed.with(format!("not a CAR: {what}"))
 }
@@ -111,6 +115,13 @@ impl Decoder for CarDecoder {
             }
             // Filecoin pieces pad a CAR with zeros.
             State::Blocks if self.left == Some(0) || buffer[0] == 0 => self.state = State::Trailer,
+            // Kubo appends a message to a CAR that it cannot finish. A CID starts with a control character.
+            State::Blocks
+                if buffer.first_chunk::<8>().is_some_and(|start| start.iter().all(is_text)) =>
+            {
+                let said = String::from_utf8_lossy(&buffer[..buffer.len().min(limits::SAID)]);
+                return Err(Reason::MissingBlock.with(format!("the CAR breaks off with: {said}")));
+            }
             State::Blocks => {
                 let Some(frame) = self.frame(buffer, limits::BLOCK + limits::CID)? else {
                     return Ok(None);

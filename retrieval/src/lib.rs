@@ -22,6 +22,8 @@ mod request;
 #[doc(hidden)]
 pub mod standin;
 pub mod target_file;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use address::{Address, AddressError};

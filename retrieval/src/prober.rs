@@ -2,13 +2,14 @@
 
 use std::{
     collections::HashSet,
+    io,
     net::SocketAddr,
     sync::{Arc, Mutex, OnceLock, PoisonError},
     time::{Duration, SystemTime},
 };
 
 use lookout_proofs::{B256, Digester, Measurements, Outcome};
-use rustls::pki_types::CertificateDer;
+use rustls::pki_types::{CertificateDer, pem::PemObject};
 use tokio::{net::TcpStream, time::Instant};
 use url::Url;
 
@@ -37,8 +38,7 @@ pub struct Config {
     pub references: Vec<Url>,
     /// A name server to ask in place of the system's.
     pub dns_server: Option<SocketAddr>,
-    /// Root certificates to trust besides the system's, in DER.
-    pub extra_roots: Vec<Vec<u8>>,
+    extra_roots: Vec<CertificateDer<'static>>,
 }
 
 impl Config {
@@ -58,6 +58,18 @@ impl Config {
             dns_server: None,
             extra_roots: Vec::new(),
         }
+    }
+
+    /// Trusts the root certificates in a PEM file's text, besides the system's.
+    pub fn trust_pem(&mut self, pem: &[u8]) -> io::Result<()> {
+        let roots: Vec<_> = CertificateDer::pem_slice_iter(pem)
+            .collect::<Result<_, _>>()
+            .map_err(io::Error::other)?;
+        if roots.is_empty() {
+            return Err(io::Error::other("it holds no PEM certificate"));
+        }
+        self.extra_roots.extend(roots);
+        Ok(())
     }
 }
 
@@ -115,7 +127,7 @@ impl Prober {
     /// A prober. Making one does no I/O.
     pub fn new(config: Config) -> Self {
         let dns = Dns::new(config.dns_server, config.allow_private);
-        let tls = Tls::new(config.extra_roots.iter().cloned().map(CertificateDer::from).collect());
+        let tls = Tls::new(config.extra_roots.clone());
         Self(Arc::new(Shared { config, dns, tls, pool: Pool::default(), client: OnceLock::new() }))
     }
 
@@ -184,7 +196,7 @@ impl Prober {
             Box::pin(async move {
                 match TcpStream::connect(authority).await {
                     // A refusal has crossed the network too.
-                    Err(error) if error.kind() != std::io::ErrorKind::ConnectionRefused => Err(()),
+                    Err(error) if error.kind() != io::ErrorKind::ConnectionRefused => Err(()),
                     _ => Ok(()),
                 }
             })

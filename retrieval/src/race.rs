@@ -47,15 +47,11 @@ pub(crate) struct Race<'a> {
 fn weight(finding: &Finding) -> (u8, Step, u64) {
     let class = match finding.failure.as_ref().map(|failure| failure.reason) {
         // An address that we could not use says nothing once another was really tried.
-        Some(
-            Reason::UnusableAddress
-            | Reason::PrivateAddress
-            | Reason::ProtocolNotOffered
-            | Reason::NetworkDown,
-        ) => 0,
-        Some(reason) if reason.outcome() == Outcome::Failed => 1,
+        Some(Reason::UnusableAddress) => 0,
+        Some(Reason::PrivateAddress | Reason::ProtocolNotOffered | Reason::NetworkDown) => 1,
+        Some(reason) if reason.outcome() == Outcome::Failed => 2,
         // The target might have passed there, but for us.
-        _ => 2,
+        _ => 3,
     };
     (class, finding.step, finding.measurements.blocks)
 }

@@ -77,7 +77,9 @@ pub(crate) async fn miner(
     let indexed = ipni::advertised(shared, request.cid, peer, patience).await;
     let outage = indexed.map(|advertised| found.add(advertised, Some(peer))).err();
     let fits = |(address, protocol): &(Address, Option<Protocol>)| {
-        request.protocol.is_none_or(|asked| *protocol == Some(asked) && address.can_serve(asked))
+        protocol.is_some_and(|protocol| {
+            address.can_serve(protocol) && request.protocol.is_none_or(|asked| asked == protocol)
+        })
     };
     if !found.addresses.iter().any(fits) {
         match transports::advertised(shared, &miner, patience).await {

@@ -1,0 +1,82 @@
+//! What only graphsync has: statuses, vouchers and refusals.
+
+use data_encoding::HEXLOWER;
+use ipld_core::{ipld, ipld::Ipld};
+use lookout_proofs::Protocol;
+
+use super::{rig::*, shared::fixture};
+use crate::{
+    Probe,
+    Reason::*,
+    Request,
+    dag::cbor::Cbor,
+    graphsync::{GRAPHSYNC, message::Transfer},
+    standin::bitswap::PeerServer,
+};
+
+async fn answered(status: u64, deal_status: Option<u64>) -> Probe {
+    let server = PeerServer::start(&[GRAPHSYNC], move |message| {
+        let (id, transfer, _) = graphsync_request(&message);
+        let deal = deal_status.map_or(
+            Ipld::Null,
+            |status| ipld!({ "Status": status, "Message": "ask\nthe operator" }),
+        );
+        let response =
+            ipld!({ "Response": { "Type": 0, "Acpt": true, "XferID": transfer, "VRes": deal } });
+        let elsewhere = graphsync_reply(&[0; 16], 33, ipld!({}), &[]);
+        [
+            elsewhere,
+            graphsync_reply(
+                &id,
+                status,
+                ipld!({ "fil/data-transfer/incoming-request/1.1": response }),
+                &[],
+            ),
+        ]
+        .into_iter()
+    });
+    let server = server.unwrap();
+    probe(&Request {
+        protocol: Some(Protocol::Graphsync),
+        ..request(small_file().1, &server.address())
+    })
+    .await
+}
+
+#[tokio::test]
+async fn each_final_status_has_its_reason() {
+    for (status, reason) in [
+        (20, MissingBlock),
+        (21, MissingBlock),
+        (30, Refused),
+        (31, RateLimited),
+        (32, ServerError),
+        (34, NotFound),
+    ] {
+        assert!(ended(&answered(status, None).await, reason).contains(&format!("status {status}")));
+    }
+}
+
+#[tokio::test]
+async fn a_deal_that_is_not_free_ends_at_once_with_the_providers_message() {
+    for (status, deal, reason) in
+        [(32, 9, Refused), (15, 1, Sealed), (15, 7, PaymentRequired), (14, 10, PaymentRequired)]
+    {
+        assert_eq!(ended(&answered(status, Some(deal)).await, reason), "ask the operator");
+    }
+}
+
+#[test]
+fn go_data_transfers_own_messages_are_read() {
+    let Some(path) = fixture("go-data-transfer/messages.hex") else { return };
+    let read = |line: &str| {
+        let transfer =
+            Transfer::read(Cbor::parse(&HEXLOWER.decode(line.as_bytes()).unwrap()).unwrap());
+        transfer.map(|transfer| (transfer.id, transfer.refusal()))
+    };
+    let messages: Vec<_> = std::fs::read_to_string(path).unwrap().lines().map(read).collect();
+    assert_eq!(
+        messages,
+        [None, None, Some((0x4d65_8221, None)), None, None, Some((0x4d65_8221, Some(Refused)))]
+    );
+}
