@@ -2,6 +2,7 @@
 
 pub(crate) mod bitswap;
 mod drand;
+pub mod fuzz;
 pub(crate) mod gateway;
 pub(crate) mod server;
 pub(crate) mod store;

@@ -54,7 +54,8 @@ impl<R: Read> Read for Lines<R> {
                 }
                 break;
             }
-            for at in filled..filled + count {
+            let fresh = filled..filled + count;
+            for at in fresh {
                 let byte = buffer[at];
                 if (std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n') {
                     // DOS programs end a file with Ctrl-Z.

@@ -88,7 +88,7 @@ impl<'de> Visitor<'de> for &mut Rows<'_> {
                 let text = match object.next_value()? {
                     Value::String(text) => text,
                     Value::Number(number) => number.to_string(),
-                    Value::Null => continue,
+                    Value::Null => String::new(),
                     _ => {
                         return Err(self.stop(Error::at(
                             line,

@@ -64,8 +64,14 @@ pub fn read_rows(
     mut each: impl FnMut(Row) -> Result<(), Error>,
 ) -> Result<Summary, Error> {
     let mut text = decode::text(input)?;
-    let mut rows = 0;
-    let mut counted = |row| {
+    let (mut rows, mut first) = (0, None);
+    let mut counted = |row: Row| {
+        // A JSON row that forgot its name would otherwise become a target of its own.
+        let (first_line, named) = *first.get_or_insert((row.line, row.named));
+        if named != row.named {
+            let line = if named { row.line } else { first_line };
+            return Err(Error::at(line, "`target` is missing; other rows have it"));
+        }
         rows += 1;
         each(row)
     };

@@ -23,6 +23,8 @@ pub struct Row {
     pub line: u64,
     /// The target's name. A file with no such column names targets by their address.
     pub target: String,
+    /// Whether the row gave that name.
+    pub(super) named: bool,
     /// Where the target serves.
     pub address: String,
     /// The content.
@@ -148,6 +150,7 @@ impl Cells {
             self.optional(Column::Protocol, "protocol", |text| read_protocol(text, &address))?;
         Ok(Row {
             line,
+            named: self.first(&Column::NAMES).is_some(),
             target: match self.first(&Column::NAMES) {
                 Some((_, name)) => read_cell("target", name, read_name)?,
                 None => address.to_string(),

@@ -66,6 +66,12 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
     let (mut bytes, mut first_text, mut nearest) = (0, None, None);
     for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
         bytes += text.len();
+        if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
+            return Err(Error::at(
+                1,
+                format!("JSON starts on line {lines}; remove what stands before it"),
+            ));
+        }
         if !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
         }

@@ -186,6 +186,12 @@ fn each_fault_names_its_line_and_cause() {
         ("[]".into(), "there are no targets"),
         (format!("{json}{{\"target\":\"y\",\n\"address\":\"f01\"}}]"), "line 3: `cid` is missing"),
         (format!("{json}{{\"cid\":[]}}]"), "line 3: \"cid\" must be one string"),
+        (format!("{json}{{\"address\":\"f01\",\"cid\":\"{A}\"}}]"), "line 3: `target` is missing"),
+        (
+            format!("{json}{{\"target\":null,\"address\":\"f01\",\"cid\":\"{A}\"}}]"),
+            "line 3: `target` is missing",
+        ),
+        (format!("// ours\n{json}"), "line 1: JSON starts on line 2"),
         (format!("{json}oops]"), "line 3: the JSON cannot be read here"),
     ] {
         let error = rows(&file).unwrap_err();
