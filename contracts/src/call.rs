@@ -75,7 +75,7 @@ pub(crate) enum Route {
     /// Alone or in a batch.
     Any,
     /// The same, but it runs a stranger's code, so its gas is capped.
-    Payment,
+    Payment { account: Address },
     /// A payment that only the batcher can make.
     Transfer { once: B256 },
 }
@@ -222,7 +222,9 @@ impl Call {
             Self::Close { campaign, period } => {
                 (Any, Lookout::closeCall { campaign, period }.abi_encode())
             }
-            Self::Pay { account } => (Payment, Lookout::payCall { account }.abi_encode()),
+            Self::Pay { account } => {
+                (Payment { account }, Lookout::payCall { account }.abi_encode())
+            }
             Self::PayTo { to } => (Own, Lookout::payToCall { to }.abi_encode()),
             Self::Transfer { to: Address::ZERO, .. } => return Err(Revert::ZeroAddress),
             Self::Transfer { to: recipient, once, .. } => {

@@ -117,14 +117,14 @@ impl Deployment {
     pub async fn quote(&self, rpc: &Rpc, key: &Key) -> Result<Quote, Error> {
         let (outbox, draft) = (self.outbox(rpc, key), self.draft(rpc).await?);
         let mut market = outbox.market().await?;
-        let priced = market.price(draft.clone(), &draft).await?;
+        let priced = market.price(draft).await?;
         Ok(Quote::new(&market, &[priced], Vec::new()))
     }
 
     /// Deploys it. The key gets no rights over the contract.
     pub async fn deploy(&self, rpc: &Rpc, key: &Key) -> Result<Contract, Error> {
         let (outbox, draft) = (self.outbox(rpc, key), self.draft(rpc).await?);
-        let priced = outbox.market().await?.price(draft.clone(), &draft).await?;
+        let priced = outbox.market().await?.price(draft).await?;
         let receipt = outbox.land(vec![priced]).await?.pop().filter(|receipt| receipt.succeeded());
         match receipt.and_then(|receipt| receipt.contract_address) {
             Some(address) => Contract::connect(rpc.clone(), address).await.map_err(|error| {

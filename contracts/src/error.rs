@@ -1,7 +1,12 @@
 //! Errors, typed by what the caller must do next, and the contracts' custom errors in plain words.
 
-use alloy::primitives::{U256, keccak256};
+use alloy::{
+    primitives::{U256, keccak256},
+    sol_types::SolError,
+};
 use lookout_proofs::{Address, Amount, Bytes, printable};
+
+use crate::{abi::Batcher, limits::MAX_REVERT_BYTES};
 
 /// Why a read or a transaction did not succeed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -127,8 +132,15 @@ impl Revert {
         } else if is("BeaconMissing(uint64)") {
             Self::BeaconMissing(number.saturating_to())
         } else {
-            Self::Other(Bytes::copy_from_slice(&data[..data.len().min(68)]))
+            Self::Other(Bytes::copy_from_slice(&data[..data.len().min(MAX_REVERT_BYTES)]))
         }
+    }
+
+    /// The item that failed a strict batch, and why.
+    pub(crate) fn of_batch_item(&self) -> Option<(usize, Self)> {
+        let Self::Other(data) = self else { return None };
+        let failed = Batcher::ItemFailed::abi_decode(data).ok()?;
+        Some((failed.index.saturating_to(), Self::decode(&failed.reason)))
     }
 
     /// Whether the call is refused because its work is already done, by this sender or by another.

@@ -19,6 +19,9 @@ pub(crate) const MAX_RESPONSE_BYTES: usize = 16 * 1024 * 1024;
 /// Characters kept of a node's error message, which ends up in logs.
 pub(crate) const MAX_ERROR_CHARS: usize = 300;
 
+/// Bytes kept of an unknown revert: enough for the batcher's error around any of ours.
+pub(crate) const MAX_REVERT_BYTES: usize = 164;
+
 /// Blocks in one log query. Lotus refuses more than 2,880, and public endpoints promise only 2,000.
 pub(crate) const LOG_RANGE: u64 = 2_000;
 

@@ -58,6 +58,11 @@ impl Block {
     pub(crate) fn gas_limit(&self) -> u64 {
         self.gas_limit.min(limits::FILECOIN_BLOCK_GAS)
     }
+
+    /// The most gas that one payment may use.
+    pub(crate) fn payment_gas(&self) -> u64 {
+        self.gas_limit() / limits::PAYMENT_GAS_SHARE
+    }
 }
 
 /// Why one request got no result.

@@ -15,7 +15,7 @@ use crate::{
     abi::Batcher,
     call::{Encoded, Route},
     contract::undecodable,
-    limits::{MAX_DRAWS, PAYMENT_GAS_SHARE},
+    limits::MAX_DRAWS,
 };
 
 /// A transaction before it has gas, fees and a nonce. With no `to`, it deploys a contract.
@@ -42,11 +42,7 @@ impl Draft {
         let item = |call: &&Encoded| Batcher::Item {
             to: call.to,
             value: U256::from(call.value.0),
-            gasLimit: U256::from(if call.route == Route::Any {
-                0
-            } else {
-                head.gas_limit() / PAYMENT_GAS_SHARE
-            }),
+            gasLimit: U256::from(if call.route == Route::Any { 0 } else { head.payment_gas() }),
             once: if let Route::Transfer { once } = call.route { once } else { B256::ZERO },
             data: call.data.clone(),
         };

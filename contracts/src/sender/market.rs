@@ -88,8 +88,18 @@ impl Market {
         Ok(())
     }
 
-    /// Prices `draft` with the gas that `like` needs, and sets the money aside.
-    pub(crate) async fn price(&mut self, draft: Draft, like: &Draft) -> Result<Priced, Error> {
+    /// Prices a transaction, and sets the money aside.
+    pub(crate) async fn price(&mut self, draft: Draft) -> Result<Priced, Error> {
+        self.price_like(draft.clone(), &draft, 0).await
+    }
+
+    /// The same, with the gas that `like` needs and `spare` more.
+    pub(super) async fn price_like(
+        &mut self,
+        draft: Draft,
+        like: &Draft,
+        spare: u64,
+    ) -> Result<Priced, Error> {
         self.afford(draft.value)?;
         let estimate = like.estimate(&self.rpc, self.account).await?;
         let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) {
@@ -97,7 +107,9 @@ impl Market {
         } else {
             GAS_MARGIN_PERCENT
         };
-        let gas = (estimate.saturating_mul(100 + margin) / 100).min(self.head.gas_limit());
+        let gas = (estimate.saturating_mul(100 + margin) / 100)
+            .saturating_add(spare)
+            .min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
             let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);
             Error::Retry(format!("gas for one transaction costs {cost} now, above the cap of {cap}; wait, or raise the cap"))

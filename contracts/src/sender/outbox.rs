@@ -216,7 +216,7 @@ impl Outbox {
             let gap = self.nonce("pending").await?.max(used)..first;
             let nothing =
                 Draft { to: Some(self.key.address()), value: Amount::ZERO, data: Bytes::new() };
-            let filler = market.price(nothing.clone(), &nothing).await?;
+            let filler = market.price(nothing).await?;
             let fillers = gap
                 .take(limits::MAX_IN_FLIGHT)
                 .map(|nonce| Pending::new(nonce, filler.clone(), chain_id, &self.key));

@@ -1,6 +1,7 @@
 //! Packs calls into transactions, and leaves out those that would fail.
 
-use lookout_proofs::Amount;
+use lookout_proofs::{Amount, Bytes};
+use serde_json::json;
 
 use super::market::{Market, Priced};
 use crate::{
@@ -102,8 +103,7 @@ async fn price(
     failed: &mut Vec<(Numbered, Revert)>,
 ) -> Result<Option<Priced>, Error> {
     if let [(_, call @ Encoded { route: Route::Own, .. })] = &calls[..] {
-        let draft = Draft::alone(call);
-        return match market.price(draft.clone(), &draft).await {
+        return match market.price(Draft::alone(call)).await {
             Err(Error::Reverted(revert)) => {
                 failed.extend(calls.pop().map(|call| (call, revert)));
                 Ok(None)
@@ -112,24 +112,24 @@ async fn price(
         };
     }
     market.afford(Amount::ZERO)?;
-    let mut surprises = 0;
     while !calls.is_empty() {
         let error = match try_batch(contract, market, calls, failed).await {
             Ok(priced) => return Ok(priced),
             Err(error) => error,
         };
-        match (&error, calls.iter().rposition(|(_, call)| call.value > Amount::ZERO)) {
+        let last_with_value = calls.iter().rposition(|(_, call)| call.value > Amount::ZERO);
+        let (at, revert) = match (error, last_with_value) {
             // A bond that the sender cannot post must not hold up commitments and proofs.
-            (Error::Unfunded { .. }, Some(at)) => {
-                failed.push((calls.remove(at), Revert::Unaffordable))
-            }
-            // The chain moved between the simulation and the estimate.
-            (Error::Reverted(_), _) if surprises < 2 => surprises += 1,
-            (Error::Reverted(revert), _) => {
-                return Err(Error::Retry(format!("a batch cannot be estimated: {revert}")));
-            }
-            _ => return Err(error),
-        }
+            (Error::Unfunded { .. }, Some(at)) => (at, Revert::Unaffordable),
+            // The chain moved between the simulation and the estimate, or a recipient tells the two apart.
+            (Error::Reverted(revert), _) => match revert.of_batch_item() {
+                Some((at, revert)) if at < calls.len() => (at, revert),
+                _ if calls.len() == 1 => (0, revert),
+                _ => return Err(Error::Retry(format!("a batch cannot be estimated: {revert}"))),
+            },
+            (error, _) => return Err(error),
+        };
+        failed.push((calls.remove(at), revert));
     }
     Ok(None)
 }
@@ -148,13 +148,32 @@ async fn try_batch(
             None => calls.push(call),
         }
     }
-    let batch = |calls, strict| Draft::batch(contract, &market.head, calls, strict);
-    let (draft, like) = match &encoded(calls)[..] {
-        [] => return Ok(None),
-        [call] if call.route == Route::Any => (Draft::alone(call), Draft::alone(call)),
-        calls => (batch(calls, false), batch(calls, true)),
-    };
-    market.price(draft, &like).await.map(Some)
+    match &encoded(calls)[..] {
+        [] => Ok(None),
+        [call] if call.route == Route::Any => market.price(Draft::alone(call)).await.map(Some),
+        calls => {
+            let [draft, strict] =
+                [false, true].map(|strict| Draft::batch(contract, &market.head, calls, strict));
+            let spare = recipients_with_code(contract, calls).await? * market.head.payment_gas();
+            market.price_like(draft, &strict, spare).await.map(Some)
+        }
+    }
+}
+
+/// Code can be cheap in an estimate and burn its whole cap on chain, which would starve the rest of the batch.
+async fn recipients_with_code(contract: &Contract, calls: &[&Encoded]) -> Result<u64, Error> {
+    let recipients = calls.iter().filter_map(|call| match call.route {
+        Route::Payment { account } => Some(account),
+        Route::Transfer { .. } => Some(call.to),
+        Route::Own | Route::Any => None,
+    });
+    let mut count = 0;
+    for recipient in recipients {
+        let code: Option<Bytes> =
+            contract.rpc().request("eth_getCode", json!([recipient, "pending"])).await?;
+        count += u64::from(code.is_some_and(|code| !code.is_empty()));
+    }
+    Ok(count)
 }
 
 fn encoded(calls: &[Numbered]) -> Vec<&Encoded> {

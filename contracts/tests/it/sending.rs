@@ -145,6 +145,19 @@ async fn a_recipient_cannot_burn_the_senders_gas_and_a_keyed_transfer_is_made_on
 }
 
 #[tokio::test]
+async fn a_recipient_that_misbehaves_only_on_chain_starves_no_other_call() {
+    let (anvil, scene) = Scene::on_anvil(roomy()).await;
+    let to = Address::repeat_byte(1);
+    // It burns all its gas where the gas price is above zero, which it is in no simulation.
+    anvil.request("anvil_setCode", json!([to, "0x3a600557005bfe"])).await.unwrap();
+    let calls = [Call::Transfer { to, amount: Amount(7), once: B256::ZERO }, scene.join(&key(1))];
+    assert_eq!(scene.sender.quote(&calls).await.unwrap().refused, []);
+    let refusals: Vec<_> =
+        scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
+    assert_eq!(refusals, [Some(Revert::PaymentFailed), None]);
+}
+
+#[tokio::test]
 async fn a_transaction_outlasts_its_sender_even_if_the_node_forgets_it() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     let (folder, key) = (tempfile::tempdir().unwrap(), anvil.funded_key().await.unwrap());
