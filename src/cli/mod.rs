@@ -1,18 +1,26 @@
 //! The command line: one module for each subcommand, and what they share.
 
+mod campaign;
 mod checker;
+mod deploy;
+mod devnet;
 pub(crate) mod key_file;
+mod manual;
+mod orchestrator;
 pub(crate) mod output;
 mod probe;
 mod provider;
 pub(crate) mod shutdown;
 mod size;
+mod spending;
 mod status;
 mod targets;
+mod treasury;
+mod verify;
 
 use std::{io::IsTerminal, process::ExitCode};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
 /// Checks that CDN nodes and Filecoin storage providers serve their content, and pays for proven checks.
@@ -25,21 +33,35 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Devnet(devnet::Args),
     Checker(Box<checker::Args>),
     Status(status::Args),
+    Orchestrator(Box<orchestrator::Args>),
+    Verify(verify::Args),
     Probe(Box<probe::Args>),
     Provider(provider::Args),
     Targets(targets::Args),
+    Deploy(Box<deploy::Args>),
+    Campaign(Box<campaign::Args>),
+    Treasury(Box<treasury::Args>),
+    Manual(manual::Args),
 }
 
 impl Command {
     async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Devnet(args) => devnet::run(args).await,
             Self::Checker(args) => checker::run(*args).await,
             Self::Status(args) => status::run(args),
+            Self::Orchestrator(args) => orchestrator::run(*args).await,
+            Self::Verify(args) => verify::run(args),
             Self::Probe(args) => probe::run(*args).await,
             Self::Provider(args) => provider::run(args).await,
             Self::Targets(args) => targets::run(args),
+            Self::Deploy(args) => deploy::run(*args).await,
+            Self::Campaign(args) => campaign::run(*args).await,
+            Self::Treasury(args) => treasury::run(*args).await,
+            Self::Manual(args) => manual::run(args, Cli::command()),
         }
     }
 }

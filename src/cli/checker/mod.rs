@@ -100,7 +100,7 @@ enum Action {
     Join,
 }
 
-fn http_url(text: &str) -> Result<Url, &'static str> {
+pub(super) fn http_url(text: &str) -> Result<Url, &'static str> {
     let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     url.ok_or("write a whole URL that starts with https:// or http://")
 }

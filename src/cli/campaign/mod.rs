@@ -1,0 +1,134 @@
+//! `lookout campaign`: a sponsor's commands.
+
+mod lists;
+mod money;
+mod settings;
+mod show;
+mod targets;
+
+use std::{fmt::Display, process::ExitCode};
+
+use anyhow::anyhow;
+use lookout_contracts::{CampaignState, Contract, Error, Landed, Revert};
+use serde_json::json;
+
+use super::{output, spending::ContractArgs, usage};
+
+/// Create, fund and change a campaign. Each command shows its cost and asks before it spends.
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  export LOOKOUT_NETWORK=calibration LOOKOUT_CONTRACT=0x... LOOKOUT_KEYSTORE=sponsor.json
+  lookout campaign create --targets targets.csv --price 0.00001 --bond 0.1 --referee 0x... --funds 50
+  lookout campaign show --campaign 1")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+    /// Write the result as lines of JSON.
+    #[arg(long, global = true, env = "LOOKOUT_JSON", help_heading = "Output")]
+    json: bool,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Create a campaign, with you as its sponsor.
+    #[command(
+        after_help = "Example:\n  lookout campaign create --targets targets.csv --price 0.00001 --bond 0.1 --referee 0x... --funds 50"
+    )]
+    Create(money::Create),
+    /// Change settings from the next period on. Those that you do not name stay as they are.
+    #[command(after_help = "Example:\n  lookout campaign configure --campaign 1 --price 0.00002")]
+    Configure(money::Configure),
+    /// Add money. Anyone may, and only the sponsor can take it back.
+    #[command(after_help = "Example:\n  lookout campaign fund 25 --campaign 1")]
+    Fund(money::Fund),
+    /// Take back money that no period has reserved.
+    #[command(after_help = "Example:\n  lookout campaign withdraw all --campaign 1")]
+    Withdraw(money::Withdraw),
+    /// Add the targets of a file, from the next period on.
+    #[command(
+        after_help = "Example:\n  lookout campaign add new-nodes.csv --campaign 1 --orchestrator https://lookout.example"
+    )]
+    Add(targets::Change),
+    /// Replace targets with those of the same name in a file, from the next period on.
+    #[command(
+        after_help = "Example:\n  lookout campaign update targets.csv --campaign 1 --orchestrator https://lookout.example"
+    )]
+    Update(targets::Change),
+    /// Remove targets, from the next period on.
+    #[command(after_help = "Example:\n  lookout campaign remove node-3 node-9 --campaign 1")]
+    Remove(targets::Remove),
+    /// Give an orchestrator the content lists of a target file. The chain holds only their roots. This is free.
+    #[command(
+        after_help = "Example:\n  lookout campaign publish targets.csv --orchestrator https://lookout.example"
+    )]
+    Publish(lists::Publish),
+    /// Show a campaign's funds, settings, latest period and targets. This needs no key.
+    #[command(after_help = "Example:\n  lookout campaign show --campaign 1")]
+    Show(show::Show),
+}
+
+pub(crate) async fn run(Args { action, json }: Args) -> anyhow::Result<ExitCode> {
+    let out = Out { json };
+    match action {
+        Action::Create(args) => args.run(out).await,
+        Action::Configure(args) => args.run(out).await,
+        Action::Fund(args) => args.run(out).await,
+        Action::Withdraw(args) => args.run(out).await,
+        Action::Add(args) => args.run(targets::Verb::Add, out).await,
+        Action::Update(args) => args.run(targets::Verb::Update, out).await,
+        Action::Remove(args) => args.run(out).await,
+        Action::Publish(args) => args.run(out).await,
+        Action::Show(args) => args.run(out).await,
+    }?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Which campaign is meant.
+#[derive(clap::Args)]
+struct Which {
+    #[command(flatten)]
+    contract: ContractArgs,
+    /// The campaign's number.
+    #[arg(long, env = "LOOKOUT_CAMPAIGN", value_name = "N")]
+    campaign: u64,
+}
+
+impl Which {
+    async fn find(&self) -> anyhow::Result<(Contract, CampaignState)> {
+        let contract = self.contract.connect().await?;
+        match contract.campaign(self.campaign).await {
+            Err(Error::Reverted(Revert::UnknownCampaign)) => {
+                let (id, count) = (self.campaign, contract.campaign_count().await?);
+                Err(usage(anyhow!(
+                    "there is no campaign {id}: this contract has {count}, counted from 1"
+                )))
+            }
+            state => Ok((contract, state?)),
+        }
+    }
+}
+
+/// Where results go.
+#[derive(Clone, Copy)]
+struct Out {
+    json: bool,
+}
+
+impl Out {
+    fn done(
+        self,
+        kind: &str,
+        campaign: u64,
+        landed: &[Landed],
+        words: impl Display,
+    ) -> anyhow::Result<()> {
+        if !self.json {
+            return Ok(output::line(words)?);
+        }
+        let transactions: Vec<_> = landed.iter().map(|landed| landed.transaction).collect();
+        let fee: lookout_proofs::Amount = landed.iter().map(|landed| landed.fee).sum();
+        Ok(output::json(
+            &json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee }),
+        )?)
+    }
+}

@@ -1,0 +1,105 @@
+//! Showing a campaign as the chain has it.
+
+use std::time::{Duration, SystemTime};
+
+use lookout_contracts::{CampaignState, PeriodState, Settings};
+use lookout_proofs::Protocol;
+use serde_json::json;
+
+use super::{Out, Which, settings};
+use crate::cli::output;
+
+/// Fewer periods than this leave a sponsor little time to notice.
+const LOW_PERIODS: u64 = 3;
+
+#[derive(clap::Args)]
+pub(super) struct Show {
+    #[command(flatten)]
+    which: Which,
+}
+
+impl Show {
+    pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
+        let ((contract, state), id) = (self.which.find().await?, self.which.campaign);
+        let (latest, targets) =
+            tokio::try_join!(contract.period(id, state.periods), contract.targets(id, u64::MAX))?;
+        let left = state.periods_left();
+        if left < LOW_PERIODS {
+            eprintln!(
+                "warning: funds are low (full periods left: {left}); `lookout campaign fund` adds more"
+            );
+        }
+        if out.json {
+            return Ok(output::json(&json!({
+                "type": "campaign", "campaign": id, "sponsor": state.sponsor, "funds": state.funds, "periods_left": left,
+                "checkers": state.checkers, "settings": state.settings, "latest": latest, "targets": targets,
+            }))?);
+        }
+        let now = contract.rpc().head().await?.timestamp;
+        let facts = [
+            ("sponsor", state.sponsor.to_string()),
+            ("funds", format!("{} unreserved (full periods left: {left})", state.funds)),
+            ("checkers", state.checkers.to_string()),
+            ("latest", latest.map_or_else(|| unopened(&state), |latest| phase(&latest, now))),
+        ];
+        for (name, value) in facts.into_iter().chain(settings::describe(&state.settings)) {
+            output::line(format_args!("{name:9}{value}"))?;
+        }
+        output::line("")?;
+        let rows = targets.into_iter().map(|target| {
+            let witness = target.signer.map_or("referee".to_owned(), |signer| signer.to_string());
+            let protocol = target.protocol.map_or("any", Protocol::as_str).to_owned();
+            [
+                target.name,
+                target.addresses.join(" "),
+                protocol,
+                target.scope.to_string(),
+                witness,
+                target.content.size.to_string(),
+            ]
+        });
+        Ok(output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CIDS"], rows)?)
+    }
+}
+
+fn unopened(state: &CampaignState) -> String {
+    let Settings { price, min_checkers, .. } = state.settings;
+    let needs = if state.targets == 0 {
+        "targets".to_owned()
+    } else if state.checkers < min_checkers {
+        format!("{min_checkers} checkers")
+    } else if state.funds < price.times(state.checkers.into()) {
+        "funds".to_owned()
+    } else {
+        "a relay to open it".to_owned()
+    };
+    format!("no period yet; the first needs {needs}")
+}
+
+fn phase(PeriodState { period, reserve, closed, .. }: &PeriodState, now: u64) -> String {
+    let phases = [
+        (period.start, "starts at"),
+        (period.end(), "runs until"),
+        (period.commit_by, "takes commitments until"),
+        (period.challenge_at, "is challenged at"),
+        (period.prove_by, "takes proofs until"),
+    ];
+    let phase = match phases.into_iter().find(|(until, _)| now < *until) {
+        _ if *closed => {
+            return format!("period {} is closed, and returned {reserve}", period.number);
+        }
+        Some((until, words)) => {
+            format!(
+                "{words} {}",
+                humantime::format_rfc3339_seconds(
+                    SystemTime::UNIX_EPOCH + Duration::from_secs(until)
+                )
+            )
+        }
+        None => "can be closed".to_owned(),
+    };
+    format!(
+        "period {} {phase}, with {} slots a checker and {reserve} reserved",
+        period.number, period.slots
+    )
+}

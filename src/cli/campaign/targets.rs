@@ -1,0 +1,163 @@
+//! Adding, updating and removing targets. After an interruption, adding and updating do only what is left.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    path::PathBuf,
+};
+
+use anyhow::anyhow;
+use lookout_contracts::{Call, Sender};
+use lookout_proofs::Target;
+use url::Url;
+
+use super::{
+    Out, Which, lists,
+    settings::{self, OutlookArgs},
+};
+use crate::cli::{
+    checker::http_url,
+    spending::{PayerArgs, count},
+    targets::import,
+    usage,
+};
+
+#[derive(clap::Args)]
+pub(super) struct Change {
+    /// A target file: CSV, TSV, JSON or JSON Lines with target, address and cid.
+    file: PathBuf,
+    /// Then publish the file's content lists to this orchestrator.
+    #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    orchestrator: Vec<Url>,
+    #[command(flatten)]
+    outlook: OutlookArgs,
+    #[command(flatten)]
+    which: Which,
+    #[command(flatten)]
+    payer: PayerArgs,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Remove {
+    /// The targets' names.
+    #[arg(required = true)]
+    names: Vec<String>,
+    #[command(flatten)]
+    which: Which,
+    #[command(flatten)]
+    payer: PayerArgs,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Verb {
+    Add,
+    Update,
+}
+
+impl Change {
+    pub(super) async fn run(self, verb: Verb, out: Out) -> anyhow::Result<()> {
+        let listed = import(&self.file)?;
+        let ((contract, state), campaign) = (self.which.find().await?, self.which.campaign);
+        let (sender, _) = self.payer.sender(&contract).await?;
+        let mut all: HashMap<String, Target> = contract
+            .targets(campaign, u64::MAX)
+            .await?
+            .into_iter()
+            .map(|target| (target.name.clone(), target))
+            .collect();
+        let mut changed = Vec::new();
+        for target in listed.iter().map(|listed| &listed.target) {
+            let name = &target.name;
+            match (all.insert(name.clone(), target.clone()), verb) {
+                (Some(old), _) if old == *target => {}
+                (Some(_), Verb::Add) => {
+                    return Err(usage(anyhow!(
+                        "the campaign already has another target named {name:?}; `lookout campaign update` replaces it"
+                    )));
+                }
+                (None, Verb::Update) => {
+                    return Err(usage(anyhow!(
+                        "the campaign has no target named {name:?}; `lookout campaign add` adds it"
+                    )));
+                }
+                _ => changed.push(target.clone()),
+            }
+        }
+        if !changed.is_empty() {
+            let all: Vec<_> = all.into_values().collect();
+            settings::accept(
+                &self.outlook.review(&contract, &state.settings, &all, state.checkers).await?,
+            )
+            .map_err(|error| {
+                usage(anyhow!("{error}\n`lookout campaign configure` changes the settings"))
+            })?;
+        }
+        send(&self.payer, &sender, campaign, verb, changed, out).await?;
+        if self.orchestrator.is_empty() {
+            eprintln!(
+                "If a content list is new, give it to the orchestrator with `lookout campaign publish`."
+            );
+            return Ok(());
+        }
+        lists::publish(&listed, &self.orchestrator, out).await
+    }
+}
+
+pub(super) async fn send(
+    payer: &PayerArgs,
+    sender: &Sender,
+    campaign: u64,
+    verb: Verb,
+    targets: Vec<Target>,
+    out: Out,
+) -> anyhow::Result<()> {
+    let (what, done) = if verb == Verb::Add { ("Add", "added") } else { ("Update", "updated") };
+    if targets.is_empty() {
+        return out.done(done, campaign, &[], "The campaign already has these targets.");
+    }
+    let number = count(targets.len(), "target");
+    let landed = payer
+        .spend(
+            sender,
+            &format!("{what} {number} in campaign {campaign}."),
+            &Call::set_targets(campaign, targets),
+        )
+        .await?;
+    out.done(
+        done,
+        campaign,
+        &landed,
+        format_args!("{number} {done}, from the next period that opens."),
+    )
+}
+
+impl Remove {
+    pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
+        let ((contract, _), campaign) = (self.which.find().await?, self.which.campaign);
+        let (sender, _) = self.payer.sender(&contract).await?;
+        let present: BTreeSet<_> = contract
+            .targets(campaign, u64::MAX)
+            .await?
+            .into_iter()
+            .map(|target| target.name)
+            .collect();
+        let names = BTreeSet::from_iter(self.names);
+        let absent: Vec<_> = names.difference(&present).collect();
+        if !absent.is_empty() {
+            return Err(usage(anyhow!(
+                "nothing was sent: campaign {campaign} has no target named {absent:?}; `lookout campaign show` lists them"
+            )));
+        }
+        let number = count(names.len(), "target");
+        let calls = Call::remove_targets(campaign, names.into_iter().collect());
+        let landed = self
+            .payer
+            .spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls)
+            .await?;
+        out.done(
+            "removed",
+            campaign,
+            &landed,
+            format_args!("{number} removed, from the next period that opens."),
+        )
+    }
+}

@@ -1,0 +1,106 @@
+//! `lookout deploy`: puts the contracts on a chain.
+
+use std::{num::NonZeroU32, process::ExitCode};
+
+use lookout_contracts::{Beacons, Deployment, Preset, Rpc};
+use lookout_proofs::{BeaconSource, Bytes};
+use serde_json::json;
+
+use super::{
+    output,
+    spending::{ChainArgs, PayerArgs, classify, seconds},
+    usage,
+};
+
+/// Outlasts the reorgs of most EVM chains.
+const SAFE_DELAY: u32 = 60;
+
+/// Deploy the contracts. Any number of campaigns can share them, and nobody owns them.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  lookout deploy --network calibration --keystore sponsor.json")]
+pub(crate) struct Args {
+    /// The shortest lead, delay or window that campaigns may set [default: 15m on Filecoin, else 60s].
+    #[arg(long, env = "LOOKOUT_SAFE_DELAY", value_name = "TIME", value_parser = seconds)]
+    safe_delay: Option<u32>,
+    /// The epoch's length on a Filecoin network of your own. Beacons then come from its precompile.
+    #[arg(long, env = "LOOKOUT_EPOCH", value_name = "TIME", value_parser = seconds)]
+    epoch: Option<u32>,
+    /// The public key of another drand network than quicknet, on the same scheme.
+    #[arg(long, env = "LOOKOUT_DRAND_KEY", value_name = "HEX", requires_all = ["drand_genesis", "drand_period"])]
+    drand_key: Option<Bytes>,
+    /// When that network's round 1 came out, in Unix seconds.
+    #[arg(long, env = "LOOKOUT_DRAND_GENESIS", value_name = "SECONDS", requires = "drand_key")]
+    drand_genesis: Option<u64>,
+    /// The seconds between its rounds.
+    #[arg(long, env = "LOOKOUT_DRAND_PERIOD", value_name = "SECONDS", requires = "drand_key")]
+    drand_period: Option<NonZeroU32>,
+    /// Write the result as a line of JSON.
+    #[arg(long, env = "LOOKOUT_JSON")]
+    json: bool,
+    #[command(flatten)]
+    chain: ChainArgs,
+    #[command(flatten)]
+    payer: PayerArgs,
+}
+
+pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let key = args.payer.key()?;
+    let rpc = args.chain.connect().await?;
+    let (chain_id, deployment) = (rpc.chain_id().await?, args.deployment(&rpc).await?);
+    let beacons = match deployment.beacons {
+        Beacons::Filecoin { .. } => "from Filecoin's precompile",
+        _ => "verified on chain",
+    };
+    let what = format!(
+        "Deploy Lookout on chain {chain_id}, with beacons {beacons} and a safe delay of {} s.",
+        deployment.safe_delay
+    );
+    args.payer.confirm(
+        &what,
+        key.address(),
+        &deployment.quote(&rpc, &key).await.map_err(classify)?,
+    )?;
+    let contract = deployment.deploy(&rpc, &key).await?.address().to_string();
+    if args.json {
+        output::json(&json!({ "type": "deployed", "chain_id": chain_id, "contract": contract }))?;
+    } else {
+        output::line(format_args!("Deployed. Give the other commands --contract {contract}"))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Args {
+    async fn deployment(&self, rpc: &Rpc) -> anyhow::Result<Deployment> {
+        let own = self.drand_key.clone().zip(self.drand_genesis).zip(self.drand_period);
+        let own = own.map(|((key, genesis), period)| BeaconSource::new(key, genesis, period.get()));
+        let mut deployment = match (Preset::of_chain(rpc.chain_id().await?), own, self.epoch) {
+            (Some(preset), None, None) => preset.deployment(),
+            (Some(Preset { name, .. }), ..) => {
+                return Err(usage(anyhow::anyhow!(
+                    "{name} has its own epochs and drand network; leave out --epoch and --drand-key"
+                )));
+            }
+            (None, own, None) => Deployment::new(
+                Beacons::Drand(own.unwrap_or_else(BeaconSource::quicknet)),
+                SAFE_DELAY,
+            ),
+            (None, own, Some(epoch_seconds)) => {
+                let (drand, head) = (own.unwrap_or_else(BeaconSource::quicknet), rpc.head().await?);
+                let chain_genesis =
+                    head.timestamp.saturating_sub(head.number.saturating_mul(epoch_seconds.into()));
+                Deployment::new(
+                    Beacons::Filecoin { drand, chain_genesis, epoch_seconds },
+                    SAFE_DELAY,
+                )
+            }
+        };
+        if self.safe_delay == Some(0) {
+            return Err(usage(anyhow::anyhow!(
+                "with no safe delay, a beacon could be known before it counts; give at least 1s"
+            )));
+        }
+        deployment.safe_delay = self.safe_delay.unwrap_or(deployment.safe_delay);
+        deployment.max_fee = self.payer.max_fee;
+        Ok(deployment)
+    }
+}

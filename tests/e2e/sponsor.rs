@@ -1,0 +1,284 @@
+//! `lookout deploy`, `lookout campaign` and `lookout treasury`, on anvil.
+
+use std::{
+    fs,
+    io::Write,
+    process::{Output, Stdio},
+};
+
+use lookout_contracts::{Contract, standin::Anvil};
+use lookout_proofs::{Address, Amount, BeaconSource, Key};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::process::{LOOKOUT, Process, command, eventually, json_lines};
+
+const CID: &str = "bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly";
+const REFEREE: &str = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
+
+/// `cast wallet import` made this from the secret 1, with the password `open sesame`.
+const KEYSTORE: &str = r#"{"crypto":{"cipher":"aes-128-ctr","cipherparams":{"iv":"3972cd648c7ff01f281330cd143450e8"},"ciphertext":"e7f4c36b00d238cecfe5af4eda869e59db1281f53371cae30cd5ae2b9ace6002","kdf":"scrypt","kdfparams":{"dklen":32,"n":8192,"p":1,"r":8,"salt":"3fef20ffbc0292b500b2c3b6cc574f83a273ecc7bcf9eae38f83926808fc55dd"},"mac":"7d835307c18cdad4fcafc10a09991e67d2973277a772f09feef5408d4da0d145"},"id":"10030844-d698-4925-806f-30ab884355f2","version":3}"#;
+
+/// A shell with a sponsor's variables exported.
+struct Shell {
+    anvil: Anvil,
+    key: Key,
+    folder: TempDir,
+    env: Vec<(&'static str, String)>,
+}
+
+impl Shell {
+    async fn new() -> Self {
+        let (anvil, folder) = (Anvil::start(None).await.unwrap(), tempfile::tempdir().unwrap());
+        let key = anvil.funded_key().await.unwrap();
+        let env = vec![
+            ("LOOKOUT_RPC", anvil.url().to_string()),
+            ("LOOKOUT_STATE_DIR", "state".into()),
+            ("LOOKOUT_PRIVATE_KEY", key.secret().to_string()),
+        ];
+        Self { anvil, key, folder, env }
+    }
+
+    async fn deployed() -> (Self, Contract) {
+        let mut shell = Self::new().await;
+        let contract = shell.anvil.deploy(&BeaconSource::quicknet()).await.unwrap();
+        shell.env.extend([
+            ("LOOKOUT_CONTRACT", contract.address().to_string()),
+            ("LOOKOUT_CAMPAIGN", "1".into()),
+        ]);
+        (shell, contract)
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.folder.path().join(name), text).unwrap();
+    }
+
+    fn targets(&self, file: &str, rows: &[(&str, &str)]) {
+        let rows: String = rows
+            .iter()
+            .map(|(name, host)| format!("{name},https://{host}.example,{CID}\n"))
+            .collect();
+        self.write(file, &format!("target,address,cid\n{rows}"));
+    }
+
+    fn command(&self, line: &str) -> std::process::Command {
+        let mut command = command(LOOKOUT);
+        command
+            .args(line.split_whitespace())
+            .envs(self.env.iter().cloned())
+            .current_dir(&self.folder);
+        command
+    }
+
+    fn typing(&self, line: &str, input: &str) -> Output {
+        let mut command = self.command(line);
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+        child.wait_with_output().unwrap()
+    }
+
+    /// The last line of JSON from a command that must succeed.
+    fn ok(&self, line: &str) -> Value {
+        let output = self.typing(&format!("{line} --json"), "");
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        json_lines(&output.stdout).pop().unwrap()
+    }
+
+    fn fails(&self, line: &str, code: i32, words: &str) {
+        let output = self.typing(line, "");
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(code) && said.contains(words),
+            "{line}: {}: {said}",
+            output.status
+        );
+    }
+
+    async fn balance(&self, account: Address) -> Amount {
+        self.anvil.rpc().balance(account).await.unwrap()
+    }
+
+    /// Kills a command once its transaction is with the node, and then lets the transaction land.
+    async fn interrupt(&self, line: &str) {
+        self.anvil.request("evm_setAutomine", json!([false])).await.unwrap();
+        let process = Process::spawn(self.folder.path(), "interrupted", self.command(line));
+        let pooled = async || {
+            self.anvil
+                .request("txpool_status", json!([]))
+                .await
+                .ok()
+                .filter(|pool| pool["pending"] != "0x0")
+        };
+        eventually("a transaction", pooled).await;
+        drop(process);
+        self.anvil.request("evm_setAutomine", json!([true])).await.unwrap();
+        self.anvil.request("evm_mine", json!([])).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
+    let mut shell = Shell::new().await;
+    let address = shell.ok("deploy --yes")["contract"].as_str().unwrap().to_owned();
+    let contract =
+        Contract::connect(shell.anvil.rpc().clone(), address.parse().unwrap()).await.unwrap();
+    assert_eq!((contract.beacon_source(), contract.safe_delay()), (&BeaconSource::quicknet(), 60));
+    shell.env.extend([
+        ("LOOKOUT_CONTRACT", address),
+        ("LOOKOUT_CAMPAIGN", "1".into()),
+        ("LOOKOUT_YES", "true".into()),
+    ]);
+
+    shell.targets("first.csv", &[("a", "a"), ("b", "b")]);
+    shell.ok(&format!("campaign create --targets first.csv --price 0.0001 --bond 0.5 --referee {REFEREE} --funds 10"));
+    shell.ok("campaign fund 2.5");
+    shell.ok("campaign configure --round 2m");
+    shell.targets("more.csv", &[("b", "b"), ("c", "c")]);
+    shell.ok("campaign add more.csv");
+    assert_eq!(shell.ok("campaign add more.csv")["transactions"], json!([]));
+    shell.targets("moved.csv", &[("c", "elsewhere")]);
+    shell.fails("campaign add moved.csv", 2, "`lookout campaign update` replaces it");
+    shell.ok("campaign update moved.csv");
+    shell.fails("campaign remove a typo", 2, "typo");
+    shell.ok("campaign remove a");
+    shell.fails("campaign update first.csv", 2, "`lookout campaign add` adds it");
+
+    let shown = shell.ok("campaign show");
+    assert_eq!(
+        (&shown["funds"], &shown["periods_left"]),
+        (&json!("12500000000000000000"), &json!(5))
+    );
+    let settings = &shown["settings"];
+    assert_eq!(
+        (&settings["checks"], &settings["rounds"], &settings["bond"]),
+        (&json!(23_040), &json!(720), &json!("500000000000000000"))
+    );
+    let targets: Vec<_> =
+        shown["targets"].as_array().unwrap().iter().map(|target| &target["addresses"][0]).collect();
+    assert_eq!(targets, ["https://elsewhere.example", "https://b.example"]);
+    let words = String::from_utf8(shell.typing("campaign show", "").stdout).unwrap();
+    assert!(
+        words.contains("12.5 FIL unreserved") && words.contains("the first needs 3 checkers"),
+        "{words}"
+    );
+
+    shell.fails("campaign withdraw 13", 1, "has 12.5 FIL to withdraw");
+    let before = shell.balance(shell.key.address()).await;
+    let fee: Amount =
+        serde_json::from_value(shell.ok("campaign withdraw all")["fee"].clone()).unwrap();
+    assert_eq!(shell.balance(shell.key.address()).await + fee, before + "12.5".parse().unwrap());
+}
+
+#[tokio::test]
+async fn nothing_is_spent_without_a_yes_or_on_settings_that_cannot_work() {
+    let (shell, contract) = Shell::deployed().await;
+    shell.targets("targets.csv", &[("a", "a")]);
+    let create = format!("campaign create --referee {REFEREE} --funds 10");
+    for (flags, words) in [
+        ("--price 0.001 --targets targets.csv --checks 4000", "too few for a quorum"),
+        ("--price 0.001 --checks 20000 --draws 64", "message limit"),
+        ("--price 0.0000001 --checks 20000", "beacons included"),
+        ("--price 0.001 --checks 20000 --period 90s", "whole number of rounds"),
+        ("--price 1,000 --checks 20000", "comma"),
+        ("--price 0.001 --checks 20000 --network mainnet", "mainnet is chain 314"),
+        ("--price 0.001", "--targets or --checks"),
+    ] {
+        shell.fails(&format!("{create} --yes {flags}"), 2, words);
+    }
+    let create = format!("{create} --price 0.001 --checks 20000");
+    shell.fails(&create, 2, "scripts pass --yes");
+    shell.fails("campaign fund 1 --yes", 2, "there is no campaign 1");
+    let declined = shell.typing(&create, "n\n");
+    let said = String::from_utf8_lossy(&declined.stderr);
+    assert!(
+        declined.status.code() == Some(1)
+            && said.contains("sends  10 FIL")
+            && said.contains("gas    about 0.0"),
+        "{said}"
+    );
+    assert_eq!(shell.balance(shell.key.address()).await, Amount::fil(10_000));
+
+    assert!(shell.typing(&create, "y\n").status.success());
+    assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(10));
+    shell.fails("campaign fund 20000 --yes", 1, "send it more");
+}
+
+#[tokio::test]
+async fn a_keystore_pays_and_no_error_repeats_a_secret() {
+    let (mut shell, contract) = Shell::deployed().await;
+    shell.ok("campaign create --price 0.001 --checks 20000 --bond 1 --yes");
+    shell.env.retain(|(name, _)| *name != "LOOKOUT_PRIVATE_KEY");
+    shell.fails("campaign fund 1 --yes", 2, "no key to pay with");
+    let secret = shell.key.secret().to_string();
+    let typed = shell.typing(&format!("campaign fund 1 --yes --keystore {secret}"), "");
+    assert!(
+        typed.status.code() == Some(2)
+            && !String::from_utf8_lossy(&typed.stderr).contains(&secret[2..])
+    );
+
+    shell.write("key.json", KEYSTORE);
+    shell.write("right", "open sesame\r\n");
+    shell.write("wrong", "sesame\n");
+    shell.anvil.set_balance(REFEREE.parse().unwrap(), Amount::fil(5)).await.unwrap();
+    let fund = "campaign fund 1 --yes --keystore";
+    shell.fails(&format!("{fund} key.json"), 2, "--password-file");
+    shell.fails(&format!("{fund} key.json --password-file wrong"), 2, "not the password");
+    shell.fails(&format!("{fund} wrong --password-file right"), 2, "not an Ethereum keystore");
+    shell.ok(&format!("{fund} key.json --password-file right"));
+    assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(1));
+    shell.fails(
+        "campaign withdraw 1 --yes --keystore key.json --password-file right",
+        1,
+        "only the campaign's sponsor",
+    );
+}
+
+#[tokio::test]
+async fn funding_that_was_killed_is_not_repeated_by_running_it_again() {
+    let (shell, contract) = Shell::deployed().await;
+    shell.ok("campaign create --price 0.001 --checks 20000 --bond 1 --yes");
+    shell.interrupt("campaign fund 7 --yes").await;
+    shell.fails("campaign fund 7 --yes", 1, "an interrupted run had already sent");
+    assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(7));
+}
+
+#[tokio::test]
+async fn a_payout_list_is_paid_once_however_it_is_run_again() {
+    let (shell, _) = Shell::deployed().await;
+    let payout = |number: u8| Address::repeat_byte(number);
+    let line = |number: u8| json!({ "orchestrator": REFEREE, "period": 4, "payout": payout(number), "checks": 1, "amount": Amount::fil(number.into()) });
+    shell.write("list.json", &json!({ "payouts": Vec::from_iter((1..=70).map(line)) }).to_string());
+    let row = |number: u8| {
+        format!("{REFEREE},4,{},1,{}\r\n", payout(number), Amount::fil(number.into()).0)
+    };
+    let header = "\u{feff}orchestrator,period,payout,checks,amount\r\n";
+    shell.write("list.csv", &format!("{header}{}", String::from_iter((1..=70).map(row))));
+    shell.write("twice.csv", &format!("{header}{}{}", row(1), row(1)));
+    shell.write("rounded.csv", &format!("{header}{REFEREE},4,{REFEREE},1,1E+18"));
+    shell.fails("treasury pay twice.csv --yes", 2, "stands twice");
+    shell.fails("treasury pay rounded.csv --yes", 2, "line: 2");
+    shell.anvil.set_balance(shell.key.address(), Amount::fil(2_400)).await.unwrap();
+    shell.fails("treasury pay list.csv --yes", 1, "the list needs 2485 FIL");
+    assert_eq!(shell.balance(payout(1)).await, Amount::ZERO);
+
+    shell.anvil.set_balance(shell.key.address(), Amount::fil(2_486)).await.unwrap();
+    shell.anvil.request("anvil_setCode", json!([payout(9), "0x5f5ffd"])).await.unwrap();
+    shell.interrupt("treasury pay list.json --yes").await;
+    let elsewhere = shell.typing("treasury pay list.csv --yes --state-dir another-machine", "");
+    assert!(
+        elsewhere.status.code() == Some(1)
+            && String::from_utf8_lossy(&elsewhere.stdout).contains("Not paid: 9 FIL")
+    );
+    shell.anvil.request("anvil_setCode", json!([payout(9), "0x"])).await.unwrap();
+    let summary = |paid: u64| json!({ "type": "summary", "paid": paid, "already_paid": 70 - paid, "failed": 0, "amount": Amount::fil(9 * paid) });
+    assert_eq!(shell.ok("treasury pay list.csv --yes"), summary(1));
+    assert_eq!(shell.ok("treasury pay list.json"), summary(0));
+    for number in 1..=70 {
+        assert_eq!(shell.balance(payout(number)).await, Amount::fil(number.into()));
+    }
+}
