@@ -15,6 +15,8 @@ pub(crate) struct Summary {
     /// The running round, if any.
     pub round: Option<Running>,
     pub targets: TargetCounts,
+    /// Up to eight targets that are down or, after those, degraded.
+    pub failing: Vec<TargetRow>,
     pub checkers: CheckerCounts,
     pub campaign: CampaignView,
     /// Over all targets: `1h`, `24h`, `7d` and `30d`.
@@ -60,7 +62,7 @@ pub(crate) struct CheckerCounts {
 }
 
 /// A campaign's money.
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct CampaignView {
     /// A `chain_id` of 0 means that there is no chain. Then only `treasury` is set.
     #[serde(flatten)]
@@ -344,7 +346,13 @@ pub(crate) struct Event {
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(crate) enum Change {
     /// A target's status, or its place in `/nodes`, changed.
-    Status { target: String, status: Status, previous: Status, listed: bool, reason: Option<String> },
+    Status {
+        target: String,
+        status: Status,
+        previous: Status,
+        listed: bool,
+        reason: Option<String>,
+    },
     /// An alert was raised or cleared.
     Alert { alert: String, active: bool, message: String },
     /// A round was judged. Only the stream carries these.

@@ -73,6 +73,14 @@ impl BeaconSource {
     pub const QUICKNET_CHAIN_HASH: &str =
         "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
 
+    /// quicknet's public relays.
+    pub const QUICKNET_RELAYS: [&str; 4] = [
+        "https://api.drand.sh",
+        "https://api2.drand.sh",
+        "https://api3.drand.sh",
+        "https://drand.cloudflare.com",
+    ];
+
     /// drand's quicknet, with every round usable.
     pub fn quicknet() -> Self {
         let public_key = bytes!(

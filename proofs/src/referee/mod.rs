@@ -88,6 +88,22 @@ impl Ground {
     }
 }
 
+impl Evidence {
+    /// The ground that this report gets unless its checker's record, or the lack of a referee, stands in the way.
+    pub fn ground(&self) -> Ground {
+        match (self.outcome, self.digest_matches) {
+            _ if self.receipted => Ground::TargetReceipt,
+            (Outcome::Inconclusive, _) => Ground::Inconclusive,
+            (Outcome::Ok, Some(true)) => Ground::DigestMatches,
+            (Outcome::Ok, Some(false)) => Ground::WrongDigest,
+            (Outcome::Ok, None) if self.probed.failed() => Ground::OkUnconfirmed,
+            (Outcome::Failed, _) if self.probed.failures > 0 => Ground::FailureConfirmed,
+            (Outcome::Failed, _) if self.probed.passed => Ground::FailureUnconfirmed,
+            (Outcome::Ok | Outcome::Failed, _) => Ground::NotProbed,
+        }
+    }
+}
+
 /// What the referee remembers of a checker from round to round.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -125,17 +141,8 @@ impl Record {
     }
 
     fn ground(&self, report: &Evidence) -> Ground {
-        let earned = match (report.outcome, report.digest_matches) {
-            _ if report.receipted => return Ground::TargetReceipt,
-            (Outcome::Inconclusive, _) => return Ground::Inconclusive,
-            (Outcome::Ok, Some(false)) => return Ground::WrongDigest,
-            (Outcome::Ok, None) if report.probed.failed() => return Ground::OkUnconfirmed,
-            (Outcome::Ok, Some(true)) => Ground::DigestMatches,
-            (Outcome::Failed, _) if report.probed.failures > 0 => Ground::FailureConfirmed,
-            (Outcome::Failed, _) if report.probed.passed => return Ground::FailureUnconfirmed,
-            (Outcome::Ok | Outcome::Failed, _) => return Ground::NotProbed,
-        };
-        if !self.is_good() {
+        let earned = report.ground();
+        if earned.is_refereed() && !self.is_good() {
             Ground::BadRecord
         } else if earned == Ground::FailureConfirmed && self.successes < SEVERAL.into() {
             Ground::TooFewSuccesses

@@ -1,0 +1,182 @@
+//! The feeds of checkers.
+
+use axum::{
+    extract::{Path, Query, State},
+    response::Response,
+};
+use data_encoding::BASE32_NOPAD;
+use lookout_proofs::{Address, Ground, Record};
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::{
+    Answer, Refused, Shared,
+    page::{Formatted, Listed, Paging, listed},
+    periods::EarningPage,
+};
+use crate::{
+    app::App,
+    clock,
+    ingest::Flaw,
+    limits::SEAT,
+    shapes::{CheckerDetail, CheckerRow, ReportCount},
+    store::{Heartbeat, Span},
+};
+
+listed!(
+    CheckerPage { checkers: CheckerRow },
+    "address payout version station first_seen last_seen active good_record accepted refused"
+);
+listed!(ReportCountPage { reasons: ReportCount }, "reason accepted count message");
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Search {
+    /// Part of an address, a payout address or a Station id, in any case, or a whole `f410f` payout address.
+    q: Option<String>,
+}
+
+/// The `0x` form of an `f410f` address, which is base32 of the same 20 bytes and a checksum.
+fn delegated(text: &str) -> Option<Address> {
+    let text = text.to_ascii_uppercase();
+    let bytes = BASE32_NOPAD
+        .decode(text.strip_prefix(['F', 'T'])?.strip_prefix("410F")?.as_bytes())
+        .ok()?;
+    bytes.first_chunk().filter(|_| bytes.len() == 24).map(|address| Address::new(*address))
+}
+
+fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportCount> {
+    let count = |(_, reason, count): &(Address, String, u64)| {
+        let ground = reason.parse::<Ground>().ok();
+        let flaw = Flaw::ALL
+            .into_iter()
+            .map(Flaw::words)
+            .find(|(word, _)| word == reason)
+            .map(|(_, message)| message);
+        let message = ground.map(Ground::message).or(flaw).unwrap_or_default();
+        ReportCount {
+            reason: reason.clone(),
+            message,
+            accepted: ground.is_some_and(Ground::is_accepted),
+            count: *count,
+        }
+    };
+    counts.iter().filter(|(of, _, _)| *of == checker).map(count).collect()
+}
+
+fn row((heartbeat, record): (Heartbeat, Record), counts: &[ReportCount]) -> CheckerRow {
+    let Heartbeat { checker: address, payout, version, station, first_seen, last_seen } = heartbeat;
+    let sum = |accepted| {
+        counts.iter().filter(|count| count.accepted == accepted).map(|count| count.count).sum()
+    };
+    let (active, good_record) = (last_seen + SEAT >= clock::now(), record.is_good());
+    CheckerRow {
+        address,
+        payout,
+        version,
+        station,
+        first_seen,
+        last_seen,
+        active,
+        good_record,
+        accepted: sum(true),
+        refused: sum(false),
+    }
+}
+
+/// The checkers that have sent a heartbeat, by address.
+#[utoipa::path(
+    get, path = "/v1/checkers", operation_id = "checkers", tag = "feeds", params(Search, Paging),
+    responses((status = OK, body = CheckerPage), Refused),
+)]
+pub(super) async fn list(
+    State(app): Shared,
+    Query(search): Query<Search>,
+    Query(paging): Query<Paging>,
+) -> Answer<Response> {
+    let search = search.q.as_deref().unwrap_or_default().trim();
+    let search = delegated(search).map_or_else(|| search.to_owned(), |address| address.to_string());
+    let page = app.store.checkers(&search, paging.span()).await?;
+    let counts = app
+        .store
+        .report_counts(
+            &page.rows.iter().map(|(heartbeat, _)| heartbeat.checker).collect::<Vec<_>>(),
+        )
+        .await?;
+    Ok(paging.answer(page.map(|known| {
+        let counts = counts_of(known.0.checker, &counts);
+        row(known, &counts)
+    })))
+}
+
+async fn report_counts(app: &App, checker: Address) -> Answer<Vec<ReportCount>> {
+    Ok(counts_of(checker, &app.store.report_counts(&[checker]).await?))
+}
+
+/// A checker: its heartbeat, its version, what became of its reports, and what it has earned.
+#[utoipa::path(
+    get, path = "/v1/checkers/{address}", operation_id = "checker", tag = "feeds",
+    params(("address" = String, Path), Formatted),
+    responses((status = OK, body = CheckerDetail), Refused),
+)]
+pub(super) async fn detail(
+    State(app): Shared,
+    Path(checker): Path<Address>,
+    Query(format): Query<Formatted>,
+) -> Answer<Response> {
+    let known = app.store.checker(checker).await?;
+    let known = known.ok_or_else(|| {
+        Refused::missing("no_checker", "No checker with this address has sent a heartbeat.")
+    })?;
+    let reasons = report_counts(&app, checker).await?;
+    let earned = app
+        .store
+        .earnings_of(checker, Span::ALL)
+        .await?
+        .rows
+        .iter()
+        .filter_map(|row| row.settlement.amount)
+        .sum();
+    let detail = CheckerDetail { row: row(known, &reasons), reasons, earned };
+    Ok(format.answer(&detail, &format!("{} earned", CheckerRow::COLUMNS), &[&detail]))
+}
+
+/// How many of a checker's reports were accepted and refused, by reason.
+#[utoipa::path(
+    get, path = "/v1/checkers/{address}/reasons", operation_id = "checker_reasons", tag = "feeds",
+    params(("address" = String, Path), Paging),
+    responses((status = OK, body = ReportCountPage), Refused),
+)]
+pub(super) async fn reports(
+    State(app): Shared,
+    Path(checker): Path<Address>,
+    Query(paging): Query<Paging>,
+) -> Answer<Response> {
+    Ok(paging.answer(paging.span().of(report_counts(&app, checker).await?)))
+}
+
+/// A checker's periods, newest first.
+#[utoipa::path(
+    get, path = "/v1/checkers/{address}/earnings", operation_id = "checker_earnings", tag = "feeds",
+    params(("address" = String, Path), Paging),
+    responses((status = OK, body = EarningPage), Refused),
+)]
+pub(super) async fn earnings(
+    State(app): Shared,
+    Path(checker): Path<Address>,
+    Query(paging): Query<Paging>,
+) -> Answer<Response> {
+    Ok(paging.answer(app.store.earnings_of(checker, paging.span()).await?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::delegated;
+
+    #[test]
+    fn a_filecoin_wallet_is_found_by_its_0x_form() {
+        let found = delegated("f410f2tc7wfsirksibajjmkm5ksymmsgjgm62hjnomwa").unwrap();
+        assert_eq!(found.to_string().to_lowercase(), "0xd4c5fb16488aa48081296299d54b0c648c9333da");
+        assert_eq!(delegated("f410f2tc7"), None);
+    }
+}

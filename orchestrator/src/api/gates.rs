@@ -1,0 +1,236 @@
+//! What every request passes through: who sent it, its share of rate, memory and processor, and reuse of answers.
+
+use std::{
+    net::{IpAddr, Ipv6Addr, SocketAddr},
+    num::NonZeroU32,
+    sync::Arc,
+    time::Instant,
+};
+
+use axum::{
+    body::{Body, Bytes},
+    extract::{ConnectInfo, MatchedPath, Request},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, header},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use futures::StreamExt;
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
+use ipnet::IpNet;
+use moka::future::Cache;
+use serde::de::DeserializeOwned;
+use tokio::sync::Semaphore;
+
+use super::{Answer, Refused, Shared, targets::Board};
+use crate::{
+    Config,
+    app::App,
+    error::{Fault, Result},
+    limits::{BATCH_MEMORY, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS, UPLOAD, UPLOADS},
+};
+
+/// Where a request came from.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Client(pub IpAddr);
+
+type Kept = (StatusCode, HeaderMap, Bytes);
+
+pub(crate) struct Gates {
+    rate: DefaultKeyedRateLimiter<IpAddr>,
+    burst: NonZeroU32,
+    memory: Semaphore,
+    cores: Arc<Semaphore>,
+    /// By the latest event and the URI.
+    answers: Cache<(u64, String), Kept>,
+    /// By the latest event.
+    pub(super) boards: Cache<u64, Arc<Board>>,
+    pub(super) uploads: Semaphore,
+    pub(super) exports: Arc<Semaphore>,
+    pub(super) streams: Arc<Semaphore>,
+}
+
+impl Gates {
+    pub(crate) fn new(config: &Config) -> Self {
+        let rate = NonZeroU32::new(config.rate_limit).unwrap_or(NonZeroU32::MIN);
+        let burst = rate.saturating_add(rate.get());
+        let size = |(_, uri): &(u64, String), (_, _, body): &Kept| {
+            (uri.len() + body.len() + 512).try_into().unwrap_or(u32::MAX)
+        };
+        Self {
+            rate: RateLimiter::keyed(Quota::per_second(rate).allow_burst(burst)),
+            burst,
+            memory: Semaphore::new(BATCH_MEMORY),
+            cores: Arc::new(Semaphore::new(
+                std::thread::available_parallelism().map_or(2, usize::from),
+            )),
+            answers: Cache::builder()
+                .max_capacity(CACHED_BYTES)
+                .weigher(size)
+                .time_to_live(FRESH)
+                .build(),
+            boards: Cache::builder().time_to_live(FRESH).build(),
+            uploads: Semaphore::new(UPLOADS),
+            exports: Arc::new(Semaphore::new(EXPORTS)),
+            streams: Arc::new(Semaphore::new(STREAMS)),
+        }
+    }
+
+    /// Runs work that takes the processor for a while, one piece to a core, in the order in which it is asked for.
+    pub(crate) async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        let core = self.cores.clone().acquire_owned().await.map_err(|_| Fault::Interrupted)?;
+        Ok(tokio::task::spawn_blocking(move || (work(), core).0).await?)
+    }
+
+    pub(crate) fn forget_idle_clients(&self) {
+        self.rate.retain_recent();
+        self.rate.shrink_to_fit();
+    }
+
+    /// Takes the price of this many requests from a client's rate.
+    pub(super) fn charge(&self, Client(ip): Client, requests: usize) -> Answer<()> {
+        // The request itself has taken one, so a whole burst could never be afforded.
+        let Some(cost) = NonZeroU32::new(requests.min(self.burst.get() as usize - 1) as u32) else {
+            return Ok(());
+        };
+        // One IPv6 host has a whole /64.
+        let key = match ip {
+            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
+            ip => ip,
+        };
+        let Ok(Err(refused)) = self.rate.check_key_n(&key, cost) else { return Ok(()) };
+        let wait = refused.wait_time_from(self.rate.clock().now()).as_secs() + 1;
+        Err(Refused::limited(
+            "rate_limit",
+            "Too many requests come from this address. Slow down.",
+            wait,
+        ))
+    }
+
+    /// Reads a JSON body of at most `limit` bytes. Memory is counted as bytes come, so a silent client holds none.
+    pub(super) async fn json<T: DeserializeOwned>(&self, body: Body, limit: usize) -> Answer<T> {
+        let (mut chunks, mut bytes, mut held) = (body.into_data_stream(), Vec::new(), Vec::new());
+        while let Some(chunk) = chunks.next().await {
+            let chunk =
+                chunk.map_err(|_| Refused::bad("bad_request", "The request's body broke off."))?;
+            if bytes.len() + chunk.len() > limit {
+                return Err(Refused::too_large(format!(
+                    "This request may have {limit} bytes at most."
+                )));
+            }
+            held.push(
+                self.memory.try_acquire_many(chunk.len() as u32).map_err(|_| Refused::busy())?,
+            );
+            bytes.extend_from_slice(&chunk);
+        }
+        serde_json::from_slice(&bytes).map_err(|error| {
+            Refused::bad("bad_request", format!("The body is malformed: {error}."))
+        })
+    }
+}
+
+/// The last address on the request's way that is no trusted proxy. Whatever stands before it, the client wrote.
+fn client(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
+    let lines = headers.get_all("x-forwarded-for").iter().rev();
+    let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(|hop| {
+        let hop = std::str::from_utf8(hop).ok()?.trim();
+        hop.parse().ok().or_else(|| hop.parse().ok().map(|socket: SocketAddr| socket.ip()))
+    });
+    let mut found = peer.to_canonical();
+    while trusted.iter().any(|proxy| proxy.contains(&found))
+        && let Some(Some(hop)) = hops.next()
+    {
+        found = hop.to_canonical();
+    }
+    found
+}
+
+pub(super) async fn admit(
+    app: Shared,
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let began = Instant::now();
+    let client = Client(client(peer.ip(), request.headers(), &app.config.trusted_proxies));
+    request.extensions_mut().insert(client);
+    let route = request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str);
+    let route = if route.starts_with("/dashboard/") { "/" } else { route }.to_owned();
+    let time = if request.method() == Method::PUT { UPLOAD } else { REQUEST };
+
+    let answer = async {
+        app.gates.charge(client, usize::from(route != "/healthz"))?;
+        let answered = tokio::time::timeout(time, next.run(request)).await;
+        answered.map_err(|_| Refused::later("timeout", "The request took too long. Try again."))
+    };
+    let mut response = Refused::reshape(answer.await.into_response()).await;
+    response
+        .headers_mut()
+        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    let mut labels = vec![("route", route)];
+    app.metrics.request_seconds.get_or_create(&labels).observe(began.elapsed().as_secs_f64());
+    labels.push(("code", response.status().as_str().to_owned()));
+    app.metrics.requests.get_or_create(&labels).inc();
+    response
+}
+
+/// Gives everyone who asks for the same feed the same answer, until it is a second old or something has happened.
+pub(super) async fn reuse(app: Shared, request: Request, next: Next) -> Response {
+    let key = (app.latest_event(), format!("{} {}", request.method(), request.uri()));
+    let make = async {
+        let (mut head, body) = next.run(request).await.into_parts();
+        // The feeds are public, so any page may read them.
+        head.headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+        head.headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+        let kept = (
+            head.status,
+            head.headers,
+            axum::body::to_bytes(body, usize::MAX).await.unwrap_or_default(),
+        );
+        if head.status.is_success() { Ok(kept) } else { Err(kept) }
+    };
+    app.gates
+        .answers
+        .try_get_with(key, Box::pin(make))
+        .await
+        .unwrap_or_else(Arc::unwrap_or_clone)
+        .into_response()
+}
+
+impl App {
+    pub(super) fn latest_event(&self) -> u64 {
+        *self.last_event.borrow()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_forwarding_header_counts_only_behind_a_trusted_proxy() {
+        let trusted = ["10.0.0.0/8".parse().unwrap()];
+        for (peer, lines, expected) in [
+            ("192.0.2.1", &["198.51.100.7"][..], "192.0.2.1"),
+            ("10.0.0.1", &[], "10.0.0.1"),
+            ("::ffff:10.0.0.1", &["198.51.100.7"], "198.51.100.7"),
+            ("10.0.0.1", &["203.0.113.9, 198.51.100.7:4711, 10.0.0.2"], "198.51.100.7"),
+            ("10.0.0.1", &["203.0.113.9", "2001:db8::1"], "2001:db8::1"),
+            ("10.0.0.1", &["é, 198.51.100.7"], "198.51.100.7"),
+            ("10.0.0.1", &["203.0.113.9, unknown"], "10.0.0.1"),
+        ] {
+            let mut headers = HeaderMap::new();
+            for line in lines {
+                headers
+                    .append("x-forwarded-for", HeaderValue::from_bytes(line.as_bytes()).unwrap());
+            }
+            assert_eq!(
+                client(peer.parse().unwrap(), &headers, &trusted).to_string(),
+                expected,
+                "{lines:?}"
+            );
+        }
+    }
+}

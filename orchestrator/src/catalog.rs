@@ -1,0 +1,289 @@
+//! Periods, rounds, targets and content lists as requests need them: from the store, through caches.
+
+use std::{
+    collections::HashMap,
+    ops::Range,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use lookout_proofs::{
+    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, ContentList, ContentRoot,
+    Period, Target,
+};
+use lookout_retrieval::Drand;
+use moka::future::Cache;
+
+use crate::{
+    Chainless, Config, Mode, clock,
+    error::{Fault, Result},
+    limits::{CACHED_BEACONS, CACHED_CIDS, CACHED_ROUNDS, FRESH},
+    store::{Plan, Seat, Store, StoredPeriod},
+};
+
+/// The name under which the store keeps the id of the targets that are being checked.
+pub(crate) const CURRENT_TARGETS: &str = "targets";
+
+pub(crate) enum Beacons {
+    /// With those that were fetched lately, since many proofs need the same few.
+    Drand(Drand, Cache<u64, (Beacon, B256)>),
+    Local(Box<BeaconSigner>),
+}
+
+impl Beacons {
+    pub(crate) fn drand(drand: Drand) -> Self {
+        Self::Drand(drand, Cache::new(CACHED_BEACONS))
+    }
+
+    pub(crate) fn source(&self) -> &BeaconSource {
+        match self {
+            Self::Drand(drand, _) => drand.source(),
+            Self::Local(signer) => signer.source(),
+        }
+    }
+
+    /// A verified beacon and its value. Local ones exist at any time, so the caller sees that the time has come.
+    pub(crate) async fn get(&self, round: u64) -> Result<(Beacon, B256)> {
+        match self {
+            Self::Drand(drand, known) => Ok(known
+                .try_get_with(round, Box::pin(async { Ok::<_, Fault>(drand.beacon(round).await?) }))
+                .await?),
+            Self::Local(signer) => {
+                let beacon = signer.sign(round);
+                let value = signer.source().verify(&beacon).map_err(Fault::damaged)?;
+                Ok((beacon, value))
+            }
+        }
+    }
+}
+
+/// A round that has begun, with all that its jobs follow from.
+pub(crate) struct Round {
+    /// The period, with this round's number of targets.
+    pub period: Period,
+    pub index: u32,
+    pub plan: Plan,
+    pub targets: Arc<[Target]>,
+    /// Paths by target and entry. A round has few of them, and every checker asks for the same ones.
+    paths: Mutex<HashMap<(u32, u32), Vec<B256>>>,
+}
+
+impl Round {
+    pub(crate) fn start(&self) -> u64 {
+        self.period.round_start(self.index)
+    }
+
+    /// The last second at which a report is in time.
+    pub(crate) fn deadline(&self) -> u64 {
+        *self.period.receipt_window(self.index).end()
+    }
+
+    /// The slots that a seated checker is offered.
+    pub(crate) fn slots(&self, checker: Address) -> Range<u32> {
+        let slots = self.period.slots_in(checker, self.index);
+        slots.start..slots.end.min(slots.start.saturating_add(self.plan.jobs))
+    }
+
+    pub(crate) fn assign(&self, checker: Address, slot: u32) -> Option<(Assignment, &Target)> {
+        let assignment = self
+            .period
+            .assign(checker, slot, self.plan.value)
+            .filter(|found| found.round == self.index)?;
+        let target = self.targets.get(assignment.target as usize)?;
+        Some((assignment, target))
+    }
+
+    pub(crate) fn path(&self, target: u32, entry: u32, list: &ContentList) -> Vec<B256> {
+        let paths = || self.paths.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(path) = paths().get(&(target, entry)) {
+            return path.clone();
+        }
+        let path = list.path(entry).unwrap_or_default();
+        paths().insert((target, entry), path.clone());
+        path
+    }
+
+    pub(crate) fn seats(&self, seat: Seat) -> bool {
+        let at = if self.period.campaign.chain_id == 0 { self.start() } else { self.period.number };
+        (seat.first..=seat.last).contains(&at)
+    }
+}
+
+pub(crate) struct Catalog {
+    pub beacons: Beacons,
+    store: Store,
+    chainless: Option<(Chainless, u32)>,
+    periods: Cache<u64, Arc<StoredPeriod>>,
+    /// By the period's number and start, since a reorg can open the same number anew, and by the round.
+    rounds: Cache<(u64, u64, u32), Arc<Round>>,
+    targets: Cache<B256, Arc<[Target]>>,
+    lists: Cache<B256, Arc<ContentList>>,
+}
+
+/// Keeps what a look-up finds, and nothing where it finds nothing. Callers that ask at once share one look-up.
+async fn found<K, V>(
+    cache: &Cache<K, V>,
+    key: K,
+    find: impl Future<Output = Result<Option<V>>>,
+) -> Result<Option<V>>
+where
+    K: std::hash::Hash + Eq + Send + Sync + 'static,
+    V: Clone + Send + Sync + 'static,
+{
+    if let Some(value) = cache.get(&key).await {
+        return Ok(Some(value));
+    }
+    match Box::pin(cache.try_get_with(key, async { find.await.map_err(Some)?.ok_or(None) })).await {
+        Ok(value) => Ok(Some(value)),
+        Err(missed) => Arc::unwrap_or_clone(missed).map_or(Ok(None), Err),
+    }
+}
+
+impl Catalog {
+    pub(crate) fn new(config: &Config, store: Store, beacons: Beacons) -> Self {
+        let chainless = match &config.mode {
+            Mode::Chainless(local) => Some((local.clone(), config.quorum)),
+            Mode::Chain(_) => None,
+        };
+        // The newest round and list must get in even when the cache is full of ones that were once popular.
+        let newest = moka::policy::EvictionPolicy::lru;
+        let size = |_: &B256, list: &Arc<ContentList>| list.root().size.saturating_add(8);
+        Self {
+            beacons,
+            store,
+            chainless,
+            periods: Cache::builder().time_to_live(FRESH).build(),
+            rounds: Cache::builder().max_capacity(CACHED_ROUNDS).eviction_policy(newest()).build(),
+            targets: Cache::builder().max_capacity(8).eviction_policy(newest()).build(),
+            lists: Cache::builder()
+                .max_capacity(CACHED_CIDS)
+                .weigher(size)
+                .eviction_policy(newest())
+                .build(),
+        }
+    }
+
+    pub(crate) async fn period(&self, number: u64) -> Result<Option<Arc<StoredPeriod>>> {
+        found(&self.periods, number, async { Ok(self.store.period(number).await?.map(Arc::new)) })
+            .await
+    }
+
+    /// The period and the round that run at this time.
+    pub(crate) async fn running(&self, time: u64) -> Result<Option<(Arc<StoredPeriod>, u32)>> {
+        // Periods count from 1, so 0 is free to stand for the running one.
+        if let Some(period) = self.periods.get(&0).await
+            && let Some(round) = period.round_at(time)
+        {
+            return Ok(Some((period, round)));
+        }
+        let Some(period) = self.store.period_begun_by(time).await?.map(Arc::new) else {
+            return Ok(None);
+        };
+        self.periods.insert(0, period.clone()).await;
+        Ok(period.round_at(time).map(|round| (period, round)))
+    }
+
+    /// A round that has begun. Without a chain, one that nobody asked for while it ran never had jobs.
+    pub(crate) async fn round(
+        &self,
+        stored: &StoredPeriod,
+        index: u32,
+    ) -> Result<Option<Arc<Round>>> {
+        let period = &stored.terms.period;
+        if index >= stored.rounds || clock::now() < period.round_start(index) {
+            return Ok(None);
+        }
+        let key = (period.number, period.start, index);
+        loop {
+            let round = found(&self.rounds, key, Box::pin(self.load_round(stored, index))).await?;
+            let is_current = |round: &Arc<Round>| {
+                stored
+                    .terms
+                    .targets
+                    .is_none_or(|targets| targets == round.plan.targets && round.period == *period)
+            };
+            if round.as_ref().is_none_or(is_current) {
+                return Ok(round);
+            }
+            self.rounds.invalidate(&key).await;
+        }
+    }
+
+    async fn load_round(&self, stored: &StoredPeriod, index: u32) -> Result<Option<Arc<Round>>> {
+        let period = &stored.terms.period;
+        let mut plan = match self.store.plan(period.number, period.beacon_round(index)).await? {
+            Some(plan) => plan,
+            None => match self.new_plan(stored, index).await? {
+                Some(plan) => self.store.plan_or(period.number, plan).await?,
+                None => return Ok(None),
+            },
+        };
+        plan.targets = stored.terms.targets.unwrap_or(plan.targets);
+        let targets = self.targets(plan.targets).await?;
+        let period = Period {
+            targets: stored.terms.targets.map_or(targets.len() as u32, |_| period.targets),
+            ..period.clone()
+        };
+        Ok(Some(Arc::new(Round { period, index, plan, targets, paths: Mutex::default() })))
+    }
+
+    async fn new_plan(&self, stored: &StoredPeriod, index: u32) -> Result<Option<Plan>> {
+        let period = &stored.terms.period;
+        let (targets, jobs) = match (&self.chainless, stored.terms.targets) {
+            (_, Some(targets)) => (targets, u32::MAX),
+            (Some((local, quorum)), None)
+                if stored.round_at(clock::now()) == Some(index)
+                    && stored.terms.beacon == *self.beacons.source() =>
+            {
+                let Some(id) = self.store.meta(CURRENT_TARGETS).await? else { return Ok(None) };
+                let subnets = self.store.seated_subnets(period.round_start(index)).await?;
+                let wanted = local.checks_per_target.max(quorum.saturating_mul(2));
+                (id, jobs_each(self.targets(id).await?.len() as u64, wanted.into(), subnets))
+            }
+            _ => return Ok(None),
+        };
+        let (beacon, value) = self.beacons.get(period.beacon_round(index)).await?;
+        Ok(Some(Plan { beacon, value, targets, jobs }))
+    }
+
+    pub(crate) async fn targets(&self, id: B256) -> Result<Arc<[Target]>> {
+        Ok(self
+            .targets
+            .try_get_with(id, async { self.store.targets(id).await.map(Arc::from) })
+            .await?)
+    }
+
+    /// The targets that are being checked, or will be next.
+    pub(crate) async fn current_targets(&self) -> Result<Arc<[Target]>> {
+        match self.store.meta(CURRENT_TARGETS).await? {
+            Some(id) => self.targets(id).await,
+            None => Ok(Arc::default()),
+        }
+    }
+
+    pub(crate) async fn list(&self, root: B256) -> Result<Option<Arc<ContentList>>> {
+        found(&self.lists, root, async { Ok(self.store.list(root).await?.map(Arc::new)) }).await
+    }
+
+    /// The list that a target names, if it is published.
+    pub(crate) async fn content(&self, content: ContentRoot) -> Result<Option<Arc<ContentList>>> {
+        Ok(self.list(content.root).await?.filter(|list| list.root() == content))
+    }
+}
+
+/// Jobs for each checker, so that a target gets `wanted` votes. A second job on one target would add no vote.
+fn jobs_each(targets: u64, wanted: u64, subnets: u64) -> u32 {
+    (targets * wanted).div_ceil(subnets.max(1)).min(targets).try_into().unwrap_or(u32::MAX)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::jobs_each;
+
+    #[test]
+    fn the_load_on_a_target_does_not_grow_with_the_checkers() {
+        assert_eq!(jobs_each(100, 8, 0), 100);
+        assert_eq!(jobs_each(100, 8, 3), 100);
+        assert_eq!(jobs_each(100, 8, 80), 10);
+        assert_eq!(jobs_each(3000, 8, 15_000), 2);
+    }
+}

@@ -1,0 +1,63 @@
+//! What can go wrong: at the start, where the operator must act, and later, where everything is tried again.
+
+/// Why the orchestrator did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The configuration, or a file that it names, must be changed.
+    #[error("{0}")]
+    Config(String),
+    /// The address, the database or the chain cannot be used now.
+    #[error("{0}")]
+    Unavailable(String),
+}
+
+/// A passing fault. The text is for the log alone, since it may name private URLs.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error("the database failed: {0}")]
+    Store(String),
+    #[error("the chain cannot be used: {0}")]
+    Chain(#[from] lookout_contracts::Error),
+    #[error(transparent)]
+    Beacon(#[from] lookout_retrieval::DrandError),
+    #[error("another replica has taken the lead")]
+    Deposed,
+    #[error("a background task ended early")]
+    Interrupted,
+}
+
+pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
+
+impl Fault {
+    pub(crate) fn damaged(what: impl std::fmt::Display) -> Self {
+        Self::Store(format!("a stored value cannot be read: {what}"))
+    }
+}
+
+impl From<sqlx::Error> for Fault {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Store(error.to_string())
+    }
+}
+
+impl From<tokio::task::JoinError> for Fault {
+    fn from(_: tokio::task::JoinError) -> Self {
+        Self::Interrupted
+    }
+}
+
+impl From<std::sync::Arc<Fault>> for Fault {
+    fn from(shared: std::sync::Arc<Fault>) -> Self {
+        std::sync::Arc::unwrap_or_clone(shared)
+    }
+}
+
+impl From<Fault> for StartError {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Chain(lookout_contracts::Error::Stop(message)) => Self::Config(message),
+            fault => Self::Unavailable(fault.to_string()),
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! From verdicts to each target's status, and to the list of healthy nodes. Nothing here does I/O.
+
+use std::collections::BTreeMap;
+
+use lookout_proofs::Status;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    limits::{GOOD_ROUNDS, QUIET_ROUNDS, RECENT_ROUNDS},
+    shapes::Change,
+};
+
+const LETTERS: [(Status, char); 4] =
+    [(Status::Up, 'u'), (Status::Degraded, 'g'), (Status::Down, 'd'), (Status::Unknown, '?')];
+
+/// How a target stands.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Health {
+    pub status: Status,
+    pub since: Option<u64>,
+    /// The start of the latest round that gave a verdict.
+    pub judged: Option<u64>,
+    pub reason: Option<String>,
+    /// Whether it stays listed only because most targets failed at once.
+    pub held: bool,
+    /// Failed reports that have been kept as evidence, ever.
+    pub failures: u64,
+    place: Place,
+    /// The latest rounds, a letter each.
+    recent: String,
+    /// Rounds in a row without a verdict.
+    quiet: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Place {
+    /// It has had no verdict yet.
+    New,
+    In,
+    Out {
+        /// The start of the round in which it left the list, if it was in it.
+        left: Option<u64>,
+        /// Rounds in a row that were `up` since.
+        good: u8,
+    },
+}
+
+impl Default for Health {
+    fn default() -> Self {
+        let (status, place, recent) = (Status::Unknown, Place::New, String::new());
+        Self {
+            status,
+            since: None,
+            judged: None,
+            reason: None,
+            held: false,
+            failures: 0,
+            place,
+            recent,
+            quiet: 0,
+        }
+    }
+}
+
+impl Health {
+    pub(crate) fn is_listed(&self) -> bool {
+        self.place == Place::In || self.held
+    }
+
+    pub(crate) fn recent(&self) -> Vec<Status> {
+        self.recent
+            .chars()
+            .filter_map(|letter| LETTERS.iter().find(|(_, l)| *l == letter))
+            .map(|(status, _)| *status)
+            .collect()
+    }
+
+    /// Takes the verdict of the round that began at `round`, which may still be running if the verdict is `down`.
+    pub(crate) fn observe(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+        // Grace times overlap, so a round can be judged after the next one has shown the target to be down.
+        if self.judged.is_some_and(|judged| judged > round) {
+            return;
+        }
+        if status == Status::Unknown {
+            self.quiet = self.quiet.saturating_add(1);
+            if self.quiet < QUIET_ROUNDS {
+                return;
+            }
+        } else {
+            (self.quiet, self.judged) = (0, Some(round));
+        }
+        if self.status != status {
+            (self.status, self.since) = (status, Some(now));
+        }
+        self.reason =
+            reason.filter(|_| matches!(status, Status::Degraded | Status::Down)).map(str::to_owned);
+        self.place = match (self.place, status) {
+            (place, Status::Unknown) => place,
+            (Place::New | Place::In, Status::Up | Status::Degraded) => Place::In,
+            (Place::New, Status::Down) => Place::Out { left: None, good: 0 },
+            (Place::In, Status::Down) => Place::Out { left: Some(round), good: 0 },
+            (Place::Out { good, .. }, Status::Up) if good + 1 >= GOOD_ROUNDS => Place::In,
+            (Place::Out { left, good }, Status::Up) => Place::Out { left, good: good + 1 },
+            (Place::Out { left, .. }, Status::Degraded | Status::Down) => {
+                Place::Out { left, good: 0 }
+            }
+        };
+    }
+
+    /// Takes a judged round's verdict.
+    pub(crate) fn conclude(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+        self.recent.extend(LETTERS.iter().filter(|(s, _)| *s == status).map(|(_, letter)| letter));
+        self.recent.drain(..self.recent.len().saturating_sub(RECENT_ROUNDS));
+        self.observe(status, reason, round, now);
+    }
+
+    /// Lets a held node go.
+    pub(crate) fn release(&mut self) {
+        if let Place::Out { left, .. } = &mut self.place {
+            (*left, self.held) = (None, false);
+        }
+    }
+
+    fn is_falling(&self, since: u64) -> bool {
+        matches!(self.place, Place::Out { left, .. } if self.held || left.is_some_and(|left| left >= since))
+    }
+}
+
+/// Keeps the nodes that left in rounds from `since` on, and those that are held already, if they outnumber the rest.
+///
+/// That many failing together more likely shows a fault in the checks, or in what all nodes share, and an empty DNS
+/// answer helps nobody.
+pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64) {
+    let falling = targets.values().filter(|health| health.is_falling(since)).count();
+    let standing = targets.values().filter(|health| health.place == Place::In).count();
+    for health in targets.values_mut() {
+        health.held = falling > standing.max(1) && health.is_falling(since);
+    }
+}
+
+/// The event for a target that went from one health to another, if that is news.
+pub(crate) fn change(target: &str, before: &Health, after: &Health) -> Option<Change> {
+    ((before.status, before.is_listed()) != (after.status, after.is_listed())).then(|| {
+        Change::Status {
+            target: target.to_owned(),
+            status: after.status,
+            previous: before.status,
+            listed: after.is_listed(),
+            reason: after.reason.clone(),
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use Status::*;
+
+    use super::*;
+
+    fn after(verdicts: &[Status]) -> Health {
+        let mut health = Health::default();
+        (0..)
+            .zip(verdicts)
+            .for_each(|(round, status)| health.conclude(*status, None, round, round));
+        health
+    }
+
+    #[test]
+    fn only_down_takes_a_node_out_and_two_good_rounds_bring_it_back() {
+        for (verdicts, listed) in [
+            (&[][..], false),
+            (&[Up], true),
+            (&[Up, Degraded, Unknown, Unknown, Unknown], true),
+            (&[Up, Down], false),
+            (&[Up, Down, Up], false),
+            (&[Up, Down, Up, Degraded, Up], false),
+            (&[Up, Down, Up, Unknown, Up], true),
+            (&[Down, Up, Up], true),
+        ] {
+            assert_eq!(after(verdicts).is_listed(), listed, "{verdicts:?}");
+            assert_eq!(after(verdicts).recent(), verdicts);
+        }
+        assert_eq!(after(&[Up; 99]).recent().len(), RECENT_ROUNDS);
+    }
+
+    #[test]
+    fn a_status_outlasts_two_rounds_without_a_quorum() {
+        assert_eq!(after(&[Down, Unknown, Unknown]).status, Down);
+        assert_eq!(after(&[Down, Unknown, Unknown, Unknown]).status, Unknown);
+    }
+
+    #[test]
+    fn an_older_round_does_not_undo_a_newer_down() {
+        let mut health = after(&[Up]);
+        health.observe(Down, Some("timeout"), 2, 2);
+        health.conclude(Up, None, 1, 3);
+        assert_eq!(
+            (health.status, health.is_listed(), health.reason.as_deref()),
+            (Down, false, Some("timeout"))
+        );
+    }
+
+    #[test]
+    fn the_list_is_held_while_most_of_it_fails() {
+        let mut targets: BTreeMap<_, _> =
+            ["a", "b", "c", "d", "e"].map(|name| (name.to_owned(), after(&[Up]))).into();
+        let mut round = |round: u64, down: &str| {
+            for (name, health) in &mut targets {
+                health.conclude(
+                    if down.contains(name.as_str()) { Down } else { Up },
+                    None,
+                    round,
+                    round,
+                );
+            }
+            hold(&mut targets, round - 1);
+            targets
+                .iter()
+                .filter(|(_, health)| health.is_listed())
+                .map(|(name, _)| name.as_str())
+                .collect::<String>()
+        };
+        assert_eq!(round(1, "a"), "bcde");
+        assert_eq!(round(5, "ab"), "cde");
+        assert_eq!(
+            round(6, "abcd"),
+            "bcde",
+            "b comes back, and a, which failed long before, does not"
+        );
+        assert_eq!(round(20, "abcd"), "bcde");
+        assert_eq!(round(21, "ab"), "bcde");
+        assert_eq!(round(22, "ab"), "cde");
+    }
+}

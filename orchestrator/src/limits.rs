@@ -1,0 +1,210 @@
+//! The orchestrator's limits and time-outs, each with its reason.
+
+use std::time::Duration;
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+pub(crate) const HOUR: u64 = 3600;
+pub(crate) const DAY: u64 = 24 * HOUR;
+
+/// A request that carries reports or leaves: 500 of the longest honest ones fit.
+pub(crate) const BATCH_BYTES: usize = 8 * MIB;
+
+/// Any other JSON request. The largest is a proof of 64 KiB, in hex.
+pub(crate) const BODY_BYTES: usize = 160 * KIB;
+
+/// Bodies of batches in memory at once, so that uploads cannot exhaust it.
+pub(crate) const BATCH_MEMORY: usize = 256 * MIB;
+
+/// A line of a content list. The longest CID is 110 characters in base32, and 140 in base16.
+pub(crate) const LIST_LINE_BYTES: usize = 256;
+
+/// CIDs in one stored part of a content list: about 650 KiB.
+pub(crate) const LIST_PART: usize = 16_384;
+
+/// CIDs of content lists kept in memory, at about 45 bytes each: two of the largest lists.
+pub(crate) const CACHED_CIDS: u64 = 1 << 25;
+
+/// Content lists being uploaded at once, each of which is held in memory until its root is known.
+pub(crate) const UPLOADS: usize = 4;
+
+/// The time to answer a request, reading its body included.
+pub(crate) const REQUEST: Duration = Duration::from_secs(60);
+
+/// The same for a content list, of which the largest is a gigabyte.
+pub(crate) const UPLOAD: Duration = Duration::from_secs(900);
+
+/// An upload that sends nothing for this long gives its turn to the next.
+pub(crate) const UPLOAD_STALL: Duration = Duration::from_secs(20);
+
+/// Reports or leaves that cost as much of a client's rate as one request does.
+pub(crate) const ITEMS_PER_REQUEST: usize = 25;
+
+/// What a request costs of a client's rate when it reads the chain, or a whole period or content list.
+pub(crate) const HEAVY_REQUEST: usize = 20;
+
+/// Exports at once. Each reads a whole period and verifies nothing, but signs every refereed receipt.
+pub(crate) const EXPORTS: usize = 2;
+
+/// Open event streams. Each reads the store once for each change.
+pub(crate) const STREAMS: usize = 1000;
+
+/// Rows in a page, unless the request asks for another number.
+pub(crate) const PAGE: u64 = 100;
+
+/// The most rows in a page.
+pub(crate) const MAX_PAGE: u64 = 1000;
+
+/// How long an answer of a feed, or a period's row, is reused. An event ends the reuse of feeds sooner.
+pub(crate) const FRESH: Duration = Duration::from_secs(1);
+
+/// Bytes of answers kept for reuse.
+pub(crate) const CACHED_BYTES: u64 = 32 * MIB as u64;
+
+/// Rounds kept in memory, for the late reports of checkers that were cut off.
+pub(crate) const CACHED_ROUNDS: u64 = 64;
+
+/// Beacons kept in memory: those of a day's rounds, and some.
+pub(crate) const CACHED_BEACONS: u64 = 2048;
+
+/// Slots covered by one answer with rulings, each of which may take a signature.
+pub(crate) const RULINGS_PER_ANSWER: u32 = 4096;
+
+/// Rounds covered by one answer with rulings.
+pub(crate) const RULING_ROUNDS: u32 = 64;
+
+/// Reports in one transaction. More would share the disk flush no better, and keep other writers waiting.
+pub(crate) const REPORTS_PER_COMMIT: usize = 4000;
+
+/// Requests that wait for that transaction. Past this, clients are told to come back.
+pub(crate) const WAITING_BATCHES: usize = 4096;
+
+/// Rows in one statement: a hundredth of the round trips, and far below either database's limit on parameters.
+pub(crate) const ROWS_PER_STATEMENT: usize = 128;
+
+/// Connections for reading. PostgreSQL allows 100 in all by default, which is then six replicas' worth.
+pub(crate) const READERS: u32 = 8;
+
+/// PostgreSQL connections for writing. SQLite has one.
+pub(crate) const WRITERS: u32 = 6;
+
+/// The wait for a connection or for SQLite's lock. Judging the largest round holds that for a few seconds.
+pub(crate) const STORE_WAIT: Duration = Duration::from_secs(20);
+
+/// How often replicas try for the lead, and the leader checks that it still has it.
+pub(crate) const LEAD_POLL: Duration = Duration::from_millis(500);
+
+/// PostgreSQL ends the session of a leader that has been silent this long, so that a frozen one is replaced.
+pub(crate) const LEAD_SILENCE: Duration = Duration::from_secs(20);
+
+/// How often a replica looks for events that another wrote.
+pub(crate) const EVENT_POLL: Duration = Duration::from_millis(250);
+
+/// The first and the longest wait before a failed background job runs again.
+pub(crate) const RESTART: (Duration, Duration) =
+    (Duration::from_millis(250), Duration::from_secs(10));
+
+/// How long requests in flight may take to finish once the orchestrator is told to stop.
+pub(crate) const DRAIN: Duration = Duration::from_secs(3);
+
+/// How long a first start waits for the chain. Later starts know the campaign and do not wait.
+pub(crate) const FIRST_CONNECT: Duration = Duration::from_secs(30);
+
+/// The referee looks at its rounds ten times a round, within these bounds.
+pub(crate) const REFEREE_TICK: (Duration, Duration) =
+    (Duration::from_millis(200), Duration::from_secs(1));
+
+/// An own probe gets a round's length, within these bounds, so that it is never stricter than a checker's.
+pub(crate) const PROBE_TIMEOUT: (Duration, Duration) =
+    (Duration::from_secs(2), Duration::from_secs(30));
+
+/// Seconds after a round's grace time, or one round if that is longer, beyond which a failing probe says
+/// nothing about that round.
+pub(crate) const PROBE_STALE: u64 = 30;
+
+/// Seconds that a due round waits for its probes: for a pair of time-outs, twice over.
+pub(crate) const PROBE_PATIENCE: u64 = 130;
+
+/// Probed content kept for the digests of reports still to come. What does not fit is fetched once more.
+pub(crate) const KEPT_BYTES: usize = 256 * MIB;
+
+/// Rounds that the referee works on at once beyond those still in their grace time, when it catches up.
+pub(crate) const BACKLOG_ROUNDS: u32 = 4;
+
+/// Rounds in a row that must be `up` before a node returns to the list.
+pub(crate) const GOOD_ROUNDS: u8 = 2;
+
+/// Rounds in a row without a verdict before a target's status becomes `unknown`. One or two happen by chance.
+pub(crate) const QUIET_ROUNDS: u8 = 3;
+
+/// Verdicts shown in a target's strip.
+pub(crate) const RECENT_ROUNDS: usize = 60;
+
+/// Failed reports kept as evidence for one target.
+pub(crate) const KEPT_FAILURES: u64 = 100;
+
+/// The most of those that one round adds, so that they span a good while.
+pub(crate) const FAILURES_PER_ROUND: usize = 3;
+
+/// Distinct reasons counted for a target in a day. Checkers write them, so they could be endless.
+pub(crate) const REASONS_PER_DAY: usize = 64;
+
+/// Seconds after its last heartbeat for which a checker is active, and keeps its seat where there is no chain.
+pub(crate) const SEAT: u64 = 15 * 60;
+
+/// Characters of a version or a Station id. Station's ids have 88.
+pub(crate) const LABEL_CHARS: usize = 128;
+
+/// How often the target file and the schedule are looked at. A changed file must hold still for one such wait.
+pub(crate) const SCHEDULE_POLL: Duration = Duration::from_millis(500);
+
+/// Seconds before its start at which a period without a chain is made, so that a change of leader leaves no gap.
+pub(crate) const SCHEDULE_AHEAD: u64 = 30;
+
+/// CIDs of one target in a round without a chain: enough checkers then share each to be compared.
+pub(crate) const CIDS_PER_ROUND: u32 = 2;
+
+/// The least grace time without a chain, in seconds: a check's shortest time-out, and a second to report it.
+pub(crate) const MIN_GRACE: u32 = 2;
+
+/// The chain is read sixteen times in a campaign's shortest window, within these bounds.
+pub(crate) const CHAIN_POLL: (Duration, Duration) =
+    (Duration::from_millis(250), Duration::from_secs(15));
+
+/// Reads or sends that fail in a row before the operator is alerted.
+pub(crate) const FAILURES_BEFORE_ALERT: u32 = 3;
+
+/// The operator is alerted when a campaign's funds pay for fewer periods than this.
+pub(crate) const LOW_PERIODS: u64 = 2;
+
+/// Proofs made and simulated in one turn of the relay, so that other work is not kept waiting.
+pub(crate) const PROOFS_PER_TURN: usize = 128;
+
+/// Those that are simulated at once.
+pub(crate) const SIMULATIONS: usize = 8;
+
+/// Payments that one proven commitment can cause: its own, and one more after a reorg.
+pub(crate) const PAYMENTS_PER_PROOF: u8 = 2;
+
+/// Seconds, or one period if that is longer, for which a relayed join or leave bars the checker's next, and a join
+/// holds its subnet's place. Joining and leaving in a loop then cannot drain the relay's gas.
+pub(crate) const MEMBERSHIP_REST: u64 = 600;
+
+/// The time for a webhook's receiver to answer.
+pub(crate) const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The first and the longest wait before a webhook is sent again.
+pub(crate) const WEBHOOK_RETRY: (Duration, Duration) =
+    (Duration::from_millis(500), Duration::from_secs(300));
+
+/// Seconds for which a webhook is retried: a long weekend. After that it would only hold up newer ones.
+pub(crate) const WEBHOOK_PATIENCE: u64 = 3 * DAY;
+
+/// How often old rows are deleted, or ten times in the retention if that is sooner.
+pub(crate) const SWEEP: Duration = Duration::from_secs(60);
+
+/// Seconds for which daily roll-ups, events and silent checkers are kept.
+pub(crate) const HISTORY: u64 = 400 * DAY;
+
+/// A line of an export. The longest is a list of targets.
+pub(crate) const EXPORT_LINE_BYTES: u64 = 256 * MIB as u64;

@@ -1,0 +1,143 @@
+//! The referee's own probes, and the digests that it computes from their bytes.
+
+use std::{sync::Arc, time::Duration};
+
+use lookout_proofs::{B256, Cid, Digester, Outcome, Probed, Scope};
+use lookout_retrieval::{Limits, Prober, Request};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::{
+    app::App,
+    catalog::Round,
+    clock,
+    limits::{KEPT_BYTES, PROBE_STALE, PROBE_TIMEOUT},
+};
+
+/// What a kept block costs beyond its bytes.
+const BLOCK_OVERHEAD: usize = 48;
+
+/// An `ok` whose digest has yet to be compared.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Claimed {
+    /// Its position among the round's evidence.
+    pub at: usize,
+    pub job: B256,
+    pub digest: Option<B256>,
+}
+
+/// The blocks of a probe that passed.
+pub(super) struct Content {
+    blocks: Vec<Box<[u8]>>,
+    memory: OwnedSemaphorePermit,
+}
+
+/// What one turn of work on a target and CID brought.
+#[derive(Default)]
+pub(super) struct Found {
+    pub probed: Probed,
+    /// Whether each claim's digest matches, by its position.
+    pub compared: Vec<(usize, bool)>,
+    /// The claims that there were no bytes for.
+    pub left: Vec<Claimed>,
+    pub content: Option<Arc<Content>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Probes {
+    app: Arc<App>,
+    prober: Prober,
+    turns: Arc<Semaphore>,
+    memory: Arc<Semaphore>,
+}
+
+impl Probes {
+    pub(super) fn new(app: Arc<App>) -> Self {
+        let turns = Arc::new(Semaphore::new(app.config.max_probes as usize));
+        Self {
+            prober: Prober::new(app.config.prober.clone()),
+            turns,
+            memory: Arc::new(Semaphore::new(KEPT_BYTES)),
+            app,
+        }
+    }
+
+    /// Fetches until it passes, twice at most. The bytes are kept for later claims if memory allows.
+    pub(super) async fn fetch(
+        self,
+        round: Arc<Round>,
+        target: u32,
+        cid: Cid,
+        scope: Scope,
+        claims: Vec<Claimed>,
+    ) -> Found {
+        let _turn = self.turns.acquire().await;
+        let (period, target) = (&round.period, &round.targets[target as usize]);
+        let mut request = Request::new(cid, &target.addresses, scope);
+        let timeout = Duration::from_secs(period.round_seconds.into())
+            .clamp(PROBE_TIMEOUT.0, PROBE_TIMEOUT.1);
+        (request.protocol, request.limits) =
+            (target.protocol, Limits::new(period.byte_limit, timeout));
+        // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
+        let is_fresh =
+            clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
+
+        let mut probed = Probed::default();
+        for _ in 0..2 {
+            let mut digesters: Vec<_> =
+                claims.iter().map(|claim| Digester::new(claim.job)).collect();
+            let room = |bytes: usize| {
+                self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok()
+            };
+            let mut content = room(0).map(|memory| Content { blocks: Vec::new(), memory });
+            let take = |block: &[u8]| {
+                digesters.iter_mut().for_each(|digester| digester.add(block));
+                content = content.take().and_then(|mut content| {
+                    content.memory.merge(room(block.len() + BLOCK_OVERHEAD)?);
+                    content.blocks.push(block.into());
+                    Some(content)
+                });
+            };
+            let outcome = self.prober.probe_with(&request, take).await.outcome;
+            self.app.metrics.probes.add(outcome.as_str(), 1);
+            match outcome {
+                Outcome::Ok => {
+                    let compared = claims
+                        .iter()
+                        .zip(&digesters)
+                        .map(|(claim, digester)| claim.compare(digester))
+                        .collect();
+                    let probed = Probed { passed: true, ..probed };
+                    return Found {
+                        probed,
+                        compared,
+                        left: Vec::new(),
+                        content: content.map(Arc::new),
+                    };
+                }
+                Outcome::Failed if is_fresh => probed.failures += 1,
+                Outcome::Failed | Outcome::Inconclusive => {}
+            }
+        }
+        Found { probed, left: claims, ..Found::default() }
+    }
+
+    /// Compares digests with bytes that are in hand.
+    pub(super) async fn compare(self, content: Arc<Content>, claims: Vec<Claimed>) -> Found {
+        let left = claims.clone();
+        let compare = move |claim: &Claimed| {
+            let mut digester = Digester::new(claim.job);
+            content.blocks.iter().for_each(|block| digester.add(block));
+            claim.compare(&digester)
+        };
+        match self.app.gates.compute(move || claims.iter().map(compare).collect()).await {
+            Ok(compared) => Found { compared, ..Found::default() },
+            Err(_) => Found { left, ..Found::default() },
+        }
+    }
+}
+
+impl Claimed {
+    fn compare(&self, digester: &Digester) -> (usize, bool) {
+        (self.at, self.digest == Some(digester.finish()))
+    }
+}
