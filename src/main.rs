@@ -1,6 +1,7 @@
 //! The `lookout` command.
 
 mod cli;
+mod devnet;
 
 use std::process::ExitCode;
 

@@ -78,7 +78,9 @@ pub(crate) fn usage(error: impl Into<anyhow::Error>) -> anyhow::Error {
 
 pub(crate) fn main() -> ExitCode {
     let cli = Cli::parse_from(checker::arguments(std::env::args_os().collect()));
-    let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new("error,lookout=info"));
+    // devnet narrates for itself, and its services would talk over it.
+    let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
+    let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
     logs.with_ansi(std::io::stderr().is_terminal()).init();
 

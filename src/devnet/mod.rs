@@ -1,0 +1,230 @@
+//! A whole network on loopback: real contracts on anvil, the real services, and some who cheat.
+
+mod checkers;
+mod content;
+mod narrator;
+mod rogue;
+mod summary;
+mod targets;
+
+use std::{
+    net::Ipv4Addr,
+    path::PathBuf,
+    time::{Duration, SystemTime},
+};
+
+use anyhow::{Context, anyhow};
+use futures::FutureExt;
+use lookout_contracts::{
+    Call, Contract, MemoryStorage, PeriodState, Sender, Settings,
+    standin::{Anvil, quick_settings},
+};
+use lookout_orchestrator::{Chain, Database, Mode, Orchestrator};
+use lookout_proofs::{Amount, B256, BeaconSigner, ContentList, Key, wire::route};
+use lookout_retrieval::standin::{DrandRelay, Store};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use url::Url;
+
+use narrator::Narrator;
+
+/// The first campaign of a new contract.
+const CAMPAIGN: u64 = 1;
+/// Blocks and beacons come once a second, the shortest step that a timestamp can show.
+const TICK: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(200);
+/// Far longer than a period takes, so that a network that is stuck ends with an error.
+const PATIENCE: Duration = Duration::from_secs(120);
+/// Enough for days of periods under `--keep`.
+const FUNDS: Amount = Amount::fil(5000);
+
+/// What to play.
+pub(crate) struct Options {
+    pub(crate) periods: u64,
+    pub(crate) car: Option<PathBuf>,
+    pub(crate) keep: bool,
+    pub(crate) json: bool,
+}
+
+/// What every part of the network is told.
+#[derive(Clone)]
+struct Network {
+    contract: Contract,
+    orchestrator: Url,
+    drand: Url,
+    http: reqwest::Client,
+    store: Store,
+    narrator: Narrator,
+}
+
+/// The running parts. One that ends with an error ends the network.
+type Tasks = JoinSet<anyhow::Result<()>>;
+
+/// Plays until the summary, or with `keep` until `stop`. Tells whether it came to the summary.
+pub(crate) async fn run(options: Options, stop: CancellationToken) -> anyhow::Result<bool> {
+    let folder = tempfile::Builder::new()
+        .prefix("lookout-devnet-")
+        .tempdir()
+        .context("cannot make a temporary folder")?;
+    let (mut tasks, mut summarised) = (Tasks::new(), false);
+    let stop = stop.child_token();
+    let played = stop
+        .run_until_cancelled(play(&options, folder.path(), &mut tasks, &stop, &mut summarised))
+        .await;
+    stop.cancel();
+    // The services must let go of the folder before it is removed.
+    let _ =
+        tokio::time::timeout(3 * TICK, async { while tasks.join_next().await.is_some() {} }).await;
+    played.transpose().map(|_| summarised)
+}
+
+async fn play(
+    options: &Options,
+    folder: &std::path::Path,
+    tasks: &mut Tasks,
+    stop: &CancellationToken,
+    summarised: &mut bool,
+) -> anyhow::Result<()> {
+    let narrator = Narrator::new(options.json);
+    let (store, list) = content::load(options.car.as_deref()).await?;
+    narrator.say("setup", "Starting anvil, a drand relay and the targets on loopback")?;
+    let anvil = Anvil::start(Some(TICK)).await?;
+    let beacons = BeaconSigner::new(B256::new(rand::random()), now() - 60, TICK.as_secs() as u32);
+    let drand = DrandRelay::start(beacons.clone()).await?;
+    let contract = anvil.deploy(beacons.source()).await?;
+    let targets = targets::start(&store, &list, tasks, stop).await?;
+
+    let referee = anvil.funded_key().await?;
+    let settings = settings(&referee);
+    let sponsor =
+        Sender::new(contract.clone(), anvil.funded_key().await?, MemoryStorage::default());
+    sponsor.send_one(Call::Create { settings: settings.clone(), funds: FUNDS }).await?;
+    let listed = targets.iter().map(|running| running.target.clone()).collect();
+    sponsor.send_one(Call::SetTargets { campaign: CAMPAIGN, targets: listed }).await?;
+
+    let mut chain = Chain::new(contract.address(), [anvil.url().clone()]);
+    chain.last_period = (!options.keep).then_some(options.periods);
+    let mut config = lookout_orchestrator::Config::new(
+        Database::Sqlite(folder.join("orchestrator.db")),
+        Mode::Chain(chain),
+    );
+    config.listen = (Ipv4Addr::LOCALHOST, 0).into();
+    config.key = Some(referee);
+    config.drand = vec![drand.url()];
+    config.prober.allow_private = true;
+    let orchestrator = Orchestrator::start(config, stop.clone()).await?;
+    let url = orchestrator.url();
+    tasks.spawn(orchestrator.stopped().map(Ok));
+
+    let http = lookout_retrieval::http_client(true)?;
+    let network =
+        Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator };
+    network.publish(&list).await?;
+    narrator.ready(anvil.url(), &network.orchestrator, network.contract.address())?;
+    let checkers = checkers::start(&network, &anvil, folder, tasks, stop).await?;
+
+    let story = async {
+        let statuses = narrator.follow(&network, &settings, &checkers, options.periods).await?;
+        summary::read(&network, &settings, &checkers, &targets, &statuses, options.periods)
+            .await?
+            .show(options.json)?;
+        *summarised = true;
+        if options.keep {
+            narrator.keeping(&network.orchestrator);
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    };
+    tokio::select! {
+        told = story => told,
+        error = first_failure(tasks) => Err(error),
+    }
+}
+
+/// Every checker has a slot for every target in every round, so each round has its quorum.
+fn settings(referee: &Key) -> Settings {
+    let (checkers, rounds) = (checkers::CAST.len() as u32, 3);
+    Settings {
+        referee: Some(referee.address()),
+        checks: u64::from(checkers) * 30,
+        min_checkers: checkers,
+        rounds,
+        round_seconds: 3,
+        commit_window: 7,
+        prove_window: 8,
+        // The cheats earn nothing, and under `--keep` no period would open once they were dropped.
+        idle_periods: u32::MAX,
+        ..quick_settings()
+    }
+}
+
+async fn first_failure(tasks: &mut Tasks) -> anyhow::Error {
+    loop {
+        match tasks.join_next().await {
+            Some(Ok(Ok(()))) => {}
+            Some(Ok(Err(error))) => return error,
+            Some(Err(panic)) => return panic.into(),
+            None => return anyhow!("every part of the network has stopped"),
+        }
+    }
+}
+
+impl Network {
+    /// The orchestrator takes a list without a token once it has seen the list's root on chain.
+    async fn publish(&self, list: &ContentList) -> anyhow::Result<()> {
+        let url = self.orchestrator.join(&format!("{}/{}", route::LISTS, list.root().root))?;
+        let body: String = list.iter().map(|cid| format!("{cid}\n")).collect();
+        until("the orchestrator to take the content list", || async {
+            Ok(self
+                .http
+                .put(url.clone())
+                .body(body.clone())
+                .send()
+                .await?
+                .status()
+                .is_success()
+                .then_some(()))
+        })
+        .await
+    }
+
+    /// The period, once it is open and `holds` is true of it.
+    async fn period(
+        &self,
+        number: u64,
+        holds: impl Fn(&PeriodState) -> bool,
+    ) -> anyhow::Result<PeriodState> {
+        let what = format!("period {number} to go on");
+        until(&what, || async { Ok(self.contract.period(CAMPAIGN, number).await?.filter(&holds)) })
+            .await
+    }
+}
+
+/// Asks until there is an answer. An error is tried again too, and reported if it lasts.
+async fn until<T, F>(what: &str, mut ask: impl FnMut() -> F) -> anyhow::Result<T>
+where
+    F: Future<Output = anyhow::Result<Option<T>>>,
+{
+    let began = std::time::Instant::now();
+    loop {
+        let stuck = match ask().await {
+            Ok(Some(answer)) => return Ok(answer),
+            Ok(None) => anyhow!("LOOKOUT_LOG=debug shows what each part is doing"),
+            Err(error) => error,
+        };
+        if began.elapsed() > PATIENCE {
+            return Err(stuck.context(format!("gave up waiting for {what}")));
+        }
+        tokio::time::sleep(POLL).await;
+    }
+}
+
+fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
+}
+
+async fn sleep_until(time: u64) {
+    let wait =
+        (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
+    tokio::time::sleep(wait.unwrap_or_default()).await;
+}
