@@ -87,7 +87,7 @@ impl fmt::Display for Event {
             Self::Total(total) => write!(f, "Checks done so far: {total}."),
             Self::Page(url) => write!(f, "Checks and earnings are shown at {url}"),
             Self::Waiting(text) | Self::Problem(text) => f.write_str(text),
-            Self::Checking { period } => write!(f, "Running the checks of period {period}."),
+            Self::Checking { period } => write!(f, "Working on period {period}."),
             Self::Outage { service: Service::Disk, cause } => {
                 write!(
                     f,

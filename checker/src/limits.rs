@@ -72,16 +72,8 @@ pub(crate) const REPORT_BATCH: usize = 128;
 /// The round that is assumed until a period is known: the protocol's default.
 pub(crate) const ASSUMED_ROUND_SECONDS: u32 = 60;
 
-/// Periods that are unsettled at once. Each holds a file open, and macOS allows a process 256.
-pub(crate) const MAX_OPEN_PERIODS: usize = 64;
-
-/// quicknet's public relays.
-pub(crate) const QUICKNET_RELAYS: [&str; 4] = [
-    "https://api.drand.sh",
-    "https://api2.drand.sh",
-    "https://api3.drand.sh",
-    "https://drand.cloudflare.com",
-];
+/// Periods that are unsettled at once. Each holds two files open, and macOS allows a process 256.
+pub(crate) const MAX_OPEN_PERIODS: usize = 48;
 
 /// The first wait after a failure.
 pub(crate) const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -122,6 +114,8 @@ pub(crate) const TOTAL_INTERVAL: Duration = Duration::from_millis(200);
 
 /// The most time between two reports of the total. Station restarts a module that is silent for five minutes.
 pub(crate) const SIGN_OF_LIFE: Duration = Duration::from_secs(60);
+
+const _: () = assert!(SIGN_OF_LIFE.as_secs() < 5 * 60);
 
 /// The least time between two writes of the status file.
 pub(crate) const STATUS_INTERVAL: Duration = Duration::from_secs(1);

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use crate::{
     Error, Event, PeriodStatus, Service, Stage, Unpaid,
     folder::STATUS,
-    journal::{self, Journal, Record},
+    journal::{self, Journal, Record, spare_of},
     limits::MAX_OPEN_PERIODS,
     locked,
     node::Node,
@@ -169,7 +169,7 @@ impl Node {
             let missed = Unpaid::new(
                 "missed",
                 missed,
-                "The checker was not running, or this computer was asleep.",
+                "The checker was not running, this computer was asleep, or its disk was full.",
             );
             status.unpaid = tally
                 .unpaid
@@ -200,12 +200,11 @@ impl Node {
         let old = self.update(|history| history.closed_beyond(self.config.keep_journals));
         // A journal goes only once its sums are durable elsewhere.
         if self.save().await.is_ok() {
-            for name in old {
-                match fs::remove_file(path(&name)) {
-                    Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                        tracing::warn!("cannot remove {name}: {error}")
-                    }
-                    _ => {}
+            for file in old.iter().flat_map(|name| [spare_of(&path(name)), path(name)]) {
+                if let Err(error) = fs::remove_file(&file)
+                    && error.kind() != io::ErrorKind::NotFound
+                {
+                    tracing::warn!("cannot remove {}: {error}", file.display());
                 }
             }
             self.update(|history| history.fold(|name| path(name).exists()));

@@ -97,7 +97,7 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
         }
         let was_complete = *work.complete.borrow();
         if let Err(error) = catch_up(session, work, &relay, &mut held).await {
-            // A relay whose leaves differ from ours, after damage to either's disk, may take them from the start.
+            // The deposit is tried from the first leaf before the operator is troubled.
             if let CallError::Refused(refusal) = &error
                 && std::mem::take(&mut held) == 0
                 && node.clock.now() + 1 < period.commit_by

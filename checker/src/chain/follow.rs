@@ -6,7 +6,7 @@ use lookout_contracts::{Call, CampaignState, Error, Member, Revert};
 use lookout_proofs::Period;
 use tokio::sync::watch;
 
-use super::{Chain, membership};
+use super::{Chain, membership, read};
 use crate::{
     Event, Service, Stage,
     clock::Evidence,
@@ -81,14 +81,18 @@ async fn watch_campaign(
 async fn look(session: &Arc<Session>, chain: &Chain) -> Result<View, Error> {
     let (node, id) = (&session.node, session.network.campaign.id);
     let asked = node.clock.mark();
-    let head = chain.contract.rpc().head().await?;
+    let head = read(node, || chain.contract.rpc().head()).await?;
     node.clock.hear(Evidence::Block(head.timestamp), asked);
     let contract = chain.contract.at(head.number);
-    let (campaign, member) =
-        tokio::try_join!(contract.campaign(id), contract.member(id, node.address))?;
+    let (campaign, member) = tokio::try_join!(
+        read(node, || contract.campaign(id)),
+        read(node, || contract.member(id, node.address))
+    )?;
     let mut latest = None;
     for number in (1..=campaign.periods).rev() {
-        let Some(period) = contract.period(id, number).await?.map(|state| state.period) else {
+        let Some(period) =
+            read(node, || contract.period(id, number)).await?.map(|state| state.period)
+        else {
             break;
         };
         for work in locked(&node.works).values() {
@@ -170,7 +174,7 @@ async fn collect(node: &Node, chain: &Chain) -> Result<(), Error> {
         .collect()
     });
     for (name, (account, due), pay_alone) in proven {
-        if chain.contract.account(account).await?.paid >= due {
+        if read(node, || chain.contract.account(account)).await?.paid >= due {
             node.solved(PAYOUT);
             let paid = node.update(|history| {
                 let status = &mut history

@@ -5,6 +5,7 @@ mod follow;
 mod membership;
 mod settle;
 
+use futures::{StreamExt, stream::FuturesUnordered};
 use lookout_contracts::{
     Call, Contract, Error, FileStorage, MemoryStorage, Preset, Revert, Rpc, Sender,
 };
@@ -18,10 +19,7 @@ pub(crate) use self::{
     membership::{hand_to_relays, signed},
     settle::{proof, settle},
 };
-use crate::{
-    limits::{MAX_ADVERTISED, QUICKNET_RELAYS},
-    node::Node,
-};
+use crate::{limits::MAX_ADVERTISED, node::Node};
 
 const GAS: &str = "gas";
 
@@ -59,33 +57,48 @@ pub(crate) fn nodes(node: &Node, chain_id: u64, advertised: &[String]) -> Result
     Rpc::with_client(urls, &client)
 }
 
+/// Reads from the chain, and asks again beside a request that hangs, since a short window cannot wait out its
+/// time-out. The first is left running, because it is its time-out that moves on to the next node.
+pub(crate) async fn read<F: Future>(node: &Node, ask: impl Fn() -> F) -> F::Output {
+    let mut asked = FuturesUnordered::new();
+    loop {
+        asked.push(ask());
+        if let Ok(Some(answer)) = tokio::time::timeout(node.request_timeout(), asked.next()).await {
+            return answer;
+        }
+    }
+}
+
 impl Chain {
     pub(crate) async fn connect(node: &Node, network: &Network) -> Result<Self, String> {
         let campaign = network.campaign;
         let rpc =
             nodes(node, campaign.chain_id, &network.rpc).map_err(|error| error.to_string())?;
-        let chain_id = rpc.chain_id().await.map_err(|error| error.to_string())?;
+        let chain_id = read(node, || rpc.chain_id()).await.map_err(|error| error.to_string())?;
         if chain_id != campaign.chain_id {
             return Err(format!(
                 "it is on chain {chain_id}, and the campaign on chain {}; check --rpc",
                 campaign.chain_id
             ));
         }
-        let contract =
-            Contract::connect(rpc, campaign.contract).await.map_err(|error| error.to_string())?;
+        let contract = read(node, || Contract::connect(rpc.clone(), campaign.contract))
+            .await
+            .map_err(|error| error.to_string())?;
         let source = contract.beacon_source().clone();
         let (client, mut relays) = choose(node, &node.config.drand, Vec::new(), &network.drand);
         // Beacons are verified, so any relay will do, and the public ones are there to fall back on.
         if node.config.drand.is_empty() && source.public_key == BeaconSource::quicknet().public_key
         {
-            relays.extend(QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
+            relays.extend(BeaconSource::QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
         }
         Ok(Self { contract, drand: Drand::new(client, source, relays), sender: Default::default() })
     }
 
     /// Whether the checker's own key holds any money.
     pub(crate) async fn has_gas(&self, node: &Node) -> bool {
-        self.contract.rpc().balance(node.address).await.is_ok_and(|balance| balance > Amount::ZERO)
+        read(node, || self.contract.rpc().balance(node.address))
+            .await
+            .is_ok_and(|balance| balance > Amount::ZERO)
     }
 
     /// Lands calls with the checker's own gas, and gives the first refusal of work that is not done already.

@@ -6,7 +6,7 @@ use futures::future::join_all;
 use lookout_contracts::{Call, CommitmentState, Error};
 use lookout_proofs::{Address, Amount, B256, Beacon, Bytes, Period, SumNode, wire::ProofRequest};
 
-use super::{Chain, deposits::commitment};
+use super::{Chain, deposits::commitment, read};
 use crate::{
     Event, Stage, Unpaid, journal::Book, node::Node, schedule::Schedule, session::Session,
     work::Work,
@@ -83,8 +83,12 @@ pub(crate) async fn settle(session: &Session, chain: &Chain, work: &Work) {
                     }
                     Step::Done => return conclude(node, work, seen, leaves),
                 };
-                if let Err(error) = acted {
-                    tracing::warn!("period {} is not settled yet: {error}", period.number);
+                match acted {
+                    Err(Error::Reverted(revert)) if revert.is_done() => {}
+                    Err(error) => {
+                        tracing::warn!("period {} is not settled yet: {error}", period.number)
+                    }
+                    Ok(()) => {}
                 }
             }
             Err(error) => tracing::debug!("period {} cannot be read: {error}", period.number),
@@ -96,11 +100,11 @@ pub(crate) async fn settle(session: &Session, chain: &Chain, work: &Work) {
 /// Reads the period, and brings its line in the history up to what the chain shows, forwards or backwards.
 async fn look(node: &Node, chain: &Chain, work: &Work) -> Result<Seen, Error> {
     let (id, number) = (work.period.campaign.id, work.period.number);
-    let head = chain.contract.rpc().head().await?;
+    let head = read(node, || chain.contract.rpc().head()).await?;
     let contract = chain.contract.at(head.number);
     let (state, commitment) = tokio::try_join!(
-        contract.period(id, number),
-        contract.commitment(id, number, node.address)
+        read(node, || contract.period(id, number)),
+        read(node, || contract.commitment(id, number, node.address))
     )?;
     let state = state
         .filter(|state| node.folder.journal(&state.period) == node.folder.journal(&work.period));
@@ -118,7 +122,7 @@ async fn look(node: &Node, chain: &Chain, work: &Work) -> Result<Seen, Error> {
         }
         Some(CommitmentState { proven: true, payout, .. }) => {
             // A payment takes all that is owed, so this period is paid once the lifetime payments reach this sum.
-            let account = contract.account(payout).await?;
+            let account = read(node, || contract.account(payout)).await?;
             (
                 Some(Stage::Proven),
                 Some((payout, account.paid + account.owed)),
@@ -220,10 +224,8 @@ async fn prove(
             Some(beacon) => Ok(beacon.clone()),
             None => chain.drand.beacon(round).await.map(|(beacon, _)| beacon),
         };
-        let mut calls = chain
-            .contract
-            .prepare(Call::Prove { campaign: campaign.id, period: number, checker, proof }, &fetch)
-            .await?;
+        let prove = Call::Prove { campaign: campaign.id, period: number, checker, proof };
+        let mut calls = read(node, || chain.contract.prepare(prove.clone(), &fetch)).await?;
         calls.extend(seen.commitment.map(|commitment| Call::Pay { account: commitment.payout }));
         node.clock.before(work.period.prove_by, chain.send(node, &calls)).await.unwrap_or(Ok(()))
     };

@@ -12,16 +12,24 @@ use tempfile::SpooledTempFile;
 
 use super::{
     Checked, Record, Records, encode,
+    spare::{Spare, spare_of},
     tally::{Slots, Tally},
 };
-use crate::{folder::sync_folder, limits::INDEX_IN_MEMORY};
+use crate::{
+    folder::sync_folder,
+    limits::{GROUP_COMMIT, INDEX_IN_MEMORY},
+};
 
 /// A leaf's entry in the index: its slot, its record's offset and its hash.
 const LEAF_ENTRY: usize = 4 + 8 + 32;
 
+/// Marks an offset as one in the copy of the leaves.
+const IN_SPARE: u64 = 1 << 63;
+
 /// A journal that has been read through.
 pub(crate) struct Book {
     file: File,
+    spare: Spare,
     /// Where the durable records end.
     end: u64,
     size: u32,
@@ -37,41 +45,35 @@ pub(crate) struct Book {
 impl Book {
     /// Opens or creates a journal for writing, and cuts off a torn tail.
     pub(super) fn open(path: &Path, checker: Address, period: &Period) -> io::Result<Self> {
-        let file =
-            File::options().read(true).write(true).create(true).truncate(false).open(path)?;
-        let mut book = Self::scan(file, path, checker, period)?;
+        let mut book = Self::peek(path, checker, period)?;
         book.file.set_len(book.end)?;
-        // A process that was killed may have written what it never synced.
-        book.file.sync_data()?;
         if book.end == 0 {
             book.append(vec![Record::Opened { checker, period: Box::new(period.clone()) }])?;
         }
         sync_folder(path)?;
+        book.copy_leaves();
         Ok(book)
     }
 
     /// Reads a journal that a running checker may be writing.
     pub(crate) fn peek(path: &Path, checker: Address, period: &Period) -> io::Result<Self> {
-        let book =
-            Self::scan(File::options().read(true).append(true).open(path)?, path, checker, period)?;
-        book.file.sync_data()?;
-        Ok(book)
-    }
-
-    fn scan(file: File, path: &Path, checker: Address, period: &Period) -> io::Result<Self> {
+        let open = |path: &Path| {
+            File::options().read(true).write(true).create(true).truncate(false).open(path)
+        };
         let index =
             || tempfile::spooled_tempfile_in(INDEX_IN_MEMORY, path.parent().unwrap_or(path));
+        let (file, size, mut leaves) = (open(path)?, period.slots.min(MAX_SLOTS), index());
+        let mut copied = vec![false; size as usize];
+        let spare = Spare::read(open(&spare_of(path))?, |number, offset, leaf| {
+            let seen = copied.get_mut(leaf.slot as usize).filter(|seen| !**seen);
+            *seen.ok_or_else(changed)? = true;
+            index_leaf(&mut leaves, number, offset | IN_SPARE, &leaf)
+        })?;
+
         let mut records = Records::new(BufReader::new(file.try_clone()?));
-        let size = period.slots.min(MAX_SLOTS);
-        let mut book = Self {
-            file,
-            end: 0,
-            size,
-            slots: Slots::new(size),
-            reports: index(),
-            leaves: index(),
-            damaged: 0,
-        };
+        let (mut count, slots) = (spare.count, Slots::new(size));
+        let mut book =
+            Self { file, spare, end: 0, size, slots, reports: index(), leaves, damaged: 0 };
         for found in records.by_ref() {
             let (offset, record) = found?;
             if let Record::Opened { checker: owner, .. } = record
@@ -81,12 +83,22 @@ impl Book {
                     "it belongs to checker {owner}; restore that checker's key file"
                 )));
             }
-            if !book.slots.repeats(&record) {
-                book.index(offset, &record, book.slots.tally.leaves)?;
-                book.slots.apply(&record);
+            if book.slots.repeats(&record) {
+                continue;
             }
+            book.index_report(offset, &record)?;
+            if let Some(leaf) = record.leaf().filter(|leaf| !copied[leaf.slot as usize]) {
+                index_leaf(&mut book.leaves, count, offset, &leaf)?;
+                count += 1;
+            }
+            book.slots.apply(&record);
+        }
+        for slot in (0..size).filter(|slot| copied[*slot as usize]) {
+            book.slots.restore(slot);
         }
         (book.end, book.damaged) = (records.end(), records.skipped());
+        // A process that was killed may have written what it never synced.
+        book.file.sync_data()?;
         Ok(book)
     }
 
@@ -107,7 +119,12 @@ impl Book {
         let (mut bytes, mut leaves) = (Vec::new(), self.slots.tally.leaves);
         for record in &records {
             // An index entry means nothing until its record is applied, so a failure leaves no trace.
-            leaves += u32::from(self.index(self.end + bytes.len() as u64, record, leaves)?);
+            let offset = self.end + bytes.len() as u64;
+            self.index_report(offset, record)?;
+            if let Some(leaf) = record.leaf() {
+                index_leaf(&mut self.leaves, leaves, offset, &leaf)?;
+                leaves += 1;
+            }
             encode(record, &mut bytes)?;
         }
         if let Err(error) =
@@ -121,24 +138,24 @@ impl Book {
                 self.slots.apply(record);
             }
         }
+        self.copy_leaves();
         Ok(())
     }
 
-    /// Notes where a record is, and tells whether it holds a leaf, which is then leaf number `leaves`.
-    fn index(&mut self, offset: u64, record: &Record, leaves: u32) -> io::Result<bool> {
-        if let Record::Checked(checked) = record {
-            write_at(
-                &mut self.reports,
-                u64::from(checked.basis.offer.slot) * 8,
-                &offset.to_be_bytes(),
-            )?;
+    fn index_report(&mut self, offset: u64, record: &Record) -> io::Result<()> {
+        let Record::Checked(checked) = record else { return Ok(()) };
+        write_at(&mut self.reports, u64::from(checked.basis.offer.slot) * 8, &offset.to_be_bytes())
+    }
+
+    /// Brings the copy of the leaves up to date. Where that fails, the next append tries again.
+    fn copy_leaves(&mut self) {
+        while self.spare.count < self.slots.tally.leaves {
+            let next =
+                self.leaves(self.spare.count, self.spare.count + GROUP_COMMIT as u32, |_| true);
+            if let Err(error) = next.and_then(|leaves| self.spare.extend(leaves)) {
+                return tracing::debug!("the copy of the leaves is behind: {error}");
+            }
         }
-        let Some(leaf) = record.leaf() else { return Ok(false) };
-        let hash = leaf.hash().map_err(io::Error::other)?;
-        let entry =
-            [leaf.slot.to_be_bytes().as_slice(), &offset.to_be_bytes(), hash.as_slice()].concat();
-        write_at(&mut self.leaves, u64::from(leaves) * LEAF_ENTRY as u64, &entry)?;
-        Ok(true)
     }
 
     pub(crate) fn tally(&self) -> &Tally {
@@ -218,15 +235,32 @@ impl Book {
     }
 
     fn record_at(&mut self, offset: u64) -> io::Result<Record> {
-        self.file.seek(SeekFrom::Start(offset))?;
-        match Records::new(BufReader::new(&self.file)).next().transpose()? {
+        let mut file = if offset & IN_SPARE == 0 { &self.file } else { &self.spare.file };
+        file.seek(SeekFrom::Start(offset & !IN_SPARE))?;
+        match Records::new(BufReader::new(file)).next().transpose()? {
             Some((0, record)) => Ok(record),
             _ => Err(changed()),
         }
     }
 }
 
-fn write_at(file: &mut (impl Write + Seek), offset: u64, bytes: &[u8]) -> io::Result<()> {
+fn index_leaf(
+    index: &mut SpooledTempFile,
+    number: u32,
+    offset: u64,
+    leaf: &Leaf,
+) -> io::Result<()> {
+    let hash = leaf.hash().map_err(io::Error::other)?;
+    let entry =
+        [leaf.slot.to_be_bytes().as_slice(), &offset.to_be_bytes(), hash.as_slice()].concat();
+    write_at(index, u64::from(number) * LEAF_ENTRY as u64, &entry)
+}
+
+pub(super) fn write_at(
+    file: &mut (impl Write + Seek),
+    offset: u64,
+    bytes: &[u8],
+) -> io::Result<()> {
     file.seek(SeekFrom::Start(offset))?;
     file.write_all(bytes)
 }

@@ -5,6 +5,7 @@
 mod book;
 mod frame;
 mod record;
+mod spare;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -19,7 +20,7 @@ use std::{
 use lookout_proofs::{Address, Period};
 use tokio::sync::{mpsc, oneshot, watch};
 
-pub(crate) use self::{book::Book, record::tidy, tally::Tally};
+pub(crate) use self::{book::Book, record::tidy, spare::spare_of, tally::Tally};
 pub use self::{
     frame::{Records, encode},
     record::{Basis, Checked, Record, Why},

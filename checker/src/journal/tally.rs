@@ -131,6 +131,13 @@ impl Slots {
         }
     }
 
+    /// Takes in a leaf from their second copy, in case its record was lost.
+    pub(super) fn restore(&mut self, slot: u32) {
+        if self.lacks_leaf(slot) {
+            self.fill(slot);
+        }
+    }
+
     fn answer(&mut self, slot: u32) {
         if self.is(slot, CHECKED | ANSWERED, CHECKED) {
             self.slots[slot as usize].flags |= ANSWERED;

@@ -79,6 +79,8 @@ fn a_torn_tail_is_cut_off_and_writing_goes_on() {
     open(&path).append(receipted(0..3)).unwrap();
     let whole = fs::read(&path).unwrap();
     fs::write(&path, &whole[..whole.len() - 100]).unwrap();
+    // A write that was torn never reached the copy of the leaves.
+    fs::remove_file(spare_of(&path)).unwrap();
     let mut book = open(&path);
     assert!(book.is_open(2) && fs::read(&path).unwrap().ends_with(b"\n"));
     book.append(receipted([2])).unwrap();
@@ -97,8 +99,34 @@ fn damage_in_the_middle_loses_nothing_after_it() {
     fs::write(&path, bytes).unwrap();
     open(&path).append(receipted([7])).unwrap();
     let mut book = open(&path);
-    assert_eq!(slots(&mut book), [0, 2, 3, 7]);
+    assert_eq!(slots(&mut book), [0, 1, 2, 3, 7], "the damaged leaf keeps its place");
+    assert_eq!((book.tally().checks.ok, book.tally().leaves), (4, 5));
     assert_eq!(book.damaged, offsets[1] + offsets[3] - offsets[2]);
+}
+
+#[test]
+fn no_single_damage_to_either_file_changes_a_signed_root() {
+    let (_folder, path) = folder();
+    let order = [9, 2, 14];
+    open(&path).append(receipted(order)).unwrap();
+    let root = open(&path).tree(3).unwrap().root();
+    let files = [path.clone(), spare_of(&path)].map(|file| (fs::read(&file).unwrap(), file));
+    for (sound, damaged) in &files {
+        for at in (0..sound.len()).step_by(sound.len() / 7) {
+            let mut flipped = sound.clone();
+            flipped[at] ^= 1;
+            for bytes in [&flipped[..], &sound[..at]] {
+                files.iter().for_each(|(sound, file)| fs::write(file, sound).unwrap());
+                fs::write(damaged, bytes).unwrap();
+                open(&path).append(receipted([5])).unwrap();
+                let mut book = open(&path);
+                assert_eq!(
+                    (slots(&mut book), book.tree(3).unwrap().root()),
+                    (vec![9, 2, 14, 5], root)
+                );
+            }
+        }
+    }
 }
 
 #[test]

@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 use super::{Round, note_fault, open_slots};
 use crate::{
     Service,
-    chain::Chain,
+    chain::{Chain, read},
     check::{self, Plan},
     client::CallError,
     journal::{Record, Why},
@@ -107,10 +107,10 @@ impl Rounds {
         let target = match known {
             Some(target) => Ok(Some(target)),
             None => {
-                self.chain
-                    .contract
-                    .target(period.campaign.id, period.number, assignment.target)
-                    .await
+                read(&self.session.node, || {
+                    self.chain.contract.target(period.campaign.id, period.number, assignment.target)
+                })
+                .await
             }
         };
         Ok((

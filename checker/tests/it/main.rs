@@ -1,0 +1,7 @@
+//! Whole checkers against real targets, a real chain, and an orchestrator and a sidecar that do as a test tells them.
+#![allow(clippy::unwrap_used)]
+
+mod chainless;
+mod on_chain;
+mod running;
+mod scripted;
