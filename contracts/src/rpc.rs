@@ -185,6 +185,8 @@ impl Rpc {
     }
 
     /// The actor id of a Filecoin address such as `f1...` or `f0123`, or `None` where no such account exists.
+    ///
+    /// A miner actor is [`Error::Stop`], since a contract cannot pay one.
     pub async fn lookup_id(&self, address: &str) -> Result<Option<u64>, Error> {
         // Lotus hands an ID address back unexamined, so only asking for the actor shows that it exists.
         let found = async {
@@ -195,12 +197,22 @@ impl Rpc {
         match found.await {
             Ok((_, false)) => Ok(None),
             Ok((id, true)) => match id.get(2..).and_then(|number| number.parse().ok()) {
-                Some(number) => Ok(Some(number)),
+                Some(number) => self.refuse_miner(&id).await.map(|()| Some(number)),
                 None => Err(Error::Retry(format!("the RPC node gave {id:?} as an ID address"))),
             },
             Err(failure) if failure.says("actor not found") => Ok(None),
             Err(Failure::Refused { code: -32601, .. }) => Err(Error::Stop(format!(
                 "the RPC node is not Filecoin's, so it cannot resolve {address}; use a 0x address"
+            ))),
+            Err(failure) => Err(failure.into()),
+        }
+    }
+
+    async fn refuse_miner(&self, id: &str) -> Result<(), Error> {
+        match self.request::<Value>("Filecoin.StateMinerInfo", json!([id, null])).await {
+            Ok(Value::Null) | Err(Failure::Refused { .. }) => Ok(()),
+            Ok(_) => Err(Error::Stop(format!(
+                "{id} is a storage provider's miner actor, which cannot take a contract's payment; use its owner's address"
             ))),
             Err(failure) => Err(failure.into()),
         }

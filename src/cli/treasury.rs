@@ -101,7 +101,8 @@ pub(crate) async fn run(
 
 fn read(path: &Path) -> anyhow::Result<Vec<Payout>> {
     let bytes = fs::read(path)?;
-    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+    // The CSV reader miscounts lines that end in CRLF.
+    let text = encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n");
     let list = if text.trim_start().starts_with('{') {
         serde_json::from_str::<PayoutList>(&text)?.payouts
     } else {

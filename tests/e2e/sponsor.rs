@@ -6,12 +6,16 @@ use std::{
     process::{Output, Stdio},
 };
 
-use lookout_contracts::{Contract, standin::Anvil};
-use lookout_proofs::{Address, Amount, BeaconSource, Key};
+use lookout_contracts::{
+    Contract,
+    standin::{Anvil, Lotus, LotusConfig},
+};
+use lookout_proofs::{Address, Amount, B256, BeaconSigner, BeaconSource, Key, wire::route};
+use lookout_retrieval::http_client;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::process::{LOOKOUT, Process, command, eventually, json_lines};
+use crate::process::{LOOKOUT, Process, command, eventually, json_lines, now, run};
 
 const CID: &str = "bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly";
 const REFEREE: &str = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
@@ -248,10 +252,62 @@ async fn funding_that_was_killed_is_not_repeated_by_running_it_again() {
 }
 
 #[tokio::test]
+async fn an_orchestrator_takes_the_lists_of_its_campaign() {
+    let (shell, contract) = Shell::deployed().await;
+    shell.ok(&format!("campaign create --price 0.001 --checks 30000 --referee {REFEREE} --yes"));
+    let node = shell.anvil.url();
+    let serve = format!(
+        "orchestrator --listen 127.0.0.1:0 --data-dir data --drand {node} --reference {node} --json"
+    );
+    let orchestrator = Process::spawn(shell.folder.path(), "orchestrator", shell.command(&serve));
+    let url =
+        orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
+
+    shell.targets("targets.csv", &[("a", "a"), ("b", "b")]);
+    assert_eq!(
+        shell.ok(&format!("campaign add targets.csv --orchestrator {url} --yes"))["lists"],
+        1
+    );
+    assert_eq!(shell.ok(&format!("campaign publish targets.csv --orchestrator {url}"))["lists"], 1);
+    let root = contract.targets(1, 1).await.unwrap()[0].content.root;
+    let list = http_client(true)
+        .unwrap()
+        .get(format!("{url}{}/{root}", route::LISTS))
+        .send()
+        .await
+        .unwrap();
+    assert_eq!(list.text().await.unwrap(), format!("{CID}\n"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_filecoin_network_of_ones_own_gets_the_precompile() {
+    let drand = BeaconSigner::new(B256::ZERO, now() - 100, 1);
+    let lotus = Lotus::start(&drand, LotusConfig::default()).await.unwrap();
+    let (url, source) = (lotus.url(), drand.source());
+    let line = format!(
+        "deploy --yes --json --rpc {url} --epoch 1s --drand-key {} --drand-genesis {} --drand-period 1",
+        source.public_key, source.genesis
+    );
+    let secret = lotus.anvil().funded_key().await.unwrap().secret().to_string();
+    let ran = run(&Vec::from_iter(line.split(' ')), &[("LOOKOUT_PRIVATE_KEY", &secret)]).await;
+    assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
+    let address = json_lines(&ran.stdout)[0]["contract"].as_str().unwrap().parse().unwrap();
+    let contract = Contract::connect(lotus.rpc().clone(), address).await.unwrap();
+    let round = source.latest_at(lotus.rpc().head().await.unwrap().timestamp - 1);
+    assert_eq!(
+        contract.beacon(round).await,
+        Ok(contract.beacon_source().verify(&drand.sign(round)).ok())
+    );
+}
+
+#[tokio::test]
 async fn a_payout_list_is_paid_once_however_it_is_run_again() {
     let (shell, _) = Shell::deployed().await;
     let payout = |number: u8| Address::repeat_byte(number);
-    let line = |number: u8| json!({ "orchestrator": REFEREE, "period": 4, "payout": payout(number), "checks": 1, "amount": Amount::fil(number.into()) });
+    let line = |number: u8| {
+        let (payout, amount) = (payout(number), Amount::fil(number.into()));
+        json!({ "orchestrator": REFEREE, "period": 4, "payout": payout, "checks": 1, "amount": amount })
+    };
     shell.write("list.json", &json!({ "payouts": Vec::from_iter((1..=70).map(line)) }).to_string());
     let row = |number: u8| {
         format!("{REFEREE},4,{},1,{}\r\n", payout(number), Amount::fil(number.into()).0)

@@ -154,6 +154,10 @@ async fn an_account_that_does_not_exist_is_told_from_an_outage() {
     {
         assert_eq!(lotus.rpc().lookup_id(address).await, Ok(id), "{address}");
     }
+    lotus.add_miner(77);
+    assert!(
+        matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Stop(why)) if why.contains("miner"))
+    );
     lotus.inject(|faults| faults.errors = 1);
     assert!(matches!(lotus.rpc().lookup_id("f1known").await, Err(Error::Retry(_))));
     lotus.inject(|faults| faults.outage = true);

@@ -161,8 +161,11 @@ pub(super) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// A duration such as `90s` or `2h`, in whole seconds.
+/// A duration such as `90`, `90s` or `2h`, in whole seconds.
 pub(super) fn seconds(text: &str) -> Result<u32, String> {
+    if let Ok(seconds) = text.parse() {
+        return Ok(seconds);
+    }
     let duration = humantime::parse_duration(text)
         .map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
     let whole = u32::try_from(duration.as_secs()).ok().filter(|_| duration.subsec_nanos() == 0);

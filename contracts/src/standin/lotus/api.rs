@@ -113,7 +113,7 @@ impl Shared {
                 })
             }
             "eth_sendRawTransaction" => self.push(parse(&params[0])?).await,
-            "Filecoin.StateLookupID" | "Filecoin.StateGetActor" => {
+            "Filecoin.StateLookupID" | "Filecoin.StateGetActor" | "Filecoin.StateMinerInfo" => {
                 self.actor(method, &parse::<String>(&params[0])?)
             }
             _ => Err(error(-32601, format!("method '{method}' not found"))),
@@ -225,6 +225,10 @@ impl Shared {
         match (method, typed.or_else(|| state.accounts.get(address).copied())) {
             // An ID address comes back whether or not it exists.
             ("Filecoin.StateLookupID", Some(id)) => Ok(json!(format!("t0{id}"))),
+            ("Filecoin.StateMinerInfo", Some(id)) if state.miners.contains(&id) => {
+                Ok(json!({ "Multiaddrs": null }))
+            }
+            ("Filecoin.StateMinerInfo", _) => Err(error(1, "failed to load miner actor state")),
             (_, Some(id)) if state.accounts.values().any(|known| *known == id) => {
                 Ok(json!({ "Balance": "0", "Nonce": 0 }))
             }

@@ -91,6 +91,7 @@ struct State {
     seen: Seen,
     pool: Pool,
     accounts: HashMap<String, u64>,
+    miners: Vec<u64>,
 }
 
 struct Shared {
@@ -173,6 +174,12 @@ impl Lotus {
     /// Makes a Filecoin address such as `f1...` resolve to an actor id that exists.
     pub fn add_account(&self, address: &str, id: u64) {
         self.shared.state().accounts.insert(address.to_owned(), id);
+    }
+
+    /// Makes an actor id a storage provider's miner actor.
+    pub fn add_miner(&self, id: u64) {
+        self.add_account(&format!("t0{id}"), id);
+        self.shared.state().miners.push(id);
     }
 
     /// Changes what goes wrong, and gives the result.
