@@ -1,0 +1,12 @@
+//! Real orchestrators on loopback, with real targets, databases and chains, and checkers that follow a script.
+
+#![allow(clippy::unwrap_used, reason = "helpers of tests fail as tests do")]
+
+mod chain;
+mod checker;
+mod feeds;
+mod limits;
+mod nodes;
+#[cfg(unix)]
+mod replicas;
+mod scene;
