@@ -45,7 +45,7 @@ export function duration(seconds) {
 
 /** @param {number} time @param {number} now The orchestrator's clock, since the reader's may be off. */
 export function relative(time, now) {
-  if (Math.abs(now - time) < 3) return "just now";
+  if (time <= now && now - time < 3) return "just now";
   return time < now ? `${duration(now - time)} ago` : `in ${duration(time - now)}`;
 }
 

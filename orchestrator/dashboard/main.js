@@ -18,7 +18,7 @@ import { targets } from "./pages/targets.js";
 import { showTips } from "./parts/charts.js";
 import { alerts } from "./parts/events.js";
 import { empty, heading, notice } from "./parts/layout.js";
-import { changed, current, href } from "./route.js";
+import { changed, href, parse } from "./route.js";
 
 /** Each section's list, and the page for one of its rows. @type {Map<string, { all: Page, one?: Page }>} */
 const SECTIONS = new Map([
@@ -62,7 +62,7 @@ function missing(route, why) {
 }
 
 async function load() {
-  const [turn, hash, route] = [++loads, location.hash, current()];
+  const [turn, hash, route] = [++loads, location.hash, parse(location.hash)];
   const overtaken = () => turn !== loads || hash !== location.hash;
   const place = href(route.section, route.id);
   try {
@@ -142,7 +142,10 @@ addEventListener("hashchange", () => {
 });
 main.addEventListener("input", ({ target }) => {
   if (!(target instanceof HTMLInputElement)) return;
-  history.replaceState(true, "", changed(current(), { q: target.value, offset: 0 }));
+  const searching = (/** @type {string} */ hash) => changed(parse(hash), { q: target.value, offset: 0 });
+  history.replaceState(true, "", searching(location.hash));
+  // A filter that is chosen before the answer comes must not bring the old search back.
+  for (const link of target.parentElement?.querySelectorAll("a") ?? []) link.hash = searching(link.hash);
   clearTimeout(typing);
   typing = setTimeout(load, TYPING_MS);
 });

@@ -3,9 +3,9 @@
 /** @typedef {{ section: string, id: string, query: URLSearchParams }} Route */
 /** @typedef {Record<string, string | number | null | undefined>} Query */
 
-/** @returns {Route} */
-export function current() {
-  const [, section = "", id = "", query = ""] = /^#?\/?([^/?]*)\/?([^?]*)\??(.*)$/s.exec(location.hash) ?? [];
+/** @param {string} hash @returns {Route} */
+export function parse(hash) {
+  const [, section = "", id = "", query = ""] = /^#?\/?([^/?]*)\/?([^?]*)\??(.*)$/s.exec(hash) ?? [];
   return { section, id: decoded(id), query: new URLSearchParams(query) };
 }
 

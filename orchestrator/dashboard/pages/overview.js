@@ -45,7 +45,13 @@ function failingCard(summary) {
   return card(
     "Down or degraded",
     h("a", { href: href("targets") }, more > 0 ? `${number(more)} more` : "All targets"),
-    failing.length ? targetTable(failing, summary) : empty("No target is down or degraded."),
+    failing.length
+      ? targetTable(failing, summary)
+      : empty(
+          targets.unknown
+            ? `None, but ${count(targets.unknown, "target")} cannot be judged for now.`
+            : "No target is down or degraded.",
+        ),
   );
 }
 

@@ -55,8 +55,8 @@ function command({ cid, address, protocol }, { addresses, scope }) {
   );
 }
 
-/** @param {FailureRow} failure @param {TargetDetail} detail @param {Summary} summary */
-function evidence(failure, detail, summary) {
+/** @param {FailureRow} failure @param {TargetDetail} detail */
+function evidence(failure, detail) {
   const again = command(failure, detail);
   const headers = Object.entries(failure.headers).map(([name, value]) => `${name}: ${value}`);
   return h(
@@ -68,7 +68,7 @@ function evidence(failure, detail, summary) {
       code(failure.reason ?? "failed"),
       h("bdi", { class: "message" }, failure.message),
       failure.confirmed ? pill("bad", "Confirmed") : pill("none", "Unconfirmed"),
-      when(failure.time, summary),
+      h("span", { class: "when" }, moment(failure.time)),
     ),
     facts([
       ["What to try", failure.hint],
@@ -88,13 +88,7 @@ function evidence(failure, detail, summary) {
       ["Headers", headers.length > 0 && h("pre", {}, headers.join("\n"))],
       [
         "Reported",
-        [
-          `${moment(failure.time)} by `,
-          checkerLink(failure.checker),
-          " in ",
-          periodLink(failure.period),
-          `, round ${failure.round + 1}`,
-        ],
+        ["By ", checkerLink(failure.checker), " in ", periodLink(failure.period), `, round ${failure.round + 1}`],
       ],
       ["Try it yourself", again && h("pre", { class: "command" }, again)],
     ]),
@@ -117,6 +111,8 @@ const reasonTable = (rows) =>
 /** @param {TargetDetail} detail @param {string} window */
 function about(detail, window) {
   const badge = url(targetFeed(detail.name, "/badge.svg"), { window });
+  // A browser loads an image again only when its URL changes.
+  const fresh = `${badge}&at=${detail.status}-${detail.judged ?? 0}`;
   return facts([
     ["Addresses", detail.addresses.map((address) => h("div", {}, code(address)))],
     ["Protocol", detail.protocol ?? "By address"],
@@ -124,7 +120,7 @@ function about(detail, window) {
     ["Content", count(detail.content.size, "CID")],
     ["Witness", detail.signer ? ["The target: ", hex(detail.signer)] : "The referee"],
     ["Node list", detail.held ? "Held in it" : detail.listed ? "In it" : "Not in it"],
-    ["Badge", h("a", { href: badge }, h("img", { src: badge, alt: "Uptime badge", height: 20 }))],
+    ["Badge", h("a", { href: badge }, h("img", { src: fresh, alt: "Uptime badge", height: 20 }))],
   ]);
 }
 
@@ -160,7 +156,7 @@ export async function target(route, summary) {
           h(
             "div",
             { "data-hold": true, "data-key": failures.offset },
-            rows.map((row) => evidence(row, detail, summary)),
+            rows.map((row) => evidence(row, detail)),
           ),
         ),
       ),

@@ -44,7 +44,7 @@ export async function targets(route, summary) {
   const only = STATUSES.find((each) => each === route.query.get("status"));
   const found = await list(
     "targets",
-    { path: "targets", query: { q, status: only, sort: "status" } },
+    { path: "targets", query: { q, status: only } },
     PAGE_ROWS,
     offset(route, "offset"),
   );

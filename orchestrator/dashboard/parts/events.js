@@ -26,6 +26,7 @@ function describe(event) {
   }
   if (event.type !== "status") return null;
   const { target, status, previous, listed, reason } = event;
+  if (reason === "removed") return [icon("none"), h("div", {}, h("bdi", {}, target), " is no longer a target")];
   const change = status === previous ? (listed ? " joined the node list" : " left the node list") : ` is ${status}`;
   return [
     icon(TONES[status]),

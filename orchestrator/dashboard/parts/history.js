@@ -9,7 +9,7 @@ import { changed } from "../route.js";
 import { latencyChart, stepName, uptimeChart } from "./charts.js";
 import { card, choices } from "./layout.js";
 import { table } from "./table.js";
-import { median, noted, percentiles, success, uptime } from "./values.js";
+import { median, noted, percentiles, quiet, success, uptime } from "./values.js";
 
 /** @type {Column<Stats>[]} */
 const STATS = [
@@ -19,7 +19,8 @@ const STATS = [
   {
     label: "Latency",
     kind: "number wide",
-    cell: (stats) => noted(percentiles(stats.latency), median(stats.latency)[1]),
+    cell: (stats) =>
+      noted(stats.latency.samples ? percentiles(stats.latency) : quiet("no data"), median(stats.latency)[1]),
   },
 ];
 
