@@ -82,7 +82,8 @@ pub(crate) fn main() -> ExitCode {
     let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
-    logs.with_ansi(std::io::stderr().is_terminal()).init();
+    // Left on, a log line that meets a full disk or a closed pipe ends the process with a panic.
+    logs.log_internal_errors(false).with_ansi(std::io::stderr().is_terminal()).init();
 
     let ran = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let ran = runtime.block_on(cli.command.run());

@@ -186,7 +186,12 @@ async fn serve(args: &Args) -> anyhow::Result<()> {
     let served = async {
         let (reporter, orphaned) = (reporter.clone(), stop.clone());
         // Station has gone where stdout is closed, and its next checker will need the state folder.
-        let events = move |event| reporter.report(&event).unwrap_or_else(|_| orphaned.cancel());
+        // A log file on a full disk is no reason to stop.
+        let events = move |event| {
+            if reporter.report(&event).is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
+                orphaned.cancel();
+            }
+        };
         lookout_checker::run(args.config()?, stop.clone(), events).await.map_err(classify)
     };
     served.await.inspect_err(|error| reporter.fatal(error))

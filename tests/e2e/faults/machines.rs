@@ -33,30 +33,23 @@ fn fill_disk(process: &Process, full: bool) {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn clocks_ten_minutes_off_and_a_closed_laptop_are_still_paid() {
+async fn clocks_ten_minutes_off_are_still_paid() {
     let env = [
         clock_off("checker-0", "+10m"),
         clock_off("checker-1", "-10m"),
         clock_off("provider-sidecar", "+10m"),
     ]
     .concat();
-    let network = Network::start(Plan { more_checkers: 1, env, ..Plan::default() }).await;
-    until(network.period(1).await.round_start(2) + 1).await;
-    network.checkers[3].process.signal(Signal::STOP);
-
-    let paid = network.audit(&[3]).await;
-    assert!(
-        paid[..3].iter().all(|paid| paid[0] >= HEALTHY),
-        "the referee signs where the sidecar's time is refused"
-    );
+    let network = Network::start(Plan { env, ..Plan::default() }).await;
+    let paid = network.audit(&[]).await;
+    assert!(paid.iter().all(|paid| paid[0] >= HEALTHY), "the referee signs where the sidecar's time is refused");
     for (checker, way) in network.checkers.iter().zip(["ahead", "behind"]) {
         assert!(checker.process.stdout().contains(&format!("seconds {way}")));
     }
-    assert!((2..SLOTS).contains(&paid[3][0]));
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn full_disks_and_a_torn_journal_lose_nothing() {
+async fn full_disks_a_torn_journal_and_a_closed_laptop_lose_nothing() {
     let mut network = Network::start(Plan { more_checkers: 1, ..Plan::default() }).await;
     let period = network.period(1).await;
     until(period.round_start(1)).await;
@@ -72,11 +65,14 @@ async fn full_disks_and_a_torn_journal_lose_nothing() {
     until(period.round_start(2)).await;
     fill_disk(&network.checkers[0].process, false);
     until(period.round_start(3)).await;
+    network.checkers[3].process.signal(Signal::STOP);
     fill_disk(&network.orchestrators[0].0, true);
     until(period.end()).await;
     fill_disk(&network.orchestrators[0].0, false);
 
-    assert!(network.audit(&[]).await.iter().all(|paid| paid[0] >= HEALTHY * 3 / 4));
+    let paid = network.audit(&[3]).await;
+    assert!(paid[..3].iter().all(|paid| paid[0] >= HEALTHY * 3 / 4));
+    assert!((2..SLOTS).contains(&paid[3][0]), "the relay commits and proves what the laptop left with it");
     assert!(network.checkers[0].process.stdout().contains("The disk is available again"));
     assert!(network.checkers[0].process.is_running() && network.orchestrators[0].0.is_running());
 }

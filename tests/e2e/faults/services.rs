@@ -18,6 +18,8 @@ async fn checkers_with_gas_settle_a_whole_period_without_the_orchestrator() {
     let period = network.period(2).await;
     network.orchestrators[0].0.kill();
     assert!(crate::process::now() < period.start);
+    // The checkers would go on opening periods by themselves.
+    network.campaign("configure --campaign 1 --min-checkers 4").await;
     until(period.prove_by).await;
     for number in [1, 2] {
         assert_eq!(network.commitments(number).await, [(HEALTHY, true); 3]);
