@@ -16,8 +16,8 @@ import { changed, offset } from "../route.js";
 function standing(row, summary) {
   const since = row.since !== null && quiet(` ${duration(Math.max(0, summary.time - row.since))}`);
   return noted(
-    [status(row.status), since],
-    row.status !== "up" && row.reason && [code(row.reason), row.held && " · held"],
+    [status(row.status), since, row.held && " · held"],
+    row.status !== "up" && row.reason && code(row.reason),
   );
 }
 

@@ -57,8 +57,8 @@ function progress(row, summary) {
   }
   if (row.paid) return pill("good", "Paid");
   if (row.proven) return pill("busy", "Proven, unpaid");
-  // The summary holds the latest periods, so any other is long over.
-  const period = summary.periods.find(({ period }) => period === row.period);
+  // The summary holds only the latest periods. An older one is called over once the oldest of those is.
+  const period = summary.periods.find(({ period }) => period === row.period) ?? summary.periods.at(-1);
   /** @param {number | null | undefined} deadline */
   const passed = (deadline) => summary.time >= (deadline ?? 0);
   if (row.committed) return passed(period?.prove_by) ? pill("bad", "Never proven") : pill("busy", "Committed");
