@@ -172,7 +172,10 @@ impl<'a> Attempt<'a> {
     }
 
     pub(crate) fn finish(mut self, result: Result<()>) -> Finding {
-        self.close_step();
+        // An earlier phase that never finished has no time, or a dead target would show a first byte.
+        if self.step == Step::Transfer {
+            self.close_step();
+        }
         let measurements = Measurements {
             blocks: self.verifier.blocks,
             bytes: self.verifier.bytes,

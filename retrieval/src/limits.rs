@@ -15,7 +15,7 @@ pub struct Limits {
     pub timeout: Duration,
     /// The longest wait for the next byte.
     pub stall: Duration,
-    /// The most blocks that a DAG may name, and the most that may arrive before they are needed.
+    /// The most blocks that a DAG may name. No more than these may arrive before they are needed, either.
     pub blocks: usize,
     /// The most links between the root and any block.
     pub depth: u32,
@@ -64,6 +64,8 @@ pub(crate) const SHORTEST_HASH: usize = 20;
 pub(crate) const FRAMING: u64 = 256;
 /// Blocks that came before they were needed stay in memory up to here, and go to a temporary file after.
 pub(crate) const STASH_MEMORY: usize = 4 * MIB;
+/// And there are at most this many of them, which keeps their table under 40 MiB.
+pub(crate) const STASH_BLOCKS: usize = 1 << 19;
 /// From this size on, handing a block to another thread costs less than hashing it in line.
 pub(crate) const HASH_APART: usize = 128 * KIB;
 /// Blocks being hashed while the next is read.

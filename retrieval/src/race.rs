@@ -237,6 +237,10 @@ async fn follow(
         }
     };
     let result = match timeout_at(deadline, fetch).await {
+        // Whatever a protocol's code believes, only the walk says that nothing is missing.
+        Ok(Ok(())) if !attempt.is_complete() => {
+            Err(attempt.verifier.incomplete(Reason::MissingBlock))
+        }
         Ok(result) => result,
         // The last block came in time, and only a farewell was left.
         Err(_) if attempt.is_complete() => Ok(()),

@@ -2,70 +2,56 @@
 
 use std::{
     collections::HashMap,
-    fs::File,
     io::{self, Read, Seek, SeekFrom, Write},
 };
 
 use bytes::Bytes;
+use tempfile::SpooledTempFile;
 
 use super::Key;
 use crate::limits;
 
-enum Place {
-    Memory(Bytes),
-    File { offset: u64, length: usize },
-}
-
-#[derive(Default)]
 pub(super) struct Stash {
-    places: HashMap<Key, Place>,
-    in_memory: usize,
-    file: Option<File>,
+    /// Each block's offset and length. They are narrow because a flood of tiny blocks costs only this table.
+    places: HashMap<Key, (u32, u32)>,
+    end: u32,
+    /// Once it leaves memory it has no name, so the system removes it even if the process is killed.
+    bytes: SpooledTempFile,
+    most_blocks: usize,
 }
 
 impl Stash {
-    pub(super) fn len(&self) -> usize {
-        self.places.len()
+    pub(super) fn new(most_blocks: usize) -> Self {
+        let (bytes, most_blocks) =
+            (SpooledTempFile::new(limits::STASH_MEMORY), most_blocks.min(limits::STASH_BLOCKS));
+        Self { places: HashMap::new(), end: 0, bytes, most_blocks }
     }
 
     pub(super) fn holds(&self, key: Key) -> bool {
         self.places.contains_key(&key)
     }
 
-    pub(super) fn put(&mut self, key: Key, data: &[u8]) -> io::Result<()> {
+    /// Tells whether there was room. All the blocks together stay under 4 GiB.
+    pub(super) fn put(&mut self, key: Key, data: &[u8]) -> io::Result<bool> {
         if self.holds(key) {
-            return Ok(());
+            return Ok(true);
         }
-        let place = if self.in_memory + data.len() <= limits::STASH_MEMORY {
-            self.in_memory += data.len();
-            // A copy, since a slice would keep the whole message around it alive.
-            Place::Memory(Bytes::copy_from_slice(data))
-        } else {
-            let file = self.file()?;
-            let offset = file.seek(SeekFrom::End(0))?;
-            file.write_all(data)?;
-            Place::File { offset, length: data.len() }
+        let end = u32::try_from(data.len()).ok().and_then(|length| self.end.checked_add(length));
+        let Some(end) = end.filter(|_| self.places.len() < self.most_blocks) else {
+            return Ok(false);
         };
-        self.places.insert(key, place);
-        Ok(())
+        self.bytes.seek(SeekFrom::Start(self.end.into()))?;
+        self.bytes.write_all(data)?;
+        self.places.insert(key, (self.end, end - self.end));
+        self.end = end;
+        Ok(true)
     }
 
     pub(super) fn get(&mut self, key: Key) -> io::Result<Option<Bytes>> {
-        match self.places.get(&key) {
-            None => Ok(None),
-            Some(Place::Memory(data)) => Ok(Some(data.clone())),
-            Some(&Place::File { offset, length }) => {
-                let (file, mut data) = (self.file()?, vec![0; length]);
-                file.seek(SeekFrom::Start(offset))?;
-                file.read_exact(&mut data)?;
-                Ok(Some(data.into()))
-            }
-        }
-    }
-
-    /// The file has no name, so the system removes it even if the process is killed.
-    fn file(&mut self) -> io::Result<&mut File> {
-        let file = self.file.take().map_or_else(tempfile::tempfile, Ok)?;
-        Ok(self.file.insert(file))
+        let Some(&(offset, length)) = self.places.get(&key) else { return Ok(None) };
+        let mut data = vec![0; length as usize];
+        self.bytes.seek(SeekFrom::Start(offset.into()))?;
+        self.bytes.read_exact(&mut data)?;
+        Ok(Some(data.into()))
     }
 }

@@ -26,7 +26,8 @@ fn disk(error: std::io::Error) -> Failure {
 
 impl Verifier {
     pub(crate) fn new(request: &Request) -> Result<Self> {
-        let (walk, stash, limits) = (Walk::new(request)?, Stash::default(), request.limits);
+        let (walk, stash, limits) =
+            (Walk::new(request)?, Stash::new(request.limits.blocks), request.limits);
         Ok(Self { walk, stash, limits, blocks: 0, bytes: 0, unasked: 0, received: 0, repeated: 0 })
     }
 
@@ -47,15 +48,22 @@ impl Verifier {
             }
         } else if self.walk.has_come(key) {
             self.repeated += data.len() as u64 + limits::FRAMING;
-        } else if self.stash.len() >= self.limits.blocks {
-            return Err(
-                Reason::TooMuchJunk.with(format!("{} blocks that nothing links to", self.unasked))
-            );
         } else {
             self.unasked += usize::from(!self.stash.holds(key));
-            self.stash.put(key, &data).map_err(disk)?;
+            self.put_aside(key, &data)?;
         }
         Ok(())
+    }
+
+    fn put_aside(&mut self, key: Key, data: &[u8]) -> Result<()> {
+        let full =
+            || Reason::TooMuchJunk.with(format!("{} blocks that nothing links to", self.unasked));
+        self.stash.put(key, data).map_err(disk)?.then_some(()).ok_or_else(full)
+    }
+
+    /// Whether every block that came was needed, and came once.
+    pub(crate) fn is_tidy(&self) -> bool {
+        self.unasked == 0 && self.repeated == 0
     }
 
     fn visit(
@@ -65,18 +73,17 @@ impl Verifier {
         ready: &mut Vec<Key>,
         needed: &mut impl FnMut(Key, &[u8]),
     ) -> Result<()> {
-        let height = self.walk.height();
-        let visited = self.walk.visit(key, data)?;
-        if visited.keep {
-            self.stash.put(key, data).map_err(disk)?;
-        }
-        if visited.first {
+        if !self.walk.has_come(key) {
             self.blocks += 1;
             self.bytes += data.len() as u64;
             if self.bytes > self.limits.bytes {
                 return Err(self.byte_limit());
             }
             needed(key, data);
+        }
+        let height = self.walk.height();
+        if self.walk.visit(key, data)? {
+            self.put_aside(key, data)?;
         }
         ready.extend(self.walk.wanted_above(height).iter().filter(|key| self.stash.holds(**key)));
         Ok(())

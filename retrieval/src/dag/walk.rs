@@ -58,13 +58,6 @@ pub(crate) struct Wanted {
     pub(crate) deep: bool,
 }
 
-pub(super) struct Visited {
-    /// Whether these bytes had not come before.
-    pub(super) first: bool,
-    /// Whether another part of the same file may need them again.
-    pub(super) keep: bool,
-}
-
 /// The mark of a block whose bytes have come. The other bits say which links of it are already followed.
 const CAME: u8 = 1;
 
@@ -152,16 +145,16 @@ impl Walk {
         self.whole_file.take()
     }
 
-    /// Takes a wanted block's verified bytes, and comes to want what they link to.
-    pub(super) fn visit(&mut self, key: Key, data: &Bytes) -> Result<Visited> {
+    /// Takes a wanted block's verified bytes, and comes to want what they link to. Tells whether
+    /// another part of the same file may need the bytes again.
+    pub(super) fn visit(&mut self, key: Key, data: &Bytes) -> Result<bool> {
         let Some(want) = self.wants.remove(&key) else {
-            return Ok(Visited { first: false, keep: false });
+            return Ok(false);
         };
-        let marks = self.marks.entry(key).or_default();
-        let mut visited = Visited { first: *marks & CAME == 0, keep: false };
-        *marks |= CAME;
+        *self.marks.entry(key).or_default() |= CAME;
+        let mut keep = false;
         for (codec, purpose, depth) in want.uses {
-            visited.keep |= matches!(purpose, Purpose::Bytes(_));
+            keep |= matches!(purpose, Purpose::Bytes(_));
             let cid = if codec == want.cid.codec() {
                 want.cid
             } else {
@@ -174,7 +167,7 @@ impl Walk {
             }
             self.need(below)?;
         }
-        Ok(visited)
+        Ok(keep)
     }
 
     /// Feeds a block that is trusted, as a server does with its own.

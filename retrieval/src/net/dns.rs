@@ -2,9 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use futures::{
+    FutureExt,
+    future::{Either, select},
+};
 use hickory_resolver::{
     Resolver, TokioResolver,
-    config::{LookupIpStrategy, NameServerConfig, ResolverConfig},
+    config::{
+        LookupIpStrategy::{self, Ipv4Only, Ipv6Only},
+        NameServerConfig, ResolverConfig,
+    },
     net::{NetError, runtime::TokioRuntimeProvider},
     proto::rr::RData,
 };
@@ -37,7 +44,7 @@ impl Dns {
 
     /// A new resolver each time: a laptop's name server changes with its network, and a cached answer
     /// would hide an outage.
-    fn resolver(&self) -> Result<TokioResolver> {
+    fn resolver(&self, strategy: LookupIpStrategy) -> Result<TokioResolver> {
         let unavailable =
             |error| Reason::DnsUnavailable.with(format!("the system's DNS settings: {error}"));
         let mut builder = match self.server {
@@ -55,8 +62,41 @@ impl Dns {
         let options = builder.options_mut();
         options.timeout = limits::DNS_QUERY;
         options.attempts = 1;
-        options.ip_strategy = LookupIpStrategy::Ipv4AndIpv6;
+        options.ip_strategy = strategy;
         builder.build().map_err(unavailable)
+    }
+
+    async fn ips(&self, name: &str, strategy: LookupIpStrategy) -> Result<Vec<IpAddr>> {
+        // With a search domain tried last, its "no such name" would hide a failure on the name itself.
+        let query = if name.contains('.') { format!("{name}.") } else { name.to_owned() };
+        Ok(self
+            .resolver(strategy)?
+            .lookup_ip(query)
+            .await
+            .map_err(|error| blame(name, &error))?
+            .iter()
+            .collect())
+    }
+
+    /// Asks for the two kinds apart, since "no AAAA record" must not hide that the A query went unanswered.
+    async fn both(&self, name: &str) -> Result<Vec<IpAddr>> {
+        let (v4, v6) = match select(
+            self.ips(name, Ipv4Only).boxed(),
+            self.ips(name, Ipv6Only).boxed(),
+        )
+        .await
+        {
+            Either::Left((Ok(v4), v6)) => match tokio::time::timeout(limits::NEXT_IP, v6).await {
+                Ok(v6) => (Ok(v4), v6),
+                Err(_) => return Ok(v4),
+            },
+            Either::Left((v4, v6)) => (v4, v6.await),
+            Either::Right((v6, v4)) => (v4.await, v6),
+        };
+        match (v4, v6) {
+            (Err(v4), Err(v6)) => Err(if v4.reason.is_our_outage() { v4 } else { v6 }),
+            (v4, v6) => Ok(v4.into_iter().chain(v6).flatten().collect()),
+        }
     }
 
     /// The addresses that may be connected to, IPv4 and IPv6 in turn. The guard is applied here, to the very
@@ -64,15 +104,9 @@ impl Dns {
     pub(crate) async fn resolve(&self, host: &Host, port: u16) -> Result<Vec<SocketAddr>> {
         let found: Vec<IpAddr> = match host {
             Host::Ip(ip) => vec![*ip],
-            Host::Dns(name, family) => {
-                let found = self
-                    .resolver()?
-                    .lookup_ip(name.as_str())
-                    .await
-                    .map_err(|error| blame(name, &error))?;
-                let other = |ip: &IpAddr| if ip.is_ipv4() { Family::V6 } else { Family::V4 };
-                found.iter().filter(|ip| other(ip) != *family).collect()
-            }
+            Host::Dns(name, Family::V4) => self.ips(name, Ipv4Only).await?,
+            Host::Dns(name, Family::V6) => self.ips(name, Ipv6Only).await?,
+            Host::Dns(name, Family::Any) => self.both(name).await?,
         };
         let first = *found
             .first()
@@ -89,7 +123,7 @@ impl Dns {
     pub(crate) async fn dnsaddr(&self, name: &str) -> Result<Vec<String>> {
         let name = format!("_dnsaddr.{name}.");
         let found = self
-            .resolver()?
+            .resolver(Ipv4Only)?
             .txt_lookup(name.as_str())
             .await
             .map_err(|error| blame(&name, &error))?;

@@ -167,12 +167,9 @@ impl Connection {
         }
     }
 
-    /// Drops what came after the last check, and tells whether the connection is still open.
-    pub(super) fn discard_unread(&mut self) -> bool {
-        self.own_reader = None;
-        // A peer that keeps talking unasked gets a new connection.
-        (0..limits::PEER_READERS).any(|_| self.events.try_recv().is_err())
-            && !self.opens.is_closed()
+    /// Whether it is still open, with nothing left over that the next check could take for its own.
+    pub(super) fn is_quiet(&self) -> bool {
+        self.events.is_empty() && !self.opens.is_closed()
     }
 }
 

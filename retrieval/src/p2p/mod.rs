@@ -32,27 +32,32 @@ pub(crate) async fn fetch<E: Exchange>(
     attempt: &mut Attempt<'_>,
 ) -> Result<()> {
     let lease = shared.pool.lease(address, E::INBOUND).await;
-    if let Some(mut connection) = lease.take_idle() {
-        match E::run(&mut connection, attempt).await {
-            Ok(()) => {
-                lease.put_idle(connection);
-                return Ok(());
+    let mut idle = lease.take_idle();
+    loop {
+        let reused = idle.is_some();
+        let mut connection = match idle.take() {
+            Some(connection) => connection,
+            None => {
+                let stall = attempt.request.limits.stall;
+                let dialing = dial(shared, address, E::INBOUND, |step| attempt.enter(step));
+                tokio::time::timeout(stall, dialing).await.map_err(|_| attempt.silence())??
             }
+        };
+        match E::run(&mut connection, attempt).await {
             // A peer may close a connection between two checks.
             Err(failure)
-                if failure.reason == Reason::ConnectionLost && attempt.verifier.blocks == 0 =>
+                if reused
+                    && failure.reason == Reason::ConnectionLost
+                    && attempt.verifier.blocks == 0 =>
             {
                 attempt.restart()?
             }
-            Err(failure) => return Err(failure),
+            // A peer that sends more than it is asked for may have more on the way.
+            Ok(()) if attempt.verifier.is_tidy() => {
+                lease.put_idle(connection);
+                return Ok(());
+            }
+            result => return result,
         }
     }
-    let stall = attempt.request.limits.stall;
-    let dialed =
-        tokio::time::timeout(stall, dial(shared, address, E::INBOUND, |step| attempt.enter(step)))
-            .await;
-    let mut connection = dialed.map_err(|_| attempt.silence())??;
-    E::run(&mut connection, attempt).await?;
-    lease.put_idle(connection);
-    Ok(())
 }

@@ -61,8 +61,8 @@ impl Lease {
         let mut idle = lock(&self.peer.idle);
         let at = idle.iter().rposition(|idle| idle.inbound == self.inbound).unwrap_or(0);
         // One for another protocol is closed, to make room for the one that will be dialled.
-        let Idle { inbound, mut connection, .. } = (at < idle.len()).then(|| idle.remove(at))?;
-        (inbound == self.inbound && connection.discard_unread()).then_some(connection)
+        let Idle { inbound, connection, .. } = (at < idle.len()).then(|| idle.remove(at))?;
+        (inbound == self.inbound && connection.is_quiet()).then_some(connection)
     }
 
     /// Offers a connection whose check passed, and so has nothing outstanding, to the next check.

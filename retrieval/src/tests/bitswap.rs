@@ -90,7 +90,9 @@ async fn dont_have_silence_and_an_unasked_block_are_different_reasons() {
     let empty = BitswapServer::start(Store::default()).await.unwrap();
     assert_eq!(ended(&fetch(root, &empty.address()).await, DontHave), root.to_string());
     let silent = PeerServer::start(&[V1_2], |_| std::iter::empty()).unwrap();
-    ended(&fetch(root, &silent.address()).await, Timeout);
+    let silence = fetch(root, &silent.address()).await;
+    ended(&silence, Timeout);
+    assert_eq!(silence.measurements.timings.first_byte_us, None);
     let corrupt = BitswapServer::start(store).await.unwrap();
     corrupt.set(Health::Corrupt).await.unwrap();
     ended(&fetch(root, &corrupt.address()).await, UnaskedBlock);

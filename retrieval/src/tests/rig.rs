@@ -249,7 +249,7 @@ pub(super) fn each_ended(probes: &[Probe; 3], reasons: [Reason; 3]) {
 }
 
 /// A name server. A record that is an IPv4 address is an A record, and any other a TXT record.
-/// Names that start with `broken` get SERVFAIL, and other unknown ones NXDOMAIN.
+/// Names that start with `broken` get SERVFAIL unless AAAA is asked for. Unknown ones get NXDOMAIN.
 pub(super) async fn name_server(
     records: Vec<(&'static str, String)>,
 ) -> (SocketAddr, AbortOnDropHandle<()>) {
@@ -267,7 +267,11 @@ pub(super) async fn name_server(
             }
             let (name, kind) = (labels.join("."), query[end + 2]);
             let known: Vec<_> = records.iter().filter(|(own, _)| *own == name).collect();
-            let code = if name.starts_with("broken") { 2 } else { 3 * u8::from(known.is_empty()) };
+            let code = if name.starts_with("broken") && kind != 28 {
+                2
+            } else {
+                3 * u8::from(known.is_empty())
+            };
             let mut answer =
                 [&query[..2], &[0x81, 0x80 | code, 0, 1, 0, 0, 0, 0, 0, 0], &query[12..end + 5]]
                     .concat();

@@ -237,7 +237,7 @@ async fn a_block_from_an_earlier_check_does_not_count() {
     let lost = Arc::new(AtomicBool::new(false));
     let has_lost = lost.clone();
     let script = move |blocks: Blocks| {
-        if has_lost.load(Relaxed) { junk(1, 10) } else { [blocks.clone(), blocks].concat() }
+        if has_lost.load(Relaxed) { junk(1, 10) } else { blocks }
     };
     let prober = Prober::new(config());
     for (target, reason) in
@@ -248,6 +248,21 @@ async fn a_block_from_an_earlier_check_does_not_count() {
         lost.store(true, Relaxed);
         ended(&prober.probe(&target.request(root)).await, reason);
     }
+}
+
+#[tokio::test]
+async fn a_connection_is_reused_and_one_that_was_closed_meanwhile_is_dialled_again() {
+    let (store, root) = small_file();
+    let (peer, prober) = (BitswapServer::start(store).await.unwrap(), Prober::new(config()));
+    let dialled = async || {
+        let probe = prober.probe(&request(root, &peer.address())).await;
+        passed(&probe);
+        probe.measurements.timings.connect_us.is_some()
+    };
+    assert_eq!([dialled().await, dialled().await], [true, false]);
+    peer.set(Health::Offline).await.unwrap();
+    peer.set(Health::Healthy).await.unwrap();
+    assert!(dialled().await);
 }
 
 #[tokio::test]
