@@ -1,12 +1,12 @@
 //! HTTP clients for one orchestrator or relay, and for a target's receipt address.
 
-use std::time::Duration;
+use std::{error::Error, time::Duration};
 
 use lookout_proofs::{
     B256, Token,
     wire::{self, Refusal, route},
 };
-use lookout_retrieval::{BodyError, PrivateAddress, causes, read_body};
+use lookout_retrieval::{BodyError, PrivateAddress, read_body};
 use reqwest::{RequestBuilder, StatusCode, header::RETRY_AFTER};
 use serde::{Serialize, de::DeserializeOwned};
 use url::Url;
@@ -206,10 +206,12 @@ async fn send(request: RequestBuilder, limit: usize) -> Result<Vec<u8>, CallErro
     })
 }
 
+/// Only the innermost cause means anything to an operator.
 fn plainly(error: reqwest::Error) -> String {
     if error.is_timeout() {
-        "no answer in time".into()
-    } else {
-        tidy(&causes(&error.without_url()))
+        return "no answer in time".into();
     }
+    let error = error.without_url();
+    let causes = std::iter::successors(Some(&error as &dyn Error), |cause| (*cause).source());
+    tidy(&causes.last().map(ToString::to_string).unwrap_or_default())
 }

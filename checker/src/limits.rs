@@ -18,7 +18,7 @@ pub(crate) const MAX_RECORD_BYTES: u64 = 64 * 1024;
 pub(crate) const GROUP_COMMIT: usize = 256;
 
 /// Bytes of a journal's index that stay in memory, some 6,000 leaves. So an ordinary checker can prove on a full disk.
-pub(crate) const INDEX_IN_MEMORY: usize = 256 * 1024;
+pub(crate) const INDEX_IN_MEMORY: usize = if cfg!(test) { 1024 } else { 256 * 1024 };
 
 /// Different reasons for going unpaid that one period tells apart, since a server chooses some of the words.
 pub(crate) const MAX_REASONS: usize = 32;

@@ -265,6 +265,34 @@ async fn a_check_that_spans_a_sleep_is_inconclusive() {
     assert!(messages(&checker, "activity:info").iter().any(|text| text.contains("slept")));
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_full_disk_pauses_the_checks_and_loses_none() {
+    use rustix::process::{Pid, Resource, getrlimit, prlimit};
+
+    // A limit of 8 KiB on the size of files stands in for the disk, and ends the journal in the middle of a write.
+    let (network, mut limited) = (Network::start().await, command("sh"));
+    limited.args(["-c", r#"trap '' XFSZ; ulimit -S -f 16; exec "$0" checker --json"#, LOOKOUT]);
+    limited.envs(network.environment(ETHEREUM));
+    let checker = Process::spawn(network.folder.path(), "checker", limited);
+    assert!(
+        checker.event("activity:error").await["message"].as_str().unwrap().contains("disk full")
+    );
+    let before = reaches(&checker, 1).await;
+    prlimit(Pid::from_raw(checker.id() as i32), Resource::Fsize, getrlimit(Resource::Fsize))
+        .unwrap();
+    let total = reaches(&checker, before + 3).await;
+    eventually("every report", async || {
+        (network.seen(ETHEREUM).await["accepted"].as_u64() >= Some(total)).then_some(())
+    })
+    .await;
+    assert_eq!(messages(&checker, "activity:error").len(), 1);
+    for file in journal::files(&network.root("state/lookout")).unwrap() {
+        let mut records = journal::records(&file).unwrap();
+        assert!(records.by_ref().count() > 0 && records.skipped() == 0);
+    }
+}
+
 #[tokio::test]
 async fn a_malformed_wallet_exits_2_before_anything_is_written() {
     let folder = tempfile::tempdir().unwrap();
@@ -294,10 +322,13 @@ async fn filecoin_wallets_are_resolved_on_chain() {
         tokio::join!(Network::start(), Lotus::start(&beacons, LotusConfig::default()));
     let lotus = lotus.unwrap();
     let flags = ["--json", "--rpc", lotus.url().as_str()];
-    for missing in [F1, "f04660"] {
+    lotus.add_miner(77);
+    for (missing, reason) in
+        [(F1, "does not exist"), ("f04660", "does not exist"), ("f077", "miner")]
+    {
         let mut checker = network.checker(missing, missing, &flags);
         assert_eq!(checker.exit().await.code(), Some(2));
-        assert!(checker.stderr().contains("does not exist on chain"), "{}", checker.stderr());
+        assert!(checker.stderr().contains(reason), "{}", checker.stderr());
     }
     assert_eq!(get(&format!("{}/v1/checkers", network.url)).await.unwrap()["total"], 0);
 
