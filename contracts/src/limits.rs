@@ -13,6 +13,12 @@ pub(crate) const RPC_TIMEOUT: Duration = Duration::from_secs(20);
 /// A node that does not accept a connection in this time is passed over.
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// A read that fails within this time is made once more. A slower failure has used up its caller's patience.
+pub(crate) const QUICK_FAILURE: Duration = Duration::from_secs(2);
+
+/// The pause before that second read.
+pub(crate) const REREAD_AFTER: Duration = Duration::from_millis(50);
+
 /// A node's answer. Lotus's 10,000 logs take under half of this.
 pub(crate) const MAX_RESPONSE_BYTES: usize = 16 * 1024 * 1024;
 
@@ -72,7 +78,7 @@ pub(crate) const RESEND_AFTER: Duration = Duration::from_secs(60);
 /// The wait before offering a transaction that no node took.
 pub(crate) const RESEND_REFUSED_AFTER: Duration = Duration::from_secs(1);
 
-/// A transaction is replaced at higher fees after this many blocks.
+/// A transaction is replaced at higher fees after this many blocks, or as soon as the base fee outgrows its offer.
 pub(crate) const STUCK_BLOCKS: u64 = 5;
 
 /// Blocks for which a receipt may lag behind its nonce, before the nonce counts as used by another transaction.

@@ -7,6 +7,7 @@ use std::{
         Arc, OnceLock,
         atomic::{AtomicUsize, Ordering},
     },
+    time::Instant,
 };
 
 use alloy::primitives::{U64, U128, U256};
@@ -222,17 +223,34 @@ impl Rpc {
         Ok(self.request::<U128>("eth_maxPriorityFeePerGas", json!([])).await?.to())
     }
 
-    /// Asks each node in turn. A revert is final, and a node's refusal says more than another's outage.
+    /// One request. A read that fails quickly is made once more, since a single hiccup would otherwise undo a
+    /// caller's whole run of reads. The sender offers transactions again by its own rules.
     pub(crate) async fn request<T: DeserializeOwned>(
         &self,
         method: &str,
         params: Value,
     ) -> Result<T, Failure> {
+        let began = Instant::now();
+        match self.ask_each(method, &params).await {
+            Err(Failure::Outage(_) | Failure::Refused { .. })
+                if is_read(method) && began.elapsed() < limits::QUICK_FAILURE => {}
+            answer => return answer,
+        }
+        tokio::time::sleep(limits::REREAD_AFTER).await;
+        self.ask_each(method, &params).await
+    }
+
+    /// Asks each node in turn. A revert is final, and a node's refusal says more than another's outage.
+    async fn ask_each<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        params: &Value,
+    ) -> Result<T, Failure> {
         let Shared { nodes, preferred, .. } = &*self.0;
         let first = preferred.load(Ordering::Relaxed);
         let mut failure = Failure::Outage(String::new());
         for at in (first..nodes.len()).chain(0..first) {
-            match self.ask(&nodes[at], method, &params).await {
+            match self.ask(&nodes[at], method, params).await {
                 answer @ (Ok(_) | Err(Failure::Reverted(_))) => {
                     preferred.store(at, Ordering::Relaxed);
                     return answer;
@@ -272,6 +290,11 @@ impl Rpc {
         }
         node.post(method, params).await
     }
+}
+
+fn is_read(method: &str) -> bool {
+    method.starts_with("Filecoin.State")
+        || method.starts_with("eth_") && !method.starts_with("eth_send")
 }
 
 pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {

@@ -43,11 +43,13 @@ impl Receipt {
 }
 
 /// What one wait has seen so far. Heights are those at which something last happened.
+#[derive(Default)]
 struct Watch {
     /// Each nonce that is used, with its receipt unless another transaction used it.
     settled: Vec<(u64, Option<Receipt>)>,
     offered: Option<(u64, Instant)>,
     refusal: Option<String>,
+    height: Option<u64>,
     moved: Option<u64>,
     unreceipted: Option<u64>,
 }
@@ -97,13 +99,7 @@ impl Outbox {
     }
 
     async fn wait(&self, mut journal: Journal) -> Result<Vec<(u64, Option<Receipt>)>, Error> {
-        let mut watch = Watch {
-            settled: Vec::new(),
-            offered: None,
-            refusal: None,
-            moved: None,
-            unreceipted: None,
-        };
+        let mut watch = Watch::default();
         let (began, mut answered) = (Instant::now(), Instant::now());
         while !journal.pending.is_empty() {
             match self.step(&mut journal, &mut watch).await {
@@ -157,9 +153,13 @@ impl Outbox {
             watch.settled.push((journal.pending.remove(0).nonce, receipt));
             (watch.moved, watch.unreceipted) = (Some(height), None);
         }
-        if !journal.pending.is_empty()
-            && height >= *watch.moved.get_or_insert(height) + limits::STUCK_BLOCKS
-        {
+        let Some(first) = journal.pending.first() else { return Ok(()) };
+        let waited = height.saturating_sub(*watch.moved.get_or_insert(height));
+        let is_new_block = watch.height.replace(height).is_some_and(|last| last != height);
+        let outbid = is_new_block
+            && first.nonce == used
+            && self.rpc.head().await?.base_fee_per_gas > first.priced.fees.most.0;
+        if outbid || waited >= limits::STUCK_BLOCKS {
             self.unstick(journal, used).await?;
             (watch.moved, watch.offered) = (Some(height), None);
         }

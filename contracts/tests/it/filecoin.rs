@@ -159,6 +159,8 @@ async fn an_account_that_does_not_exist_is_told_from_an_outage() {
         matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Stop(why)) if why.contains("miner"))
     );
     lotus.inject(|faults| faults.errors = 1);
+    assert_eq!(lotus.rpc().lookup_id("f1known").await, Ok(Some(1234)), "one hiccup is ridden out");
+    lotus.inject(|faults| faults.errors = 2);
     assert!(matches!(lotus.rpc().lookup_id("f1known").await, Err(Error::Retry(_))));
     lotus.inject(|faults| faults.outage = true);
     assert!(matches!(lotus.rpc().lookup_id("f1known").await, Err(Error::Retry(_))));

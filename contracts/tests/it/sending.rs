@@ -218,6 +218,22 @@ async fn a_nonce_that_a_reorg_hands_back_is_filled() {
     assert_eq!(scene.contract.campaign(scene.campaign).await.unwrap().funds, Amount::fil(2_010));
 }
 
+#[tokio::test]
+async fn an_offer_below_the_base_fee_is_replaced_after_one_block() {
+    let (anvil, scene) = Scene::on_anvil(roomy()).await;
+    anvil.request("evm_setAutomine", json!([false])).await.unwrap();
+    let spike = async {
+        until(async || pooled(&anvil).await).await;
+        anvil.request("anvil_dropAllTransactions", json!([])).await.unwrap();
+        anvil.request("anvil_setNextBlockBaseFeePerGas", json!(["0x174876e800"])).await.unwrap();
+        anvil.request("evm_mine", json!([])).await.unwrap();
+        anvil.request("evm_setAutomine", json!([true])).await.unwrap();
+        anvil.rpc().head().await.unwrap().number
+    };
+    let (landed, spiked) = tokio::join!(scene.sender.send_one(scene.join(&key(1))), spike);
+    assert_eq!(landed.unwrap().block, spiked + 1);
+}
+
 struct FullDisk;
 
 impl Storage for FullDisk {
