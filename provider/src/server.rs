@@ -1,8 +1,8 @@
 //! The sidecar's HTTP face.
 
 use std::{
-    io,
     net::{IpAddr, Ipv6Addr, SocketAddr},
+    pin::pin,
     sync::Arc,
     time::SystemTime,
 };
@@ -33,25 +33,16 @@ struct Sidecar {
 /// Serves until `stop` is cancelled, then finishes the claims in hand.
 ///
 /// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET names the key.
-pub async fn serve(
-    config: Config,
-    listener: TcpListener,
-    stop: CancellationToken,
-) -> io::Result<()> {
+pub async fn serve(config: Config, listener: TcpListener, stop: CancellationToken) {
     let about =
         serde_json::json!({"signer": config.key.address().to_string(), "did": config.key.did()});
     let clients = RateLimiter::keyed(Quota::per_second(config.rate));
     let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
     let routes = Router::new()
         .fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
-    let service = routes.into_make_service_with_connect_info::<SocketAddr>();
-    let mut serving =
-        axum::serve(listener, service).with_graceful_shutdown(stop.cancelled_owned()).into_future();
-    loop {
-        match timeout(limits::FORGET_EVERY, &mut serving).await {
-            Ok(ended) => return ended,
-            Err(_) => sidecar.clients.retain_recent(),
-        }
+    let mut serving = pin!(lookout_retrieval::serve(listener, routes, stop));
+    while timeout(limits::FORGET_EVERY, &mut serving).await.is_err() {
+        sidecar.clients.retain_recent();
     }
 }
 

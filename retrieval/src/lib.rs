@@ -29,7 +29,7 @@ mod wire;
 pub use address::{Address, AddressError};
 pub use drand::{Drand, DrandError};
 pub use limits::Limits;
-pub use net::{BodyError, PrivateAddress, http_client, is_private, read_body};
+pub use net::{BodyError, PrivateAddress, http_client, is_private, read_body, serve};
 pub use prober::{Config, Probe, Prober};
 pub use reason::{Failure, Reason, causes};
 pub use request::{ByteRange, ContentPath, Request, RequestError};

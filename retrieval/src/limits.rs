@@ -126,3 +126,6 @@ pub(crate) const RELAY: Duration = Duration::from_secs(5);
 pub(crate) const NEXT_RELAY: Duration = Duration::from_millis(500);
 /// A beacon is about 250 bytes of JSON.
 pub(crate) const BEACON: usize = 4 * KIB;
+
+/// How long our own servers wait for a request's head, on a new connection or an idle one.
+pub(crate) const REQUEST_HEAD: Duration = Duration::from_secs(30);

@@ -91,6 +91,6 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     config.concurrency = args.concurrency;
     config.byte_limit = args.byte_limit;
     config.timeout = Duration::from(args.timeout);
-    lookout_provider::serve(config, listener, stop).await?;
+    lookout_provider::serve(config, listener, stop).await;
     Ok(ExitCode::SUCCESS)
 }

@@ -2,6 +2,7 @@
 
 use std::net::Ipv4Addr;
 
+use futures::FutureExt;
 use lookout_proofs::{ContentList, Key, Protocol, ScopeKind, Target};
 use lookout_retrieval::standin::{BitswapServer, Gateway, Health, Store};
 use tokio::net::TcpListener;
@@ -60,7 +61,7 @@ pub(super) async fn start(
             target.signer = Some(config.key.address());
             target.receipt_url = Some(format!("http://{}/receipt", listener.local_addr()?));
             let serving = lookout_provider::serve(config, listener, stop.clone());
-            tasks.spawn(async { Ok(serving.await?) });
+            tasks.spawn(serving.map(Ok));
         }
         let behaviour = match health {
             Health::Healthy => "healthy",

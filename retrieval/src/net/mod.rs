@@ -4,12 +4,14 @@ mod client;
 mod connect;
 mod dns;
 mod guard;
+mod server;
 pub(crate) mod tls;
 
 pub use client::{BodyError, PrivateAddress, http_client, read_body};
 pub(crate) use connect::{blame, first_to_connect, tcp};
 pub(crate) use dns::Dns;
 pub use guard::is_private;
+pub use server::serve;
 pub(crate) use tls::Tls;
 
 /// A connection, with or without TLS.
