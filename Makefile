@@ -6,11 +6,15 @@ NODE_TOOLS := node_modules/.package-lock.json
 PEERS := target/peers/provider
 DIST = lookout-$(shell cargo pkgid | sed 's/.*[#@]//')-$(shell rustc --print host-tuple)
 
+# Each end-to-end test is a whole network in real time, so more of them at once only makes them late.
+export RUST_TEST_THREADS ?= 3
+
 test: lint
 	npm run --silent contracts:test
 	cargo test --locked --workspace --no-fail-fast
 
 setup: $(NODE_TOOLS) $(PEERS)
+	.ci/packages
 
 $(NODE_TOOLS): package-lock.json
 	npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
@@ -33,7 +37,7 @@ fmt: $(NODE_TOOLS)
 	gofmt -w tests/peers
 
 soak: setup
-	SOAK_PERIODS=20 SOAK_SEED=$${SOAK_SEED:-2} cargo test --locked --workspace --test e2e faults:: -- --nocapture
+	SOAK_PERIODS=25 SOAK_SEED=$${SOAK_SEED:-2} cargo test --locked --workspace --test e2e faults:: -- --nocapture
 
 bench: setup
 	cargo bench --locked --bench bench -- $(ROWS)
