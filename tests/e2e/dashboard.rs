@@ -158,12 +158,13 @@ async fn on_chain_it_shows_commit_challenge_proof_and_payment() {
         &[],
     );
     let (ready, summary) = (devnet.event("ready").await, devnet.event("summary").await);
-    let honest = summary["checkers"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find(|checker| checker["behaviour"] == "honest");
-    let url = ready["orchestrator"].as_str().unwrap().trim_end_matches('/');
-    let scene = json!({ "url": url, "contract": ready["contract"], "checker": honest.unwrap() });
+    let checkers = summary["checkers"].as_array().unwrap();
+    let checker = |behaviour: &str| {
+        checkers.iter().find(|checker| checker["behaviour"] == behaviour).unwrap()
+    };
+    let scene = json!({
+        "url": ready["orchestrator"].as_str().unwrap().trim_end_matches('/'), "contract": ready["contract"],
+        "honest": checker("honest"), "padding": checker("padding"),
+    });
     Script::start(folder.path(), "chain.mjs", &scene).passes().await;
 }
