@@ -22,8 +22,10 @@ use tokio::{
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 const BACKLOG: u32 = 1024;
-/// An accept fails when files run out, and trying again at once would spin.
-const AFTER_ACCEPT_ERROR: Duration = Duration::from_millis(50);
+/// Ten seconds of tries to get the port back.
+const REBINDS: u32 = 200;
+/// After a failed accept or bind, trying again at once would spin.
+const PAUSE: Duration = Duration::from_millis(50);
 
 type Handler = Arc<dyn Fn(TcpStream) -> BoxFuture<'static, ()> + Send + Sync>;
 pub(crate) type Reply = Response<UnsyncBoxBody<Bytes, io::Error>>;
@@ -47,6 +49,19 @@ fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
     Ok(socket)
 }
 
+/// A child that another thread is starting holds a copy of the old listener until it execs.
+async fn rebind(address: SocketAddr) -> io::Result<TcpSocket> {
+    for _ in 0..REBINDS {
+        match bind(address) {
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse => {
+                tokio::time::sleep(PAUSE).await
+            }
+            bound => return bound,
+        }
+    }
+    bind(address)
+}
+
 fn listen(socket: TcpSocket, handler: Handler) -> io::Result<State> {
     let (listener, stop) = (socket.listen(BACKLOG)?, CancellationToken::new());
     let stopped = stop.clone();
@@ -56,7 +71,7 @@ fn listen(socket: TcpSocket, handler: Handler) -> io::Result<State> {
             while connections.try_join_next().is_some() {}
             match accepted.and_then(|(stream, _)| stream.set_nodelay(true).map(|()| stream)) {
                 Ok(stream) => drop(connections.spawn(handler(stream))),
-                Err(_) => tokio::time::sleep(AFTER_ACCEPT_ERROR).await,
+                Err(_) => tokio::time::sleep(PAUSE).await,
             }
         }
         connections.shutdown().await;
@@ -107,10 +122,10 @@ impl Server {
             Some(State::Online(stop, task)) => {
                 stop.cancel();
                 task.await?;
-                bind(self.address)?
+                rebind(self.address).await?
             }
             Some(State::Offline(socket)) => socket,
-            None => bind(self.address)?,
+            None => rebind(self.address).await?,
         };
         *state = Some(if online {
             listen(socket, self.handler.clone())?
