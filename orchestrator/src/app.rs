@@ -7,7 +7,10 @@ use lookout_proofs::{Address, B256, BeaconSigner, BeaconSource, Campaign, Key, S
 use lookout_retrieval::{Drand, http_client, is_private};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use tokio::sync::{Notify, OnceCell, mpsc, watch};
+use tokio::{
+    sync::{Notify, OnceCell, mpsc, watch},
+    task::JoinSet,
+};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -15,7 +18,8 @@ use crate::{
     api::Gates,
     catalog::{Beacons, Catalog},
     error::{Fault, Result},
-    ingest::Batch,
+    heartbeats::{self, Beat},
+    ingest::{self, Arrivals, Batch},
     limits::{FIRST_CONNECT, RESTART, WAITING_BATCHES},
     metrics::Metrics,
     store::Store,
@@ -34,6 +38,8 @@ pub(crate) struct App {
     pub http: reqwest::Client,
     /// Verified reports on their way to the disk.
     pub batches: mpsc::Sender<Batch>,
+    pub beats: mpsc::Sender<Beat>,
+    pub arrivals: Arrivals,
     /// The id of the latest event that this replica has seen.
     pub last_event: watch::Sender<u64>,
     /// Told when this replica has written events, so that it sees them without waiting.
@@ -53,10 +59,12 @@ struct Identity {
 }
 
 impl App {
+    /// Connects to the database, and starts the tasks that write reports and heartbeats to it.
     pub(crate) async fn open(
         mut config: Config,
         stop: CancellationToken,
-    ) -> Result<(Arc<Self>, mpsc::Receiver<Batch>), StartError> {
+        writers: &mut JoinSet<()>,
+    ) -> Result<Arc<Self>, StartError> {
         let http = http_client(true)
             .map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
         let store = Store::open(&config.database).await?;
@@ -129,7 +137,10 @@ impl App {
             // Its round numbers are Unix times.
             (None, _) => Beacons::Local(Box::new(BeaconSigner::new(secret(&key, "beacon"), 1, 1))),
         };
-        let (batches, received) = mpsc::channel(WAITING_BATCHES);
+        let (batches, waiting) = mpsc::channel(WAITING_BATCHES);
+        writers.spawn(ingest::write(store.clone(), waiting));
+        let (beats, waiting) = mpsc::channel(WAITING_BATCHES);
+        writers.spawn(heartbeats::write(store.clone(), waiting));
         let app = Self {
             catalog: Catalog::new(&config, store.clone(), beacons),
             gates: Gates::new(&config),
@@ -144,13 +155,15 @@ impl App {
             store,
             http,
             batches,
+            beats,
+            arrivals: Arrivals::default(),
             stop,
         };
         if let Mode::Chainless(local) = &app.config.mode {
             target_file::load_at_start(&app, &local.targets).await?;
         }
         webhooks::register(&app).await?;
-        Ok((Arc::new(app), received))
+        Ok(Arc::new(app))
     }
 
     pub(crate) fn chain(&self) -> Option<&Chain> {

@@ -7,7 +7,7 @@ use std::{
 };
 
 use lookout_proofs::{
-    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, ContentList, ContentRoot,
+    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, Cid, ContentList, ContentRoot,
     Period, Target,
 };
 use lookout_retrieval::Drand;
@@ -117,6 +117,7 @@ pub(crate) struct Catalog {
     rounds: Cache<(u64, u64, u32), Arc<Round>>,
     targets: Cache<B256, Arc<[Target]>>,
     lists: Cache<B256, Arc<ContentList>>,
+    first_cids: tokio::sync::Mutex<Arc<HashMap<B256, Cid>>>,
 }
 
 /// Keeps what a look-up finds, and nothing where it finds nothing. Callers that ask at once share one look-up.
@@ -151,6 +152,7 @@ impl Catalog {
             beacons,
             store,
             chainless,
+            first_cids: Default::default(),
             periods: Cache::builder().time_to_live(FRESH).build(),
             rounds: Cache::builder().max_capacity(CACHED_ROUNDS).eviction_policy(newest()).build(),
             targets: Cache::builder().max_capacity(8).eviction_policy(newest()).build(),
@@ -262,6 +264,15 @@ impl Catalog {
 
     pub(crate) async fn list(&self, root: B256) -> Result<Option<Arc<ContentList>>> {
         found(&self.lists, root, async { Ok(self.store.list(root).await?.map(Arc::new)) }).await
+    }
+
+    /// The first CID of each content list, these among them if they are published.
+    pub(crate) async fn first_cids(&self, roots: &[B256]) -> Result<Arc<HashMap<B256, Cid>>> {
+        let mut known = self.first_cids.lock().await;
+        if !roots.iter().all(|root| known.contains_key(root)) {
+            *known = Arc::new(self.store.first_cids().await?);
+        }
+        Ok(known.clone())
     }
 
     /// The list that a target names, if it is published.

@@ -37,7 +37,12 @@ impl Fault {
 
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
-        Self::Store(error.to_string())
+        Self::Store(match error {
+            sqlx::Error::PoolTimedOut => {
+                "it gives no connection; check that it runs, and its URL".into()
+            }
+            error => error.to_string(),
+        })
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) struct Health {
     /// Failed reports that have been kept as evidence, ever.
     pub failures: u64,
     place: Place,
+    /// Its place before the running round showed it to be down, until that round is judged.
+    fell_from: Option<Place>,
     /// The latest rounds, a letter each.
     recent: String,
     /// Rounds in a row without a verdict.
@@ -58,6 +60,7 @@ impl Default for Health {
             held: false,
             failures: 0,
             place,
+            fell_from: None,
             recent,
             quiet: 0,
         }
@@ -77,8 +80,15 @@ impl Health {
             .collect()
     }
 
-    /// Takes the verdict of the round that began at `round`, which may still be running if the verdict is `down`.
-    pub(crate) fn observe(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+    /// Takes a `down` that the round which began at `round` shows before it is over.
+    pub(crate) fn fall(&mut self, reason: Option<&str>, round: u64, now: u64) {
+        if self.judged.is_none_or(|judged| judged < round) {
+            self.fell_from = Some(self.place);
+            self.observe(Status::Down, reason, round, now);
+        }
+    }
+
+    fn observe(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
         // Grace times overlap, so a round can be judged after the next one has shown the target to be down.
         if self.judged.is_some_and(|judged| judged > round) {
             return;
@@ -113,6 +123,12 @@ impl Health {
     pub(crate) fn conclude(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
         self.recent.extend(LETTERS.iter().filter(|(s, _)| *s == status).map(|(_, letter)| letter));
         self.recent.drain(..self.recent.len().saturating_sub(RECENT_ROUNDS));
+        // Later reports can overturn an early `down`, and the node then has nothing to make up for.
+        if let Some(place) = self.fell_from.take_if(|_| self.judged == Some(round))
+            && status != Status::Down
+        {
+            (self.place, self.quiet) = (place, QUIET_ROUNDS);
+        }
         self.observe(status, reason, round, now);
     }
 
@@ -194,12 +210,23 @@ mod tests {
     #[test]
     fn an_older_round_does_not_undo_a_newer_down() {
         let mut health = after(&[Up]);
-        health.observe(Down, Some("timeout"), 2, 2);
+        health.fall(Some("timeout"), 2, 2);
         health.conclude(Up, None, 1, 3);
         assert_eq!(
             (health.status, health.is_listed(), health.reason.as_deref()),
             (Down, false, Some("timeout"))
         );
+    }
+
+    #[test]
+    fn a_node_is_back_at_once_where_the_round_overturns_its_early_down() {
+        for (verdict, listed) in [(Up, true), (Degraded, true), (Unknown, true), (Down, false)] {
+            let mut health = after(&[Up]);
+            health.fall(None, 1, 1);
+            assert!(!health.is_listed());
+            health.conclude(verdict, None, 1, 2);
+            assert_eq!((health.status, health.is_listed()), (verdict, listed));
+        }
     }
 
     #[test]

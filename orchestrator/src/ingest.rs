@@ -1,9 +1,9 @@
 //! From a batch of tokens to durable reports: verifying each against its job, and committing many at once.
 
 use std::{
-    collections::{HashMap, hash_map::Entry},
+    collections::{BTreeMap, HashMap, HashSet},
     net::IpAddr,
-    sync::Arc,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
 use lookout_proofs::{
@@ -77,12 +77,47 @@ pub(crate) struct Batch {
     done: oneshot::Sender<Result<Vec<bool>>>,
 }
 
+/// How many requests with reports are in hand, by the second in which they arrived.
+#[derive(Default)]
+pub(crate) struct Arrivals(Mutex<BTreeMap<u64, usize>>);
+
+struct Arrival<'a> {
+    among: &'a Arrivals,
+    time: u64,
+}
+
+impl Arrivals {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<u64, usize>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn note(&self) -> Arrival<'_> {
+        let time = clock::now();
+        *self.lock().entry(time).or_default() += 1;
+        Arrival { among: self, time }
+    }
+
+    /// Whether any that arrived by this time is still being verified or stored.
+    pub(crate) fn any_by(&self, time: u64) -> bool {
+        self.lock().range(..=time).next().is_some()
+    }
+}
+
+impl Drop for Arrival<'_> {
+    fn drop(&mut self) {
+        self.among.lock().retain(|time, count| {
+            *count -= usize::from(*time == self.time);
+            *count > 0
+        });
+    }
+}
+
 /// What one request has looked up so far.
 struct Examiner<'a> {
     app: &'a App,
-    ip: IpAddr,
     arrived: u64,
-    seats: HashMap<Address, (Option<Seat>, u64)>,
+    /// Each with its checker's subnet.
+    seats: HashMap<Address, (Seat, u64)>,
     rounds: HashMap<(u64, u32), Result<Arc<Round>, Flaw>>,
 }
 
@@ -93,10 +128,13 @@ pub(crate) async fn receive(
     tokens: Vec<Token>,
 ) -> Result<Option<Vec<ReportResult>>> {
     let Ok(turn) = app.batches.try_reserve() else { return Ok(None) };
-    let mut examiner =
-        Examiner { app, ip, arrived: clock::now(), seats: HashMap::new(), rounds: HashMap::new() };
+    let arrival = app.arrivals.note();
     let verified =
         app.gates.compute(move || tokens.iter().map(Report::verify).collect::<Vec<_>>()).await?;
+    let checkers: HashSet<_> = verified.iter().flatten().map(Signed::signer).collect();
+    let seats = app.store.seats_of(checkers.into_iter().collect()).await?.into_iter();
+    let seats = seats.map(|(checker, seat)| (checker, (seat, app.subnet(ip, checker)))).collect();
+    let mut examiner = Examiner { app, arrived: arrival.time, seats, rounds: HashMap::new() };
 
     let (mut reports, mut refused, mut results) = (Vec::new(), Counts::new(), Vec::new());
     for report in verified {
@@ -109,7 +147,7 @@ pub(crate) async fn receive(
                 }
                 Err(flaw) => {
                     // Only checkers that ever had a seat are counted, or new keys could fill the table.
-                    if flaw != Flaw::NotYet && examiner.seat(report.signer()).await?.0.is_some() {
+                    if flaw != Flaw::NotYet && examiner.seats.contains_key(&report.signer()) {
                         *refused.entry((report.signer(), flaw.words().0)).or_default() += 1;
                     }
                     Some(flaw.result(flaw.words().1.to_owned()))
@@ -138,14 +176,6 @@ pub(crate) async fn receive(
 }
 
 impl Examiner<'_> {
-    async fn seat(&mut self, checker: Address) -> Result<(Option<Seat>, u64)> {
-        Ok(match self.seats.entry(checker) {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(new) => *new
-                .insert((self.app.store.seat(checker).await?, self.app.subnet(self.ip, checker))),
-        })
-    }
-
     async fn round(&mut self, report: &Signed<Report>) -> Result<Result<Arc<Round>, Flaw>> {
         let (app, on_chain) = (self.app, self.app.chain().is_some());
         let Some(stored) = app.catalog.period(report.period).await? else {
@@ -180,12 +210,12 @@ impl Examiner<'_> {
             Ok(round) => round,
             Err(flaw) => return Ok(Err(flaw)),
         };
-        let (seat, subnet) = self.seat(checker).await?;
+
         let is_late = arrived > round.deadline();
         // Without a chain only the latest seat is known. A late report has no vote and earns nothing, so any will do.
-        if !seat.is_some_and(|seat| round.seats(seat) || is_late && !on_chain) {
-            return Ok(Err(Flaw::NotAChecker));
-        }
+        let seat =
+            self.seats.get(&checker).filter(|(seat, _)| round.seats(*seat) || is_late && !on_chain);
+        let Some(&(_, subnet)) = seat else { return Ok(Err(Flaw::NotAChecker)) };
         let Some((assignment, target)) =
             round.assign(checker, slot).filter(|_| round.slots(checker).contains(&slot))
         else {
@@ -267,4 +297,21 @@ async fn commit(store: &Store, stamp: u64, batches: &[Batch]) -> Result<Vec<bool
     tx.add_report_counts(&counts).await?;
     tx.commit().await?;
     Ok(is_new)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Arrivals;
+
+    #[test]
+    fn a_request_is_in_hand_until_it_is_answered() {
+        let arrivals = Arrivals::default();
+        let (first, second) = (arrivals.note(), arrivals.note());
+        let time = second.time;
+        assert!(!arrivals.any_by(first.time - 1));
+        drop(first);
+        assert!(arrivals.any_by(time));
+        drop(second);
+        assert!(!arrivals.any_by(u64::MAX));
+    }
 }

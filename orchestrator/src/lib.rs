@@ -13,6 +13,7 @@ mod config;
 mod error;
 mod export;
 mod health;
+mod heartbeats;
 mod ingest;
 mod leader;
 mod limits;
@@ -64,13 +65,12 @@ impl Orchestrator {
         let local_addr = listener.local_addr().map_err(unbound)?;
         let stop = stop.child_token();
         let stop_on_drop = stop.clone().drop_guard();
-        let (app, batches) = App::open(config, stop.clone()).await?;
+        let mut background = JoinSet::new();
+        let app = App::open(config, stop.clone(), &mut background).await?;
         let address = app.key.address();
 
         let task = tokio::spawn(async move {
             let _stop_on_drop = stop_on_drop;
-            let mut background = JoinSet::new();
-            background.spawn(ingest::write(app.store.clone(), batches));
             background.spawn(upkeep::follow_events(app.clone()));
             let drained = async {
                 stop.cancelled().await;

@@ -16,6 +16,12 @@ pub(crate) const BODY_BYTES: usize = 160 * KIB;
 /// Bodies of batches in memory at once, so that uploads cannot exhaust it.
 pub(crate) const BATCH_MEMORY: usize = 256 * MIB;
 
+/// One client's share of that: two of the largest batches, or about twenty usual ones.
+pub(crate) const CLIENT_MEMORY: usize = 2 * BATCH_BYTES;
+
+/// A JSON body that sends nothing for this long is given up, with the memory that it holds.
+pub(crate) const BODY_STALL: Duration = Duration::from_secs(5);
+
 /// A line of a content list. The longest CID is 110 characters in base32, and 140 in base16.
 pub(crate) const LIST_LINE_BYTES: usize = 256;
 
@@ -76,7 +82,10 @@ pub(crate) const RULING_ROUNDS: u32 = 64;
 /// Reports in one transaction. More would share the disk flush no better, and keep other writers waiting.
 pub(crate) const REPORTS_PER_COMMIT: usize = 4000;
 
-/// Requests that wait for that transaction. Past this, clients are told to come back.
+/// Heartbeats in one transaction, which then takes some tens of milliseconds.
+pub(crate) const HEARTBEATS_PER_COMMIT: usize = 128;
+
+/// Requests that wait for either transaction. Past this, clients are told to come back.
 pub(crate) const WAITING_BATCHES: usize = 4096;
 
 /// Rows in one statement: a hundredth of the round trips, and far below either database's limit on parameters.
@@ -114,7 +123,7 @@ pub(crate) const FIRST_CONNECT: Duration = Duration::from_secs(30);
 pub(crate) const REFEREE_TICK: (Duration, Duration) =
     (Duration::from_millis(200), Duration::from_secs(1));
 
-/// An own probe gets a round's length, within these bounds, so that it is never stricter than a checker's.
+/// The bounds of an own probe's time-out, neither of which is below a checker's.
 pub(crate) const PROBE_TIMEOUT: (Duration, Duration) =
     (Duration::from_secs(2), Duration::from_secs(30));
 
@@ -122,8 +131,14 @@ pub(crate) const PROBE_TIMEOUT: (Duration, Duration) =
 /// nothing about that round.
 pub(crate) const PROBE_STALE: u64 = 30;
 
+/// CIDs of a round that are tried on a failing target before it is called down, reported or not.
+pub(crate) const OTHER_CIDS: usize = 8;
+
 /// Seconds that a due round waits for its probes: for a pair of time-outs, twice over.
 pub(crate) const PROBE_PATIENCE: u64 = 130;
+
+/// Seconds that a due round waits for reports that came in time and are not on the disk yet.
+pub(crate) const ARRIVAL_PATIENCE: u64 = 10;
 
 /// Probed content kept for the digests of reports still to come. What does not fit is fetched once more.
 pub(crate) const KEPT_BYTES: usize = 256 * MIB;
@@ -183,7 +198,8 @@ pub(crate) const PROOFS_PER_TURN: usize = 128;
 /// Those that are simulated at once.
 pub(crate) const SIMULATIONS: usize = 8;
 
-/// Payments that one proven commitment can cause: its own, and one more after a reorg.
+/// Payments that are tried for one proven commitment: its own, and one more after a reorg or a refusal. A last one
+/// is tried when the period has closed. After that anyone else can still send it.
 pub(crate) const PAYMENTS_PER_PROOF: u8 = 2;
 
 /// Seconds, or one period if that is longer, for which a relayed join or leave bars the checker's next, and a join

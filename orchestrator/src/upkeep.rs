@@ -32,12 +32,11 @@ pub(crate) async fn watch_beacons(leader: Leader) -> Result<()> {
     loop {
         if let Some((stored, round)) = catalog.running(clock::now()).await? {
             let period = &stored.terms.period;
+            let halfway_ms =
+                period.round_start(round) * 1000 + u64::from(period.round_seconds) * 500;
             match catalog.round(&stored, round).await {
                 Ok(_) => leader.alert("no_beacon", None).await?,
-                Err(Fault::Beacon(error))
-                    if clock::now()
-                        > period.round_start(round) + u64::from(period.round_seconds / 2) =>
-                {
+                Err(Fault::Beacon(error)) if clock::now_ms() >= halfway_ms => {
                     tracing::debug!("{error}");
                     let message = "No drand relay gives the round's beacon, so there are no jobs. Check --drand.";
                     leader.alert("no_beacon", Some(message.into())).await?;

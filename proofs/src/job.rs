@@ -89,8 +89,7 @@ impl Period {
             + u64::from(slot))
             % targets) as u32;
         let pick = reduce(id, self.cids_per_round.into()) as u32;
-        let entry_hash =
-            tagged(Tag::Entry, &[key, value, &target.to_be_bytes(), &pick.to_be_bytes()]);
+        let entry_hash = entry_hash(key, beacon, target, pick);
         let window = self.receipt_window(round);
         Some(Assignment {
             id,
@@ -103,6 +102,30 @@ impl Period {
             window,
         })
     }
+
+    /// The CIDs, each with its scope, that a round's jobs choose from for the target at this position.
+    pub fn choices<'a>(
+        &self,
+        beacon: B256,
+        position: u32,
+        target: &'a Target,
+        list: &'a ContentList,
+    ) -> impl Iterator<Item = (Cid, Scope)> + use<'a> {
+        let key = self.key();
+        (0..self.cids_per_round.max(1)).filter_map(move |pick| {
+            let hash = entry_hash(key.as_slice(), beacon, position, pick);
+            let cid = list.get(reduce(hash, target.content.size.into()) as u32)?;
+            Some((cid, scope(target, beacon, &cid)))
+        })
+    }
+}
+
+fn entry_hash(key: &[u8], beacon: B256, target: u32, pick: u32) -> B256 {
+    tagged(Tag::Entry, &[key, beacon.as_slice(), &target.to_be_bytes(), &pick.to_be_bytes()])
+}
+
+fn scope(target: &Target, beacon: B256, cid: &Cid) -> Scope {
+    Scope::new(target.scope, Seed(tagged(Tag::Seed, &[beacon.as_slice(), &cid.to_bytes()])))
 }
 
 impl Assignment {
@@ -128,10 +151,7 @@ impl Assignment {
     fn complete(&self, target: &Target, cid: Option<Cid>) -> Result<Job, JobError> {
         let Self { id, slot, round, .. } = *self;
         let cid = cid.ok_or_else(|| JobError { slot, entry: self.entry(target) })?;
-        let scope = Scope::new(
-            target.scope,
-            Seed(tagged(Tag::Seed, &[self.beacon.as_slice(), &cid.to_bytes()])),
-        );
+        let scope = scope(target, self.beacon, &cid);
         let (witnesses, window) = ([target.signer, self.referee], self.window.clone());
         Ok(Job { id, slot, round, target: self.target, cid, scope, witnesses, window })
     }

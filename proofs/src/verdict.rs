@@ -1,7 +1,7 @@
 //! From one round's reports on a target to its verdict: who votes, and what the votes add up to.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fmt,
     net::{IpAddr, Ipv4Addr, Ipv6Addr},
 };
@@ -181,12 +181,24 @@ impl Verdict {
     }
 
     /// The verdict on each target that the evidence names, by its position.
-    pub fn of_each(quorum: u32, evidence: &[Evidence]) -> BTreeMap<u32, Self> {
+    ///
+    /// `served` are the targets that passed any own probe, even of a CID that nobody reported. None of them is down.
+    pub fn of_each(
+        quorum: u32,
+        evidence: &[Evidence],
+        served: &BTreeSet<u32>,
+    ) -> BTreeMap<u32, Self> {
         let mut targets: BTreeMap<u32, Vec<&Evidence>> = BTreeMap::new();
         for report in evidence {
             targets.entry(report.target).or_default().push(report);
         }
-        targets.into_iter().map(|(target, evidence)| (target, Self::of(quorum, evidence))).collect()
+        let verdict = |(target, evidence)| match Self::of(quorum, evidence) {
+            verdict if verdict.status == Status::Down && served.contains(&target) => {
+                (target, Self { status: Status::Degraded, ..verdict })
+            }
+            verdict => (target, verdict),
+        };
+        targets.into_iter().map(verdict).collect()
     }
 }
 
@@ -238,6 +250,10 @@ pub(crate) mod tests {
     fn down_needs_every_own_probe_to_have_failed_twice() {
         assert_eq!(status(&votes(0, 9, PASSED)), Status::Degraded);
         assert_eq!(status(&votes(0, 9, Probed { passed: true, failures: 2 })), Status::Degraded);
+        assert_eq!(
+            Verdict::of_each(3, &votes(0, 9, FAILED), &[0].into())[&0].status,
+            Status::Degraded
+        );
         for other_cid in [PASSED, Probed::default()] {
             assert_eq!(
                 status(

@@ -15,7 +15,7 @@ use lookout_proofs::{Address, Amount, Key, parse_signer};
 use serde_json::json;
 use url::Url;
 
-use super::{key_file, output, shutdown, size, usage};
+use super::{key_file, output, shutdown, size, spending::seconds, usage};
 
 const KEY: &str = "LOOKOUT_ORCHESTRATOR_KEY";
 const WITHOUT_CHAIN: &str = "Without a chain";
@@ -183,15 +183,6 @@ fn socket(text: &str) -> Result<SocketAddr, &'static str> {
         .ok_or("write it like 127.0.0.1:8080")
 }
 
-fn seconds(text: &str) -> Result<u32, &'static str> {
-    let time = humantime::parse_duration(text).ok().filter(|time| time.subsec_nanos() == 0);
-    let seconds = time.map(|time| time.as_secs()).or_else(|| text.parse().ok());
-    seconds
-        .and_then(|seconds| seconds.try_into().ok())
-        .filter(|seconds| *seconds > 0)
-        .ok_or("write whole seconds, like 60s or 5m")
-}
-
 fn network(text: &str) -> Result<IpNet, &'static str> {
     text.parse()
         .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
@@ -260,6 +251,9 @@ impl Args {
         let mut chainless =
             Chainless::new(local.targets.clone().context("give --targets or --contract")?);
         set(&mut chainless.round_seconds, local.round);
+        if chainless.round_seconds == 0 {
+            bail!("--round must be at least a second");
+        }
         if local.period.is_some_and(|period| !period.is_multiple_of(chainless.round_seconds)) {
             bail!("--period must be a whole number of rounds of {} s", chainless.round_seconds);
         }

@@ -8,6 +8,7 @@ mod devnet;
 mod faults;
 #[cfg(unix)]
 mod network;
+mod orchestrator;
 #[path = "../peers/mod.rs"]
 #[allow(dead_code, reason = "retrieval's tests use the rest")]
 mod peers;

@@ -19,26 +19,43 @@ use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
 use ipnet::IpNet;
 use moka::future::Cache;
 use serde::de::DeserializeOwned;
-use tokio::sync::Semaphore;
+use tokio::{sync::Semaphore, time::timeout};
 
-use super::{Answer, Refused, Shared, targets::Board};
+use super::{
+    Answer, Refused, Shared,
+    memory::{Held, Memory},
+    targets::Board,
+};
 use crate::{
     Config,
     app::App,
     error::{Fault, Result},
-    limits::{BATCH_MEMORY, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS, UPLOAD, UPLOADS},
+    limits::{
+        BATCH_BYTES, BODY_BYTES, BODY_STALL, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS,
+        UPLOAD, UPLOADS,
+    },
 };
 
 /// Where a request came from.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Client(pub IpAddr);
 
+impl Client {
+    /// What its limits are counted under. One IPv6 host has a whole /64.
+    fn host(self) -> IpAddr {
+        match self.0 {
+            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
+            ip => ip,
+        }
+    }
+}
+
 type Kept = (StatusCode, HeaderMap, Bytes);
 
 pub(crate) struct Gates {
     rate: DefaultKeyedRateLimiter<IpAddr>,
     burst: NonZeroU32,
-    memory: Semaphore,
+    memory: Memory,
     cores: Arc<Semaphore>,
     /// By the latest event and the URI.
     answers: Cache<(u64, String), Kept>,
@@ -59,7 +76,7 @@ impl Gates {
         Self {
             rate: RateLimiter::keyed(Quota::per_second(rate).allow_burst(burst)),
             burst,
-            memory: Semaphore::new(BATCH_MEMORY),
+            memory: Memory::default(),
             cores: Arc::new(Semaphore::new(
                 std::thread::available_parallelism().map_or(2, usize::from),
             )),
@@ -90,17 +107,12 @@ impl Gates {
     }
 
     /// Takes the price of this many requests from a client's rate.
-    pub(super) fn charge(&self, Client(ip): Client, requests: usize) -> Answer<()> {
+    pub(super) fn charge(&self, client: Client, requests: usize) -> Answer<()> {
         // The request itself has taken one, so a whole burst could never be afforded.
         let Some(cost) = NonZeroU32::new(requests.min(self.burst.get() as usize - 1) as u32) else {
             return Ok(());
         };
-        // One IPv6 host has a whole /64.
-        let key = match ip {
-            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
-            ip => ip,
-        };
-        let Ok(Err(refused)) = self.rate.check_key_n(&key, cost) else { return Ok(()) };
+        let Ok(Err(refused)) = self.rate.check_key_n(&client.host(), cost) else { return Ok(()) };
         let wait = refused.wait_time_from(self.rate.clock().now()).as_secs() + 1;
         Err(Refused::limited(
             "rate_limit",
@@ -109,10 +121,29 @@ impl Gates {
         ))
     }
 
-    /// Reads a JSON body of at most `limit` bytes. Memory is counted as bytes come, so a silent client holds none.
-    pub(super) async fn json<T: DeserializeOwned>(&self, body: Body, limit: usize) -> Answer<T> {
-        let (mut chunks, mut bytes, mut held) = (body.into_data_stream(), Vec::new(), Vec::new());
-        while let Some(chunk) = chunks.next().await {
+    pub(super) async fn json<T: DeserializeOwned>(&self, client: Client, body: Body) -> Answer<T> {
+        self.read(client, body, BODY_BYTES).await.map(|(value, _)| value)
+    }
+
+    /// Reads reports or leaves, whose memory stays counted until the second part is dropped.
+    pub(super) async fn batch<T: DeserializeOwned>(
+        &self,
+        client: Client,
+        body: Body,
+    ) -> Answer<(T, Held<'_>)> {
+        self.read(client, body, BATCH_BYTES).await
+    }
+
+    async fn read<T: DeserializeOwned>(
+        &self,
+        client: Client,
+        body: Body,
+        limit: usize,
+    ) -> Answer<(T, Held<'_>)> {
+        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        let mut held = self.memory.hold(client.host());
+        let stalled = |_| Refused::later("timeout", "The request's body stalled. Try again.");
+        while let Some(chunk) = timeout(BODY_STALL, chunks.next()).await.map_err(stalled)? {
             let chunk =
                 chunk.map_err(|_| Refused::bad("bad_request", "The request's body broke off."))?;
             if bytes.len() + chunk.len() > limit {
@@ -120,12 +151,12 @@ impl Gates {
                     "This request may have {limit} bytes at most."
                 )));
             }
-            held.push(
-                self.memory.try_acquire_many(chunk.len() as u32).map_err(|_| Refused::busy())?,
-            );
+            if !held.grow(chunk.len()) {
+                return Err(Refused::busy());
+            }
             bytes.extend_from_slice(&chunk);
         }
-        serde_json::from_slice(&bytes).map_err(|error| {
+        serde_json::from_slice(&bytes).map(|value| (value, held)).map_err(|error| {
             Refused::bad("bad_request", format!("The body is malformed: {error}."))
         })
     }
@@ -162,7 +193,7 @@ pub(super) async fn admit(
 
     let answer = async {
         app.gates.charge(client, usize::from(route != "/healthz"))?;
-        let answered = tokio::time::timeout(time, next.run(request)).await;
+        let answered = timeout(time, next.run(request)).await;
         answered.map_err(|_| Refused::later("timeout", "The request took too long. Try again."))
     };
     let mut response = Refused::reshape(answer.await.into_response()).await;

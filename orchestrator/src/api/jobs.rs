@@ -18,12 +18,15 @@ use lookout_proofs::{
     },
 };
 
+use tokio::sync::oneshot;
+
 use super::{Answer, Refused, Shared, gates::Client};
 use crate::{
-    Chain, Version, clock, ingest,
-    limits::{
-        BATCH_BYTES, BODY_BYTES, ITEMS_PER_REQUEST, LABEL_CHARS, RULING_ROUNDS, RULINGS_PER_ANSWER,
-    },
+    Chain, Version, clock,
+    error::Fault,
+    heartbeats::Beat,
+    ingest,
+    limits::{ITEMS_PER_REQUEST, LABEL_CHARS, RULING_ROUNDS, RULINGS_PER_ANSWER},
     store::{Heartbeat, Stage},
 };
 
@@ -52,7 +55,7 @@ pub(super) async fn hello(
     Extension(client): Extension<Client>,
     body: Body,
 ) -> Answer<Json<Welcome>> {
-    let request: HelloRequest = app.gates.json(body, BODY_BYTES).await?;
+    let request: HelloRequest = app.gates.json(client, body).await?;
     let hello = Hello::verify(&request.hello)
         .map_err(|error| Refused::bad("bad_token", error.to_string()))?;
     if hello.orchestrator != app.key.address() {
@@ -90,16 +93,23 @@ pub(super) async fn hello(
         first_seen: now,
         last_seen: now,
     };
-    let mut tx = app.store.begin().await?;
+    let (cap, (done, stored)) = (app.subnet_cap(checker), oneshot::channel());
+    let seat =
+        cap.filter(|_| app.chain().is_none()).map(|cap| (app.subnet(client.0, checker), cap));
     // A clock that once ran far ahead must not shut out every later heartbeat.
-    tx.put_heartbeat(&heartbeat, hello.time().min(now)).await?;
-    let waiting = match app.subnet_cap(checker) {
-        _ if app.chain().is_some() => None,
-        None => Some(format!("This network takes only checkers that its operator lists. Ask them to add {checker}.")),
-        Some(cap) => (!tx.take_seat(checker, app.subnet(client.0, checker), now, cap).await?)
-            .then(|| format!("{cap} other checkers on your part of the internet have jobs. This one starts when one of them stops.")),
+    let beat = Beat { heartbeat, signed: hello.time().min(now), seat, done };
+    app.beats.try_send(beat).map_err(|_| Refused::busy())?;
+    let is_seated = stored.await.map_err(|_| Fault::Interrupted)??;
+    let waiting = match cap {
+        _ if is_seated || app.chain().is_some() => None,
+        None => Some(format!(
+            "This network takes only checkers that its operator lists. Ask them to add {checker}."
+        )),
+        Some(cap) => Some(format!(
+            "{cap} other checkers on your part of the internet have jobs. \
+             This one starts when one of them stops."
+        )),
     };
-    tx.commit().await?;
     Ok(Json(Welcome { waiting, time_ms: clock::now_ms() }))
 }
 
@@ -175,7 +185,7 @@ pub(super) async fn reports(
     Extension(client): Extension<Client>,
     body: Body,
 ) -> Answer<Json<ReportResults>> {
-    let Reports { reports } = app.gates.json(body, BATCH_BYTES).await?;
+    let (Reports { reports }, _memory) = app.gates.batch(client, body).await?;
     if reports.len() > MAX_REPORTS_PER_REQUEST {
         return Err(Refused::too_large(format!(
             "A request may have {MAX_REPORTS_PER_REQUEST} reports at most."

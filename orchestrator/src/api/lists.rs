@@ -25,7 +25,7 @@ use super::{
 use crate::{
     app::App,
     chain::NEXT_TARGETS,
-    error::{Fault, Result},
+    error::Fault,
     limits::{HEAVY_REQUEST, LIST_LINE_BYTES, LIST_PART, UPLOAD_STALL},
 };
 
@@ -57,7 +57,7 @@ pub(super) async fn download(
 }
 
 /// The size that a target gives the list with this root, if one names it.
-async fn named_size(app: &App, root: B256) -> Result<Option<u32>> {
+async fn named_size(app: &App, client: Client, root: B256) -> Answer<Option<u32>> {
     let size = |targets: &[Target]| {
         targets
             .iter()
@@ -71,12 +71,9 @@ async fn named_size(app: &App, root: B256) -> Result<Option<u32>> {
     }
     // A sponsor publishes straight after the transaction, which the follower may not have seen.
     if let (None, Some(chain)) = (found, app.chain()) {
-        let contract = app.contract(chain).await?;
-        found = size(
-            &contract
-                .targets(chain.campaign, contract.campaign(chain.campaign).await?.periods + 1)
-                .await?,
-        );
+        app.gates.charge(client, HEAVY_REQUEST * 10)?;
+        let as_they_stand = app.contract(chain).await?.targets(chain.campaign, u64::MAX).await;
+        found = size(&as_they_stand.map_err(Fault::Chain)?);
     }
     Ok(found)
 }
@@ -94,17 +91,19 @@ pub(super) async fn publish(
     headers: HeaderMap,
     body: Body,
 ) -> Answer<Json<Published>> {
-    let most = match if is_admin(&app, &headers) {
+    if let Some(list) = app.catalog.list(root).await? {
+        // It takes no turn, so sending a known list slowly keeps no new one out.
+        let mut rest = body.into_data_stream();
+        while let Ok(Some(Ok(_))) = timeout(UPLOAD_STALL, rest.next()).await {}
+        return Ok(Json(Published { content: list.root() }));
+    }
+    let most = if is_admin(&app, &headers) {
         Some(MAX_CONTENT)
     } else {
-        named_size(&app, root).await?
-    } {
-        Some(most) => most,
-        None => {
-            app.gates.charge(client, HEAVY_REQUEST * 10)?;
-            return Err(unauthorized("No target of the campaign names this content list."));
-        }
+        named_size(&app, client, root).await?
     };
+    let most =
+        most.ok_or_else(|| unauthorized("No target of the campaign names this content list."))?;
     let _turn = app.gates.uploads.try_acquire().map_err(|_| Refused::busy())?;
     let list = read(body, most).await?;
     if list.root().root != root {

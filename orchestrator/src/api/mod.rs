@@ -7,6 +7,7 @@ mod events;
 mod gates;
 mod jobs;
 mod lists;
+mod memory;
 mod ops;
 mod overview;
 mod page;
@@ -15,11 +16,9 @@ mod refused;
 mod relay;
 mod targets;
 
-use std::{net::SocketAddr, sync::Arc};
+use std::sync::Arc;
 
-use axum::{
-    Json, Router, extract::State, middleware::from_fn_with_state, routing::get, serve::ListenerExt,
-};
+use axum::{Json, Router, extract::State, middleware::from_fn_with_state, routing::get};
 use tokio::net::TcpListener;
 use utoipa::openapi::{
     ComponentsBuilder, Info, OpenApiBuilder,
@@ -93,11 +92,6 @@ fn router(app: Arc<App>) -> Router {
 }
 
 pub(crate) async fn serve(listener: TcpListener, app: Arc<App>) {
-    // Without it, a small answer can wait 40 ms for the client's acknowledgement.
-    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
-    let stopped = app.stop.clone().cancelled_owned();
-    let service = router(app).into_make_service_with_connect_info::<SocketAddr>();
-    if let Err(error) = axum::serve(listener, service).with_graceful_shutdown(stopped).await {
-        tracing::error!("the server has stopped: {error}");
-    }
+    let stop = app.stop.clone();
+    lookout_retrieval::serve(listener, router(app), stop).await;
 }

@@ -174,7 +174,9 @@ pub(super) async fn nodes(
             "No target has had a verdict yet, so keep the list that you have.",
         ));
     }
-    let first_cids = app.store.first_cids().await?;
+    let listed: Vec<_> = board.iter().filter(|(_, health)| health.is_listed()).collect();
+    let roots: Vec<_> = listed.iter().map(|(target, _)| target.content.root).collect();
+    let first_cids = app.catalog.first_cids(&roots).await?;
     let node = |target: &Target, status| {
         let (ip, url) = location(target);
         let compliance_cid =
@@ -182,11 +184,8 @@ pub(super) async fn nodes(
         let weight = if status == Status::Up { 100 } else { 50 };
         Node { id: target.name.clone(), ip, url, distance: 0, weight, compliance_cid, core: false }
     };
-    let mut nodes: Vec<_> = board
-        .iter()
-        .filter(|(_, health)| health.is_listed())
-        .map(|(target, health)| node(target, health.status))
-        .collect();
+    let mut nodes: Vec<_> =
+        listed.into_iter().map(|(target, health)| node(target, health.status)).collect();
     match most.max_nodes {
         // The same first few for everybody would take all the traffic.
         Some(most) => {

@@ -7,7 +7,7 @@ use std::{
 };
 
 use futures::{StreamExt, future::BoxFuture};
-use lookout_contracts::{Call, Error as ChainError, Sender, Storage};
+use lookout_contracts::{Call, Error as ChainError, Revert, Sender, Storage};
 use lookout_proofs::{Address, Amount};
 
 use super::{Link, PeriodView, View, due::Due, proofs};
@@ -197,7 +197,7 @@ impl Relay<'_> {
             {
                 let made =
                     self.payments.get(&(seen.state.period.number, *checker)).copied().unwrap_or(0);
-                if made < PAYMENTS_PER_PROOF
+                if made < PAYMENTS_PER_PROOF + u8::from(seen.state.closed)
                     && view.owed.get(&commitment.payout).is_some_and(|owed| *owed > Amount::ZERO)
                 {
                     payees.insert(commitment.payout);
@@ -208,31 +208,35 @@ impl Relay<'_> {
     }
 
     async fn send(&mut self, view: &View, calls: &[Call]) -> Result<u64> {
-        let (mut block, mut commits, mut paid) = (0, Vec::new(), BTreeSet::new());
+        let (mut block, mut commits) = (0, Vec::new());
+        let (mut proven, mut paid) = (BTreeSet::new(), BTreeSet::new());
         for (call, outcome) in calls.iter().zip(self.sender.send(calls).await?) {
-            self.leader
-                .app
-                .metrics
-                .calls
-                .add(if outcome.is_ok() { "landed" } else { "left_out" }, 1);
-            let Ok(landed) =
-                outcome.inspect_err(|revert| tracing::debug!("a call is left out: {revert}"))
-            else {
-                continue;
-            };
-            block = block.max(landed.block);
-            match call {
-                Call::Commit(signed) => commits.push(signed.commitment),
-                Call::Pay { account } => drop(paid.insert(*account)),
+            let word = if outcome.is_ok() { "landed" } else { "left_out" };
+            self.leader.app.metrics.calls.add(word, 1);
+            match (call, &outcome) {
+                (Call::Commit(signed), Ok(_)) => commits.push(signed.commitment),
+                (Call::Prove { period, checker, .. }, Ok(_)) => {
+                    _ = proven.insert((*period, *checker))
+                }
+                // A recipient can pass the simulation and then fail on chain, at the relay's cost.
+                (Call::Pay { account }, Ok(_) | Err(Revert::PaymentFailed)) => {
+                    _ = paid.insert(*account)
+                }
                 _ => {}
+            }
+            match outcome {
+                Ok(landed) => block = block.max(landed.block),
+                Err(revert) => tracing::debug!("a call is left out: {revert}"),
             }
         }
         for seen in view.periods.iter().filter(|_| !paid.is_empty()) {
-            for (checker, _) in
-                seen.commitments.iter().filter(|(_, c)| c.proven && paid.contains(&c.payout))
-            {
-                let made = self.payments.entry((seen.state.period.number, *checker)).or_default();
-                *made = made.saturating_add(1);
+            for (checker, commitment) in &seen.commitments {
+                let key = (seen.state.period.number, *checker);
+                if (commitment.proven || proven.contains(&key)) && paid.contains(&commitment.payout)
+                {
+                    let made = self.payments.entry(key).or_default();
+                    *made = made.saturating_add(1);
+                }
             }
         }
         if block > 0 {

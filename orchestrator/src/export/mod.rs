@@ -3,7 +3,7 @@
 mod verify;
 mod write;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lookout_proofs::{
     Address, B256, Beacon, BeaconSource, Ground, Period, Probed, Signature, SumNode, Target, Token,
@@ -25,8 +25,14 @@ enum Line {
     Export { version: u32, orchestrator: Address, period: Box<Period>, beacon: BeaconSource },
     /// The targets of the rounds from here on.
     Targets { targets: Vec<Target> },
-    /// Begins a round. Verdicts are by the target's name.
-    Round { round: u32, beacon: Beacon, quorum: u32, verdicts: BTreeMap<String, Verdict> },
+    /// Begins a round. Verdicts are by the target's name. `served` are the positions of those that passed an own probe.
+    Round {
+        round: u32,
+        beacon: Beacon,
+        quorum: u32,
+        verdicts: BTreeMap<String, Verdict>,
+        served: BTreeSet<u32>,
+    },
     /// A CID that the round's next report names, with its place in the content list and the referee's probe of it.
     Content { target: u32, cid: String, content_path: Vec<B256>, probed: Probed },
     /// One that came too late has no `reason`.

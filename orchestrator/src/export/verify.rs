@@ -1,7 +1,7 @@
 //! Checks an export with no network: every signature, job and beacon, then its verdicts and roots afresh.
 
 use std::{
-    collections::{BTreeMap, HashMap, HashSet},
+    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
     fmt::Display,
     io::{self, BufRead, Read},
 };
@@ -91,6 +91,7 @@ struct Open {
     beacon: B256,
     quorum: u32,
     verdicts: BTreeMap<String, Verdict>,
+    served: BTreeSet<u32>,
     contents: HashMap<(u32, Cid), (Vec<B256>, Probed)>,
     slots: HashSet<(Address, u32)>,
     evidence: Vec<Evidence>,
@@ -199,7 +200,7 @@ impl Verifier {
                 require(is_whole, "the period has another number of targets")?;
                 (self.period.targets, self.targets) = (targets.len() as u32, targets);
             }
-            Line::Round { round: index, beacon, quorum, verdicts } => {
+            Line::Round { round: index, beacon, quorum, verdicts, served } => {
                 require(
                     (self.next_round..self.period.rounds).contains(&index),
                     "the round is out of order",
@@ -210,8 +211,16 @@ impl Verifier {
                 )?;
                 let beacon = self.source.verify(&beacon).map_err(text)?;
                 let (contents, slots, evidence) = Default::default();
-                self.round =
-                    Some(Open { index, beacon, quorum, verdicts, contents, slots, evidence });
+                self.round = Some(Open {
+                    index,
+                    beacon,
+                    quorum,
+                    verdicts,
+                    served,
+                    contents,
+                    slots,
+                    evidence,
+                });
                 (self.next_round, self.found.rounds) = (index + 1, self.found.rounds + 1);
             }
             Line::Content { target, cid, content_path, probed } => {
@@ -324,10 +333,11 @@ impl Verifier {
     }
 
     fn end_round(&mut self) -> Result<(), String> {
-        let Some(Open { index, quorum, mut verdicts, evidence, .. }) = self.round.take() else {
+        let Some(Open { index, quorum, mut verdicts, served, evidence, .. }) = self.round.take()
+        else {
             return Ok(());
         };
-        for (target, verdict) in Verdict::of_each(quorum, &evidence) {
+        for (target, verdict) in Verdict::of_each(quorum, &evidence, &served) {
             let name = &self.targets[target as usize].name;
             if verdicts.remove(name) != Some(verdict) {
                 let Verdict { status, ok, failed } = verdict;

@@ -16,6 +16,7 @@ use crate::{
     catalog::Round,
     error::{Fault, Result},
     limits::{MAX_PAGE, UPLOAD_STALL},
+    referee::served,
     store::{Span, StoredPeriod},
 };
 
@@ -126,6 +127,7 @@ impl Writer {
             beacon,
             quorum,
             verdicts: verdicts.collect(),
+            served: served(&judgement.probes),
         })?;
 
         let (mut after, mut written) = (None, HashSet::new());

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use lookout_proofs::{Address, Outcome, Probed, Record, Status, Verdict, rule};
 
-use super::{Judgement, Referee, open::OpenRound};
+use super::{Judgement, Referee, open::OpenRound, served};
 use crate::{
     app::App,
     clock,
@@ -112,7 +112,8 @@ impl Referee {
             let (app, quorum) = (&shared, shared.config.quorum);
             let rulings =
                 rulings(&open, &mut records, open.round.period.referee == Some(app.key.address()));
-            let verdicts = Verdict::of_each(quorum, &open.evidence);
+            let probes = open.probes();
+            let verdicts = Verdict::of_each(quorum, &open.evidence, &served(&probes));
             let name = |target: u32| open.round.targets[target as usize].name.clone();
             let findings: HashMap<String, Finding> = verdicts
                 .iter()
@@ -120,7 +121,7 @@ impl Referee {
                     (name(*at), finding(app, &open, &records, *at, verdict.status))
                 })
                 .collect();
-            (records, rulings, findings, Judgement { quorum, verdicts, probes: open.probes() })
+            (records, rulings, findings, Judgement { quorum, verdicts, probes })
         });
         let (records, rulings, findings, judgement) = judged.await?;
         self.records = records;

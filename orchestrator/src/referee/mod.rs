@@ -8,7 +8,7 @@ mod probe;
 mod standings;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     time::Duration,
 };
 
@@ -21,7 +21,7 @@ use crate::{
     clock,
     error::{Fault, Result},
     leader::Leader,
-    limits::{BACKLOG_ROUNDS, RECENT_ROUNDS, REFEREE_TICK},
+    limits::{ARRIVAL_PATIENCE, BACKLOG_ROUNDS, RECENT_ROUNDS, REFEREE_TICK},
     shapes::Change,
     store::{Stage, StoredPeriod},
 };
@@ -33,6 +33,11 @@ pub(crate) struct Judgement {
     /// By the target's position. One without reports has none.
     pub verdicts: BTreeMap<u32, Verdict>,
     pub probes: Vec<(u32, Cid, Probed)>,
+}
+
+/// The targets that passed any of these probes.
+pub(crate) fn served(probes: &[(u32, Cid, Probed)]) -> BTreeSet<u32> {
+    probes.iter().filter(|(_, _, probed)| probed.passed).map(|(target, _, _)| *target).collect()
 }
 
 struct Referee {
@@ -99,13 +104,13 @@ impl Referee {
                     None => continue,
                 },
             };
-            open.advance(&app.store, &self.probes).await?;
+            open.advance(&app, &self.probes).await?;
             let down = open.newly_down(app.config.quorum);
             if !down.is_empty() {
                 let (round, now) = (open.round.clone(), clock::now());
                 for (target, reason) in down {
                     if let Some(health) = self.standings.get(&round.targets[target as usize].name) {
-                        health.observe(Status::Down, reason.as_deref(), round.start(), now);
+                        health.fall(reason.as_deref(), round.start(), now);
                     }
                 }
                 let mut tx = self.leader.begin().await?;
@@ -119,14 +124,19 @@ impl Referee {
     /// Judges the period's next round if it is over, and says whether it did.
     async fn judge_next(&mut self, period: &StoredPeriod, tick: Duration) -> Result<bool> {
         let (store, terms, next) = (&self.leader.app.store, &period.terms.period, period.judged);
-        // A report that arrived in its last second has had two ticks to reach the disk.
+        // A report that arrived in its last second has had two ticks to reach the disk from any replica.
+        // Those that this one is slower with are waited for.
         let time = clock::since_epoch().saturating_sub(2 * tick).as_secs();
-        let is_over = |round: &u32| time > *terms.receipt_window(*round).end();
+        let arrivals = &self.leader.app.arrivals;
+        let is_over = |round: &u32| {
+            let deadline = *terms.receipt_window(*round).end();
+            time > deadline && (time > deadline + ARRIVAL_PATIENCE || !arrivals.any_by(deadline))
+        };
         if !is_over(&next) {
             return Ok(false);
         }
         if let Some(open) = self.open.get_mut(&(terms.number, next)) {
-            if !open.finish(store, &self.probes).await? {
+            if !open.finish(&self.leader.app, &self.probes).await? {
                 return Ok(false);
             }
             if let Some(open) = self.open.remove(&(terms.number, next)) {
@@ -134,9 +144,9 @@ impl Referee {
             }
             return Ok(true);
         }
-        let reported =
-            store.next_reported_round(terms.number, next).await?.unwrap_or(period.rounds);
-        let silent = (next..reported.min(period.rounds)).take_while(is_over).count() as u32;
+        let over = next + (next..period.rounds).take_while(is_over).count() as u32;
+        let silent =
+            store.next_reported_round(terms.number, next).await?.unwrap_or(over).min(over) - next;
         if silent > 0 {
             self.skip(period, silent).await?;
         }

@@ -7,13 +7,15 @@ use std::{
 
 use lookout_proofs::{Address, Cid, Evidence, Outcome, Probed, Protocol, Scope, Status, Verdict};
 use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
 
 use super::probe::{Claimed, Content, Found, Probes};
 use crate::{
+    app::App,
     catalog::Round,
     clock,
     error::Result,
-    limits::PROBE_PATIENCE,
+    limits::{OTHER_CIDS, PROBE_PATIENCE},
     store::{Facts, Store, StoredPeriod, Terms},
 };
 
@@ -34,8 +36,26 @@ struct Pair {
     content: Option<Arc<Content>>,
     is_busy: bool,
     has_failure: bool,
+    /// Cancelled by the first `ok`, which a fetch that waits for its turn hears of.
+    has_ok: CancellationToken,
     /// Which fetches have begun: any, one after a reported failure, and one after the round's deadline.
     fetched: (bool, bool, bool),
+}
+
+impl Pair {
+    fn new(scope: Scope) -> Self {
+        Self {
+            scope,
+            reports: Vec::new(),
+            uncompared: Vec::new(),
+            probed: Probed::default(),
+            content: None,
+            is_busy: false,
+            has_failure: false,
+            has_ok: CancellationToken::new(),
+            fetched: (false, false, false),
+        }
+    }
 }
 
 pub(super) struct OpenRound {
@@ -55,6 +75,9 @@ pub(super) struct OpenRound {
     /// Targets whose verdict may have become `down`.
     suspects: HashSet<u32>,
     down: HashSet<u32>,
+    /// The round's CIDs of each target with a reported failure. One that lacks only some of them is not down.
+    failing: HashMap<u32, Vec<Cid>>,
+    newly_failing: HashSet<u32>,
     work: JoinSet<((u32, Cid), Found)>,
     /// When the last report was taken in.
     sealed: Option<u64>,
@@ -75,6 +98,8 @@ impl OpenRound {
             touched: HashSet::new(),
             suspects: HashSet::new(),
             down: HashSet::new(),
+            failing: HashMap::new(),
+            newly_failing: HashSet::new(),
             work: JoinSet::new(),
             sealed: None,
             turns: 0,
@@ -89,10 +114,22 @@ impl OpenRound {
         self.pairs.iter().map(|((target, cid), pair)| (*target, *cid, pair.probed)).collect()
     }
 
-    pub(super) async fn advance(&mut self, store: &Store, probes: &Probes) -> Result<()> {
+    pub(super) async fn advance(&mut self, app: &App, probes: &Probes) -> Result<()> {
         if self.sealed.is_none() {
             self.turns += 1;
-            self.read(store, self.turns.is_multiple_of(5)).await?;
+            self.read(&app.store, self.turns.is_multiple_of(5)).await?;
+        }
+        let round = self.round.clone();
+        for position in std::mem::take(&mut self.newly_failing) {
+            let target = &round.targets[position as usize];
+            let Some(list) = app.catalog.content(target.content).await? else { continue };
+            for (cid, scope) in
+                round.period.choices(round.plan.value, position, target, &list).take(OTHER_CIDS)
+            {
+                self.pairs.entry((position, cid)).or_insert_with(|| Pair::new(scope));
+                self.failing.entry(position).or_default().push(cid);
+                self.touched.insert((position, cid));
+            }
         }
         while let Some(done) = self.work.try_join_next() {
             let (key, found) = done?;
@@ -105,12 +142,12 @@ impl OpenRound {
     }
 
     /// Takes in the last reports, and says whether the probes are done or have been waited for long enough.
-    pub(super) async fn finish(&mut self, store: &Store, probes: &Probes) -> Result<bool> {
+    pub(super) async fn finish(&mut self, app: &App, probes: &Probes) -> Result<bool> {
         if self.sealed.is_none() {
-            self.read(store, true).await?;
+            self.read(&app.store, true).await?;
             self.sealed = Some(clock::now());
             self.touched.extend(self.pairs.keys());
-            self.advance(store, probes).await?;
+            self.advance(app, probes).await?;
         }
         // On chain, receipts that come after commitments close are worth nothing.
         let period = &self.round.period;
@@ -149,18 +186,14 @@ impl OpenRound {
         let Facts { reason, protocol, first_byte_us, total_us, .. } = facts;
         let (at, mut probed) = (self.evidence.len(), Probed::default());
         if outcome != Outcome::Inconclusive {
-            let pair = self.pairs.entry((target, cid)).or_insert_with(|| Pair {
-                scope,
-                reports: Vec::new(),
-                uncompared: Vec::new(),
-                probed,
-                content: None,
-                is_busy: false,
-                has_failure: false,
-                fetched: (false, false, false),
-            });
+            let pair = self.pairs.entry((target, cid)).or_insert_with(|| Pair::new(scope));
             pair.reports.push(at);
             pair.has_failure |= outcome == Outcome::Failed;
+            if outcome == Outcome::Ok {
+                pair.has_ok.cancel();
+            } else if !self.failing.contains_key(&target) {
+                self.newly_failing.insert(target);
+            }
             if outcome == Outcome::Ok && !receipted {
                 pair.uncompared.push(Claimed { at, job, digest });
             }
@@ -219,9 +252,8 @@ impl OpenRound {
             pair.fetched = (true, pair.has_failure, is_sealed);
             let (round, scope, claims) =
                 (self.round.clone(), pair.scope, std::mem::take(&mut pair.uncompared));
-            self.work.spawn(async move {
-                (key, probes.fetch(round, key.0, key.1, scope, claims).await)
-            });
+            let fetch = probes.fetch(round, key.0, key.1, scope, claims, pair.has_ok.clone());
+            self.work.spawn(async move { (key, fetch.await) });
         } else {
             return;
         }
@@ -233,7 +265,11 @@ impl OpenRound {
         let mut found = Vec::new();
         for target in std::mem::take(&mut self.suspects) {
             let evidence = self.targets[&target].iter().map(|at| &self.evidence[*at]);
-            if !self.down.contains(&target) && Verdict::of(quorum, evidence).status == Status::Down
+            let mut cids = self.failing.get(&target).into_iter().flatten();
+            let serves_none = cids.all(|cid| self.pairs[&(target, *cid)].probed.failed());
+            if serves_none
+                && !self.down.contains(&target)
+                && Verdict::of(quorum, evidence).status == Status::Down
             {
                 self.down.insert(target);
                 found.push((target, self.common_reason(target).map(str::to_owned)));

@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use lookout_proofs::{B256, Cid, Digester, Outcome, Probed, Scope};
 use lookout_retrieval::{Limits, Prober, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_util::sync::CancellationToken;
 
 use crate::{
     app::App,
@@ -47,21 +48,26 @@ pub(super) struct Probes {
     app: Arc<App>,
     prober: Prober,
     turns: Arc<Semaphore>,
+    /// Further turns for what some checker has passed, since silent targets can hold all the others for a minute.
+    passed_turns: Arc<Semaphore>,
     memory: Arc<Semaphore>,
 }
 
 impl Probes {
     pub(super) fn new(app: Arc<App>) -> Self {
-        let turns = Arc::new(Semaphore::new(app.config.max_probes as usize));
+        let turns = || Arc::new(Semaphore::new(app.config.max_probes as usize));
         Self {
             prober: Prober::new(app.config.prober.clone()),
-            turns,
+            turns: turns(),
+            passed_turns: turns(),
             memory: Arc::new(Semaphore::new(KEPT_BYTES)),
             app,
         }
     }
 
     /// Fetches until it passes, twice at most. The bytes are kept for later claims if memory allows.
+    ///
+    /// `has_ok` is cancelled once any checker has passed this CID of this target.
     pub(super) async fn fetch(
         self,
         round: Arc<Round>,
@@ -69,14 +75,21 @@ impl Probes {
         cid: Cid,
         scope: Scope,
         claims: Vec<Claimed>,
+        has_ok: CancellationToken,
     ) -> Found {
-        let _turn = self.turns.acquire().await;
+        let as_passed = async {
+            has_ok.cancelled().await;
+            self.passed_turns.acquire().await
+        };
+        let _turn = tokio::select! {
+            turn = as_passed => turn,
+            turn = self.turns.acquire() => turn,
+        };
         let (period, target) = (&round.period, &round.targets[target as usize]);
         let mut request = Request::new(cid, &target.addresses, scope);
-        let timeout = Duration::from_secs(period.round_seconds.into())
-            .clamp(PROBE_TIMEOUT.0, PROBE_TIMEOUT.1);
-        (request.protocol, request.limits) =
-            (target.protocol, Limits::new(period.byte_limit, timeout));
+        request.protocol = target.protocol;
+        request.limits =
+            Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
         // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
         let is_fresh =
             clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
@@ -136,8 +149,26 @@ impl Probes {
     }
 }
 
+/// A checker waits for half of the round and its grace time. The referee never waits less.
+fn timeout(round: u32, grace: u32) -> Duration {
+    let [round, grace] = [round, grace].map(|seconds| Duration::from_secs(seconds.into()));
+    round.max((round + grace) / 2).clamp(PROBE_TIMEOUT.0, PROBE_TIMEOUT.1)
+}
+
 impl Claimed {
     fn compare(&self, digester: &Digester) -> (usize, bool) {
         (self.at, self.digest == Some(digester.finish()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::timeout;
+
+    #[test]
+    fn a_long_grace_time_lengthens_the_probe_as_it_does_the_check() {
+        let millis = [(1, 2), (10, 5), (3, 20), (60, 30)]
+            .map(|(round, grace)| timeout(round, grace).as_millis());
+        assert_eq!(millis, [2000, 10_000, 11_500, 30_000]);
     }
 }

@@ -84,6 +84,30 @@ impl Store {
         Ok(row.map(|(first, last)| Seat { first, last }))
     }
 
+    pub(crate) async fn seats_of(&self, checkers: Vec<Address>) -> Result<Vec<(Address, Seat)>> {
+        match checkers[..] {
+            [] => Ok(Vec::new()),
+            [checker] => {
+                Ok(self.seat(checker).await?.map(|seat| (checker, seat)).into_iter().collect())
+            }
+            _ => {
+                let among = placeholders(1, checkers.len());
+                let text =
+                    format!("SELECT checker, first, last FROM seats WHERE checker IN {among}");
+                let rows = self
+                    .all(Sql {
+                        text: text.into(),
+                        values: checkers.iter().map(Param::value).collect(),
+                    })
+                    .await?;
+                Ok(rows
+                    .into_iter()
+                    .map(|(checker, first, last)| (checker, Seat { first, last }))
+                    .collect())
+            }
+        }
+    }
+
     pub(crate) async fn seats(&self) -> Result<HashMap<Address, Seat>> {
         let rows = self.all(sql!("SELECT checker, first, last FROM seats")).await?;
         Ok(rows.into_iter().map(|(checker, first, last)| (checker, Seat { first, last })).collect())

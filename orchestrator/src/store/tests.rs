@@ -156,6 +156,7 @@ async fn seats_are_capped_by_subnet_and_lapse(store: &Store) -> Result<()> {
             && take(9, 7, 101 + SEAT).await?
     );
     assert_eq!(store.seat(address(8)).await?, Some(Seat { first: 101, last: 200 + SEAT }));
+    assert_eq!(store.seats_of(vec![address(8), address(9), address(10)]).await?.len(), 2);
     assert_eq!((store.seated_subnets(100).await?, store.seated_subnets(101).await?), (0, 2));
     Ok(())
 }

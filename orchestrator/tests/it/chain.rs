@@ -289,10 +289,18 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
     api.until_alert("relay_funds_low", true).await;
     assert_eq!(join(&third, "203.0.113.1").await, "relay_funds");
 
+    let leave = network.membership(&second, MembershipAction::Leave, 1);
+    assert_eq!(api.post(route::LEAVE, &leave).await.0, 200);
+    let stuck = api.until_alert("relay_stuck", true).await;
+    assert!(stuck["message"].as_str().unwrap().contains("send it more"), "{stuck}");
+    network.anvil.set_balance(relay, Amount::fil(5)).await.unwrap();
+    api.until_alert("relay_stuck", false).await;
+    assert!(!network.contract.member(1, second.address()).await.unwrap().is_joined());
+
     // The feeds outlast the chain, and so does a restart.
     running.stop().await;
     drop(network.anvil);
     let running = Running::start(&network.config).await;
     running.api.until_alert("chain_unreachable", true).await;
-    assert_eq!(running.api.get("/v1/campaign").await["relay_balance"], "5");
+    assert_eq!(running.api.get("/v1/campaign").await["funds"], json!(Amount::fil(1)));
 }

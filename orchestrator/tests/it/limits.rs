@@ -1,5 +1,6 @@
 //! What is refused, and how it is told.
 
+use futures::StreamExt;
 use lookout_proofs::{
     B256, Claim, ContentList, Report, Token,
     limits::MAX_REPORTS_PER_REQUEST,
@@ -140,6 +141,8 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     let running = Running::start(&config).await;
     let api = &running.api;
     let too_many = Reports { reports: vec![Token(vec![0].into()); MAX_REPORTS_PER_REQUEST + 1] };
+    let begun = futures::stream::iter([std::io::Result::Ok("{")]);
+    let stalled = reqwest::Body::wrap_stream(begun.chain(futures::stream::pending()));
     for (request, status, error) in [
         (api.request(Method::POST, route::REPORTS).json(&too_many), 413, "too_large"),
         (
@@ -148,6 +151,7 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
             "too_large",
         ),
         (api.request(Method::POST, route::REPORTS).body("{"), 400, "bad_request"),
+        (api.request(Method::POST, route::REPORTS).body(stalled), 503, "timeout"),
         (api.request(Method::GET, "/v1/targets?limit=many"), 400, "bad_request"),
         (api.request(Method::GET, "/v1/checkers/0x12"), 400, "bad_request"),
         (api.request(Method::GET, "/v1/periods/99"), 404, "no_period"),

@@ -7,6 +7,7 @@ mod checker;
 mod feeds;
 mod limits;
 mod nodes;
+mod probes;
 #[cfg(unix)]
 mod replicas;
 mod scene;

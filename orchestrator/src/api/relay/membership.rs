@@ -13,7 +13,7 @@ use crate::{
     app::App,
     clock,
     error::Fault,
-    limits::{BODY_BYTES, MEMBERSHIP_REST},
+    limits::{HEAVY_REQUEST, MEMBERSHIP_REST},
     store::{Asked, Room},
 };
 
@@ -28,7 +28,7 @@ async fn read(
     action: MembershipAction,
 ) -> Answer<(Asked, Member, CampaignState)> {
     let chain = chain(app)?;
-    let request: MembershipRequest = app.gates.json(body, BODY_BYTES).await?;
+    let request: MembershipRequest = app.gates.json(client, body).await?;
     let membership = request.membership;
     if membership.campaign != app.campaign {
         return Err(wrong_campaign());
@@ -42,7 +42,7 @@ async fn read(
             "The request has passed its deadline. Check this computer's clock.",
         ));
     }
-    app.gates.charge(client, 4)?;
+    app.gates.charge(client, HEAVY_REQUEST)?;
     let contract = app.contract(chain).await?;
     let standing = tokio::try_join!(
         contract.member(chain.campaign, membership.checker),

@@ -18,7 +18,7 @@ use crate::{
     app::App,
     catalog::Round,
     error::Fault,
-    limits::{BATCH_BYTES, BODY_BYTES, HEAVY_REQUEST, ITEMS_PER_REQUEST},
+    limits::{HEAVY_REQUEST, ITEMS_PER_REQUEST},
     store::{Stage, StoredPeriod},
 };
 
@@ -73,8 +73,8 @@ pub(super) async fn deposit(
     body: Body,
 ) -> Answer<Json<Held>> {
     chain(&app)?;
-    let Deposit { commitment: signed, from, mut leaves, last } =
-        app.gates.json(body, BATCH_BYTES).await?;
+    let (Deposit { commitment: signed, from, mut leaves, last }, _memory) =
+        app.gates.batch(client, body).await?;
     let commitment = signed.commitment;
     let (number, checker, count) = (commitment.period, commitment.checker, commitment.root.count);
     if leaves.len() > MAX_LEAVES_PER_REQUEST {
@@ -176,7 +176,7 @@ pub(super) async fn proof(
     body: Body,
 ) -> Answer<Json<Relayed>> {
     let chain = chain(&app)?;
-    let ProofRequest { period, checker, proof } = app.gates.json(body, BODY_BYTES).await?;
+    let ProofRequest { period, checker, proof } = app.gates.json(client, body).await?;
     open_period(&app, period).await?;
     let seen =
         app.store.earning(period, checker).await?.map(|row| row.settlement).unwrap_or_default();
