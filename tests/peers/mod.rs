@@ -1,4 +1,4 @@
-//! Starts other people's servers over CAR files, offline and on loopback. `make peers` builds them.
+//! Starts other people's servers over CAR files, offline and on loopback. `make setup` builds them.
 
 use std::{
     fs,
@@ -15,7 +15,7 @@ fn program(name: &str) -> PathBuf {
         Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().take(2).map(|root| root.join(&file));
     candidates
         .find(|path| path.is_file())
-        .unwrap_or_else(|| panic!("{file} is missing; run `make peers`"))
+        .unwrap_or_else(|| panic!("{file} is missing; run `make setup`"))
 }
 
 /// A child that is killed when dropped. Its output stays open, since Go dies of a closed one.
@@ -43,23 +43,25 @@ impl Drop for Running {
     }
 }
 
+fn ipfs(repository: &Path, args: &[&str]) -> Command {
+    let mut command = Command::new(program("ipfs"));
+    command.args(args).env("IPFS_PATH", repository).env("IPFS_TELEMETRY", "off");
+    command
+}
+
 /// Kubo, serving trustless HTTP and bitswap. Starting it blocks for a few seconds.
 pub(crate) struct Kubo {
     pub(crate) http: String,
     /// Bitswap over TCP, QUIC and WebSocket, each with the peer id.
     pub(crate) bitswap: [String; 3],
     _daemon: Running,
-    _repository: tempfile::TempDir,
+    repository: tempfile::TempDir,
 }
 
 impl Kubo {
     pub(crate) fn start(cars: &[impl AsRef<Path>]) -> Self {
         let repository = tempfile::tempdir().unwrap();
-        let ipfs = |args: &[&str]| {
-            let mut command = Command::new(program("ipfs"));
-            command.args(args).env("IPFS_PATH", repository.path()).env("IPFS_TELEMETRY", "off");
-            command
-        };
+        let ipfs = |args: &[&str]| ipfs(repository.path(), args);
         let run = |args: &[&str]| {
             let output = ipfs(args).output().unwrap();
             assert!(
@@ -110,8 +112,14 @@ impl Kubo {
                 address(|last| last == "ws"),
             ],
             _daemon: daemon,
-            _repository: repository,
+            repository,
         }
+    }
+
+    /// An `ipfs` command that this daemon carries out.
+    #[allow(dead_code, reason = "only the benchmarks use Kubo as a client")]
+    pub(crate) fn command(&self, args: &[&str]) -> Command {
+        ipfs(self.repository.path(), args)
     }
 }
 

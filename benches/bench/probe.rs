@@ -1,0 +1,118 @@
+//! `lookout probe` beside Lassie and Kubo, each fetching the same file from the same server.
+
+use std::{hint::black_box, path::Path, process::Command};
+
+use lookout_proofs::Cid;
+use lookout_retrieval::standin::{Gateway, Store};
+use sha2::{Digest, Sha256};
+use tempfile::NamedTempFile;
+
+use crate::{
+    figures::{Figures, Limit},
+    meter::{self, MIB, Run, median},
+    peers::{Kubo, Provider},
+    process::{LOOKOUT, command},
+};
+
+const LARGE_MIB: usize = 1024;
+const SMALL: usize = 64 << 10;
+const LARGE_RUNS: usize = 3;
+const SMALL_RUNS: usize = 51;
+
+fn file(size: usize) -> (Store, Cid) {
+    let mut store = Store::default();
+    let cid = store.add_file(size as u64, size);
+    (store, cid)
+}
+
+fn car(size: usize) -> (NamedTempFile, Cid) {
+    let ((store, cid), car) = (file(size), NamedTempFile::new().unwrap());
+    std::fs::write(&car, store.to_car()).unwrap();
+    // Or the disk would be written while the clients are timed.
+    car.as_file().sync_all().unwrap();
+    (car, cid)
+}
+
+/// Runs both clients in turns, so that a change in the machine's speed meets both.
+fn race(times: usize, cid: Cid, address: &str, protocol: &str) -> (Vec<Run>, Vec<Run>) {
+    let (root, cid) = (Path::new(env!("CARGO_MANIFEST_DIR")), cid.to_string());
+    let program = root.join("target/peers/lassie");
+    let mut build = Command::new("go");
+    build.current_dir(root.join("benches/lassie")).arg("build").arg("-o").arg(&program);
+    meter::run(build.arg("github.com/filecoin-project/lassie/cmd/lassie"));
+
+    let mut lookout = command(LOOKOUT);
+    lookout.args(["probe", &cid, "--from", address, "--protocol", protocol]);
+    // With its provider named it asks no indexer, and with the protocol named it does not ask the provider for it.
+    let provider =
+        if protocol == "http" { address.into() } else { format!("{address}+{protocol}") };
+    let mut lassie = command(program);
+    lassie.args(["fetch", "-o", "-", "--protocols", protocol, "--providers", &provider, &cid]);
+    (0..times).map(|_| (meter::run(&mut lookout), meter::run(&mut lassie))).unzip()
+}
+
+/// Notes what a client's runs over the large file took, and gives its rate.
+fn describe(out: &mut Figures, client: &str, runs: &[Run]) -> (f64, f64) {
+    let cpu = median(runs.iter().map(|run| run.cpu_seconds));
+    out.note(&format!("{client}, processor time"), cpu, "s");
+    let peak = runs.iter().map(|run| run.peak_mib).fold(0.0, f64::max);
+    (LARGE_MIB as f64 / median(runs.iter().map(|run| run.seconds)), peak)
+}
+
+/// The rates of Lookout and Lassie over the large file.
+fn large(out: &mut Figures, cid: Cid, address: &str, protocol: &str) -> (f64, f64) {
+    let (ours, lassie) = race(LARGE_RUNS, cid, address, protocol);
+    let (lassie, peak) = describe(out, "Lassie", &lassie);
+    out.note("Lassie, peak memory", peak, "MiB");
+    out.note("Lassie, 1 GiB", lassie, "MiB/s");
+    let (ours, peak) = describe(out, "probe", &ours);
+    out.check("probe, peak memory", peak, "MiB", Limit::AtMost(64.0, ""));
+    (ours, lassie)
+}
+
+pub(crate) async fn http(out: &mut Figures) {
+    let block = vec![7; MIB / 4];
+    let hash = || (0..LARGE_MIB * 4).for_each(|_| _ = black_box(Sha256::digest(black_box(&block))));
+    let sha256 = LARGE_MIB as f64 / meter::seconds(hash);
+    out.note("SHA-256 on one core", sha256, "MiB/s");
+    let (store, cid) = file(LARGE_MIB * MIB);
+    let server = Gateway::start(store).await.unwrap();
+    let (ours, lassie) = large(out, cid, &server.address(), "http");
+    out.check("probe, 1 GiB", ours, "MiB/s", Limit::AtLeast(0.6 * sha256, "0.6 x SHA-256"));
+    out.check("probe, 1 GiB", ours, "MiB/s", Limit::AtLeast(1.5 * lassie, "1.5 x Lassie"));
+}
+
+pub(crate) fn bitswap(out: &mut Figures) {
+    let ((large_car, cid), (other_car, _)) = (car(LARGE_MIB * MIB), car(1));
+    let server = Kubo::start(&[large_car]);
+    rustix::fs::sync();
+    let (ours, lassie) = large(out, cid, &server.bitswap[0], "bitswap");
+    let kubo = median((0..LARGE_RUNS).map(|_| {
+        let client = Kubo::start(&[&other_car]);
+        meter::run(&mut client.command(&["swarm", "connect", &server.bitswap[0]]));
+        // Pinning asks for many blocks at once, where `cat` and `dag export` read in order.
+        let pin = ["--timeout", "2m", "pin", "add", &cid.to_string()];
+        LARGE_MIB as f64 / meter::run(&mut client.command(&pin)).seconds
+    }));
+    out.note("Kubo, 1 GiB", kubo, "MiB/s");
+    let limit = Limit::AtLeast(1.2 * lassie.max(kubo), "1.2 x the faster peer");
+    out.check("probe, 1 GiB", ours, "MiB/s", limit);
+}
+
+pub(crate) fn graphsync(out: &mut Figures) {
+    let (car, cid) = car(LARGE_MIB * MIB);
+    let server = Provider::start(car.path(), None);
+    let (ours, lassie) = large(out, cid, &server.graphsync, "graphsync");
+    let limit = Limit::AtLeast(1.2 * lassie, "1.2 x Lassie; Kubo has no graphsync");
+    out.check("probe, 1 GiB", ours, "MiB/s", limit);
+}
+
+pub(crate) async fn small(out: &mut Figures) {
+    let (store, cid) = file(SMALL);
+    let server = Gateway::start(store).await.unwrap();
+    let (ours, lassie) = race(SMALL_RUNS, cid, &server.address(), "http");
+    let [ours, lassie] =
+        [ours, lassie].map(|runs| median(runs.iter().map(|run| run.seconds * 1e3)));
+    out.note("Lassie, 64 KiB over HTTP", lassie, "ms");
+    out.check("probe, 64 KiB over HTTP", ours, "ms", Limit::AtMost(lassie / 2.0, "half of Lassie"));
+}
