@@ -8,8 +8,8 @@ use serde_json::json;
 
 use super::{
     output,
-    spending::{ChainArgs, PayerArgs, classify, seconds},
-    usage,
+    spending::{ChainArgs, PayerArgs, classify},
+    usage, values,
 };
 
 /// Outlasts the reorgs of most EVM chains.
@@ -20,10 +20,10 @@ const SAFE_DELAY: u32 = 60;
 #[command(after_help = "Example:\n  lookout deploy --network calibration --keystore sponsor.json")]
 pub(crate) struct Args {
     /// The shortest lead, delay or window that campaigns may set [default: 15m on Filecoin, else 60s].
-    #[arg(long, env = "LOOKOUT_SAFE_DELAY", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_SAFE_DELAY", value_name = "TIME", value_parser = values::seconds)]
     safe_delay: Option<u32>,
     /// The epoch's length on a Filecoin network of your own. Beacons then come from its precompile.
-    #[arg(long, env = "LOOKOUT_EPOCH", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_EPOCH", value_name = "TIME", value_parser = values::seconds)]
     epoch: Option<u32>,
     /// The public key of another drand network than quicknet, on the same scheme.
     #[arg(long, env = "LOOKOUT_DRAND_KEY", value_name = "HEX", requires_all = ["drand_genesis", "drand_period"])]

@@ -11,21 +11,27 @@ pub(crate) mod output;
 mod probe;
 mod provider;
 pub(crate) mod shutdown;
-mod size;
 mod spending;
 mod status;
 mod targets;
 mod treasury;
+mod values;
 mod verify;
 
 use std::{io::IsTerminal, process::ExitCode};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{
+    ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser,
+};
 use tracing_subscriber::EnvFilter;
 
 /// Checks that CDN nodes and Filecoin storage providers serve their content, and pays for proven checks.
 #[derive(Parser)]
-#[command(name = "lookout", version, after_help = "Example:\n  lookout devnet\n\nLOOKOUT_LOG=debug shows more on stderr.")]
+#[command(
+    name = "lookout",
+    version,
+    after_help = "Example:\n  lookout devnet\n\nLOOKOUT_LOG=debug shows more on stderr."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -76,12 +82,31 @@ pub(crate) fn usage(error: impl Into<anyhow::Error>) -> anyhow::Error {
     Usage(error.into()).into()
 }
 
+/// Lets the variable of every switch be `1`, `yes` or `on`, where clap takes only `true`.
+fn lenient(command: clap::Command) -> clap::Command {
+    let is_switch = |arg: &clap::Arg| matches!(arg.get_action(), ArgAction::SetTrue);
+    command
+        .mut_args(
+            |arg| if is_switch(&arg) { arg.value_parser(BoolishValueParser::new()) } else { arg },
+        )
+        .mut_subcommands(lenient)
+}
+
 pub(crate) fn main() -> ExitCode {
-    let cli = Cli::parse_from(checker::arguments(std::env::args_os().collect()));
+    let matches =
+        lenient(Cli::command()).get_matches_from(checker::arguments(std::env::args_os().collect()));
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     // devnet narrates for itself, and its services would talk over it.
-    let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
+    let usual = if matches!(cli.command, Command::Devnet(_)) {
+        "error,lookout=warn"
+    } else {
+        "error,lookout=info"
+    };
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_target(false)
+        .with_writer(std::io::stderr);
     // Left on, a log line that meets a full disk or a closed pipe ends the process with a panic.
     logs.log_internal_errors(false).with_ansi(std::io::stderr().is_terminal()).init();
 
@@ -96,8 +121,39 @@ pub(crate) fn main() -> ExitCode {
             return ExitCode::FAILURE;
         }
         for (index, line) in format!("{error:#}").lines().enumerate() {
-            eprintln!("{}{}", if index == 0 { "error: " } else { "" }, lookout_proofs::printable(line));
+            eprintln!(
+                "{}{}",
+                if index == 0 { "error: " } else { "" },
+                lookout_proofs::printable(line)
+            );
         }
         if error.is::<Usage>() { ExitCode::from(2) } else { ExitCode::FAILURE }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(command: &clap::Command) {
+        let (name, help) = (
+            command.get_name(),
+            command.get_after_help().map(ToString::to_string).unwrap_or_default(),
+        );
+        assert!(
+            help.contains("Example") && help.contains("lookout "),
+            "`{name} --help` has no example"
+        );
+        for flag in command.get_arguments().filter(|arg| !arg.is_positional()) {
+            let variable = flag.get_env().unwrap_or_default().to_string_lossy();
+            assert!(variable.starts_with("LOOKOUT_"), "{name} --{} has no variable", flag.get_id());
+        }
+        command.get_subcommands().for_each(check);
+    }
+
+    #[test]
+    fn every_command_has_an_example_and_every_flag_a_variable() {
+        lenient(Cli::command()).debug_assert();
+        check(&Cli::command());
+    }
 }

@@ -15,7 +15,7 @@ use lookout_proofs::{Address, Amount, Key, parse_signer};
 use serde_json::json;
 use url::Url;
 
-use super::{key_file, output, shutdown, size, spending::seconds, usage};
+use super::{key_file, output, shutdown, usage, values};
 
 const KEY: &str = "LOOKOUT_ORCHESTRATOR_KEY";
 const WITHOUT_CHAIN: &str = "Without a chain";
@@ -88,10 +88,10 @@ struct ChainlessArgs {
     #[arg(required_unless_present_any = ["contract", "print_key"])]
     targets: Option<PathBuf>,
     /// A round's length, in whole seconds [default: 60s].
-    #[arg(long, env = "LOOKOUT_ROUND", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_ROUND", value_name = "TIME", value_parser = values::seconds)]
     round: Option<u32>,
     /// A period's length, in whole rounds [default: 1440 rounds].
-    #[arg(long, env = "LOOKOUT_PERIOD", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_PERIOD", value_name = "TIME", value_parser = values::seconds)]
     period: Option<u32>,
     /// What is split over each period's accepted checks, in FIL [default: 0].
     #[arg(long, env = "LOOKOUT_TREASURY", value_name = "FIL", conflicts_with = "contract")]
@@ -103,7 +103,7 @@ struct ChainlessArgs {
     #[arg(long, env = "LOOKOUT_MAX_JOBS", value_name = "N")]
     max_jobs: Option<u32>,
     /// The most bytes that a job moves [default: 16MiB].
-    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = size::parse)]
+    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = values::size)]
     byte_limit: Option<u64>,
 }
 

@@ -16,7 +16,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     state: State,
     /// Write one JSON object
-    #[arg(long, env = "LOOKOUT_JSON", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
 }
 

@@ -48,9 +48,10 @@ pub(super) async fn start(
         let key =
             if cheat.is_some() { anvil.funded_key().await? } else { Key::generate(rand::random) };
         let (address, stop) = (key.address(), stop.clone());
+        let prober = super::prober_config()?;
         checkers.push(Checker { cheat, address, payout });
         if let Some(cheat) = cheat {
-            let rogue = Rogue::new(network.clone(), cheat, key, payout);
+            let rogue = Rogue::new(network.clone(), cheat, key, payout, prober);
             tasks.spawn(
                 async move { stop.run_until_cancelled(rogue.run()).await.unwrap_or(Ok(())) },
             );
@@ -62,7 +63,8 @@ pub(super) async fn start(
                 vec![network.orchestrator.clone()],
                 state,
             );
-            config.allow_private = true;
+            (config.allow_private, config.lotus_rpc, config.ipni) =
+                (true, Some(prober.lotus_rpc), Some(prober.ipni));
             let running = lookout_checker::run(config, stop, move |event| {
                 tracing::debug!("checker {address}: {event}")
             });

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, bail, ensure};
 use lookout_proofs::{ContentList, Scope};
 use lookout_retrieval::{
-    Config, Prober, Request,
+    Prober, Request,
     standin::{Gateway, Store},
 };
 
@@ -34,7 +34,8 @@ pub(super) async fn load(car: Option<&Path>) -> anyhow::Result<(Store, ContentLi
 async fn read(path: &Path) -> anyhow::Result<Store> {
     let store = Store::from_car_file(path)?;
     ensure!(!store.roots().is_empty(), "its header names no root; export it again with one");
-    let (gateway, prober) = (Gateway::start(store.clone()).await?, Prober::new(Config::new(true)));
+    let (gateway, prober) =
+        (Gateway::start(store.clone()).await?, Prober::new(super::prober_config()?));
     for root in store.roots() {
         if let Some(failure) =
             prober.probe(&Request::new(*root, [gateway.address()], Scope::All)).await.failure

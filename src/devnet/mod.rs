@@ -111,7 +111,7 @@ async fn play(
     config.listen = (Ipv4Addr::LOCALHOST, 0).into();
     config.key = Some(referee);
     config.drand = vec![drand.url()];
-    config.prober.allow_private = true;
+    config.prober = prober_config()?;
     let orchestrator = Orchestrator::start(config, stop.clone()).await?;
     let url = orchestrator.url();
     tasks.spawn(orchestrator.stopped().map(Ok));
@@ -156,6 +156,14 @@ fn settings(referee: &Key) -> Settings {
         idle_periods: u32::MAX,
         ..quick_settings()
     }
+}
+
+/// No target here is a miner id. Should one be added, its look-ups still stay on loopback.
+fn prober_config() -> anyhow::Result<lookout_retrieval::Config> {
+    let mut config = lookout_retrieval::Config::new(true);
+    config.lotus_rpc = Url::parse("http://127.0.0.1:1")?;
+    config.ipni = config.lotus_rpc.clone();
+    Ok(config)
 }
 
 async fn first_failure(tasks: &mut Tasks) -> anyhow::Error {

@@ -56,10 +56,16 @@ struct Haul {
 }
 
 impl Rogue {
-    pub(super) fn new(network: Network, cheat: Cheat, key: Key, payout: Address) -> Self {
+    pub(super) fn new(
+        network: Network,
+        cheat: Cheat,
+        key: Key,
+        payout: Address,
+        prober: Config,
+    ) -> Self {
         let client = Client::new(network.http.clone(), network.orchestrator.clone());
         let sender = Sender::new(network.contract.clone(), key.clone(), MemoryStorage::default());
-        Self { network, cheat, key, payout, client, sender, prober: Prober::new(Config::new(true)) }
+        Self { network, cheat, key, payout, client, sender, prober: Prober::new(prober) }
     }
 
     pub(super) async fn run(self) -> anyhow::Result<()> {

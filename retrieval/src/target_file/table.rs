@@ -75,7 +75,10 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         if !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
         }
-        for separator in SEPARATORS {
+        // Making a CSV reader is slow, and a file without a header may have thousands of short lines.
+        let line = String::from_utf8_lossy(text);
+        let is_likely = |separator: &u8| line.split(char::from(*separator)).filter_map(Column::named).nth(1).is_some();
+        for separator in SEPARATORS.into_iter().filter(is_likely) {
             let Some(Ok(record)) = builder(separator).from_reader(text).records().next() else {
                 continue;
             };

@@ -19,7 +19,7 @@ use serde_json::json;
 use url::Url;
 
 use super::Out;
-use crate::cli::{checker::http_url, output, spending::count, targets::import};
+use crate::cli::{output, spending::count, targets::import, values};
 
 const TOKEN: &str = "LOOKOUT_ADMIN_TOKEN";
 /// How long an orchestrator may take to see a new root on chain, or to be less busy: two Filecoin epochs.
@@ -34,7 +34,7 @@ pub(super) struct Publish {
     /// The target file that the campaign's targets came from.
     file: PathBuf,
     /// The orchestrator. It takes a list whose root is on chain, or any list with LOOKOUT_ADMIN_TOKEN set.
-    #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = http_url, required = true)]
+    #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, required = true)]
     orchestrator: Vec<Url>,
 }
 

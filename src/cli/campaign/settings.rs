@@ -6,7 +6,7 @@ use anyhow::{anyhow, ensure};
 use lookout_contracts::{Contract, Outlook, Review, Settings};
 use lookout_proofs::{Address, Amount, Target, parse_signer, printable};
 
-use crate::cli::{size, spending::seconds, usage};
+use crate::cli::{usage, values};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings (the defaults are a new campaign's)")]
@@ -24,28 +24,28 @@ pub(super) struct SettingsArgs {
     #[arg(long, env = "LOOKOUT_REFEREE", value_name = "ADDRESS", value_parser = referee)]
     referee: Option<Address>,
     /// A round's length [default: 60s].
-    #[arg(long, env = "LOOKOUT_ROUND", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_ROUND", value_name = "TIME", value_parser = values::seconds)]
     round: Option<u32>,
     /// A period's length, in whole rounds [default: 24h].
-    #[arg(long, env = "LOOKOUT_PERIOD", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_PERIOD", value_name = "TIME", value_parser = values::seconds)]
     period: Option<u32>,
     /// How long after its round a receipt still counts [default: 30s].
-    #[arg(long, env = "LOOKOUT_GRACE", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_GRACE", value_name = "TIME", value_parser = values::seconds)]
     grace: Option<u32>,
     /// The least time from a period's opening to its start [default: the contract's safe delay].
-    #[arg(long, env = "LOOKOUT_LEAD", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_LEAD", value_name = "TIME", value_parser = values::seconds)]
     lead: Option<u32>,
     /// The time in which the next period can be opened without a gap [default: 1h].
-    #[arg(long, env = "LOOKOUT_OPEN_WINDOW", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_OPEN_WINDOW", value_name = "TIME", value_parser = values::seconds)]
     open_window: Option<u32>,
     /// The time for commitments [default: 2h].
-    #[arg(long, env = "LOOKOUT_COMMIT_WINDOW", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_COMMIT_WINDOW", value_name = "TIME", value_parser = values::seconds)]
     commit_window: Option<u32>,
     /// The time from the close of commitments to the challenge [default: the contract's safe delay].
-    #[arg(long, env = "LOOKOUT_CHALLENGE_DELAY", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_CHALLENGE_DELAY", value_name = "TIME", value_parser = values::seconds)]
     challenge_delay: Option<u32>,
     /// The time for proofs [default: 12h].
-    #[arg(long, env = "LOOKOUT_PROVE_WINDOW", value_name = "TIME", value_parser = seconds)]
+    #[arg(long, env = "LOOKOUT_PROVE_WINDOW", value_name = "TIME", value_parser = values::seconds)]
     prove_window: Option<u32>,
     /// Leaves of each commitment that the contract asks to see [default: 8].
     #[arg(long, env = "LOOKOUT_DRAWS", value_name = "N")]
@@ -60,7 +60,7 @@ pub(super) struct SettingsArgs {
     #[arg(long, env = "LOOKOUT_IDLE_PERIODS", value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     idle_periods: Option<u32>,
     /// The most that one job transfers [default: 16MiB].
-    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = size::parse)]
+    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = values::size)]
     byte_limit: Option<u64>,
 }
 

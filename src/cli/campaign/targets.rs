@@ -15,10 +15,9 @@ use super::{
     settings::{self, OutlookArgs},
 };
 use crate::cli::{
-    checker::http_url,
     spending::{PayerArgs, count},
     targets::import,
-    usage,
+    usage, values,
 };
 
 #[derive(clap::Args)]
@@ -26,7 +25,7 @@ pub(super) struct Change {
     /// A target file: CSV, TSV, JSON or JSON Lines with target, address and cid.
     file: PathBuf,
     /// Then publish the file's content lists to this orchestrator.
-    #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     orchestrator: Vec<Url>,
     #[command(flatten)]
     outlook: OutlookArgs,

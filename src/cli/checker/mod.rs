@@ -13,7 +13,7 @@ use url::Url;
 
 pub(crate) use self::{folders::State, station::arguments};
 use self::{folders::variable, station::Reporter};
-use super::{key_file, output, shutdown, usage};
+use super::{key_file, output, shutdown, usage, values};
 
 const EXAMPLES: &str = "Examples:
   lookout checker --wallet f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy --orchestrator https://lookout.example.org
@@ -35,22 +35,22 @@ pub(crate) struct Args {
     )]
     wallet: Option<String>,
     /// The orchestrator. Give several of its URLs to fail over among them
-    #[arg(long, global = true, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    #[arg(long, global = true, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     orchestrator: Vec<Url>,
     /// Another relay, which also gets every signed message
-    #[arg(long, global = true, env = "LOOKOUT_RELAY", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    #[arg(long, global = true, env = "LOOKOUT_RELAY", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     relay: Vec<Url>,
     /// The chain's RPC node [default: a public one on Filecoin, else the orchestrator's]
-    #[arg(long, global = true, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = http_url, hide_env_values = true)]
+    #[arg(long, global = true, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
     rpc: Vec<Url>,
     /// A drand relay [default: the orchestrator's, and quicknet's public ones]
-    #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',', value_parser = http_url)]
+    #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     drand: Vec<Url>,
     /// The Lotus node on which miner ids are looked up [default: a public one]
-    #[arg(long, global = true, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", value_parser = http_url, hide_env_values = true)]
+    #[arg(long, global = true, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", value_parser = values::http_url, hide_env_values = true)]
     lotus_rpc: Option<Url>,
     /// The IPNI indexer for targets that are miner ids [default: a public one]
-    #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL", value_parser = http_url)]
+    #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL", value_parser = values::http_url)]
     ipni: Option<Url>,
     #[command(flatten)]
     state: State,
@@ -61,7 +61,7 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     concurrency: Option<u16>,
     /// The most that is fetched from targets in a UTC day, like 500MB or 2GiB [default: no limit]
-    #[arg(long, env = "LOOKOUT_DAILY_BANDWIDTH", value_name = "SIZE", value_parser = super::size::parse)]
+    #[arg(long, env = "LOOKOUT_DAILY_BANDWIDTH", value_name = "SIZE", value_parser = values::size)]
     daily_bandwidth: Option<u64>,
     /// The largest bond, in FIL, that the checker may post from its own key's balance where no relay does
     #[arg(long, env = "LOOKOUT_MAX_BOND", value_name = "FIL", default_value = "0")]
@@ -73,13 +73,13 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_PAGE_PORT", value_name = "PORT", default_value_t = 7417)]
     page_port: u16,
     /// Serve no status page
-    #[arg(long, env = "LOOKOUT_NO_PAGE", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "LOOKOUT_NO_PAGE")]
     no_page: bool,
     /// Check targets, and use advertised URLs, at private and loopback addresses
-    #[arg(long, global = true, env = "LOOKOUT_ALLOW_PRIVATE", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, global = true, env = "LOOKOUT_ALLOW_PRIVATE")]
     allow_private: bool,
     /// Write Station's module events, one JSON object a line
-    #[arg(long, global = true, env = "LOOKOUT_JSON", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, global = true, env = "LOOKOUT_JSON")]
     json: bool,
 }
 
@@ -98,11 +98,6 @@ enum Action {
     /// Join the campaign again after leaving it
     #[command(after_help = "Example:\n  lookout checker join")]
     Join,
-}
-
-pub(super) fn http_url(text: &str) -> Result<Url, &'static str> {
-    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or("write a whole URL that starts with https:// or http://")
 }
 
 impl Args {
@@ -188,7 +183,10 @@ async fn serve(args: &Args) -> anyhow::Result<()> {
         // Station has gone where stdout is closed, and its next checker will need the state folder.
         // A log file on a full disk is no reason to stop.
         let events = move |event| {
-            if reporter.report(&event).is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
+            if reporter
+                .report(&event)
+                .is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
+            {
                 orphaned.cancel();
             }
         };

@@ -17,7 +17,7 @@ use lookout_retrieval::{Address, ByteRange, Config, ContentPath, Limits, Prober,
 use url::Url;
 
 use self::report::Format;
-use super::{output, size, usage};
+use super::{output, usage, values};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,10 +63,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "HEX", env = "LOOKOUT_JOB")]
     job: Option<B256>,
     /// Write one line of JSON for each check. The same as --format json.
-    #[arg(long, env = "LOOKOUT_JSON", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
     /// Write TAP. The same as --format tap.
-    #[arg(long, env = "LOOKOUT_TAP", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, env = "LOOKOUT_TAP")]
     tap: bool,
     /// How results are written [default: text]
     #[arg(long, env = "LOOKOUT_FORMAT")]
@@ -90,7 +90,7 @@ struct LimitArgs {
     #[arg(long, env = "LOOKOUT_STALL_TIMEOUT", value_parser = duration, default_value = shown(Limits::default().stall))]
     stall_timeout: Duration,
     /// The most bytes to take from one address, as in 1000000 or 16MiB.
-    #[arg(long, value_name = "SIZE", env = "LOOKOUT_MAX_BYTES", value_parser = size::parse, default_value_t = Limits::default().bytes)]
+    #[arg(long, value_name = "SIZE", env = "LOOKOUT_MAX_BYTES", value_parser = values::size, default_value_t = Limits::default().bytes)]
     max_bytes: u64,
     /// The most blocks.
     #[arg(long, value_name = "N", env = "LOOKOUT_MAX_BLOCKS", default_value_t = Limits::default().blocks)]

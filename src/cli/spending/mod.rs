@@ -11,7 +11,7 @@ use lookout_contracts::{
 use lookout_proofs::{Address, Amount, Key, parse_signer, printable};
 use url::Url;
 
-use super::{checker::http_url, usage};
+use super::{usage, values};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Chain")]
@@ -20,7 +20,7 @@ pub(super) struct ChainArgs {
     #[arg(long, env = "LOOKOUT_NETWORK", value_name = "NAME", value_parser = preset)]
     network: Option<Preset>,
     /// The chain's RPC node. Give several to fail over.
-    #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = http_url, hide_env_values = true, required_unless_present = "network")]
+    #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true, required_unless_present = "network")]
     rpc: Vec<Url>,
 }
 
@@ -159,15 +159,4 @@ impl PayerArgs {
 /// `1 target`, `2 targets`.
 pub(super) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// A duration such as `90`, `90s` or `2h`, in whole seconds.
-pub(super) fn seconds(text: &str) -> Result<u32, String> {
-    if let Ok(seconds) = text.parse() {
-        return Ok(seconds);
-    }
-    let duration = humantime::parse_duration(text)
-        .map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
-    let whole = u32::try_from(duration.as_secs()).ok().filter(|_| duration.subsec_nanos() == 0);
-    whole.ok_or_else(|| "the chain counts whole seconds, up to 136 years".into())
 }

@@ -15,6 +15,7 @@ use crate::{
 /// The longest wait for a chosen moment, after which the kill comes anyway.
 const AMBUSH: Duration = Duration::from_millis(1200);
 const GLANCE: Duration = Duration::from_millis(15);
+/// The soak's 25 periods thus have at least 200.
 const KILLS_PER_PERIOD: u64 = 8;
 
 fn setting(name: &str, default: u64) -> u64 {

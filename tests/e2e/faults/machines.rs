@@ -7,7 +7,7 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, prlimit};
 use super::HEALTHY;
 use crate::{
     network::{Network, Plan, SLOTS, until},
-    process::Process,
+    process::{Process, eventually},
 };
 
 /// The variables under which libfaketime shifts a process's wall clock.
@@ -19,7 +19,7 @@ fn clock_off(whose: &'static str, by: &str) -> [(&'static str, &'static str, OsS
     let library = folders
         .map(|folder| folder.join("faketime/libfaketimeMT.so.1"))
         .find(|library| library.exists());
-    let library = library.expect("this test needs libfaketime; `.ci/run` shows how to install it");
+    let library = library.expect("this test needs libfaketime; run `make setup`");
     let settings =
         [("FAKETIME", by), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1")];
     let [a, b, c] = settings.map(|(variable, value)| (whose, variable, value.into()));
@@ -56,6 +56,7 @@ async fn full_disks_a_torn_journal_and_a_closed_laptop_lose_nothing() {
     fill_disk(&network.checkers[0].process, true);
 
     let torn = &mut network.checkers[1];
+    eventually("a first leaf", async || torn.journal(1).leaves.pop()).await;
     torn.process.kill();
     let file = lookout_checker::journal::files(&torn.state).unwrap().pop().unwrap();
     let before = std::fs::read(&file).unwrap();

@@ -137,6 +137,7 @@ impl Network {
     async fn audit_verdicts(&self) {
         let events = self.get("/v1/events?limit=1000").await;
         assert!(events["next"].is_null());
+        assert!(events["events"].as_array().unwrap().iter().any(|event| event["status"] == "up"));
         for event in events["events"].as_array().unwrap() {
             let wrong = if event["target"] == "offline" { "up" } else { "down" };
             assert_ne!(event["status"], wrong, "a wrong verdict: {event}");

@@ -1,0 +1,62 @@
+//! Sizes, times and URLs as people type them.
+
+use url::Url;
+
+const UNITS: [(&str, u64); 10] = [
+    ("", 1),
+    ("B", 1),
+    ("kB", 1_000),
+    ("MB", 1_000_000),
+    ("GB", 1_000_000_000),
+    ("TB", 1_000_000_000_000),
+    ("KiB", 1 << 10),
+    ("MiB", 1 << 20),
+    ("GiB", 1 << 30),
+    ("TiB", 1 << 40),
+];
+
+/// A number of bytes above zero, such as `500MB` or `16 MiB`.
+pub(super) fn size(text: &str) -> Result<u64, &'static str> {
+    let text = text.trim();
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()));
+    let bytes = digits
+        .parse::<u64>()
+        .ok()
+        .zip(unit)
+        .and_then(|(number, (_, unit))| number.checked_mul(*unit));
+    bytes
+        .filter(|bytes| *bytes > 0)
+        .ok_or("write a whole number above zero and a unit, such as 500MB or 16MiB")
+}
+
+/// A duration such as `90`, `90s` or `2h`, in whole seconds.
+pub(super) fn seconds(text: &str) -> Result<u32, String> {
+    if let Ok(seconds) = text.parse() {
+        return Ok(seconds);
+    }
+    let duration = humantime::parse_duration(text)
+        .map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
+    let whole = u32::try_from(duration.as_secs()).ok().filter(|_| duration.subsec_nanos() == 0);
+    whole.ok_or_else(|| "use whole seconds, up to 136 years".into())
+}
+
+/// An HTTP or HTTPS URL.
+pub(super) fn http_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("write a whole URL that starts with https:// or http://")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::size;
+
+    #[test]
+    fn decimal_and_binary_units_are_told_apart() {
+        assert_eq!(["7", "2gb", " 16 MiB "].map(size), [Ok(7), Ok(2_000_000_000), Ok(16 << 20)]);
+        for bad in ["", "0", "MB", "1.5GB", "-1", "5 bits", "99999999TiB"] {
+            assert!(size(bad).is_err(), "{bad}");
+        }
+    }
+}
