@@ -11,6 +11,8 @@ use super::{
 };
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The header is among this many lines. Each is tried with a new CSV reader, which is slow to make.
+const HEADER_LINES: u64 = 100;
 
 struct Header {
     /// Bytes and lines up to the first row.
@@ -64,7 +66,7 @@ fn builder(separator: u8) -> ReaderBuilder {
 /// The header is the first line that names a `cid` column beside another that we know. Titles may stand above it.
 fn find_header(head: &[u8]) -> Result<Header, Error> {
     let (mut bytes, mut first_text, mut nearest) = (0, None, None);
-    for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
+    for (lines, text) in (1..=HEADER_LINES).zip(head.split_inclusive(|byte| *byte == b'\n')) {
         bytes += text.len();
         if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
             return Err(Error::at(
@@ -75,10 +77,7 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         if !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
         }
-        // Making a CSV reader is slow, and a file without a header may have thousands of short lines.
-        let line = String::from_utf8_lossy(text);
-        let is_likely = |separator: &u8| line.split(char::from(*separator)).filter_map(Column::named).nth(1).is_some();
-        for separator in SEPARATORS.into_iter().filter(is_likely) {
+        for separator in SEPARATORS.into_iter().filter(|separator| text.contains(separator)) {
             let Some(Ok(record)) = builder(separator).from_reader(text).records().next() else {
                 continue;
             };
@@ -100,7 +99,10 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         (None, Some(line)) => {
             Error::at(line, "no header was found; start with a line such as `target,address,cid`")
         }
-        (None, None) => Error::Empty,
+        (None, None) if bytes == head.len() => Error::Empty,
+        (None, None) => {
+            Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them"))
+        }
     })
 }
 

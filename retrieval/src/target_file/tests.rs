@@ -181,6 +181,8 @@ fn each_fault_names_its_line_and_cause() {
         ("target,address,cid,CID\n".into(), "line 1: columns \"cid\" and \"CID\" mean the same"),
         (format!("x,f01,{A}"), "line 1: no header was found"),
         ("PK\u{3}\u{4}".into(), "line 1: this is a spreadsheet"),
+        ("id,ip\n".repeat(10_000) + &clean(), "line 1: the header has no `cid` column"),
+        ("\n".repeat(10_000) + &clean(), "line 1: the first 100 lines are blank"),
         ("target,address,cid\n".into(), "there are no targets"),
         ("".into(), "there are no targets"),
         ("[]".into(), "there are no targets"),
