@@ -7,7 +7,7 @@ use futures::{StreamExt, TryStreamExt};
 use lookout_checker::client::{Client, ask_receipt};
 use lookout_contracts::{Call, Error, MemoryStorage, Sender};
 use lookout_proofs::{
-    Address, B256, Claim, Commitment, Digester, Job, Key, Leaf, Measurements, Membership,
+    Address, B256, Claim, Commitment, Digester, Hello, Job, Key, Leaf, Measurements, Membership,
     MembershipAction, Outcome, Period, Receipt, Report, Signed, SumTree, Target,
     wire::{JobOffer, JobsQuery, Reports, RulingsQuery},
 };
@@ -89,6 +89,7 @@ impl Rogue {
     }
 
     async fn play(&self, period: Period) -> anyhow::Result<()> {
+        until("a heartbeat to be taken", || self.hello()).await?;
         let mut haul = Haul::default();
         for round in 0..period.rounds {
             sleep_until(period.round_start(round)).await;
@@ -114,6 +115,16 @@ impl Rogue {
             .network
             .narrator
             .say("cheat", format_args!("The {} checker {ending}", self.cheat.word()))?)
+    }
+
+    /// Without a heartbeat, the dashboard has no page for a checker.
+    async fn hello(&self) -> anyhow::Result<Option<()>> {
+        let (orchestrator, version) =
+            (self.client.network().await?.orchestrator, env!("CARGO_PKG_VERSION").to_owned());
+        let hello = Hello { orchestrator, payout: self.payout, version, station: None }
+            .sign(&self.key, now());
+        self.client.hello(hello.token().clone()).await?;
+        Ok(Some(()))
     }
 
     async fn play_round(&self, period: &Period, round: u32, haul: &mut Haul) -> anyhow::Result<()> {
