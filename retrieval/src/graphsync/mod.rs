@@ -70,6 +70,8 @@ impl Exchange for Graphsync {
             if attempt.is_complete() {
                 // A provider whose "complete" is not taken logs the transfer as failed.
                 request.hear_out(connection, attempt).await;
+                // A provider may go on walking repeated blocks, and until it ends it sends this peer none again.
+                connection.is_busy = !request.closed && request.status < Some(FIRST_FINAL);
                 return Ok(());
             }
         }

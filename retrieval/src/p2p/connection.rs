@@ -72,6 +72,8 @@ pub(crate) struct Connection {
     /// Set by any byte, so that a large message on a slow line is not taken for silence.
     heard: Arc<AtomicBool>,
     own_reader: Option<AbortOnDropHandle<()>>,
+    /// Whether the peer is still at work on a request, so that no later check may use the connection.
+    pub(crate) is_busy: bool,
     _driver: AbortOnDropHandle<()>,
 }
 
@@ -123,6 +125,7 @@ impl Connection {
             to_events: weak,
             heard,
             own_reader: None,
+            is_busy: false,
             _driver: AbortOnDropHandle::new(driver),
         }
     }

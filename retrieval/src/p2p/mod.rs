@@ -53,7 +53,7 @@ pub(crate) async fn fetch<E: Exchange>(
                 attempt.restart()?
             }
             // A peer that sends more than it is asked for may have more on the way.
-            Ok(()) if attempt.verifier.is_tidy() => {
+            Ok(()) if attempt.verifier.is_tidy() && !connection.is_busy => {
                 lease.put_idle(connection);
                 return Ok(());
             }

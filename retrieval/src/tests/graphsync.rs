@@ -1,12 +1,15 @@
 //! What only graphsync has: statuses, vouchers and refusals.
 
+use std::time::Duration;
+
 use data_encoding::HEXLOWER;
+use futures::AsyncWriteExt;
 use ipld_core::{ipld, ipld::Ipld};
 use lookout_proofs::Protocol;
 
 use super::{rig::*, shared::fixture};
 use crate::{
-    Probe,
+    Probe, Prober,
     Reason::*,
     Request,
     dag::cbor::Cbor,
@@ -64,6 +67,30 @@ async fn a_deal_that_is_not_free_ends_at_once_with_the_providers_message() {
     {
         assert_eq!(ended(&answered(status, Some(deal)).await, reason), "ask the operator");
     }
+}
+
+/// go-graphsync leaves out every block that an unfinished request of the same peer has carried.
+#[tokio::test]
+async fn an_unfinished_request_costs_the_next_check_no_blocks() {
+    let (store, root) = small_file();
+    let blocks = all(&store, root);
+    let server = PeerServer::start_with(&[GRAPHSYNC], move |mut connection| {
+        let mut unsent = blocks.clone();
+        async move {
+            while let Some((_, message)) = connection.next(Duration::from_secs(120)).await? {
+                let (id, ..) = graphsync_request(&message);
+                let status = if unsent.is_empty() { 20 } else { 14 };
+                let reply = graphsync_reply(&id, status, ipld!({}), &std::mem::take(&mut unsent));
+                let (_, mut stream) = connection.open(&[GRAPHSYNC]).await?;
+                stream.write_all(&reply).await?;
+                stream.close().await?;
+            }
+            Ok(())
+        }
+    });
+    let (server, prober) = (server.unwrap(), Prober::new(config()));
+    let asked = Request { protocol: Some(Protocol::Graphsync), ..request(root, &server.address()) };
+    assert_eq!(passed(&prober.probe(&asked).await), passed(&prober.probe(&asked).await));
 }
 
 #[test]
