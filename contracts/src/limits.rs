@@ -59,6 +59,9 @@ pub(crate) const MAX_IN_FLIGHT: usize = 32;
 /// The gas of one Filecoin block.
 pub(crate) const FILECOIN_BLOCK_GAS: u64 = 10_000_000_000;
 
+/// Lotus tries an estimate at ten times the base fee, and by default asks the sender to hold up to 0.07 FIL for that.
+pub(crate) const LOTUS_TRIAL_FEE: Amount = Amount(70_000_000_000_000_000);
+
 /// Chains whose nodes are Lotus or act like it: mainnet, calibration, a local network and butterfly.
 pub(crate) const FILECOIN_CHAINS: [u64; 4] = [314, 314_159, 31_415_926, 3_141_592];
 

@@ -166,7 +166,14 @@ impl Rpc {
     /// The block at a height, or `None` above the head and at a Filecoin epoch that has no blocks.
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
         match self.request("eth_getBlockByNumber", json!([U64::from(number), false])).await {
-            Err(failure) if failure.says("null round") || failure.says("future epoch") => Ok(None),
+            // The last wording is the gateway's.
+            Err(failure)
+                if ["null round", "future epoch", "height in future"]
+                    .iter()
+                    .any(|words| failure.says(words)) =>
+            {
+                Ok(None)
+            }
             answer => Ok(answer?),
         }
     }
@@ -292,6 +299,13 @@ impl Rpc {
     }
 }
 
+/// Whether Lotus says that the sender cannot cover a trial's gas, or its value after that gas.
+pub(crate) fn is_short_of_money(message: &str) -> bool {
+    ["exit=[SysErrSenderStateInvalid", "exit=[SysErrInsufficientFunds"]
+        .iter()
+        .any(|exit| message.contains(exit))
+}
+
 fn is_read(method: &str) -> bool {
     method.starts_with("Filecoin.State")
         || method.starts_with("eth_") && !method.starts_with("eth_send")
@@ -351,7 +365,9 @@ impl Node {
         let worded = ["execution reverted", "message execution failed"]
             .iter()
             .any(|words| error.message.contains(words));
-        if matches!(method, "eth_call" | "eth_estimateGas") && (error.code == 3 || worded) {
+        // Lotus reports a sender's lack of money in the same way, though no contract has run.
+        let reverted = (error.code == 3 || worded) && !is_short_of_money(&error.message);
+        if matches!(method, "eth_call" | "eth_estimateGas") && reverted {
             let data: Bytes =
                 error.data.as_str().and_then(|hex| hex.parse().ok()).unwrap_or_default();
             return Failure::Reverted(Revert::decode(&data));

@@ -6,9 +6,13 @@ use serde::{Deserialize, Serialize};
 use super::fees::{Fees, Rates};
 use crate::{
     Block, Error, Revert, Rpc,
-    limits::{FILECOIN_CHAINS, GAS_MARGIN_PERCENT},
+    limits::{FILECOIN_CHAINS, GAS_MARGIN_PERCENT, LOTUS_TRIAL_FEE},
+    rpc::is_short_of_money,
     simulate::Draft,
 };
+
+/// The words that mark a transaction too dear for the sender's cap.
+pub(super) const ABOVE_THE_CAP: &str = "above the cap";
 
 /// A transaction that lacks only its nonce.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -101,7 +105,14 @@ impl Market {
         spare: u64,
     ) -> Result<Priced, Error> {
         self.afford(draft.value)?;
-        let estimate = like.estimate(&self.rpc, self.account).await?;
+        let estimate = match like.estimate(&self.rpc, self.account).await {
+            Err(Error::Retry(refusal)) if is_short_of_money(&refusal) => {
+                let (account, balance) = (self.account, self.balance);
+                let needed = (draft.value + LOTUS_TRIAL_FEE).max(balance + Amount(1));
+                return Err(Error::Unfunded { account, balance, needed });
+            }
+            estimate => estimate?,
+        };
         let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) {
             0
         } else {
@@ -112,7 +123,7 @@ impl Market {
             .min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
             let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);
-            Error::Retry(format!("gas for one transaction costs {cost} now, above the cap of {cap}; wait, or raise the cap"))
+            Error::Retry(format!("gas for one transaction costs {cost} now, {ABOVE_THE_CAP} of {cap}; wait, or raise the cap"))
         })?;
         let most = draft.value + fees.most.times(gas);
         self.afford(most)?;

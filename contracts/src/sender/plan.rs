@@ -1,9 +1,11 @@
 //! Packs calls into transactions, and leaves out those that would fail.
 
+use std::collections::VecDeque;
+
 use lookout_proofs::{Amount, Bytes};
 use serde_json::json;
 
-use super::market::{Market, Priced};
+use super::market::{ABOVE_THE_CAP, Market, Priced};
 use crate::{
     Contract, Error, Revert,
     call::{Encoded, Route},
@@ -35,9 +37,9 @@ impl Wave {
         defer: bool,
     ) -> Result<Self, Error> {
         let mut wave = Self::default();
-        let mut groups = group(calls).into_iter();
+        let mut groups = VecDeque::from(group(calls));
         while wave.transactions.len() < most
-            && let Some(mut calls) = groups.next()
+            && let Some(mut calls) = groups.pop_front()
         {
             let follows = defer && !wave.transactions.is_empty();
             let mut failed = Vec::new();
@@ -51,6 +53,11 @@ impl Wave {
                     wave.transactions.push(priced);
                     wave.calls.push(calls);
                 }
+                // The same batch would be built, and refused, on every turn.
+                Err(error) if calls.len() > 1 && is_too_big(&error) => {
+                    groups.push_front(calls.split_off(calls.len() / 2));
+                    groups.push_front(calls);
+                }
                 Err(_) if follows => {
                     wave.later.extend(calls);
                     break;
@@ -58,10 +65,19 @@ impl Wave {
                 Err(error) => return Err(error),
             }
         }
-        wave.later.extend(groups.flatten());
+        wave.later.extend(groups.into_iter().flatten());
         wave.later.sort_by_key(|(position, _)| *position);
         Ok(wave)
     }
+}
+
+/// A batch failed as a whole, which is how a call to Lotus shows that a block's gas ran out.
+const NO_ESTIMATE: &str = "a batch cannot be estimated";
+
+/// Whether fewer calls may fit the fee cap and a block. Nodes name a lack of gas in words alone.
+fn is_too_big(error: &Error) -> bool {
+    let signs = [ABOVE_THE_CAP, NO_ESTIMATE, "out of gas", "outofgas"];
+    matches!(error, Error::Retry(why) if signs.iter().any(|sign| why.to_lowercase().contains(sign)))
 }
 
 /// The bytes that a call adds to a batch: its offset, five fields, a length, and its padded data.
@@ -125,7 +141,7 @@ async fn price(
             (Error::Reverted(revert), _) => match revert.of_batch_item() {
                 Some((at, revert)) if at < calls.len() => (at, revert),
                 _ if calls.len() == 1 => (0, revert),
-                _ => return Err(Error::Retry(format!("a batch cannot be estimated: {revert}"))),
+                _ => return Err(Error::Retry(format!("{NO_ESTIMATE}: {revert}"))),
             },
             (error, _) => return Err(error),
         };

@@ -136,6 +136,36 @@ async fn a_dropped_message_a_lost_answer_and_errors_while_waiting_change_nothing
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn an_estimate_that_the_sender_cannot_cover_is_a_lack_of_money_and_no_revert() {
+    let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
+    let sender = sender_on(&lotus).await;
+    let hold = async |balance| lotus.anvil().set_balance(sender.address(), balance).await.unwrap();
+    let delay = lotus.safe_delay();
+    let settings = Settings {
+        lead: delay,
+        open_window: delay,
+        challenge_delay: delay,
+        commit_window: delay,
+        ..roomy()
+    };
+
+    hold(Amount(2)).await;
+    let create = Call::Create { settings, funds: Amount::ZERO };
+    let (account, needed) = (sender.address(), "0.07".parse().unwrap());
+    assert_eq!(
+        sender.send_one(create).await,
+        Err(Error::Unfunded { account, balance: Amount(2), needed })
+    );
+
+    hold(Amount::fil(1) + Amount(2)).await;
+    let dear =
+        Call::Transfer { to: Address::repeat_byte(3), amount: Amount::fil(1), once: B256::ZERO };
+    let outcomes = sender.send(&[transfer(), dear]).await.unwrap();
+    assert_eq!(outcomes[1], Err(Revert::Unaffordable));
+    assert_eq!(transferred(&lotus).await, 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_node_that_hangs_is_left_for_the_next() {
     let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
     lotus.inject(|faults| faults.timeouts = 1);

@@ -234,6 +234,27 @@ async fn an_offer_below_the_base_fee_is_replaced_after_one_block() {
     assert_eq!(landed.unwrap().block, spiked + 1);
 }
 
+#[tokio::test]
+async fn a_batch_over_the_fee_cap_or_a_blocks_gas_goes_in_parts() {
+    let (anvil, scene) = Scene::on_anvil(roomy()).await;
+    let beacons = |from| {
+        Vec::from_iter((from..from + 8).map(|round| Call::StoreBeacon(scene.drand.sign(round))))
+    };
+    let transactions = async |sender: &Sender, calls: &[Call]| {
+        let outcomes = sender.send(calls).await.unwrap();
+        BTreeSet::from_iter(outcomes.into_iter().map(|landed| landed.unwrap().transaction)).len()
+    };
+    let gas = scene.sender.quote(&beacons(1)[..1]).await.unwrap().gas;
+    let head = anvil.request("eth_getBlockByNumber", json!(["latest", false])).await.unwrap();
+    let base_fee = u128::from_str_radix(&head["baseFeePerGas"].as_str().unwrap()[2..], 16).unwrap();
+    let capped = scene.sender.clone().with_max_fee(Amount(base_fee).times(3 * gas));
+    assert_eq!(transactions(&capped, &beacons(1)).await, 4);
+
+    anvil.request("evm_setBlockGasLimit", json!([2 * gas])).await.unwrap();
+    anvil.request("evm_mine", json!([])).await.unwrap();
+    assert_eq!(transactions(&scene.sender, &beacons(9)).await, 4);
+}
+
 struct FullDisk;
 
 impl Storage for FullDisk {

@@ -9,7 +9,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use lookout_proofs::{Address, Bytes};
+use lookout_proofs::{Address, Amount, Bytes};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
@@ -18,6 +18,7 @@ use super::{
     Shared,
     pool::{Message, Refusal},
 };
+use crate::limits::LOTUS_TRIAL_FEE;
 
 /// The priority fee that the node advises.
 const PRIORITY_FEE: u128 = 100_000;
@@ -77,9 +78,7 @@ impl Shared {
                 self.height(&params[1], latest)?;
                 self.forward(method, params).await
             }
-            "eth_estimateGas" => Ok(json!(
-                parse::<U64>(&self.forward(method, params).await?)? * U64::from(5) / U64::from(4)
-            )),
+            "eth_estimateGas" => self.estimate(params).await,
             "eth_getTransactionCount" => {
                 let account = parse(&params[0])?;
                 let used = self.nonce(account).await?;
@@ -142,6 +141,25 @@ impl Shared {
         }
     }
 
+    /// Lotus adds a quarter, and then tries the message at fees that outlast twenty epochs of rises.
+    async fn estimate(&self, params: &Value) -> Answer {
+        let gas =
+            parse::<U64>(&self.forward("eth_estimateGas", params).await?)?.to::<u64>() * 5 / 4;
+        let rate = self.state().faults.base_fee.saturating_mul(10).saturating_add(PRIORITY_FEE);
+        let fee = Amount(rate).times(gas).min(LOTUS_TRIAL_FEE).0;
+        let value = parse::<Option<U128>>(&params[0]["value"])?.unwrap_or_default().to::<u128>();
+        let balance = self.forward("eth_getBalance", &json!([params[0]["from"], "latest"])).await?;
+        let exit = match parse::<U128>(&balance)?.to::<u128>().checked_sub(fee) {
+            None => "SysErrSenderStateInvalid(2)",
+            Some(left) if left < value => "SysErrInsufficientFunds(6)",
+            Some(_) => return Ok(json!(U64::from(gas))),
+        };
+        Err(error(
+            1,
+            format!("gas search failed: message execution failed (exit=[{exit}], vm error=[])"),
+        ))
+    }
+
     fn violation(&self, code: i64, message: &str) -> Value {
         self.state().seen.violations += 1;
         error(code, message)
@@ -156,6 +174,10 @@ impl Shared {
             }
             Some(_) => parse::<U64>(block)?.to(),
         };
+        // The gateway refuses what lies beyond its head before the node is asked.
+        if height > latest + 1 {
+            return Err(error(1, "tipset height in future"));
+        }
         if height > latest {
             return Err(error(1, "requested a future epoch (beyond 'latest')"));
         }
