@@ -42,7 +42,10 @@ async fn clocks_ten_minutes_off_are_still_paid() {
     .concat();
     let network = Network::start(Plan { env, ..Plan::default() }).await;
     let paid = network.audit(&[]).await;
-    assert!(paid.iter().all(|paid| paid[0] >= HEALTHY), "the referee signs where the sidecar's time is refused");
+    assert!(
+        paid.iter().all(|paid| paid[0] >= HEALTHY),
+        "the referee signs where the sidecar's time is refused"
+    );
     for (checker, way) in network.checkers.iter().zip(["ahead", "behind"]) {
         assert!(checker.process.stdout().contains(&format!("seconds {way}")));
     }
@@ -73,7 +76,10 @@ async fn full_disks_a_torn_journal_and_a_closed_laptop_lose_nothing() {
 
     let paid = network.audit(&[3]).await;
     assert!(paid[..3].iter().all(|paid| paid[0] >= HEALTHY * 3 / 4));
-    assert!((2..SLOTS).contains(&paid[3][0]), "the relay commits and proves what the laptop left with it");
+    assert!(
+        (2..SLOTS).contains(&paid[3][0]),
+        "the relay commits and proves what the laptop left with it"
+    );
     assert!(network.checkers[0].process.stdout().contains("The disk is available again"));
     assert!(network.checkers[0].process.is_running() && network.orchestrators[0].0.is_running());
 }

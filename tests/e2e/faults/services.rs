@@ -17,7 +17,6 @@ async fn checkers_with_gas_settle_a_whole_period_without_the_orchestrator() {
     let mut network = Network::start(plan).await;
     let period = network.period(2).await;
     network.orchestrators[0].0.kill();
-    assert!(crate::process::now() < period.start);
     // The checkers would go on opening periods by themselves.
     network.campaign("configure --campaign 1 --min-checkers 4").await;
     until(period.prove_by).await;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lookout_checker::journal::{self, Record};
 use lookout_proofs::{Amount, B256, Receipt, SumTree, Token};
 
-use super::{Checker, Network, PRICE, until};
+use super::{Checker, Network, PRICE, ROUNDS, until};
 use crate::process::{eventually, json_lines};
 
 /// What one checker's journal holds of one period.
@@ -101,6 +101,15 @@ impl Network {
     }
 
     async fn stored_reports(&self, period: u64) -> BTreeSet<B256> {
+        // An export holds only the rounds that have been judged.
+        let rulings = format!(
+            "/v1/rulings?checker={}&period={period}&from_round=0",
+            self.checkers[0].address
+        );
+        eventually("the last round's rulings", async || {
+            (self.get(&rulings).await["next_round"] == ROUNDS).then_some(())
+        })
+        .await;
         let http = lookout_retrieval::http_client(true).unwrap();
         let url = format!("{}/v1/periods/{period}/export", self.orchestrators.last().unwrap().1);
         let download =

@@ -160,7 +160,8 @@ impl Network {
         let referee = if plan.no_referee { "none".to_owned() } else { relay.address().to_string() };
         let [price, bond, funds] =
             [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
-        let (checks, period, window) = (checkers as u32 * SLOTS, 3 * ROUNDS, if plan.lotus { 7 * safe } else { 5 * safe });
+        let (checks, period, window) =
+            (checkers as u32 * SLOTS, 3 * ROUNDS, if plan.lotus { 7 * safe } else { 5 * safe });
         network
             .campaign(&format!(
                 "create --targets {targets} --price {price} --bond {bond} --funds {funds} --referee {referee} \
