@@ -22,6 +22,12 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
+/// The relay is spared for 7 s in every 20, so each 30 s window gives it a chance. These checkers have no gas, and a
+/// relay that never lives long enough to send is one that is away for the whole window.
+fn is_calm() -> bool {
+    now() % 20 < 7
+}
+
 /// The phases that any period is in now. Periods overlap, so one kill falls into several.
 fn phases(periods: &[Period]) -> Vec<&'static str> {
     let phase = |period: &Period| {
@@ -68,9 +74,13 @@ async fn transaction_is_pending(network: &Network) {
 #[tokio::test(flavor = "multi_thread")]
 async fn no_kill_loses_a_report_or_a_payment() {
     let (periods, seed) = (setting("SOAK_PERIODS", 2), setting("SOAK_SEED", 1));
-    let mut network =
-        Network::start(Plan { more_periods: periods - 1, more_checkers: 1, ..Plan::default() })
-            .await;
+    let mut network = Network::start(Plan {
+        more_periods: periods - 1,
+        more_checkers: 1,
+        long_windows: true,
+        ..Plan::default()
+    })
+    .await;
     let (mut random, mut opened) = (StdRng::seed_from_u64(seed), Vec::<Period>::new());
     let (mut kills, mut by_moment, mut by_phase) =
         (0, BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
@@ -81,7 +91,7 @@ async fn no_kill_loses_a_report_or_a_payment() {
         assert!(now() < give_up, "only {} periods opened", opened.len());
         sleep(Duration::from_millis(random.random_range(200..1400))).await;
         let checker = random.random_range(0..network.checkers.len());
-        let (moment, victim) = match random.random_range(0..6) {
+        let (moment, victim) = match random.random_range(0..if is_calm() { 4 } else { 7 }) {
             0 => ("sidecar", &mut network.sidecars[0]),
             1 => ("checker", &mut network.checkers[checker].process),
             2 | 3 => {

@@ -45,6 +45,8 @@ pub(crate) struct Plan {
     pub(crate) postgres: bool,
     /// The chain stands behind the proxy that behaves as Lotus.
     pub(crate) lotus: bool,
+    /// 30 s for commitments and for proofs, as behind Lotus, in place of 15.
+    pub(crate) long_windows: bool,
     /// Variables for the processes of these names.
     pub(crate) env: Vec<(&'static str, &'static str, OsString)>,
 }
@@ -160,8 +162,11 @@ impl Network {
         let referee = if plan.no_referee { "none".to_owned() } else { relay.address().to_string() };
         let [price, bond, funds] =
             [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
-        let (checks, period, window) =
-            (checkers as u32 * SLOTS, 3 * ROUNDS, if plan.lotus { 7 * safe } else { 5 * safe });
+        let (checks, period, window) = (
+            checkers as u32 * SLOTS,
+            3 * ROUNDS,
+            if plan.lotus || plan.long_windows { 30 } else { 15 },
+        );
         network
             .campaign(&format!(
                 "create --targets {targets} --price {price} --bond {bond} --funds {funds} --referee {referee} \
@@ -347,6 +352,18 @@ impl Network {
             None
         })
         .await
+    }
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.folder.disable_cleanup(true);
+            eprintln!(
+                "the logs, journals and database are kept in {}",
+                self.folder.path().display()
+            );
+        }
     }
 }
 
