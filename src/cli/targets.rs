@@ -10,7 +10,7 @@ use std::{
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lookout_proofs::{Protocol, ScopeKind, printable};
-use lookout_retrieval::target_file::{self, Listed, Row};
+use lookout_retrieval::target_file::{self, Listed, Row, Summary};
 use serde::Serialize;
 
 use super::{output, usage};
@@ -61,13 +61,14 @@ pub(crate) fn run(Args { action: Action::Check { file, json } }: Args) -> anyhow
 
 /// Reads a target file under a progress bar. A file that cannot be used is a usage error.
 pub(crate) fn import(path: &Path) -> anyhow::Result<Vec<Listed>> {
-    import_with(path, |_| Ok(()))
+    Ok(import_with(path, usize::MAX, |_| Ok(()))?.0)
 }
 
 fn import_with(
     path: &Path,
+    most: usize,
     mut each: impl FnMut(&Row) -> io::Result<()>,
-) -> anyhow::Result<Vec<Listed>> {
+) -> anyhow::Result<(Vec<Listed>, Summary)> {
     let file = File::open(path)
         .with_context(|| format!("cannot open {}", path.display()))
         .map_err(usage)?;
@@ -75,22 +76,22 @@ fn import_with(
     let bar = ProgressBar::new(file.metadata()?.len())
         .with_style(style)
         .with_finish(ProgressFinish::AndClear);
-    let read = target_file::read_targets(bar.wrap_read(file), |row| Ok(each(row)?));
+    let read = target_file::read_first_targets(bar.wrap_read(file), most, |row| Ok(each(row)?));
     drop(bar);
     let (listed, summary) = read.with_context(|| path.display().to_string()).map_err(usage)?;
     if !summary.ignored.is_empty() {
         eprintln!(
             "note: these columns are not used: {}",
-            printable(&Vec::from_iter(summary.ignored).join(", "))
+            printable(&Vec::from_iter(summary.ignored.clone()).join(", "))
         );
     }
-    Ok(listed)
+    Ok((listed, summary))
 }
 
 /// Writes nothing unless the whole file is good, so that a script never acts on half a list.
 fn write_rows(path: &Path) -> anyhow::Result<()> {
     let mut spool = BufWriter::new(tempfile::spooled_tempfile(SPOOL_BYTES));
-    import_with(path, |row| {
+    import_with(path, 0, |row| {
         let row = JsonRow {
             target: &row.target,
             address: &row.address,
@@ -109,8 +110,8 @@ fn write_rows(path: &Path) -> anyhow::Result<()> {
 }
 
 fn show_targets(path: &Path) -> anyhow::Result<()> {
-    let listed = import(path)?;
-    let rows = listed.iter().take(SHOWN).map(|Listed { target, content, .. }| {
+    let (listed, Summary { targets, cids, .. }) = import_with(path, SHOWN, |_| Ok(()))?;
+    let rows = listed.iter().map(|Listed { target, content, .. }| {
         let first = content.get(0).map(|cid| cid.to_string()).unwrap_or_default();
         [
             target.name.clone(),
@@ -126,12 +127,8 @@ fn show_targets(path: &Path) -> anyhow::Result<()> {
         ]
     });
     output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CONTENT"], rows)?;
-    if listed.len() > SHOWN {
-        output::line(format_args!(
-            "... and {} more; --json writes every row",
-            listed.len() - SHOWN
-        ))?;
+    if let more @ 1.. = targets - listed.len() as u64 {
+        output::line(format_args!("... and {more} more; --json writes every row"))?;
     }
-    let cids: u64 = listed.iter().map(|listed| u64::from(listed.target.content.size)).sum();
-    Ok(output::line(format_args!("\nTargets: {}. CIDs to check: {cids}.", listed.len()))?)
+    Ok(output::line(format_args!("\nTargets: {targets}. CIDs to check: {cids}."))?)
 }

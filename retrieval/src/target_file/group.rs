@@ -4,7 +4,7 @@ use std::{collections::HashMap, fmt::Display, sync::Arc};
 
 use lookout_proofs::{Address as Signer, Cid, ContentList, Protocol, ScopeKind, Target};
 
-use super::{Error, Row};
+use super::{Error, Row, Summary};
 
 /// Every check may try them all within one time-out, and they are stored on chain.
 const MAX_ADDRESSES: usize = 8;
@@ -55,11 +55,12 @@ impl Targets {
         self.drafts[at as usize].add(row).map_err(|problem| Error::at(row.line, problem))
     }
 
-    pub(super) fn finish(self) -> Result<Vec<Listed>, Error> {
+    /// Checks and counts every target, and gives the first `most`.
+    pub(super) fn finish(self, most: usize, summary: &mut Summary) -> Result<Vec<Listed>, Error> {
         let mut names: Vec<(Box<str>, u32)> = self.positions.into_iter().collect();
         names.sort_unstable_by_key(|(_, at)| *at);
-        let mut lists = HashMap::new();
-        let listed = self.drafts.into_iter().zip(names).map(|(draft, (name, _))| {
+        let (mut lists, mut listed) = (HashMap::new(), Vec::with_capacity(names.len().min(most)));
+        for (draft, (name, _)) in self.drafts.into_iter().zip(names) {
             let Draft { line, addresses, protocol, scope, signer, receipt_url, cids } = draft;
             let refuse =
                 |problem: &dyn Display| Error::at(line, format!("target {name:?}: {problem}"));
@@ -74,6 +75,11 @@ impl Targets {
             cids.sort_unstable();
             cids.dedup();
             let list = ContentList::new(cids).map_err(|error| refuse(&error))?;
+            summary.targets += 1;
+            summary.cids += u64::from(list.root().size);
+            if listed.len() == most {
+                continue;
+            }
             let content =
                 Arc::clone(lists.entry(list.root().root).or_insert_with(|| Arc::new(list)));
             let scope = scope.unwrap_or(ScopeKind::Sample);
@@ -86,9 +92,9 @@ impl Targets {
                 receipt_url,
                 content: content.root(),
             };
-            Ok(Listed { target, content })
-        });
-        listed.collect()
+            listed.push(Listed { target, content });
+        }
+        Ok(listed)
     }
 }
 

@@ -54,6 +54,10 @@ impl Error {
 pub struct Summary {
     /// How many rows there were.
     pub rows: u64,
+    /// How many targets they made, or 0 where only rows were read.
+    pub targets: u64,
+    /// The sizes of those targets' content lists, added up.
+    pub cids: u64,
     /// Columns or fields that mean nothing to Lookout. One may be a misspelling.
     pub ignored: BTreeSet<String>,
 }
@@ -80,20 +84,29 @@ pub fn read_rows(
     } else {
         table::read(text, &mut counted)?
     };
-    if rows == 0 { Err(Error::Empty) } else { Ok(Summary { rows, ignored }) }
+    if rows == 0 { Err(Error::Empty) } else { Ok(Summary { rows, ignored, ..Summary::default() }) }
 }
 
 /// Reads whole targets, in order of their first rows, showing each row to `each` on the way.
 pub fn read_targets(
     input: impl Read,
+    each: impl FnMut(&Row) -> Result<(), Error>,
+) -> Result<(Vec<Listed>, Summary), Error> {
+    read_first_targets(input, usize::MAX, each)
+}
+
+/// Like [`read_targets`], and checks the whole file too, but spends memory on only the first `most` targets.
+pub fn read_first_targets(
+    input: impl Read,
+    most: usize,
     mut each: impl FnMut(&Row) -> Result<(), Error>,
 ) -> Result<(Vec<Listed>, Summary), Error> {
     let mut targets = group::Targets::default();
-    let summary = read_rows(input, |row| {
+    let mut summary = read_rows(input, |row| {
         targets.add(&row)?;
         each(&row)
     })?;
-    Ok((targets.finish()?, summary))
+    Ok((targets.finish(most, &mut summary)?, summary))
 }
 
 /// Reads the targets in a file.

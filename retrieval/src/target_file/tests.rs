@@ -57,6 +57,15 @@ fn order_and_repeats_do_not_change_a_root() {
 }
 
 #[test]
+fn targets_that_are_not_kept_are_still_counted_and_checked() {
+    let first = |text: String| read_first_targets(text.as_bytes(), 1, |_| Ok(()));
+    let (listed, summary) = first(clean()).unwrap();
+    assert_eq!((listed.len(), summary.targets, summary.cids), (1, 2, 3));
+    let error = first(clean() + &format!("half,f02,{A},,,{SIGNER},\n")).unwrap_err();
+    assert!(error.to_string().starts_with("line 5: "), "{error}");
+}
+
+#[test]
 fn files_as_people_save_them_read_as_the_clean_one() {
     let text = clean();
     let quoted: String =
