@@ -5,12 +5,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use axum::{Router, body::Body};
+use axum::body::Body;
 use bytes::Bytes;
 use futures::{StreamExt, stream};
 use lookout_proofs::Cid;
 use lookout_retrieval::standin::{Gateway, Store};
-use tokio::{net::TcpListener, sync::watch, time::sleep};
+use tokio::{sync::watch, time::sleep};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::{
@@ -18,6 +18,7 @@ use crate::{
     meter::{self, median},
     orchestrator::{Database, Orchestrator},
     process::{self, Process, eventually, json_lines},
+    server::serve,
 };
 
 const CONTENT: usize = 64 << 10;
@@ -77,16 +78,10 @@ async fn holding_server(car: Bytes) -> (String, watch::Receiver<usize>, AbortOnD
             sleep(Duration::from_millis(300)).await;
             last
         };
-        let body = stream::iter([first]).chain(stream::once(last)).map(Ok::<_, Infallible>);
-        std::future::ready((
-            [("content-type", "application/vnd.ipld.car")],
-            Body::from_stream(body),
-        ))
+        Body::from_stream(stream::iter([first]).chain(stream::once(last)).map(Ok::<_, Infallible>))
     };
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    let server = async { axum::serve(listener, Router::new().fallback(answer)).await.unwrap() };
-    (url, seen, AbortOnDropHandle::new(tokio::spawn(server)))
+    let (url, server) = serve(answer).await;
+    (url, seen, server)
 }
 
 pub(crate) async fn run(out: &mut Figures) {

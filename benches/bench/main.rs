@@ -21,6 +21,7 @@ mod probe;
 #[allow(dead_code, reason = "the tests use the rest")]
 mod process;
 mod round;
+mod server;
 mod sum_tree;
 mod targets;
 
