@@ -24,8 +24,9 @@ use crate::{
 const CONTENT: usize = 64 << 10;
 const IN_FLIGHT: usize = 200;
 const CHECKS: f64 = 100_000.0;
-const JOBS_A_SECOND: usize = 2000;
-const PATIENCE: Duration = Duration::from_secs(300);
+/// Two slow cores keep up with this. Beyond what a machine can do, the backlog would be measured.
+const JOBS_A_SECOND: usize = 500;
+const PATIENCE: Duration = Duration::from_secs(450);
 
 struct Pair {
     checker: Process,
@@ -110,18 +111,18 @@ pub(crate) async fn run(out: &mut Figures) {
 
     let pair = Pair::start(JOBS_A_SECOND, &server.address(), cid, "1s").await;
     let (began, mut samples) = (Instant::now(), vec![(0.0, 0.0)]);
-    while samples[samples.len() - 1].0 < 1.4 * CHECKS {
+    while samples[samples.len() - 1].0 < 1.15 * CHECKS {
         assert!(began.elapsed() < PATIENCE, "the checks take too long");
         sleep(Duration::from_millis(170)).await;
         samples.push((pair.reports().await, meter::resident_mib(pair.checker.id())));
     }
-    pair.passed(1.3 * CHECKS).await;
-    let [early, late] = [0.3 * CHECKS, 1.3 * CHECKS].map(|checks| {
-        let near = samples.iter().filter(|(count, _)| (count - checks).abs() <= 0.1 * CHECKS);
+    pair.passed(1.1 * CHECKS).await;
+    let [early, late] = [0.1 * CHECKS, 1.1 * CHECKS].map(|checks| {
+        let near = samples.iter().filter(|(count, _)| (count - checks).abs() <= 0.05 * CHECKS);
         median(near.map(|(_, mib)| *mib))
     });
-    out.note("at 2,000 checks a second, after 30,000", early, "MiB");
-    out.note("after 130,000", late, "MiB");
+    out.note("at 500 checks a second, after 10,000", early, "MiB");
+    out.note("after 110,000", late, "MiB");
     let limit = Limit::AtMost(early / 20.0, "5%, for the allocator's noise");
     out.check("growth over those 100,000 checks", late - early, "MiB", limit);
 }
