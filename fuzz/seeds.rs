@@ -3,9 +3,7 @@
 use std::{error::Error, fs, path::PathBuf};
 
 use lookout_checker::journal::{Record, Why, encode};
-use lookout_proofs::{
-    B256, Claim, Hello, Key, Measurements, Outcome, Receipt, Report, Scope, Seed,
-};
+use lookout_proofs::{B256, Claim, Hello, Key, Measurements, Outcome, Receipt, Report, Scope, Seed};
 use lookout_retrieval::standin::Store;
 
 const ADDRESSES: [&str; 8] = [
@@ -20,46 +18,42 @@ const ADDRESSES: [&str; 8] = [
 ];
 
 /// A raw block "hi" with its prefix, and a DONT_HAVE.
-const BITSWAP: &[u8] =
-    b"\x16\x1a\x0a\x0a\x04\x01\x55\x12\x20\x12\x02hi\x22\x08\x0a\x04\x01\x55\x00\x00\x10\x01";
-const TRANSFER: &[u8] = b"\xa1\x68Response\xa4\x64Acpt\xf4\x64Type\x00\x64VRes\xa2\x66Status\x09\x67Message\x62no\x66XferID\x01";
+const BITSWAP: &[u8] = b"\x16\x1a\x0a\x0a\x04\x01\x55\x12\x20\x12\x02hi\x22\x08\x0a\x04\x01\x55\x00\x00\x10\x01";
+const TRANSFER: &[u8] =
+    b"\xa1\x68Response\xa4\x64Acpt\xf4\x64Type\x00\x64VRes\xa2\x66Status\x09\x67Message\x62no\x66XferID\x01";
 
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = PathBuf::from(std::env::args().nth(1).ok_or("name the folder to write to")?);
     let write = |target: &str, seeds: &[&[u8]]| {
         fs::create_dir_all(folder.join(target))?;
-        seeds.iter().enumerate().try_for_each(|(at, seed)| {
-            fs::write(folder.join(target).join(format!("seed-{at}")), seed)
-        })
+        seeds
+            .iter()
+            .enumerate()
+            .try_for_each(|(at, seed)| fs::write(folder.join(target).join(format!("seed-{at}")), seed))
     };
 
     let mut store = Store::default();
     let cid = store.add_file_in_chunks(1, 60, 20);
     let documents = [
         (0x71, serde_ipld_dagcbor::to_vec(&(1, "text", [cid]))?),
-        (
-            0x0129,
-            format!(r#"{{"1.txt":[{{"/":"{cid}"}},{{"/":{{"bytes":"aGk"}}}},1.5]}}"#).into_bytes(),
-        ),
+        (0x0129, format!(r#"{{"1.txt":[{{"/":"{cid}"}},{{"/":{{"bytes":"aGk"}}}},1.5]}}"#).into_bytes()),
     ];
     for (at, (codec, data)) in documents.into_iter().enumerate() {
         let link = store.add_block(codec, data.clone()).to_bytes();
         let header = b"\x0a\xa1\x67version\x01";
         let length = link.len() + data.len();
-        let length = if length < 128 {
-            vec![length as u8]
-        } else {
-            vec![length as u8 | 0x80, (length >> 7) as u8]
-        };
+        let length = if length < 128 { vec![length as u8] } else { vec![length as u8 | 0x80, (length >> 7) as u8] };
         fs::create_dir_all(folder.join("car"))?;
-        fs::write(
-            folder.join(format!("car/document-{at}")),
-            [header, &length[..], &link, &data].concat(),
-        )?;
+        fs::write(folder.join(format!("car/document-{at}")), [header, &length[..], &link, &data].concat())?;
     }
     write("car", &[&store.to_car()])?;
     write("bitswap", &[BITSWAP])?;
-    let response = [b"\xa1\x63gs2\xa2\x63blk\x81\x82\x44\x01\x55\x12\x20\x42hi\x63rsp\x81\xa3\x63ext\xa1\x75fil/data-transfer/1.1", TRANSFER, b"\x64stat\x14\x65reqid\x50", &[0; 16]];
+    let response = [
+        b"\xa1\x63gs2\xa2\x63blk\x81\x82\x44\x01\x55\x12\x20\x42hi\x63rsp\x81\xa3\x63ext\xa1\x75fil/data-transfer/1.1",
+        TRANSFER,
+        b"\x64stat\x14\x65reqid\x50",
+        &[0; 16],
+    ];
     write("graphsync", &[&response.concat(), TRANSFER])?;
     write("address", &ADDRESSES.map(str::as_bytes))?;
 
@@ -80,31 +74,19 @@ fn main() -> Result<(), Box<dyn Error>> {
         receipt: Some(receipt.clone()),
         measurements: Measurements::default(),
     };
-    let hello = Hello {
-        orchestrator: key.address(),
-        payout: key.address(),
-        version: "1.0.0".into(),
-        station: None,
-    };
+    let hello = Hello { orchestrator: key.address(), payout: key.address(), version: "1.0.0".into(), station: None };
     let (report, hello) = (report.sign(&key, 1), hello.sign(&key, 1));
-    write(
-        "ucan",
-        &[claim.token(), receipt.token(), report.token(), hello.token()]
-            .map(|token| &token.0[67..]),
-    )?;
+    write("ucan", &[claim.token(), receipt.token(), report.token(), hello.token()].map(|token| &token.0[67..]))?;
 
     let table = format!(
         "Title\r\ntarget;address;cid;protocol;scope;signer;receipt_url\r\n\"a\";f01;{cid};http;all;{};http://a.example\n",
         key.did()
     );
-    let nodes = format!(
-        r#"{{"nodes":[{{"id":"n","ip":"192.0.2.7","complianceCid":"{cid}","core":[1]}}]}}"#
-    );
+    let nodes = format!(r#"{{"nodes":[{{"id":"n","ip":"192.0.2.7","complianceCid":"{cid}","core":[1]}}]}}"#);
     let utf16: Vec<u8> = table.encode_utf16().flat_map(u16::to_le_bytes).collect();
     write("target_file", &[table.as_bytes(), nodes.as_bytes(), &utf16])?;
 
-    let (record, mut framed) =
-        (Record::Skipped { slot: 1, why: Why::new("reason", "message") }, Vec::new());
+    let (record, mut framed) = (Record::Skipped { slot: 1, why: Why::new("reason", "message") }, Vec::new());
     encode(&record, &mut framed)?;
     Ok(write("journal", &[&framed, &serde_json::to_vec(&record)?])?)
 }

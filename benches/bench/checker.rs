@@ -36,8 +36,7 @@ struct Pair {
 impl Pair {
     /// The checker gets one job on each target in every round.
     async fn start(targets: usize, address: &str, cid: Cid, round: &str) -> Self {
-        let rows: String =
-            (0..targets).map(|n| format!("node-{n},{address},{cid},all\n")).collect();
+        let rows: String = (0..targets).map(|n| format!("node-{n},{address},{cid},all\n")).collect();
         let flags = format!("--round {round} --period 8m --max-jobs {targets}");
         let file = format!("target,address,cid,scope\n{rows}");
         let orchestrator = Orchestrator::start(Database::Sqlite, &file, &flags).await;
@@ -59,8 +58,7 @@ impl Pair {
     async fn passed(&self, checks: f64) {
         let state = self.orchestrator.folder.path().join("checker");
         eventually("checks to pass", async || {
-            let status =
-                process::run(&["status", "--json", "--state-dir", state.to_str()?], &[]).await;
+            let status = process::run(&["status", "--json", "--state-dir", state.to_str()?], &[]).await;
             (json_lines(&status.stdout).first()?["checks"]["ok"].as_f64()? >= checks).then_some(())
         })
         .await;
@@ -98,10 +96,7 @@ pub(crate) async fn run(out: &mut Figures) {
 
     let (address, mut open, _server) = holding_server(store.to_car().into()).await;
     let pair = Pair::start(IN_FLIGHT, &address, cid, "6s").await;
-    tokio::time::timeout(PATIENCE, open.wait_for(|open| *open >= IN_FLIGHT))
-        .await
-        .unwrap()
-        .unwrap();
+    tokio::time::timeout(PATIENCE, open.wait_for(|open| *open >= IN_FLIGHT)).await.unwrap().unwrap();
     // A check that had ended would have been reported.
     assert_eq!(pair.reports().await, 0.0, "the checks were not all in flight at once");
     pair.passed(IN_FLIGHT as f64).await;

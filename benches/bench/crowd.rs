@@ -4,11 +4,8 @@ use std::sync::Arc;
 
 use futures::{StreamExt, stream};
 use lookout_proofs::{
-    B256, Claim, Digester, Hello, Key, Measurements, Outcome, Period, Protocol, Receipt, Report,
-    Timings, Token,
-    wire::{
-        HelloRequest, Jobs, Network, ReportResults, ReportStatus, Reports, Rulings, Welcome, route,
-    },
+    B256, Claim, Digester, Hello, Key, Measurements, Outcome, Period, Protocol, Receipt, Report, Timings, Token,
+    wire::{HelloRequest, Jobs, Network, ReportResults, ReportStatus, Reports, Rulings, Welcome, route},
 };
 use lookout_retrieval::standin::Store;
 use reqwest::RequestBuilder;
@@ -34,10 +31,7 @@ pub(crate) struct Crowd {
 }
 
 /// Does the work for every item, on all cores.
-pub(crate) async fn each<I, F>(
-    items: impl IntoIterator<Item = I>,
-    work: impl Fn(I) -> F,
-) -> Vec<F::Output>
+pub(crate) async fn each<I, F>(items: impl IntoIterator<Item = I>, work: impl Fn(I) -> F) -> Vec<F::Output>
 where
     F: Future<Output: Send> + Send + 'static,
 {
@@ -54,11 +48,7 @@ async fn answer<T: DeserializeOwned>(request: RequestBuilder) -> T {
 
 impl Crowd {
     /// Joins the checkers, restarts the orchestrator with these flags, and returns as its first round begins.
-    pub(crate) async fn gather(
-        orchestrator: &mut Orchestrator,
-        size: usize,
-        flags: &str,
-    ) -> Arc<Self> {
+    pub(crate) async fn gather(orchestrator: &mut Orchestrator, size: usize, flags: &str) -> Arc<Self> {
         let (url, client) = (orchestrator.url.clone(), orchestrator.client.clone());
         let network: Network = answer(client.get(format!("{url}{}", route::NETWORK))).await;
         let keys: Vec<_> = (0..size).map(|_| Key::generate(rand::random)).collect();
@@ -78,22 +68,11 @@ impl Crowd {
             (jobs.period.round_seconds > 1).then_some(jobs)
         })
         .await;
-        Arc::new(Self {
-            keys,
-            period,
-            url,
-            client,
-            beacon: network.beacon.verify(&beacon).unwrap(),
-        })
+        Arc::new(Self { keys, period, url, client, beacon: network.beacon.verify(&beacon).unwrap() })
     }
 
     /// A checker's reports. Every CID is one block, and one that the store lacks is reported as failed.
-    pub(crate) async fn reports(
-        &self,
-        key: &Key,
-        store: &Store,
-        witness: Option<&Key>,
-    ) -> Vec<Token> {
+    pub(crate) async fn reports(&self, key: &Key, store: &Store, witness: Option<&Key>) -> Vec<Token> {
         let (checker, period) = (key.address(), self.period.number);
         let url = format!("{}{}?checker={checker}&period={period}&round=0", self.url, route::JOBS);
         let Jobs { jobs, period: terms, .. } = answer(self.client.get(url)).await;

@@ -130,18 +130,8 @@ pub(crate) async fn run(out: &mut Figures, mut judged: Judged) {
         let what = format!("{millions} reports, p99 of");
         out.check(&format!("{what} all routes"), all, "ms", Limit::AtMost(50.0, ""));
         let route = route.trim_end_matches('?');
-        out.check(
-            &format!("{what} {route}"),
-            p99(slowest),
-            "ms",
-            Limit::AtMost(50.0, "the slowest route"),
-        );
+        out.check(&format!("{what} {route}"), p99(slowest), "ms", Limit::AtMost(50.0, "the slowest route"));
         overall.push(all);
     }
-    out.check(
-        "p99 with ten times the reports",
-        overall[1] / overall[0],
-        "x",
-        Limit::AtMost(2.0, ""),
-    );
+    out.check("p99 with ten times the reports", overall[1] / overall[0], "x", Limit::AtMost(2.0, ""));
 }

@@ -40,16 +40,14 @@ impl Figures {
     }
 
     fn add(&mut self, what: &str, value: f64, unit: &str, limit: Option<Limit>) {
-        let mut line =
-            json!({"row": self.row, "what": what, "value": value, "unit": unit, "load": self.load});
+        let mut line = json!({"row": self.row, "what": what, "value": value, "unit": unit, "load": self.load});
         let (mut must, mut result) = (String::new(), "");
         if let Some(limit) = limit {
             let (field, sign, holds, bound, basis) = match limit {
                 Limit::AtLeast(bound, basis) => ("at_least", ">=", value >= bound, bound, basis),
                 Limit::AtMost(bound, basis) => ("at_most", "<=", value <= bound, bound, basis),
             };
-            (line[field], line["basis"], line["holds"]) =
-                (json!(bound), json!(basis), json!(holds));
+            (line[field], line["basis"], line["holds"]) = (json!(bound), json!(basis), json!(holds));
             must = format!("{sign} {}  {basis}", shown(bound, unit));
             result = if holds { "holds" } else { "MISSES" };
         }
@@ -63,10 +61,7 @@ impl Figures {
         let [a, b, c, d] = [0, 1, 2, 3].map(|at| lines().map(|line| line[at].len()).max().unwrap());
         eprintln!();
         for [row, what, value, result, must] in lines() {
-            eprintln!(
-                "{}",
-                format!("{row:a$}  {what:b$}  {value:>c$}  {result:d$}  {must}").trim_end()
-            );
+            eprintln!("{}", format!("{row:a$}  {what:b$}  {value:>c$}  {result:d$}  {must}").trim_end());
         }
     }
 }

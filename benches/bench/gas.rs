@@ -12,8 +12,7 @@ const GAS_A_BYTE: f64 = 40.0;
 pub(crate) fn run(out: &mut Figures) {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     // With these set, or for less than the workspace, Cargo would not reuse what `make test` has built.
-    let is_own =
-        |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    let is_own = |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
     env::vars().map(|(name, _)| name).filter(is_own).for_each(|name| _ = cargo.env_remove(name));
     cargo.args("test --locked --workspace --test it gas:: -- --nocapture".split(' '));
     let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
@@ -29,8 +28,7 @@ pub(crate) fn run(out: &mut Figures) {
     out.note(&what(least), settling(least), "gas");
     for size in others {
         let longer = field(size, "proof_bytes") - field(least, "proof_bytes");
-        let limit =
-            Limit::AtMost(settling(least) + GAS_A_BYTE * longer, "the first, and the longer paths");
+        let limit = Limit::AtMost(settling(least) + GAS_A_BYTE * longer, "the first, and the longer paths");
         out.check(&what(size), settling(size), "gas", limit);
     }
 }

@@ -35,8 +35,7 @@ pub(crate) async fn run(out: &mut Figures) {
     let cid = store.add_file(0, 1024);
     let server = Gateway::start(store.clone()).await.unwrap();
     let (address, signer) = (server.address(), witness.address());
-    let rows =
-        (0..TARGETS).map(|n| format!("node-{n},{address},{cid},{signer},{address}/receipt\n"));
+    let rows = (0..TARGETS).map(|n| format!("node-{n},{address},{cid},{signer},{address}/receipt\n"));
     let targets = format!("target,address,cid,signer,receipt_url\n{}", rows.collect::<String>());
 
     for database in [Database::Sqlite, Database::Postgres] {

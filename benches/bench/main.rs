@@ -43,9 +43,7 @@ async fn main() -> ExitCode {
         eprintln!("there is no row {unknown:?}; choose from: {}", all.join(" "));
         return ExitCode::from(2);
     }
-    let is_wanted = |row: &str| {
-        named.iter().any(|name| name == row) || named.is_empty() && !EXTRA.contains(&row)
-    };
+    let is_wanted = |row: &str| named.iter().any(|name| name == row) || named.is_empty() && !EXTRA.contains(&row);
 
     let (mut figures, mut judged) = (Figures::default(), None);
     for row in all.into_iter().filter(|row| is_wanted(row)) {

@@ -44,8 +44,7 @@ pub(crate) fn peak_mib(process: u32) -> f64 {
 fn cpu(process: u32) -> (f64, f64) {
     let stat = fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
     let fields = stat.rsplit(')').next().unwrap().split_whitespace().skip(11).take(4);
-    let times: Vec<_> =
-        fields.map(|ticks| ticks.parse::<f64>().unwrap() / TICKS_A_SECOND).collect();
+    let times: Vec<_> = fields.map(|ticks| ticks.parse::<f64>().unwrap() / TICKS_A_SECOND).collect();
     (times[0] + times[1], times[2] + times[3])
 }
 

@@ -29,15 +29,13 @@ impl Orchestrator {
     /// Starts one over this target file, with more flags.
     pub(crate) async fn start(database: Database, targets: &str, flags: &str) -> Self {
         let (folder, listen) = (tempfile::tempdir().unwrap(), fixed_address());
-        let (target_file, sqlite) =
-            (folder.path().join("targets.csv"), folder.path().join("store.db"));
+        let (target_file, sqlite) = (folder.path().join("targets.csv"), folder.path().join("store.db"));
         fs::write(&target_file, targets).unwrap();
         let postgres = match database {
             Database::Sqlite => None,
             Database::Postgres => Some(Postgres::start().await.unwrap()),
         };
-        let database =
-            postgres.as_ref().map_or(format!("sqlite:{}", sqlite.display()), |it| it.url().into());
+        let database = postgres.as_ref().map_or(format!("sqlite:{}", sqlite.display()), |it| it.url().into());
         let settings = vec![
             ("LOOKOUT_TARGETS", target_file.into()),
             ("LOOKOUT_DATA_DIR", folder.path().into()),
@@ -47,10 +45,8 @@ impl Orchestrator {
             // Every client has the same address here.
             ("LOOKOUT_RATE", "100000000".into()),
         ];
-        let (url, client) =
-            (format!("http://{listen}"), lookout_retrieval::http_client(true).unwrap());
-        let mut this =
-            Self { url, database, client, process: None, settings, _postgres: postgres, folder };
+        let (url, client) = (format!("http://{listen}"), lookout_retrieval::http_client(true).unwrap());
+        let mut this = Self { url, database, client, process: None, settings, _postgres: postgres, folder };
         this.restart(flags).await;
         this
     }
@@ -66,10 +62,7 @@ impl Orchestrator {
         let folder = self.folder.path();
         self.process = Some(Process::start(folder, "orchestrator", &args, &self.settings));
         let ready = format!("{}/readyz", self.url);
-        eventually("the orchestrator", async || {
-            get(&ready).await.filter(|it| it["leader"] == true)
-        })
-        .await;
+        eventually("the orchestrator", async || get(&ready).await.filter(|it| it["leader"] == true)).await;
     }
 
     pub(crate) fn id(&self) -> u32 {
@@ -101,8 +94,7 @@ impl Orchestrator {
         } else {
             "SELECT pg_database_size(current_database())"
         };
-        let bytes: i64 =
-            sqlx::query_scalar(query).fetch_one(&mut self.connect().await).await.unwrap();
+        let bytes: i64 = sqlx::query_scalar(query).fetch_one(&mut self.connect().await).await.unwrap();
         bytes as f64
     }
 }

@@ -53,8 +53,7 @@ fn race(times: usize, cid: Cid, address: &str, protocol: &str) -> (Vec<Run>, Vec
     let mut lookout = command(LOOKOUT);
     lookout.args(["probe", &cid, "--from", address, "--protocol", protocol]);
     // With its provider named it asks no indexer, and with the protocol named it does not ask the provider for it.
-    let provider =
-        if protocol == "http" { address.into() } else { format!("{address}+{protocol}") };
+    let provider = if protocol == "http" { address.into() } else { format!("{address}+{protocol}") };
     let mut lassie = command(program);
     lassie.args(["fetch", "-o", "-", "--protocols", protocol, "--providers", &provider, &cid]);
     (0..times).map(|_| (meter::run(&mut lookout), meter::run(&mut lassie))).unzip()
@@ -120,8 +119,7 @@ pub(crate) async fn small(out: &mut Figures) {
     let (store, cid) = file(SMALL);
     let (url, _server) = gateway(store).await;
     let (ours, lassie) = race(SMALL_RUNS, cid, &url, "http");
-    let [ours, lassie] =
-        [ours, lassie].map(|runs| median(runs.iter().map(|run| run.seconds * 1e3)));
+    let [ours, lassie] = [ours, lassie].map(|runs| median(runs.iter().map(|run| run.seconds * 1e3)));
     out.note("Lassie, 64 KiB over HTTP", lassie, "ms");
     out.check("probe, 64 KiB over HTTP", ours, "ms", Limit::AtMost(lassie / 2.0, "half of Lassie"));
 }

@@ -59,15 +59,9 @@ pub(crate) async fn start(session: &Arc<Session>, work: &Arc<Work>, plan: Plan) 
                 finish(&running.node, &work, plan, probe).await;
             });
         }
-        Some(None) => Why::new(
-            "bandwidth_limit",
-            "The daily bandwidth limit was used up. Raise --daily-bandwidth.",
-        ),
+        Some(None) => Why::new("bandwidth_limit", "The daily bandwidth limit was used up. Raise --daily-bandwidth."),
         None if node.clock.slept_since(waited_from) || node.is_down(&Service::Disk) => return,
-        None => Why::new(
-            "no_time",
-            "The round ended before the check could start. A higher --concurrency may help.",
-        ),
+        None => Why::new("no_time", "The round ended before the check could start. A higher --concurrency may help."),
     };
     node.record(work, vec![Record::Skipped { slot: plan.job.slot, why }]).await;
 }
@@ -82,12 +76,8 @@ async fn reserve(node: &Arc<Node>, most: u64) -> Option<Reservation> {
             }
             Allowance::Later => tokio::time::sleep(FIRST_RETRY).await,
             Allowance::Spent => {
-                let text =
-                    "What is left of today's bandwidth limit is less than one check may need";
-                node.problem(
-                    BANDWIDTH,
-                    format_args!("{text} ({most} bytes). Checks pause until midnight UTC."),
-                );
+                let text = "What is left of today's bandwidth limit is less than one check may need";
+                node.problem(BANDWIDTH, format_args!("{text} ({most} bytes). Checks pause until midnight UTC."));
                 return None;
             }
         }
@@ -112,16 +102,12 @@ async fn finish(node: &Node, work: &Work, Plan { job, mut basis }: Plan, probe: 
     let Probe { outcome, digest, measurements, .. } = probe;
     let claim = Claim::new(&job, outcome, digest).sign(&node.config.key, node.clock.now());
     let target = &mut basis.offer.target;
-    let (reason, message) = (
-        measurements.reason.as_deref().unwrap_or(""),
-        measurements.message.as_deref().unwrap_or(""),
-    );
+    let (reason, message) =
+        (measurements.reason.as_deref().unwrap_or(""), measurements.message.as_deref().unwrap_or(""));
     let unrefereed = work.period.referee.is_none() && work.period.campaign.chain_id != 0;
     let receipt = match (outcome, target.receipt_url.as_ref().filter(|_| target.signer.is_some())) {
         (Outcome::Ok, Some(url)) => receipt(node, work, &job, &claim, url).await.map_err(Some),
-        (Outcome::Inconclusive, _) => {
-            Err(Some((reason, format!("the check was inconclusive: {message}"))))
-        }
+        (Outcome::Inconclusive, _) => Err(Some((reason, format!("the check was inconclusive: {message}")))),
         (Outcome::Failed, _) if unrefereed => {
             Err(Some(("target_failed", format!("only a referee pays for failures: {message}"))))
         }
@@ -132,25 +118,15 @@ async fn finish(node: &Node, work: &Work, Plan { job, mut basis }: Plan, probe: 
     };
     let (receipt, why) = match receipt {
         Ok(receipt) => (Some(receipt), None),
-        Err(why) => (
-            None,
-            why.map(|(reason, text)| {
-                Why::new(reason, format_args!("Target {}: {text}", target.name))
-            }),
-        ),
+        Err(why) => (None, why.map(|(reason, text)| Why::new(reason, format_args!("Target {}: {text}", target.name)))),
     };
     // Deriving the job again needs none of these.
     (target.addresses, target.receipt_url) = (Vec::new(), None);
 
     let token = receipt.as_ref().map(|receipt| receipt.token().clone());
-    let report =
-        Report { period: work.period.number, slot: job.slot, claim, receipt, measurements };
+    let report = Report { period: work.period.number, slot: job.slot, claim, receipt, measurements };
     let report = report.sign(&node.config.key, node.clock.now()).token().clone();
-    node.record(
-        work,
-        vec![Record::Checked(Box::new(Checked { basis, outcome, report, receipt: token, why }))],
-    )
-    .await;
+    node.record(work, vec![Record::Checked(Box::new(Checked { basis, outcome, report, receipt: token, why }))]).await;
 }
 
 /// The target's receipt, asked for again while the fault may pass and there is time, and then put to the contract's test.
@@ -164,9 +140,7 @@ async fn receipt(
     let (schedule, mut backoff) = (work.schedule(), Backoff::default());
     let deadline = schedule.receipt_deadline(job.round);
     let token = loop {
-        let left = Duration::from_millis(
-            deadline.saturating_mul(1000).saturating_sub(node.clock.now_ms()),
-        );
+        let left = Duration::from_millis(deadline.saturating_mul(1000).saturating_sub(node.clock.now_ms()));
         let timeout = left.clamp(CHECK_TIMEOUT.0, CHECK_TIMEOUT.1);
         match ask_receipt(&node.guarded, url, claim.token().clone(), timeout).await {
             Ok(token) => break token,
@@ -174,23 +148,14 @@ async fn receipt(
                 return Err(("receipt_refused", format!("it gave no receipt: {error}")));
             }
             Err(error @ (CallError::Unavailable(_) | CallError::Busy(..))) => {
-                if node
-                    .clock
-                    .before(deadline, error.wait(&mut backoff, schedule.round_poll()))
-                    .await
-                    .is_none()
-                {
-                    return Err((
-                        "receipt_unavailable",
-                        format!("its receipt address did not answer: {error}"),
-                    ));
+                if node.clock.before(deadline, error.wait(&mut backoff, schedule.round_poll())).await.is_none() {
+                    return Err(("receipt_unavailable", format!("its receipt address did not answer: {error}")));
                 }
             }
         }
     };
-    let invalid = |error: &dyn std::fmt::Display| {
-        ("receipt_invalid", format!("the contract would refuse its receipt: {error}"))
-    };
+    let invalid =
+        |error: &dyn std::fmt::Display| ("receipt_invalid", format!("the contract would refuse its receipt: {error}"));
     let receipt = Receipt::verify(&token).map_err(|error| invalid(&error))?;
     job.check_receipt(&receipt).map_err(|error| invalid(&error))?;
     if *receipt != Receipt::new(claim) {

@@ -97,17 +97,11 @@ impl Client {
         self.get(route::EARNINGS, query).await
     }
 
-    pub async fn join(
-        &self,
-        request: &wire::MembershipRequest,
-    ) -> Result<wire::Relayed, CallError> {
+    pub async fn join(&self, request: &wire::MembershipRequest) -> Result<wire::Relayed, CallError> {
         self.post(route::JOIN, request).await
     }
 
-    pub async fn leave(
-        &self,
-        request: &wire::MembershipRequest,
-    ) -> Result<wire::Relayed, CallError> {
+    pub async fn leave(&self, request: &wire::MembershipRequest) -> Result<wire::Relayed, CallError> {
         self.post(route::LEAVE, request).await
     }
 
@@ -125,22 +119,12 @@ impl Client {
         url
     }
 
-    async fn get<T: DeserializeOwned>(
-        &self,
-        route: &str,
-        query: &impl Serialize,
-    ) -> Result<T, CallError> {
-        json(self.http.get(self.url(route)).query(query).timeout(self.timeout), MAX_ANSWER_BYTES)
-            .await
+    async fn get<T: DeserializeOwned>(&self, route: &str, query: &impl Serialize) -> Result<T, CallError> {
+        json(self.http.get(self.url(route)).query(query).timeout(self.timeout), MAX_ANSWER_BYTES).await
     }
 
-    async fn post<T: DeserializeOwned>(
-        &self,
-        route: &str,
-        body: &impl Serialize,
-    ) -> Result<T, CallError> {
-        json(self.http.post(self.url(route)).json(body).timeout(self.timeout), MAX_ANSWER_BYTES)
-            .await
+    async fn post<T: DeserializeOwned>(&self, route: &str, body: &impl Serialize) -> Result<T, CallError> {
+        json(self.http.post(self.url(route)).json(body).timeout(self.timeout), MAX_ANSWER_BYTES).await
     }
 }
 
@@ -152,9 +136,7 @@ pub async fn ask_receipt(
     timeout: Duration,
 ) -> Result<Token, CallError> {
     let request = http.post(url).json(&wire::ReceiptRequest { claim }).timeout(timeout);
-    json(request, MAX_RECEIPT_ANSWER_BYTES)
-        .await
-        .map(|answer: wire::ReceiptResponse| answer.receipt)
+    json(request, MAX_RECEIPT_ANSWER_BYTES).await.map(|answer: wire::ReceiptResponse| answer.receipt)
 }
 
 async fn json<T: DeserializeOwned>(request: RequestBuilder, limit: usize) -> Result<T, CallError> {
@@ -165,22 +147,15 @@ async fn json<T: DeserializeOwned>(request: RequestBuilder, limit: usize) -> Res
 
 async fn send(request: RequestBuilder, limit: usize) -> Result<Vec<u8>, CallError> {
     let response = request.send().await.map_err(|error| {
-        let refusal = |error: &str, message: String| {
-            CallError::Refused(Refusal { error: error.into(), message })
-        };
+        let refusal = |error: &str, message: String| CallError::Refused(Refusal { error: error.into(), message });
         match error {
-            error if PrivateAddress::caused(&error) => {
-                refusal("private_address", PrivateAddress.to_string())
-            }
-            error if error.is_builder() => {
-                refusal("bad_url", "the address is not an HTTP URL".into())
-            }
+            error if PrivateAddress::caused(&error) => refusal("private_address", PrivateAddress.to_string()),
+            error if error.is_builder() => refusal("bad_url", "the address is not an HTTP URL".into()),
             error => CallError::Unavailable(plainly(error)),
         }
     })?;
     let status = response.status();
-    let pause =
-        response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
+    let pause = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
     let body = read_body(response, limit).await.map_err(|error| match error {
         BodyError::Broken(error) => CallError::Unavailable(plainly(error)),
         BodyError::TooLarge(_) => CallError::Unavailable(error.to_string()),
@@ -189,8 +164,7 @@ async fn send(request: RequestBuilder, limit: usize) -> Result<Vec<u8>, CallErro
         return Ok(body.into());
     }
     let refusal = serde_json::from_slice::<Refusal>(&body).ok();
-    let refusal = refusal
-        .map(|Refusal { error, message }| Refusal { error: tidy(&error), message: tidy(&message) });
+    let refusal = refusal.map(|Refusal { error, message }| Refusal { error: tidy(&error), message: tidy(&message) });
     Err(match (status, refusal) {
         (StatusCode::TOO_MANY_REQUESTS, refusal) => CallError::Busy(
             Duration::from_secs(pause.unwrap_or(0)).min(MAX_PAUSE),

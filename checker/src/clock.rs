@@ -88,8 +88,7 @@ impl Correction {
         };
         let time = time.min(i64::MAX as u64 / 4) as i64;
         let (low, high) = (time - self.last.wall, time + lag - asked.wall);
-        self.spans[witness] =
-            Some(Span { low, likely: if lag == 0 { low.midpoint(high) } else { low }, high });
+        self.spans[witness] = Some(Span { low, likely: if lag == 0 { low.midpoint(high) } else { low }, high });
         self.offset = self.elect();
     }
 
@@ -97,16 +96,10 @@ impl Correction {
     fn elect(&self) -> i64 {
         let spans = || self.spans.iter().flatten();
         let votes = |offset: i64| {
-            2 * spans().filter(|span| (span.low..=span.high).contains(&offset)).count()
-                + usize::from(offset == 0)
+            2 * spans().filter(|span| (span.low..=span.high).contains(&offset)).count() + usize::from(offset == 0)
         };
         // Of equals, `max_by_key` gives the last.
-        let elected = spans()
-            .rev()
-            .map(|span| span.likely)
-            .chain([0])
-            .max_by_key(|offset| votes(*offset))
-            .unwrap_or(0);
+        let elected = spans().rev().map(|span| span.likely).chain([0]).max_by_key(|offset| votes(*offset)).unwrap_or(0);
         // A verified beacon cannot be early, whoever says otherwise.
         self.spans[1].map_or(elected, |beacon| elected.max(beacon.low))
     }
@@ -187,10 +180,7 @@ impl Clock {
 }
 
 fn read(origin: Instant) -> Reading {
-    Reading {
-        wall: SystemTime::UNIX_EPOCH.elapsed().map_or(0, millis),
-        steady: millis(origin.elapsed()),
-    }
+    Reading { wall: SystemTime::UNIX_EPOCH.elapsed().map_or(0, millis), steady: millis(origin.elapsed()) }
 }
 
 #[cfg(test)]
@@ -199,8 +189,7 @@ mod tests {
 
     const TRUE: u64 = 1_800_000_000;
     const TEN_MINUTES: i64 = 600_000;
-    const HONEST: [Evidence; 3] =
-        [Orchestrator(TRUE * 1000), Beacon(TRUE - 1, 3), Block(TRUE - 45)];
+    const HONEST: [Evidence; 3] = [Orchestrator(TRUE * 1000), Beacon(TRUE - 1, 3), Block(TRUE - 45)];
 
     /// How far off the corrected clock is, with the wall clock `error` ahead.
     fn residue(error: i64, evidence: &[Evidence]) -> i64 {
@@ -230,10 +219,7 @@ mod tests {
     fn one_wrong_witness_is_outvoted() {
         for lie in [TRUE + 600, TRUE - 600, 0, u64::MAX / 1000] {
             assert_eq!(residue(0, &[Orchestrator(lie * 1000), HONEST[1], HONEST[2]]), 0);
-            assert_eq!(
-                residue(TEN_MINUTES, &[Orchestrator(lie * 1000), HONEST[1], HONEST[2]]),
-                -1000
-            );
+            assert_eq!(residue(TEN_MINUTES, &[Orchestrator(lie * 1000), HONEST[1], HONEST[2]]), -1000);
             assert_eq!(residue(0, &[HONEST[0], HONEST[1], Block(lie)]), 0);
         }
         assert_eq!(residue(0, &[Beacon(TRUE - 600, 3), HONEST[2]]), 0, "a late relay");
@@ -241,13 +227,7 @@ mod tests {
 
     #[test]
     fn nobody_outvotes_a_verified_beacon() {
-        assert_eq!(
-            residue(
-                -TEN_MINUTES,
-                &[Orchestrator((TRUE - 600) * 1000), HONEST[1], Block(TRUE - 600)]
-            ),
-            -1000
-        );
+        assert_eq!(residue(-TEN_MINUTES, &[Orchestrator((TRUE - 600) * 1000), HONEST[1], Block(TRUE - 600)]), -1000);
     }
 
     #[test]
@@ -262,9 +242,7 @@ mod tests {
             assert_eq!(correction.offset, 0, "an answer from before the sleep is no evidence");
         }
         let mut awake = Correction::new(before);
-        (1..100).for_each(|tick| {
-            awake.observe(Reading { wall: 1_000_000 + tick * 1000, steady: 50 + tick * 1000 })
-        });
+        (1..100).for_each(|tick| awake.observe(Reading { wall: 1_000_000 + tick * 1000, steady: 50 + tick * 1000 }));
         assert!(!awake.slept_since(before));
     }
 

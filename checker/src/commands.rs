@@ -54,78 +54,56 @@ async fn visit(config: Config) -> Result<(Node, Network), Error> {
     let network = node.network.borrow().clone();
     match network {
         Some(network) if network.campaign.chain_id != 0 => Ok((node, network)),
-        Some(_) => Err(failed(
-            "this orchestrator runs without a chain, so there is nothing to sign; just stop the checker",
-        )),
-        None => Err(failed(format_args!(
-            "the orchestrator does not answer: {}",
-            found.err().unwrap_or_default()
-        ))),
+        Some(_) => {
+            Err(failed("this orchestrator runs without a chain, so there is nothing to sign; just stop the checker"))
+        }
+        None => Err(failed(format_args!("the orchestrator does not answer: {}", found.err().unwrap_or_default()))),
     }
 }
 
 async fn payout(node: &Node) -> Result<lookout_proofs::Address, Error> {
     payout::try_resolve(node).await.map_err(|unresolved| match unresolved {
         Unresolved::Never(error) => error.into(),
-        Unresolved::NotNow(cause) => {
-            failed(format_args!("the wallet cannot be looked up: {cause}"))
-        }
+        Unresolved::NotNow(cause) => failed(format_args!("the wallet cannot be looked up: {cause}")),
     })
 }
 
 /// Hands `each` what a relay needs for every unsettled period. A join and proofs need the chain, and are left out
 /// with a warning where it does not answer.
-pub async fn export(
-    config: Config,
-    mut each: impl FnMut(Message) -> io::Result<()>,
-) -> Result<(), Error> {
+pub async fn export(config: Config, mut each: impl FnMut(Message) -> io::Result<()>) -> Result<(), Error> {
     let (node, network) = visit(config).await?;
     let (payout, key) = (payout(&node).await?, &node.config.key);
     let chain = Chain::connect(&node, &network).await;
     let chain = chain
-        .inspect_err(|cause| {
-            tracing::warn!("only deposits are exported, as the chain does not answer: {cause}")
-        })
+        .inspect_err(|cause| tracing::warn!("only deposits are exported, as the chain does not answer: {cause}"))
         .ok();
     if let Some(chain) = &chain {
-        let member =
-            chain.contract.member(network.campaign.id, node.address).await.map_err(failed)?;
+        let member = chain.contract.member(network.campaign.id, node.address).await.map_err(failed)?;
         if !member.is_joined() {
-            each(Message::Join(chain::signed(
-                &node,
-                network.campaign,
-                member.nonce,
-                MembershipAction::Join,
-            )))
-            .map_err(failed)?;
+            each(Message::Join(chain::signed(&node, network.campaign, member.nonce, MembershipAction::Join)))
+                .map_err(failed)?;
         }
     }
     if let Ok(Some(saved)) = node.folder.load(STATUS) {
         node.update(|history| *history = saved);
     }
-    for (path, period) in
-        node.unsettled()?.into_iter().filter(|(_, period)| period.campaign == network.campaign)
-    {
+    for (path, period) in node.unsettled()?.into_iter().filter(|(_, period)| period.campaign == network.campaign) {
         let mut book = Book::peek(&path, node.address, &period).map_err(Error::state(&path))?;
         let (mut held, over) = (0, node.clock.now() >= period.end());
         while held < book.tally().leaves {
-            let deposit = chain::deposit_from(&mut book, key, payout, &period, held, over)
-                .map_err(Error::state(&path))?;
+            let deposit =
+                chain::deposit_from(&mut book, key, payout, &period, held, over).map_err(Error::state(&path))?;
             held = deposit.commitment.commitment.root.count;
             each(Message::Deposit(deposit)).map_err(failed)?;
         }
         let Some(Chain { contract, .. }) = &chain else { continue };
         let (id, number, checker) = (period.campaign.id, period.number, node.address);
-        let challenge =
-            contract.period(id, number).await.map_err(failed)?.and_then(|state| state.challenge);
+        let challenge = contract.period(id, number).await.map_err(failed)?.and_then(|state| state.challenge);
         let commitment = contract.commitment(id, number, checker).await.map_err(failed)?;
-        if let Some((challenge, commitment)) =
-            challenge.zip(commitment.filter(|commitment| !commitment.proven))
-        {
-            let (proof, _) = chain::proof(&mut book, &period, checker, commitment.root, challenge)
-                .map_err(Error::state(&path))?;
-            each(Message::Proof(ProofRequest { period: number, checker, proof }))
-                .map_err(failed)?;
+        if let Some((challenge, commitment)) = challenge.zip(commitment.filter(|commitment| !commitment.proven)) {
+            let (proof, _) =
+                chain::proof(&mut book, &period, checker, commitment.root, challenge).map_err(Error::state(&path))?;
+            each(Message::Proof(ProofRequest { period: number, checker, proof })).map_err(failed)?;
         }
     }
     Ok(())
@@ -135,8 +113,7 @@ pub async fn export(
 /// checker posted itself.
 pub async fn leave(config: Config) -> Result<String, Error> {
     let (node, network) = visit(config).await?;
-    let (chain, campaign) =
-        (Chain::connect(&node, &network).await.map_err(failed)?, network.campaign);
+    let (chain, campaign) = (Chain::connect(&node, &network).await.map_err(failed)?, network.campaign);
     let member = chain.contract.member(campaign.id, node.address).await.map_err(failed)?;
     node.folder.save(LEFT, &campaign).await.map_err(Error::state(node.folder.path(LEFT)))?;
     if !member.is_joined() {
@@ -157,21 +134,14 @@ pub async fn leave(config: Config) -> Result<String, Error> {
         .into())
 }
 
-async fn reclaim(
-    node: &Node,
-    chain: &Chain,
-    campaign: Campaign,
-    member: Member,
-) -> Result<String, Error> {
+async fn reclaim(node: &Node, chain: &Chain, campaign: Campaign, member: Member) -> Result<String, Error> {
     let owed = chain.contract.account(node.address).await.map_err(failed)?.owed;
     let bond = if member.poster == node.address { member.bond } else { Amount::ZERO };
     if owed + bond == Amount::ZERO {
         return Ok("The checker is not in the campaign, and will not join it.".into());
     }
-    let release = (bond > Amount::ZERO)
-        .then_some(Call::Release { campaign: campaign.id, checker: node.address });
-    let calls: Vec<Call> =
-        release.into_iter().chain([Call::PayTo { to: payout(node).await? }]).collect();
+    let release = (bond > Amount::ZERO).then_some(Call::Release { campaign: campaign.id, checker: node.address });
+    let calls: Vec<Call> = release.into_iter().chain([Call::PayTo { to: payout(node).await? }]).collect();
     chain
         .send(node, &calls)
         .await

@@ -83,9 +83,7 @@ pub enum Error {
     #[error(transparent)]
     Wallet(#[from] WalletError),
     /// Another checker holds the state folder.
-    #[error(
-        "another checker is already running on {0}; stop it, or give this one its own --state-dir"
-    )]
+    #[error("another checker is already running on {0}; stop it, or give this one its own --state-dir")]
     Running(PathBuf),
     /// The operator must look at this file or folder.
     #[error("cannot use {path}: {cause}")]

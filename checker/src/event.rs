@@ -89,29 +89,17 @@ impl fmt::Display for Event {
             Self::Waiting(text) | Self::Problem(text) => f.write_str(text),
             Self::Checking { period } => write!(f, "Working on period {period}."),
             Self::Outage { service: Service::Disk, cause } => {
-                write!(
-                    f,
-                    "The journal cannot be used ({cause}). Checks pause until it can; is the disk full?"
-                )
+                write!(f, "The journal cannot be used ({cause}). Checks pause until it can; is the disk full?")
             }
             Self::Outage { service, cause } => {
-                write!(
-                    f,
-                    "{service} is not available ({cause}). The checker keeps trying, and keeps its results."
-                )
+                write!(f, "{service} is not available ({cause}). The checker keeps trying, and keeps its results.")
             }
             Self::Recovered(service) => write!(f, "{service} is available again."),
             Self::ClockOff(seconds) => {
                 let way = if *seconds > 0 { "behind" } else { "ahead" };
-                write!(
-                    f,
-                    "This computer's clock is {} seconds {way}. The checker corrects for it.",
-                    seconds.abs()
-                )
+                write!(f, "This computer's clock is {} seconds {way}. The checker corrects for it.", seconds.abs())
             }
-            Self::Woke => f.write_str(
-                "This computer slept, or its clock was set. The checker is catching up.",
-            ),
+            Self::Woke => f.write_str("This computer slept, or its clock was set. The checker is catching up."),
             Self::Committed { period, count } => {
                 write!(f, "Period {period}: {count} checks are committed on chain.")
             }
@@ -125,13 +113,8 @@ impl fmt::Display for Event {
                 write!(f, "Period {period}: {amount} is on the treasury's payout list.")
             }
             Self::Unpaid { period, reasons } => {
-                let reasons: Vec<_> =
-                    reasons.iter().map(|why| format!("{} {}", why.count, why.reason)).collect();
-                write!(
-                    f,
-                    "Period {period}: unpaid slots: {}. `lookout status` says more.",
-                    reasons.join(", ")
-                )
+                let reasons: Vec<_> = reasons.iter().map(|why| format!("{} {}", why.count, why.reason)).collect();
+                write!(f, "Period {period}: unpaid slots: {}. `lookout status` says more.", reasons.join(", "))
             }
             Self::Stopped => f.write_str("The checker has stopped."),
         }

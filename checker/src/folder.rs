@@ -43,8 +43,7 @@ impl Folder {
     /// Takes the folder until the file is closed or the process dies, or gives `None` where another has it.
     pub(crate) fn lock(&self) -> io::Result<Option<File>> {
         fs::create_dir_all(self.path(JOURNAL))?;
-        let file =
-            File::options().write(true).create(true).truncate(false).open(self.path("lock"))?;
+        let file = File::options().write(true).create(true).truncate(false).open(self.path("lock"))?;
         match file.try_lock() {
             Ok(()) => Ok(Some(file)),
             Err(TryLockError::WouldBlock) => Ok(None),
@@ -54,8 +53,7 @@ impl Folder {
 
     /// Whether a checker has the folder.
     pub(crate) fn is_locked(&self) -> bool {
-        File::open(self.path("lock"))
-            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+        File::open(self.path("lock")).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 
     /// A period's journal. A reorganised chain or a reset orchestrator can use a number twice, so the terms count too.
@@ -67,11 +65,7 @@ impl Folder {
         for term in [period.rounds, period.round_seconds, period.slots, targets] {
             terms.update(&term.to_be_bytes());
         }
-        self.path(JOURNAL).join(format!(
-            "{:010}-{}.journal",
-            period.number,
-            &terms.finalize().to_hex()[..12]
-        ))
+        self.path(JOURNAL).join(format!("{:010}-{}.journal", period.number, &terms.finalize().to_hex()[..12]))
     }
 
     pub(crate) fn journals(&self) -> io::Result<Vec<PathBuf>> {
@@ -91,11 +85,8 @@ impl Folder {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             bytes => bytes?,
         };
-        let damaged = |error| {
-            io::Error::new(io::ErrorKind::InvalidData, format!("{name} is damaged: {error}"))
-        };
-        let Versioned::<serde_json::Value> { version, data } =
-            serde_json::from_slice(&bytes).map_err(damaged)?;
+        let damaged = |error| io::Error::new(io::ErrorKind::InvalidData, format!("{name} is damaged: {error}"));
+        let Versioned::<serde_json::Value> { version, data } = serde_json::from_slice(&bytes).map_err(damaged)?;
         if version != VERSION {
             return Err(io::Error::new(
                 io::ErrorKind::Unsupported,
@@ -106,8 +97,7 @@ impl Folder {
     }
 
     pub(crate) async fn save(&self, name: &str, data: &impl Serialize) -> io::Result<()> {
-        let (path, bytes) =
-            (self.path(name), serde_json::to_vec_pretty(&Versioned { version: VERSION, data })?);
+        let (path, bytes) = (self.path(name), serde_json::to_vec_pretty(&Versioned { version: VERSION, data })?);
         blocking(move || replace(&path, &bytes)).await
     }
 }

@@ -28,8 +28,7 @@ pub(crate) async fn run(node: &Node) {
                 greeted = hello.or(greeted);
                 backoff.reset();
                 node.up(Service::Orchestrator);
-                let interval =
-                    if greeted.is_some() { node.heartbeat() } else { node.heartbeat() / 10 };
+                let interval = if greeted.is_some() { node.heartbeat() } else { node.heartbeat() / 10 };
                 tokio::select! {
                     () = node.rest(interval) => {}
                     () = node.doubt.notified() => tokio::time::sleep(POLL.0).await,
@@ -45,17 +44,12 @@ pub(crate) async fn run(node: &Node) {
 }
 
 /// Tries each URL once, and tells when a hello was answered, if one was. Where none answers, the saved network stands in.
-pub(crate) async fn beat(
-    node: &Node,
-    preferred: &mut usize,
-    greet: bool,
-) -> Result<Option<Instant>, String> {
+pub(crate) async fn beat(node: &Node, preferred: &mut usize, greet: bool) -> Result<Option<Instant>, String> {
     let urls = &node.config.orchestrators;
     let known = node.network.borrow().as_ref().map(|network| network.campaign);
     let (mut causes, mut stranger) = (Vec::new(), None);
     for at in (*preferred..urls.len()).chain(0..*preferred) {
-        let client = Client::new(node.trusting.clone(), urls[at].clone())
-            .with_timeout(node.request_timeout());
+        let client = Client::new(node.trusting.clone(), urls[at].clone()).with_timeout(node.request_timeout());
         match visit(node, &client, greet || at != *preferred).await {
             Ok(found) if known.is_none_or(|known| known == found.0.campaign) => {
                 *preferred = at;
@@ -79,11 +73,7 @@ pub(crate) async fn beat(
     Err(causes.join("; "))
 }
 
-async fn visit(
-    node: &Node,
-    client: &Client,
-    greet: bool,
-) -> Result<(Network, Option<Instant>), CallError> {
+async fn visit(node: &Node, client: &Client, greet: bool) -> Result<(Network, Option<Instant>), CallError> {
     let asked = node.clock.mark();
     let known = node.network.borrow().clone();
     let mut network = match (client.network().await, known) {
@@ -109,25 +99,16 @@ async fn visit(
             }
         }
         Err(CallError::Busy(..)) => return Ok((network, None)),
-        Err(CallError::TooOld(message)) => {
-            node.problem(HELLO, format_args!("This checker is too old: {message}"))
-        }
+        Err(CallError::TooOld(message)) => node.problem(HELLO, format_args!("This checker is too old: {message}")),
         Err(CallError::Refused(refusal)) => {
-            node.problem(
-                HELLO,
-                format_args!("The orchestrator turns this checker away: {}", refusal.message),
-            );
+            node.problem(HELLO, format_args!("The orchestrator turns this checker away: {}", refusal.message));
         }
         Err(away @ CallError::Unavailable(_)) => return Err(away),
     }
     Ok((network, Some(Instant::now())))
 }
 
-async fn settle_on(
-    node: &Node,
-    client: Client,
-    (network, greeted): (Network, Option<Instant>),
-) -> Option<Instant> {
+async fn settle_on(node: &Node, client: Client, (network, greeted): (Network, Option<Instant>)) -> Option<Instant> {
     *locked(&node.serving) = Some((client, network.campaign));
     if node.network.borrow().as_ref() != Some(&network) {
         if let Err(error) = node.folder.save(NETWORK, &network).await {

@@ -57,8 +57,7 @@ pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
 pub(crate) const MIN_REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A check's time-out. Under a second, good targets would fail; half a minute moves 16 MiB at under 5 Mbit/s.
-pub(crate) const CHECK_TIMEOUT: (Duration, Duration) =
-    (Duration::from_secs(1), Duration::from_secs(30));
+pub(crate) const CHECK_TIMEOUT: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
 
 /// The least time that the schedule leaves for a receipt after a check that took all of its time-out.
 pub(crate) const RECEIPT_RESERVE: Duration = Duration::from_secs(2);
@@ -85,8 +84,7 @@ pub(crate) const POLL: (Duration, Duration) = (Duration::from_millis(200), Durat
 pub(crate) const TRIES_PER_WINDOW: u32 = 10;
 
 /// The time between heartbeats, which is a round where that lies between these.
-pub(crate) const HEARTBEAT: (Duration, Duration) =
-    (Duration::from_secs(2), Duration::from_secs(60));
+pub(crate) const HEARTBEAT: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(60));
 
 /// How often the clock is looked at. A timer does not run while the machine sleeps, so no single wait is longer.
 pub(crate) const TICK: Duration = Duration::from_secs(1);

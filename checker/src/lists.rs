@@ -57,8 +57,7 @@ impl Lists {
 
     /// Downloads the small lists of these targets that are not cached yet, for as long as that takes.
     pub(crate) async fn fill(&self, node: &Node, campaign: Campaign, targets: &[Target]) {
-        let (mut wanted, mut backoff) =
-            (VecDeque::from(worth_caching(targets)), Backoff::default());
+        let (mut wanted, mut backoff) = (VecDeque::from(worth_caching(targets)), Backoff::default());
         while let Some(content) = wanted.pop_front() {
             if let Err(error) = self.fetch(node, campaign, content).await {
                 tracing::debug!("content list {} is not cached: {error}", content.root);
@@ -72,40 +71,27 @@ impl Lists {
         }
     }
 
-    async fn fetch(
-        &self,
-        node: &Node,
-        campaign: Campaign,
-        content: ContentRoot,
-    ) -> Result<(), CallError> {
+    async fn fetch(&self, node: &Node, campaign: Campaign, content: ContentRoot) -> Result<(), CallError> {
         let (path, folder) = (self.path(content), self.folder.clone());
         let failed = |error: io::Error| CallError::Unavailable(error.to_string());
         if self.get(content).await.is_some() {
-            let touched = blocking(move || {
-                File::options().write(true).open(path)?.set_modified(SystemTime::now())
-            });
+            let touched = blocking(move || File::options().write(true).open(path)?.set_modified(SystemTime::now()));
             if touched.await.is_ok() {
                 return Ok(());
             }
         }
-        let text = node
-            .call(&Server::Orchestrator, campaign, async |client| client.list(content.root).await)
-            .await?;
-        let (list, text) =
-            blocking(move || Ok((parse(&text, content)?, text))).await.map_err(failed)?;
+        let text = node.call(&Server::Orchestrator, campaign, async |client| client.list(content.root).await).await?;
+        let (list, text) = blocking(move || Ok((parse(&text, content)?, text))).await.map_err(failed)?;
         self.keep(list);
         let path = self.path(content);
-        blocking(move || fs::create_dir_all(folder).and_then(|()| replace(&path, &text)))
-            .await
-            .map_err(failed)
+        blocking(move || fs::create_dir_all(folder).and_then(|()| replace(&path, &text))).await.map_err(failed)
     }
 }
 
 /// The distinct lists that fit the limits, the smallest first.
 fn worth_caching(targets: &[Target]) -> Vec<ContentRoot> {
     let distinct: HashSet<ContentRoot> = targets.iter().map(|target| target.content).collect();
-    let mut lists: Vec<_> =
-        distinct.into_iter().filter(|content| content.size <= SMALL_LIST).collect();
+    let mut lists: Vec<_> = distinct.into_iter().filter(|content| content.size <= SMALL_LIST).collect();
     lists.sort_by_key(|content| (content.size, content.root));
     let mut entries = 0;
     lists.retain(|content| {
@@ -117,12 +103,9 @@ fn worth_caching(targets: &[Target]) -> Vec<ContentRoot> {
 
 fn parse(text: &[u8], content: ContentRoot) -> io::Result<ContentList> {
     let text = String::from_utf8_lossy(text);
-    let cids =
-        text.lines().filter_map(|line| line.trim().parse::<Cid>().ok()).take(content.size as usize);
+    let cids = text.lines().filter_map(|line| line.trim().parse::<Cid>().ok()).take(content.size as usize);
     let list = ContentList::new(cids).ok().filter(|list| list.root() == content);
-    list.ok_or_else(|| {
-        io::Error::new(io::ErrorKind::InvalidData, "the list is not the one that the chain names")
-    })
+    list.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "the list is not the one that the chain names"))
 }
 
 fn prune(folder: &Path) -> io::Result<()> {

@@ -59,10 +59,7 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub(crate) fn new(
-        config: Config,
-        events: impl Fn(Event) + Send + Sync + 'static,
-    ) -> Result<Self, Error> {
+    pub(crate) fn new(config: Config, events: impl Fn(Event) + Send + Sync + 'static) -> Result<Self, Error> {
         Ok(Self {
             address: config.key.address(),
             payout: OnceLock::new(),
@@ -74,8 +71,7 @@ impl Node {
             serving: Mutex::new(None),
             doubt: Notify::new(),
             woke: watch::Sender::new(()),
-            checks_at_once: Semaphore::new(config.concurrency.clamp(1, Semaphore::MAX_PERMITS))
-                .into(),
+            checks_at_once: Semaphore::new(config.concurrency.clamp(1, Semaphore::MAX_PERMITS)).into(),
             stalled: tokio::sync::RwLock::default(),
             works: Mutex::default(),
             saving: tokio::sync::Mutex::default(),
@@ -163,11 +159,7 @@ impl Node {
 
     /// The orchestrator, then each extra relay.
     pub(crate) fn relays(&self) -> impl Iterator<Item = Server> {
-        let extra = self
-            .config
-            .relays
-            .iter()
-            .map(|url| Server::Relay(Client::new(self.trusting.clone(), url.clone())));
+        let extra = self.config.relays.iter().map(|url| Server::Relay(Client::new(self.trusting.clone(), url.clone())));
         std::iter::once(Server::Orchestrator).chain(extra)
     }
 
@@ -181,19 +173,15 @@ impl Node {
         let client = match server {
             Server::Relay(client) => Some(client.clone()),
             // Another campaign's orchestrator would refuse our reports for good.
-            Server::Orchestrator => locked(&self.serving)
-                .clone()
-                .filter(|(_, served)| *served == campaign)
-                .map(|found| found.0),
+            Server::Orchestrator => {
+                locked(&self.serving).clone().filter(|(_, served)| *served == campaign).map(|found| found.0)
+            }
         };
-        let client =
-            client.ok_or_else(|| CallError::Unavailable("the orchestrator is away".into()))?;
+        let client = client.ok_or_else(|| CallError::Unavailable("the orchestrator is away".into()))?;
         let answer = request(client.with_timeout(self.request_timeout())).await;
         match (server, &answer) {
             // One failed request is no outage. The heartbeat decides that, and fails over.
-            (Server::Orchestrator, Err(CallError::Unavailable(_) | CallError::TooOld(_))) => {
-                self.doubt.notify_one()
-            }
+            (Server::Orchestrator, Err(CallError::Unavailable(_) | CallError::TooOld(_))) => self.doubt.notify_one(),
             (Server::Orchestrator, _) => {}
             (Server::Relay(_), Err(CallError::Unavailable(cause) | CallError::TooOld(cause))) => {
                 self.down(Service::Relay(client.name()), cause);

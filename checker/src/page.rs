@@ -35,11 +35,9 @@ pub(crate) async fn serve(node: Arc<Node>, port: u16) -> io::Result<()> {
 
 /// A web site can point its own name at 127.0.0.1, and would then read the wallet. The Host header gives that away.
 async fn local_only(request: Request, next: Next) -> Response {
-    let host =
-        request.headers().get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+    let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
     if !matches!(host.split(':').next(), Some("127.0.0.1" | "localhost")) {
-        return (StatusCode::FORBIDDEN, "Open this page as 127.0.0.1 or localhost.")
-            .into_response();
+        return (StatusCode::FORBIDDEN, "Open this page as 127.0.0.1 or localhost.").into_response();
     }
     let headers = [(header::CONTENT_SECURITY_POLICY, POLICY), (header::CACHE_CONTROL, "no-store")];
     (headers, next.run(request).await).into_response()
@@ -58,25 +56,15 @@ fn render(status: &Status) -> String {
 
 fn body(status: &Status, page: &mut String) -> std::fmt::Result {
     let Status { checks, earnings, .. } = status;
-    writeln!(
-        page,
-        "<p class=quiet>Wallet {}<br>Checker {}</p>",
-        text(&status.wallet),
-        status.checker
-    )?;
+    writeln!(page, "<p class=quiet>Wallet {}<br>Checker {}</p>", text(&status.wallet), status.checker)?;
     for problem in &status.problems {
         writeln!(page, "<p class='note problem'>{}</p>", text(problem))?;
     }
     if let Some(waiting) = &status.waiting {
         writeln!(page, "<p class=note>{}</p>", text(waiting))?;
     }
-    let outcomes =
-        format!("{} ok, {} failed, {} inconclusive", checks.ok, checks.failed, checks.inconclusive);
-    writeln!(
-        page,
-        "<dl><div><dt>Checks done<dd>{}<dd class=quiet>{outcomes}</div>",
-        checks.total()
-    )?;
+    let outcomes = format!("{} ok, {} failed, {} inconclusive", checks.ok, checks.failed, checks.inconclusive);
+    writeln!(page, "<dl><div><dt>Checks done<dd>{}<dd class=quiet>{outcomes}</div>", checks.total())?;
     for (name, amount, meaning) in earnings.rows() {
         writeln!(page, "<div><dt>{name}<dd>{amount}<dd class=quiet>{meaning}</div>")?;
     }
@@ -87,18 +75,10 @@ fn body(status: &Status, page: &mut String) -> std::fmt::Result {
     page.push_str("<table><tr><th>Period<th>Stage<th>Checks<th>Receipted<th>Earnings\n");
     for period in &status.periods {
         let (number, stage, done) = (period.period, period.stage, period.checks.total());
-        writeln!(
-            page,
-            "<tr><td>{number}<td>{stage}<td>{done}<td>{}<td>{}",
-            period.receipted, period.amount
-        )?;
+        writeln!(page, "<tr><td>{number}<td>{stage}<td>{done}<td>{}<td>{}", period.receipted, period.amount)?;
         for unpaid in &period.unpaid {
-            let (count, reason, message) =
-                (unpaid.count, text(&unpaid.reason), text(&unpaid.message));
-            writeln!(
-                page,
-                "<tr class=why><td><td colspan=4>{count} unpaid, <code>{reason}</code>: {message}"
-            )?;
+            let (count, reason, message) = (unpaid.count, text(&unpaid.reason), text(&unpaid.message));
+            writeln!(page, "<tr class=why><td><td colspan=4>{count} unpaid, <code>{reason}</code>: {message}")?;
         }
     }
     writeln!(page, "</table>")

@@ -39,9 +39,7 @@ pub(crate) async fn resolve(node: &Node) -> Result<Address, WalletError> {
                 return Ok(payout);
             }
             Err(Unresolved::Never(error)) => return Err(error),
-            Err(Unresolved::NotNow(cause)) => {
-                node.down(Service::Rpc, format_args!("to look up the wallet: {cause}"))
-            }
+            Err(Unresolved::NotNow(cause)) => node.down(Service::Rpc, format_args!("to look up the wallet: {cause}")),
         }
         backoff.wait(node.heartbeat() / 2).await;
     }
@@ -55,18 +53,10 @@ pub(crate) async fn try_resolve(node: &Node) -> Result<Address, Unresolved> {
     };
     let network = node.network.borrow().clone();
     let rpc = match (network, &node.config.lotus_rpc) {
-        (Some(network), _) if network.campaign.chain_id != 0 => {
-            nodes(node, network.campaign.chain_id, &network.rpc)
-        }
-        (_, Some(lotus)) if node.config.rpc.is_empty() => {
-            Rpc::with_client([lotus.clone()], &node.trusting)
-        }
+        (Some(network), _) if network.campaign.chain_id != 0 => nodes(node, network.campaign.chain_id, &network.rpc),
+        (_, Some(lotus)) if node.config.rpc.is_empty() => Rpc::with_client([lotus.clone()], &node.trusting),
         // A treasury pays on the network that the address is written for.
-        _ => nodes(
-            node,
-            (if native.starts_with('t') { Preset::CALIBRATION } else { Preset::MAINNET }).chain_id,
-            &[],
-        ),
+        _ => nodes(node, (if native.starts_with('t') { Preset::CALIBRATION } else { Preset::MAINNET }).chain_id, &[]),
     };
     let found = async { rpc?.lookup_id(native).await };
     // An id holds only on the chain that gave it.
@@ -75,21 +65,19 @@ pub(crate) async fn try_resolve(node: &Node) -> Result<Address, Unresolved> {
     let never = |why: &str| Unresolved::Never(WalletError::new(&wallet, why));
     match found.await {
         Ok(Some(id)) => {
-            let payout = masked(&format!("f0{id}"))
-                .ok_or_else(|| Unresolved::NotNow(format!("{id} is no actor id")))?;
+            let payout =
+                masked(&format!("f0{id}")).ok_or_else(|| Unresolved::NotNow(format!("{id} is no actor id")))?;
             if let Err(error) = node.folder.save(WALLET, &(native, campaign(), payout)).await {
                 tracing::warn!("cannot save {WALLET}: {error}");
             }
             Ok(payout)
         }
-        Ok(None) => Err(never(
-            "the account does not exist on chain; send it any amount of FIL first, or use a 0x address",
-        )),
+        Ok(None) => {
+            Err(never("the account does not exist on chain; send it any amount of FIL first, or use a 0x address"))
+        }
         Err(ChainError::Stop(why)) => Err(never(&why)),
         Err(error) => match saved {
-            Some((saved, Some(on), payout)) if saved == *native && Some(on) == campaign() => {
-                Ok(payout)
-            }
+            Some((saved, Some(on), payout)) if saved == *native && Some(on) == campaign() => Ok(payout),
             _ => Err(Unresolved::NotNow(error.to_string())),
         },
     }

@@ -43,11 +43,7 @@ pub(crate) async fn flush(node: &Node, work: &Work) {
 /// Sends one batch. It is an error where no report of it was answered for.
 async fn send(node: &Node, work: &Work, batch: usize) -> Result<(), CallError> {
     let unavailable = |error: &dyn std::fmt::Display| CallError::Unavailable(error.to_string());
-    let checks = work
-        .journal
-        .read(move |book| book.undelivered(batch))
-        .await
-        .map_err(|error| unavailable(&error))?;
+    let checks = work.journal.read(move |book| book.undelivered(batch)).await.map_err(|error| unavailable(&error))?;
     let (slots, reports): (Vec<u32>, _) =
         checks.into_iter().map(|check| (check.basis.offer.slot, check.report)).unzip();
     let request = async |client: Client| client.reports(&Reports { reports }).await;
@@ -62,9 +58,7 @@ async fn send(node: &Node, work: &Work, batch: usize) -> Result<(), CallError> {
             ReportStatus::Retry => {}
             ReportStatus::Refused => {
                 let why = refusal.map(|refusal| Why::new(&refusal.error, refusal.message));
-                let why = why.unwrap_or_else(|| {
-                    Why::new("report_refused", "The orchestrator refused the report.")
-                });
+                let why = why.unwrap_or_else(|| Why::new("report_refused", "The orchestrator refused the report."));
                 records.push(Record::Refused { slot, why });
             }
         }
@@ -105,11 +99,8 @@ pub(crate) async fn collect_rulings(node: &Node, work: &Work) {
 /// Records the next rounds' rulings. It is an error where there are none yet.
 async fn rulings(node: &Node, work: &Work, from_round: u32) -> Result<(), CallError> {
     let query = RulingsQuery { checker: node.address, period: work.period.number, from_round };
-    let answer = node
-        .call(&Server::Orchestrator, work.period.campaign, async |client| {
-            client.rulings(&query).await
-        })
-        .await?;
+    let answer =
+        node.call(&Server::Orchestrator, work.period.campaign, async |client| client.rulings(&query).await).await?;
     if answer.next_round <= from_round {
         return Err(CallError::Unavailable(format!("round {from_round} is not judged yet")));
     }
@@ -118,24 +109,19 @@ async fn rulings(node: &Node, work: &Work, from_round: u32) -> Result<(), CallEr
         let mut records = Vec::new();
         for Ruling { slot, reason, message, receipt } in answer.rulings {
             let check = if book.lacks_leaf(slot) { book.checked(slot)? } else { None };
-            records.extend(check.map(|check| {
-                match receipt.map(|receipt| leaf(&period, checker, *check, receipt)) {
-                    Some(Ok(leaf)) => Record::Refereed(leaf),
-                    Some(Err(fault)) => {
-                        let message = format_args!(
-                            "The contract would refuse the referee's receipt: {fault}"
-                        );
-                        Record::Declined { slot, why: Why::new("receipt_invalid", message) }
-                    }
-                    None => Record::Declined { slot, why: Why::new(&reason, message) },
+            records.extend(check.map(|check| match receipt.map(|receipt| leaf(&period, checker, *check, receipt)) {
+                Some(Ok(leaf)) => Record::Refereed(leaf),
+                Some(Err(fault)) => {
+                    let message = format_args!("The contract would refuse the referee's receipt: {fault}");
+                    Record::Declined { slot, why: Why::new("receipt_invalid", message) }
                 }
+                None => Record::Declined { slot, why: Why::new(&reason, message) },
             }));
         }
         records.push(Record::Judged { next_round: answer.next_round.min(period.rounds) });
         Ok(records)
     });
-    node.record(work, records.await.map_err(|error| CallError::Unavailable(error.to_string()))?)
-        .await;
+    node.record(work, records.await.map_err(|error| CallError::Unavailable(error.to_string()))?).await;
     Ok(())
 }
 
@@ -153,11 +139,8 @@ pub(crate) async fn await_share(node: &Node, work: &Work) {
     work.journal.until(|tally| tally.next_round >= period.rounds).await;
     let query = EarningsQuery { checker: node.address, period: period.number };
     let amount = loop {
-        let answer = node
-            .call(&Server::Orchestrator, period.campaign, async |client| {
-                client.earnings(&query).await
-            })
-            .await;
+        let answer =
+            node.call(&Server::Orchestrator, period.campaign, async |client| client.earnings(&query).await).await;
         if let Some(amount) = answer.ok().and_then(|earnings| earnings.amount) {
             break amount;
         }

@@ -7,10 +7,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     Config, Error, Event, heartbeat,
-    limits::{
-        FIRST_RETRY, LOCK_PATIENCE, NOTABLE_CLOCK_ERROR, SIGN_OF_LIFE, STATUS_INTERVAL,
-        TOTAL_INTERVAL,
-    },
+    limits::{FIRST_RETRY, LOCK_PATIENCE, NOTABLE_CLOCK_ERROR, SIGN_OF_LIFE, STATUS_INTERVAL, TOTAL_INTERVAL},
     locked,
     node::Node,
     page, payout, session,
@@ -30,9 +27,8 @@ pub async fn run(
     node.recover().await?;
     node.emit(Event::Total(total(&node)));
 
-    let background = async {
-        tokio::join!(heartbeat::run(&node), keep_time(&node), keep_status(&node), serve_page(&node))
-    };
+    let background =
+        async { tokio::join!(heartbeat::run(&node), keep_time(&node), keep_status(&node), serve_page(&node)) };
     let worked = tokio::select! {
         biased;
         worked = Box::pin(work(&node, &stop)) => worked,
@@ -86,10 +82,7 @@ async fn work(node: &Arc<Node>, stop: &CancellationToken) -> Result<(), Error> {
             end.cancel();
         };
         match network {
-            Some(network) => drop(tokio::join!(
-                session::run(node.clone(), network, payout, end.clone()),
-                changed
-            )),
+            Some(network) => drop(tokio::join!(session::run(node.clone(), network, payout, end.clone()), changed)),
             None => changed.await,
         }
     }
@@ -143,9 +136,7 @@ async fn serve_page(node: &Arc<Node>) {
     {
         node.problem(
             "page",
-            format_args!(
-                "The status page cannot be served: {error}. `lookout status` shows the same."
-            ),
+            format_args!("The status page cannot be served: {error}. `lookout status` shows the same."),
         );
     }
 }

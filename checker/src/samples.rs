@@ -1,8 +1,8 @@
 //! A period, its jobs and its records, for the unit tests.
 
 use lookout_proofs::{
-    Address, Amount, B256, Beacon, Campaign, Cid, Claim, ContentList, Job, Key, Measurements,
-    Outcome, Period, Receipt, Report, ScopeKind, Target, wire::JobOffer,
+    Address, Amount, B256, Beacon, Campaign, Cid, Claim, ContentList, Job, Key, Measurements, Outcome, Period, Receipt,
+    Report, ScopeKind, Target, wire::JobOffer,
 };
 
 use crate::journal::{Basis, Checked, Record};
@@ -63,19 +63,7 @@ pub(crate) fn checked(period: &Period, slot: u32, time: u64, receipted: bool) ->
     let claim = Claim::new(&job, Outcome::Ok, Some(B256::ZERO)).sign(&checker(), time);
     let receipt = receipted.then(|| Receipt::new(&claim).sign(&witness(), time));
     let token = receipt.as_ref().map(|receipt| receipt.token().clone());
-    let report = Report {
-        period: period.number,
-        slot,
-        claim,
-        receipt,
-        measurements: Measurements::default(),
-    };
+    let report = Report { period: period.number, slot, claim, receipt, measurements: Measurements::default() };
     let report = report.sign(&checker(), time).token().clone();
-    Record::Checked(Box::new(Checked {
-        basis,
-        outcome: Outcome::Ok,
-        report,
-        receipt: token,
-        why: None,
-    }))
+    Record::Checked(Box::new(Checked { basis, outcome: Outcome::Ok, report, receipt: token, why: None }))
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use lookout_proofs::{Address, Job, Period};
 
 use crate::limits::{
-    CHECK_TIMEOUT, FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE,
-    REQUEST_TIMEOUT, TICK, TRIES_PER_WINDOW,
+    CHECK_TIMEOUT, FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE, REQUEST_TIMEOUT, TICK,
+    TRIES_PER_WINDOW,
 };
 
 /// How often to try something that must happen within a window of this many seconds.
@@ -63,11 +63,8 @@ impl Schedule<'_> {
     /// When a job starts, in Unix milliseconds. Each of a round's slots has its share of the time, and the job id
     /// picks the moment within it, so that the checkers of one target do not come together.
     pub(crate) fn start_ms(self, checker: Address, job: &Job) -> u64 {
-        let (round, window) =
-            (Duration::from_secs(self.0.round_seconds.into()), Duration::from_secs(self.window()));
-        let spread = window
-            .saturating_sub(self.timeout() + RECEIPT_RESERVE.max(window / 4))
-            .min(round * 3 / 4);
+        let (round, window) = (Duration::from_secs(self.0.round_seconds.into()), Duration::from_secs(self.window()));
+        let spread = window.saturating_sub(self.timeout() + RECEIPT_RESERVE.max(window / 4)).min(round * 3 / 4);
         let slots = self.0.slots_in(checker, job.round);
         let place = f64::from(job.slot.saturating_sub(slots.start)) + f64::from(job.id[0]) / 256.0;
         let delay = spread.mul_f64((place / slots.len().max(1) as f64).min(1.0));
@@ -168,8 +165,7 @@ mod tests {
     use crate::samples::{self, checker};
 
     fn period(round_seconds: u32, grace: u32) -> Period {
-        let mut period =
-            Period { round_seconds, grace, rounds: 10, slots: 120, ..samples::period() };
+        let mut period = Period { round_seconds, grace, rounds: 10, slots: 120, ..samples::period() };
         period.commit_by = period.end() + u64::from(grace + 3 * round_seconds);
         period.challenge_at = period.commit_by + 2;
         period.prove_by = period.challenge_at + u64::from(4 * round_seconds);
@@ -178,27 +174,18 @@ mod tests {
 
     fn starts(period: &Period, round: u32) -> Vec<u64> {
         let slots = period.slots_in(checker().address(), round);
-        slots
-            .map(|slot| {
-                Schedule(period).start_ms(checker().address(), &samples::job(period, slot).0)
-            })
-            .collect()
+        slots.map(|slot| Schedule(period).start_ms(checker().address(), &samples::job(period, slot).0)).collect()
     }
 
     #[test]
     fn every_job_starts_in_its_round_with_time_for_its_time_out() {
-        for (round_seconds, grace) in
-            [(1, 0), (1, 1), (2, 2), (3, 6), (60, 0), (60, 30), (3600, 60)]
-        {
+        for (round_seconds, grace) in [(1, 0), (1, 1), (2, 2), (3, 6), (60, 0), (60, 30), (3600, 60)] {
             let period = period(round_seconds, grace);
             for round in [0, 9] {
                 for start in starts(&period, round) {
                     assert_eq!(period.round_at(start / 1000), Some(round));
                     let end = start + Schedule(&period).timeout().as_millis() as u64;
-                    assert!(
-                        end <= period.receipt_window(round).end() * 1000,
-                        "{round_seconds} + {grace}"
-                    );
+                    assert!(end <= period.receipt_window(round).end() * 1000, "{round_seconds} + {grace}");
                 }
             }
         }
@@ -216,8 +203,7 @@ mod tests {
         for (round_seconds, grace) in [(1, 0), (2, 5), (60, 30)] {
             let period = period(round_seconds, grace);
             for now in period.start - 3..period.end() + 70 {
-                let live =
-                    (0..period.rounds).find(|round| now <= *period.receipt_window(*round).end());
+                let live = (0..period.rounds).find(|round| now <= *period.receipt_window(*round).end());
                 assert_eq!(Schedule(&period).first_live_round(now), live.unwrap_or(period.rounds));
             }
         }

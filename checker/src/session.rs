@@ -32,12 +32,7 @@ pub(crate) struct Session {
 }
 
 /// Works until `end` is cancelled, then hands over what it can in a moment.
-pub(crate) async fn run(
-    node: Arc<Node>,
-    network: Network,
-    payout: Address,
-    end: CancellationToken,
-) {
+pub(crate) async fn run(node: Arc<Node>, network: Network, payout: Address, end: CancellationToken) {
     let (prober, lists) = (prober(&node, &network), Lists::new(&node.config.cache));
     let (tasks, chain) = (TaskTracker::new(), tokio::sync::SetOnce::new());
     // Tasks also end where the caller drops this future.
@@ -55,9 +50,7 @@ pub(crate) async fn run(
 
     let farewell = works().into_iter().map(|work| {
         let session = &session;
-        async move {
-            tokio::join!(reports::flush(&session.node, &work), chain::deposit_all(session, &work))
-        }
+        async move { tokio::join!(reports::flush(&session.node, &work), chain::deposit_all(session, &work)) }
     });
     drop(tokio::time::timeout(FAREWELL, futures::future::join_all(farewell)).await);
 }
@@ -66,13 +59,10 @@ fn prober(node: &Node, network: &Network) -> Prober {
     let config = &node.config;
     let mut probing = lookout_retrieval::Config::new(config.allow_private);
     // These are connected to without the guard, so none of them is an advertised one.
-    probing.references = [&config.orchestrators, &config.relays, &config.rpc, &config.drand]
-        .into_iter()
-        .flatten()
-        .cloned()
-        .collect();
-    let filecoin = chain::preset_rpc(network.campaign.chain_id)
-        .map(|preset| config.rpc.first().cloned().unwrap_or(preset));
+    probing.references =
+        [&config.orchestrators, &config.relays, &config.rpc, &config.drand].into_iter().flatten().cloned().collect();
+    let filecoin =
+        chain::preset_rpc(network.campaign.chain_id).map(|preset| config.rpc.first().cloned().unwrap_or(preset));
     probing.references.extend(filecoin.clone().filter(|_| config.rpc.is_empty()));
     if let Some(rpc) = config.lotus_rpc.clone().or(filecoin) {
         probing.lotus_rpc = rpc;
@@ -104,8 +94,7 @@ impl Session {
 
     /// The work on a period, which begins now if it has not. There is none where it is closed or the disk is full.
     pub(crate) async fn adopt(self: &Arc<Self>, period: &Period) -> Option<Arc<Work>> {
-        let opened =
-            self.node.open(period).await.map_err(|error| self.node.down(Service::Disk, error));
+        let opened = self.node.open(period).await.map_err(|error| self.node.down(Service::Disk, error));
         let (work, is_new) = opened.ok()??;
         if is_new {
             self.node.up(Service::Disk);
@@ -144,14 +133,13 @@ async fn attend(session: Arc<Session>, work: Arc<Work>) {
     };
     // Only a server's word that the time has come ends the wait: a wrong clock must not throw work away.
     let abandoned = async {
-        while !(node.clock.is_confirmed() && node.clock.now() > work.schedule().abandoned()
-            || node.is_surplus(&work))
-        {
+        while !(node.clock.is_confirmed() && node.clock.now() > work.schedule().abandoned() || node.is_surplus(&work)) {
             node.rest(node.heartbeat()).await;
         }
         node.entry(&work, |entry| {
             if matches!(entry.status.stage, Stage::Checking | Stage::Committed) {
-                let message = "The orchestrator went away or to another campaign, so the checker could not see how this ended.";
+                let message =
+                    "The orchestrator went away or to another campaign, so the checker could not see how this ended.";
                 entry.lost = Some(Unpaid::new("abandoned", entry.status.receipted, message));
             }
         });

@@ -122,8 +122,7 @@ impl Status {
     /// Reads a state folder, whether or not its checker is running. Gives `None` where none has run yet.
     pub fn read(state: &Path) -> Result<Option<Self>, Error> {
         let folder = Folder::new(state);
-        let history: Option<History> =
-            folder.load(STATUS).map_err(Error::state(folder.path(STATUS)))?;
+        let history: Option<History> = folder.load(STATUS).map_err(Error::state(folder.path(STATUS)))?;
         Ok(history.map(|history| history.status(folder.is_locked())))
     }
 }
@@ -225,8 +224,7 @@ impl History {
     }
 
     pub(crate) fn status(&self, running: bool) -> Status {
-        let mut periods: Vec<PeriodStatus> =
-            self.periods.values().map(|entry| entry.status.clone()).collect();
+        let mut periods: Vec<PeriodStatus> = self.periods.values().map(|entry| entry.status.clone()).collect();
         periods.sort_by_key(|period| std::cmp::Reverse(period.start));
         Status {
             running,
@@ -237,9 +235,7 @@ impl History {
             problems: self.problems.values().filter(|_| running).cloned().collect(),
             checks: self.checks(),
             earnings: periods.iter().fold(self.earlier.1, Earnings::with),
-            bytes_today: self
-                .usage
-                .today(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()),
+            bytes_today: self.usage.today(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()),
             periods,
         }
     }
@@ -275,28 +271,18 @@ mod tests {
         for number in 1..=100 {
             let stage = if number == 2 { Stage::Proven } else { Stage::Paid };
             let checks = Checks { ok: 2, failed: 1, inconclusive: 0 };
-            let status = PeriodStatus {
-                period: number,
-                start: number,
-                stage,
-                checks,
-                amount: Amount(5),
-                ..Default::default()
-            };
+            let status =
+                PeriodStatus { period: number, start: number, stage, checks, amount: Amount(5), ..Default::default() };
             let terms = Period { number, start: number, ..samples::period() };
-            history.periods.insert(
-                number.to_string(),
-                Entry { terms, status, closed: number != 1, lost: None, due: None },
-            );
+            history
+                .periods
+                .insert(number.to_string(), Entry { terms, status, closed: number != 1, lost: None, due: None });
         }
         let before = history.status(false);
         history.fold(|name| name == "3");
         let after = history.status(false);
         assert_eq!((after.checks, after.earnings), (before.checks, before.earnings));
-        assert_eq!(
-            (after.checks.total(), after.earnings.paid, after.earnings.proven),
-            (300, Amount(495), Amount(5))
-        );
+        assert_eq!((after.checks.total(), after.earnings.paid, after.earnings.proven), (300, Amount(495), Amount(5)));
         let listed: Vec<u64> = after.periods.iter().map(|period| period.period).collect();
         assert_eq!(listed, (71..=100).rev().chain([3, 2, 1]).collect::<Vec<_>>());
     }

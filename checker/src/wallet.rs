@@ -36,8 +36,7 @@ pub struct WalletError {
 impl WalletError {
     pub(crate) fn new(wallet: &str, why: impl fmt::Display) -> Self {
         // A secret key pasted by mistake must not reach a log.
-        let secret = wallet.len() >= 64
-            && wallet.trim_start_matches("0x").bytes().all(|byte| byte.is_ascii_hexdigit());
+        let secret = wallet.len() >= 64 && wallet.trim_start_matches("0x").bytes().all(|byte| byte.is_ascii_hexdigit());
         let wallet = if secret { "(not shown)".into() } else { printable(wallet).into_owned() };
         Self { wallet, why: why.to_string() }
     }
@@ -61,10 +60,7 @@ impl Account {
 /// The 0x address of an id address such as `f01234`.
 pub(crate) fn masked(id_address: &str) -> Option<Address> {
     let digits = id_address.strip_prefix(['f', 't'])?.strip_prefix('0')?;
-    let id = digits
-        .parse::<u64>()
-        .ok()
-        .filter(|id| *id <= i64::MAX as u64 && id.to_string() == digits)?;
+    let id = digits.parse::<u64>().ok().filter(|id| *id <= i64::MAX as u64 && id.to_string() == digits)?;
     Some(Address::from_slice(&[ID_MASK.as_slice(), &id.to_be_bytes()].concat()))
 }
 
@@ -87,10 +83,7 @@ fn parse(text: &str) -> Result<Account, String> {
         return parse_signer(text).map(Account::of).map_err(|error| match error {
             KeyError::Checksum => error.to_string(),
             _ if digits.len() != 40 => {
-                format!(
-                    "its length is wrong: 40 hex digits follow 0x, not {}; copy it again",
-                    digits.len()
-                )
+                format!("its length is wrong: 40 hex digits follow 0x, not {}; copy it again", digits.len())
             }
             _ => "only the digits 0-9 and a-f follow 0x; copy it again".into(),
         });
@@ -101,9 +94,7 @@ fn parse(text: &str) -> Result<Account, String> {
         return Ok(Account::of(Address::from_slice(&payload(&[4, 10], encoded, 20)?)));
     }
     match rest.split_at_checked(1) {
-        Some(("0", _)) => {
-            _ = masked(&lower).ok_or("a number below 2^63, with no leading zero, follows f0")?
-        }
+        Some(("0", _)) => _ = masked(&lower).ok_or("a number below 2^63, with no leading zero, follows f0")?,
         Some(("1", encoded)) => _ = payload(&[1], encoded, 20)?,
         Some(("3", encoded)) => _ = payload(&[3], encoded, 48)?,
         Some(("2", _)) => {
@@ -118,19 +109,13 @@ fn parse(text: &str) -> Result<Account, String> {
 fn payload(prefix: &[u8], encoded: &str, length: usize) -> Result<Vec<u8>, String> {
     let expected = BASE32_NOPAD.encode_len(length + CHECKSUM_BYTES);
     if encoded.len() != expected {
-        let (by, way) = (
-            encoded.len().abs_diff(expected),
-            if encoded.len() < expected { "short" } else { "long" },
-        );
+        let (by, way) = (encoded.len().abs_diff(expected), if encoded.len() < expected { "short" } else { "long" });
         return Err(format!("its length is wrong: it is {by} too {way}; copy it again"));
     }
-    let mistyped =
-        || "its checksum is wrong, which points to a typing mistake; copy it again".to_owned();
-    let mut payload =
-        BASE32_NOPAD.decode(encoded.to_ascii_uppercase().as_bytes()).map_err(|_| mistyped())?;
+    let mistyped = || "its checksum is wrong, which points to a typing mistake; copy it again".to_owned();
+    let mut payload = BASE32_NOPAD.decode(encoded.to_ascii_uppercase().as_bytes()).map_err(|_| mistyped())?;
     let checksum = payload.split_off(length);
-    let hash =
-        blake2b_simd::Params::new().hash_length(CHECKSUM_BYTES).hash(&[prefix, &payload].concat());
+    let hash = blake2b_simd::Params::new().hash_length(CHECKSUM_BYTES).hash(&[prefix, &payload].concat());
     if hash.as_bytes() == checksum { Ok(payload) } else { Err(mistyped()) }
 }
 
@@ -148,8 +133,7 @@ mod tests {
 
     // The examples of the Filecoin specification and of the Filecoin documentation's page on address types.
     const F1: &str = "f17uoq6tp427uzv7fztkbsnn64iwotfrristwpryy";
-    const F3: &str =
-        "f3vvmn62lofvhjd2ugzca6sof2j2ubwok6cj4xxbfzz4yuxfkgobpihhd2thlanmsh3w2ptld2gqkn2jvlss4a";
+    const F3: &str = "f3vvmn62lofvhjd2ugzca6sof2j2ubwok6cj4xxbfzz4yuxfkgobpihhd2thlanmsh3w2ptld2gqkn2jvlss4a";
     const F410: &str = "f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy";
     const ETHEREUM: &str = "0xd388ab098ed3e84c0d808776440b48f685198498";
 
@@ -161,14 +145,7 @@ mod tests {
     fn every_form_of_one_ethereum_account_agrees() {
         let address: Address = ETHEREUM.parse().unwrap();
         let testnet = F410.replacen('f', "t", 1);
-        for text in [
-            ETHEREUM,
-            &address.to_string(),
-            F410,
-            &testnet,
-            &F410.to_uppercase(),
-            &format!(" {F410}\r\n"),
-        ] {
+        for text in [ETHEREUM, &address.to_string(), F410, &testnet, &F410.to_uppercase(), &format!(" {F410}\r\n")] {
             assert_eq!(account(text), Account::Ethereum(address), "{text}");
         }
     }

@@ -73,8 +73,7 @@ impl Node {
     pub(crate) fn unsettled(&self) -> Result<Vec<(PathBuf, Period)>, Error> {
         let mut found = Vec::new();
         for path in self.folder.journals().map_err(Error::state(&self.config.state))? {
-            let period = match self.update(|history| history.periods.get(&name_of(&path)).cloned())
-            {
+            let period = match self.update(|history| history.periods.get(&name_of(&path)).cloned()) {
                 Some(entry) => (!entry.closed).then_some(entry.terms),
                 None => journal::period_of(&path).map_err(Error::state(&path))?,
             };
@@ -95,23 +94,13 @@ impl Node {
         }
         let journal = Journal::open(path, self.address, period.clone()).await?;
         if let damaged @ 1.. = journal.read(|book| Ok(book.damaged)).await? {
-            let text = format!(
-                "{damaged} bytes of the journal of period {} are damaged. The rest is used.",
-                period.number
-            );
+            let text =
+                format!("{damaged} bytes of the journal of period {} are damaged. The rest is used.", period.number);
             self.emit(Event::Problem(text));
         }
         let (complete, committed) = (watch::Sender::new(false), watch::Sender::new(0));
-        let work = Arc::new(Work {
-            period: period.clone(),
-            name,
-            journal,
-            complete,
-            committed,
-            stale: false.into(),
-        });
-        let status =
-            PeriodStatus { period: period.number, start: period.start, ..PeriodStatus::default() };
+        let work = Arc::new(Work { period: period.clone(), name, journal, complete, committed, stale: false.into() });
+        let status = PeriodStatus { period: period.number, start: period.start, ..PeriodStatus::default() };
         let entry = Entry { terms: period.clone(), status, closed: false, lost: None, due: None };
         self.update(|history| _ = history.periods.entry(work.name.clone()).or_insert(entry));
         self.refresh(&work);
@@ -122,8 +111,7 @@ impl Node {
     /// Whether there are too many unsettled periods, and this is the oldest.
     pub(crate) fn is_surplus(&self, work: &Work) -> bool {
         let works = locked(&self.works);
-        works.len() > MAX_OPEN_PERIODS
-            && works.values().all(|other| other.period.start >= work.period.start)
+        works.len() > MAX_OPEN_PERIODS && works.values().all(|other| other.period.start >= work.period.start)
     }
 
     /// Makes records durable, and waits for as long as the disk is full.
@@ -150,11 +138,8 @@ impl Node {
     pub(crate) fn refresh(&self, work: &Work) {
         let period = &work.period;
         // Without a chain there may be fewer jobs than slots, so an empty slot need not have been missed.
-        let past = if period.campaign.chain_id == 0 {
-            0
-        } else {
-            work.schedule().slots_past(self.address, self.clock.now())
-        };
+        let past =
+            if period.campaign.chain_id == 0 { 0 } else { work.schedule().slots_past(self.address, self.clock.now()) };
         self.entry(work, |Entry { status, lost, .. }| {
             let tally = work.journal.tally();
             // The lifetime total does not go down, even where the journal was damaged.
@@ -171,13 +156,8 @@ impl Node {
                 missed,
                 "The checker was not running, this computer was asleep, or its disk was full.",
             );
-            status.unpaid = tally
-                .unpaid
-                .into_iter()
-                .chain([missed])
-                .chain(lost.clone())
-                .filter(|why| why.count > 0)
-                .collect();
+            status.unpaid =
+                tally.unpaid.into_iter().chain([missed]).chain(lost.clone()).filter(|why| why.count > 0).collect();
             status.unpaid.sort_by_key(|why| std::cmp::Reverse(why.count));
         });
     }

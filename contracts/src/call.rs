@@ -5,8 +5,7 @@ use alloy::{
     sol_types::{SolCall, SolValue},
 };
 use lookout_proofs::{
-    Address, Amount, B256, Beacon, Bytes, Membership, Signature, SignedCommitment, Target,
-    wire::Payout,
+    Address, Amount, B256, Beacon, Bytes, Membership, Signature, SignedCommitment, Target, wire::Payout,
 };
 
 use crate::{
@@ -34,13 +33,7 @@ pub enum Call {
     /// Removes targets by name. [`Call::remove_targets`] splits a long list.
     RemoveTargets { campaign: u64, names: Vec<String> },
     /// Joins a checker. The sender pays `bond`, and `poster` gets it back. With no bond, `admission` is needed.
-    Join {
-        membership: Membership,
-        signature: Signature,
-        admission: Option<Signature>,
-        bond: Amount,
-        poster: Address,
-    },
+    Join { membership: Membership, signature: Signature, admission: Option<Signature>, bond: Amount, poster: Address },
     /// Takes a checker out of the periods that are not yet open.
     Leave { membership: Membership, signature: Signature },
     /// Does the same to a checker that has been idle.
@@ -104,9 +97,7 @@ impl Call {
 
     /// The payment of one line of a payout list. A sender makes it once, whichever list or machine it comes from.
     pub fn payout(line: &Payout) -> Self {
-        let once = keccak256(
-            ("lookout/v1/payout", line.orchestrator, line.period, line.payout).abi_encode_packed(),
-        );
+        let once = keccak256(("lookout/v1/payout", line.orchestrator, line.period, line.payout).abi_encode_packed());
         Self::Transfer { to: line.payout, amount: line.amount, once }
     }
 
@@ -130,24 +121,17 @@ impl Call {
         use Route::{Any, Own, Payment};
         let mut to = contract.address();
         let (route, data) = match self.clone() {
-            Self::Create { settings, .. } => {
-                (Own, Lookout::createCall { settings: (&settings).into() }.abi_encode())
+            Self::Create { settings, .. } => (Own, Lookout::createCall { settings: (&settings).into() }.abi_encode()),
+            Self::Configure { campaign, settings } => {
+                (Own, Lookout::configureCall { campaign, settings: (&settings).into() }.abi_encode())
             }
-            Self::Configure { campaign, settings } => (
-                Own,
-                Lookout::configureCall { campaign, settings: (&settings).into() }.abi_encode(),
-            ),
             Self::Fund { campaign, .. } => (Own, Lookout::fundCall { campaign }.abi_encode()),
             Self::Withdraw { campaign, amount } => {
                 (Own, Lookout::withdrawCall { campaign, amount: amount.0 }.abi_encode())
             }
             Self::SetTargets { campaign, targets } => (
                 Own,
-                Lookout::setTargetsCall {
-                    campaign,
-                    list: targets.iter().map(target_to_abi).collect(),
-                }
-                .abi_encode(),
+                Lookout::setTargetsCall { campaign, list: targets.iter().map(target_to_abi).collect() }.abi_encode(),
             ),
             Self::RemoveTargets { campaign, names } => {
                 (Own, Lookout::removeTargetsCall { campaign, names }.abi_encode())
@@ -159,43 +143,21 @@ impl Call {
                 poster,
                 ..
             } => {
-                let (signature, admission) =
-                    (signature.0.into(), admission.map(|s| s.0.into()).unwrap_or_default());
+                let (signature, admission) = (signature.0.into(), admission.map(|s| s.0.into()).unwrap_or_default());
                 (
                     Any,
-                    Lookout::joinCall {
-                        campaign: campaign.id,
-                        checker,
-                        deadline,
-                        poster,
-                        signature,
-                        admission,
-                    }
-                    .abi_encode(),
+                    Lookout::joinCall { campaign: campaign.id, checker, deadline, poster, signature, admission }
+                        .abi_encode(),
                 )
             }
-            Self::Leave {
-                membership: Membership { campaign, checker, deadline, .. },
-                signature,
-            } => (
+            Self::Leave { membership: Membership { campaign, checker, deadline, .. }, signature } => (
                 Any,
-                Lookout::leaveCall {
-                    campaign: campaign.id,
-                    checker,
-                    deadline,
-                    signature: signature.0.into(),
-                }
-                .abi_encode(),
+                Lookout::leaveCall { campaign: campaign.id, checker, deadline, signature: signature.0.into() }
+                    .abi_encode(),
             ),
-            Self::Drop { campaign, checker } => {
-                (Any, Lookout::dropCall { campaign, checker }.abi_encode())
-            }
-            Self::Release { campaign, checker } => {
-                (Any, Lookout::releaseCall { campaign, checker }.abi_encode())
-            }
-            Self::Open { campaign, period } => {
-                (Any, Lookout::openCall { campaign, period }.abi_encode())
-            }
+            Self::Drop { campaign, checker } => (Any, Lookout::dropCall { campaign, checker }.abi_encode()),
+            Self::Release { campaign, checker } => (Any, Lookout::releaseCall { campaign, checker }.abi_encode()),
+            Self::Open { campaign, period } => (Any, Lookout::openCall { campaign, period }.abi_encode()),
             Self::Commit(SignedCommitment { commitment: c, signature }) => {
                 let call = Lookout::commitCall {
                     campaign: c.campaign.id,
@@ -213,18 +175,12 @@ impl Call {
                 let signature = beacon.uncompressed().map_err(|_| Revert::BadBeacon)?;
                 (Any, DrandBeacons::storeCall { round: beacon.round, signature }.abi_encode())
             }
-            Self::Challenge { campaign, period } => {
-                (Any, Lookout::challengeCall { campaign, period }.abi_encode())
-            }
+            Self::Challenge { campaign, period } => (Any, Lookout::challengeCall { campaign, period }.abi_encode()),
             Self::Prove { campaign, period, checker, proof } => {
                 (Any, Lookout::proveCall { campaign, period, checker, proof }.abi_encode())
             }
-            Self::Close { campaign, period } => {
-                (Any, Lookout::closeCall { campaign, period }.abi_encode())
-            }
-            Self::Pay { account } => {
-                (Payment { account }, Lookout::payCall { account }.abi_encode())
-            }
+            Self::Close { campaign, period } => (Any, Lookout::closeCall { campaign, period }.abi_encode()),
+            Self::Pay { account } => (Payment { account }, Lookout::payCall { account }.abi_encode()),
             Self::PayTo { to } => (Own, Lookout::payToCall { to }.abi_encode()),
             Self::Transfer { to: Address::ZERO, .. } => return Err(Revert::ZeroAddress),
             Self::Transfer { to: recipient, once, .. } => {

@@ -7,8 +7,7 @@ use lookout_proofs::{Address, Amount, B256, BeaconHash, BeaconSource, Bytes, Cam
 use serde_json::{Value, json};
 
 use crate::{
-    Account, CampaignState, ChainJob, CommitmentState, Error, Member, PeriodState, Revert, Rpc,
-    Settings,
+    Account, CampaignState, ChainJob, CommitmentState, Error, Member, PeriodState, Revert, Rpc, Settings,
     abi::{Batcher, DrandBeacons, Lookout},
     limits::{ACCOUNT_PAGE, TARGET_PAGE},
     state::{nonzero, target_from_abi},
@@ -48,9 +47,7 @@ impl Contract {
             }
             Err(error) => return Err(error),
         };
-        let s = view(&rpc, deployment.beacons, DrandBeacons::sourceCall {}, None)
-            .await?
-            .ok_or_else(undecodable)?;
+        let s = view(&rpc, deployment.beacons, DrandBeacons::sourceCall {}, None).await?.ok_or_else(undecodable)?;
         let hash = if s.blake2b { BeaconHash::Blake2b } else { BeaconHash::Sha256 };
         let source = BeaconSource {
             stride: s.stride,
@@ -114,12 +111,7 @@ impl Contract {
     /// A period, or `None` if it has not been opened.
     pub async fn period(&self, campaign: u64, period: u64) -> Result<Option<PeriodState>, Error> {
         match self.read(Lookout::getPeriodCall { campaign, period }).await {
-            Ok(found) => Ok(Some(PeriodState::from_abi(
-                self.campaign_name(campaign),
-                period,
-                &found._0,
-                &found._1,
-            ))),
+            Ok(found) => Ok(Some(PeriodState::from_abi(self.campaign_name(campaign), period, &found._0, &found._1))),
             Err(Error::Reverted(Revert::UnknownPeriod)) => Ok(None),
             Err(error) => Err(error),
         }
@@ -130,9 +122,7 @@ impl Contract {
         let mut targets = Vec::new();
         loop {
             let from = targets.len() as u32;
-            let found = self
-                .read(Lookout::getTargetsCall { campaign, period, from, limit: TARGET_PAGE })
-                .await?;
+            let found = self.read(Lookout::getTargetsCall { campaign, period, from, limit: TARGET_PAGE }).await?;
             for target in found.page {
                 targets.push(target_from_abi(target)?);
             }
@@ -146,23 +136,14 @@ impl Contract {
     }
 
     /// One target of a period, or `None` where the period has fewer.
-    pub async fn target(
-        &self,
-        campaign: u64,
-        period: u64,
-        index: u32,
-    ) -> Result<Option<Target>, Error> {
-        let mut found =
-            self.read(Lookout::getTargetsCall { campaign, period, from: index, limit: 1 }).await?;
+    pub async fn target(&self, campaign: u64, period: u64, index: u32) -> Result<Option<Target>, Error> {
+        let mut found = self.read(Lookout::getTargetsCall { campaign, period, from: index, limit: 1 }).await?;
         found.page.pop().map(target_from_abi).transpose()
     }
 
     /// A checker's standing in a campaign, whether or not it ever joined.
     pub async fn member(&self, campaign: u64, checker: Address) -> Result<Member, Error> {
-        Ok(Member::from_abi(
-            checker,
-            &self.read(Lookout::getMemberCall { campaign, checker }).await?,
-        ))
+        Ok(Member::from_abi(checker, &self.read(Lookout::getMemberCall { campaign, checker }).await?))
     }
 
     /// All who ever joined a campaign. [`Member::has_slots_in`] picks a period's, for as long as it is not closed.
@@ -170,15 +151,8 @@ impl Contract {
         let mut members = Vec::new();
         loop {
             let from = members.len() as u32;
-            let found =
-                self.read(Lookout::getMembersCall { campaign, from, limit: ACCOUNT_PAGE }).await?;
-            members.extend(
-                found
-                    .checkers
-                    .iter()
-                    .zip(&found.members)
-                    .map(|(checker, m)| Member::from_abi(*checker, m)),
-            );
+            let found = self.read(Lookout::getMembersCall { campaign, from, limit: ACCOUNT_PAGE }).await?;
+            members.extend(found.checkers.iter().zip(&found.members).map(|(checker, m)| Member::from_abi(*checker, m)));
             if members.len() >= found.total as usize {
                 return Ok(members);
             }
@@ -207,9 +181,7 @@ impl Contract {
     ) -> Result<Vec<Option<CommitmentState>>, Error> {
         let mut all = Vec::with_capacity(checkers.len());
         for page in checkers.chunks(ACCOUNT_PAGE as usize) {
-            let found = self
-                .read(Lookout::getCommitmentsCall { campaign, period, checkers: page.into() })
-                .await?;
+            let found = self.read(Lookout::getCommitmentsCall { campaign, period, checkers: page.into() }).await?;
             all.extend(found.iter().map(CommitmentState::from_abi));
         }
         (all.len() == checkers.len()).then_some(all).ok_or_else(undecodable)
@@ -234,21 +206,9 @@ impl Contract {
     }
 
     /// The job of a slot. The chain must have the beacon of the slot's round.
-    pub async fn job(
-        &self,
-        campaign: u64,
-        period: u64,
-        checker: Address,
-        slot: u32,
-    ) -> Result<ChainJob, Error> {
+    pub async fn job(&self, campaign: u64, period: u64, checker: Address, slot: u32) -> Result<ChainJob, Error> {
         let job = self.read(Lookout::getJobCall { campaign, period, checker, slot }).await?;
-        Ok(ChainJob {
-            id: job.id,
-            beacon: job.beacon,
-            round: job.round,
-            target: job.target,
-            entry: job.entry,
-        })
+        Ok(ChainJob { id: job.id, beacon: job.beacon, round: job.round, target: job.target, entry: job.entry })
     }
 
     /// The value of a drand round's beacon, if the chain has it.
@@ -271,21 +231,13 @@ impl Contract {
 }
 
 /// Gives `None` where the answer is not of the view's type, as from an address with no code.
-async fn view<C: SolCall>(
-    rpc: &Rpc,
-    to: Address,
-    call: C,
-    block: Option<u64>,
-) -> Result<Option<C::Return>, Error> {
+async fn view<C: SolCall>(rpc: &Rpc, to: Address, call: C, block: Option<u64>) -> Result<Option<C::Return>, Error> {
     let block = block.map_or(Value::from("latest"), |number| json!(U64::from(number)));
-    let output: Bytes = rpc
-        .request("eth_call", json!([{ "to": to, "data": Bytes::from(call.abi_encode()) }, block]))
-        .await?;
+    let output: Bytes =
+        rpc.request("eth_call", json!([{ "to": to, "data": Bytes::from(call.abi_encode()) }, block])).await?;
     Ok(C::abi_decode_returns(&output).ok())
 }
 
 pub(crate) fn undecodable() -> Error {
-    Error::Retry(
-        "the RPC node's answer is not the contract's; the node may be behind the chain".into(),
-    )
+    Error::Retry("the RPC node's answer is not the contract's; the node may be behind the chain".into())
 }

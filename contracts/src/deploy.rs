@@ -29,12 +29,8 @@ pub struct Preset {
 
 impl Preset {
     /// Filecoin mainnet.
-    pub const MAINNET: Self = Self {
-        name: "mainnet",
-        chain_id: 314,
-        rpc: "https://api.node.glif.io/rpc/v1",
-        genesis: 1_598_306_400,
-    };
+    pub const MAINNET: Self =
+        Self { name: "mainnet", chain_id: 314, rpc: "https://api.node.glif.io/rpc/v1", genesis: 1_598_306_400 };
     /// Filecoin's test network.
     pub const CALIBRATION: Self = Self {
         name: "calibration",
@@ -53,10 +49,7 @@ impl Preset {
     /// A deployment for this network: quicknet through the precompile.
     pub fn deployment(&self) -> Deployment {
         let (drand, chain_genesis) = (BeaconSource::quicknet(), self.genesis);
-        Deployment::new(
-            Beacons::Filecoin { drand, chain_genesis, epoch_seconds: EPOCH_SECONDS },
-            FILECOIN_SAFE_DELAY,
-        )
+        Deployment::new(Beacons::Filecoin { drand, chain_genesis, epoch_seconds: EPOCH_SECONDS }, FILECOIN_SAFE_DELAY)
     }
 }
 
@@ -86,8 +79,7 @@ impl Beacons {
                 let stride = (epoch_seconds / drand.period.max(1)).max(1);
                 // Any epoch that begins after drand's first round shows which rounds the chain records.
                 let epoch = u64::from(*epoch_seconds).max(1);
-                let time = chain_genesis
-                    + drand.genesis.saturating_sub(*chain_genesis).next_multiple_of(epoch);
+                let time = chain_genesis + drand.genesis.saturating_sub(*chain_genesis).next_multiple_of(epoch);
                 let phase = (drand.latest_at(time) % u64::from(stride)) as u32;
                 BeaconSource { stride, phase, hash: BeaconHash::Blake2b, ..drand.clone() }
             }
@@ -128,13 +120,9 @@ impl Deployment {
         let receipt = outbox.land(vec![priced]).await?.pop().filter(|receipt| receipt.succeeded());
         match receipt.and_then(|receipt| receipt.contract_address) {
             Some(address) => Contract::connect(rpc.clone(), address).await.map_err(|error| {
-                Error::Retry(format!(
-                    "the contract is deployed at {address}, but cannot be read yet: {error}"
-                ))
+                Error::Retry(format!("the contract is deployed at {address}, but cannot be read yet: {error}"))
             }),
-            None => Err(Error::Retry(
-                "the transaction that deploys the contract failed on chain".into(),
-            )),
+            None => Err(Error::Retry("the transaction that deploys the contract failed on chain".into())),
         }
     }
 
@@ -160,41 +148,28 @@ impl Deployment {
         };
         let beacons = match self.beacons {
             Beacons::Drand(_) => {
-                let point =
-                    source.uncompressed_key().map_err(|error| Error::Stop(error.to_string()))?;
+                let point = source.uncompressed_key().map_err(|error| Error::Stop(error.to_string()))?;
                 creation(abi::DRAND_BEACONS_CODE, &(described, point).abi_encode_params())?
             }
             Beacons::Filecoin { chain_genesis, epoch_seconds, .. } => {
                 // With a wrong timetable the contract would read other beacons than checkers, and no proof would pass.
                 let head = rpc.head().await?;
-                let expected =
-                    chain_genesis.saturating_add(head.number.saturating_mul(epoch_seconds.into()));
-                if head.timestamp != expected
-                    || source.period.checked_mul(source.stride) != Some(epoch_seconds)
-                {
+                let expected = chain_genesis.saturating_add(head.number.saturating_mul(epoch_seconds.into()));
+                if head.timestamp != expected || source.period.checked_mul(source.stride) != Some(epoch_seconds) {
                     return Err(Error::Stop(format!(
                         "this chain does not keep Filecoin's timetable: block {} has the time {}, not {expected}",
                         head.number, head.timestamp
                     )));
                 }
-                creation(
-                    abi::FILECOIN_BEACONS_CODE,
-                    &(described, chain_genesis).abi_encode_params(),
-                )?
+                creation(abi::FILECOIN_BEACONS_CODE, &(described, chain_genesis).abi_encode_params())?
             }
         };
-        Ok(Draft {
-            to: None,
-            value: Amount::ZERO,
-            data: creation(abi::LOOKOUT_CODE, &(beacons,).abi_encode_params())?,
-        })
+        Ok(Draft { to: None, value: Amount::ZERO, data: creation(abi::LOOKOUT_CODE, &(beacons,).abi_encode_params())? })
     }
 }
 
 fn creation(code: &str, arguments: &[u8]) -> Result<Bytes, Error> {
-    let code: Bytes = code
-        .trim()
-        .parse()
-        .map_err(|_| Error::Stop("this build's contract bytecode is damaged".into()))?;
+    let code: Bytes =
+        code.trim().parse().map_err(|_| Error::Stop("this build's contract bytecode is damaged".into()))?;
     Ok([&code, arguments].concat().into())
 }

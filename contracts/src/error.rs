@@ -120,9 +120,7 @@ impl Revert {
         if let Some((_, revert)) = PLAIN.iter().find(|(signature, _)| is(signature)) {
             revert.clone()
         } else if is("BadSetting(bytes32)") {
-            Self::BadSetting(
-                printable(String::from_utf8_lossy(word).trim_end_matches('\0')).into_owned(),
-            )
+            Self::BadSetting(printable(String::from_utf8_lossy(word).trim_end_matches('\0')).into_owned())
         } else if is("BadTarget(uint256)") {
             Self::BadTarget(number.saturating_to())
         } else if is("UnknownTarget(uint256)") {
@@ -180,13 +178,10 @@ mod tests {
         ];
         let mut seen = 0;
         for name in ["Lookout", "Verifier", "Batcher", "DrandBeacons", "FilecoinBeacons"] {
-            let abi =
-                std::fs::read(format!("{}/artifacts/{name}.json", env!("CARGO_MANIFEST_DIR")))
-                    .unwrap();
+            let abi = std::fs::read(format!("{}/artifacts/{name}.json", env!("CARGO_MANIFEST_DIR"))).unwrap();
             for item in serde_json::from_slice::<Vec<Value>>(&abi).unwrap() {
                 let name = item["name"].as_str().unwrap_or_default();
-                if item["type"] != "error" || unspoken.iter().any(|prefix| name.starts_with(prefix))
-                {
+                if item["type"] != "error" || unspoken.iter().any(|prefix| name.starts_with(prefix)) {
                     continue;
                 }
                 let input = item["inputs"][0]["type"].as_str().unwrap_or_default();

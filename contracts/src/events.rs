@@ -68,11 +68,10 @@ impl Contract {
         let (mut logs, mut span) = (Vec::new(), LOG_RANGE);
         while from <= to {
             let last = to.min(from.saturating_add(span - 1));
-            let filter = json!([{ "address": self.address(), "fromBlock": U64::from(from), "toBlock": U64::from(last) }]);
+            let filter =
+                json!([{ "address": self.address(), "fromBlock": U64::from(from), "toBlock": U64::from(last) }]);
             match self.rpc().request::<Vec<RawLog>>("eth_getLogs", filter).await {
-                Ok(page) => {
-                    logs.extend(page.iter().filter(|log| !log.removed).filter_map(RawLog::decode))
-                }
+                Ok(page) => logs.extend(page.iter().filter(|log| !log.removed).filter_map(RawLog::decode)),
                 Err(failure) if last > from && asks_for_less(&failure) => {
                     span = (last - from).div_ceil(2);
                     continue;
@@ -93,17 +92,9 @@ fn asks_for_less(failure: &Failure) -> bool {
 
 impl RawLog {
     pub(crate) fn decode(&self) -> Option<Log> {
-        let event = Event::from_abi(
-            LookoutEvents::decode_raw_log(self.data.topics(), &self.data.data).ok()?,
-        );
+        let event = Event::from_abi(LookoutEvents::decode_raw_log(self.data.topics(), &self.data.data).ok()?);
         let (block, index) = (self.block_number.to(), self.log_index.to());
-        Some(Log {
-            event,
-            block,
-            block_hash: self.block_hash,
-            transaction: self.transaction_hash,
-            index,
-        })
+        Some(Log { event, block, block_hash: self.block_hash, transaction: self.transaction_hash, index })
     }
 }
 
@@ -112,62 +103,30 @@ impl Event {
         use LookoutEvents as E;
         let money = |amount: alloy::primitives::U256| Amount(amount.saturating_to());
         match event {
-            E::CampaignCreated(e) => {
-                Self::CampaignCreated { campaign: e.campaign, sponsor: e.sponsor }
-            }
+            E::CampaignCreated(e) => Self::CampaignCreated { campaign: e.campaign, sponsor: e.sponsor },
             E::Configured(e) => Self::Configured { campaign: e.campaign },
-            E::Funded(e) => {
-                Self::Funded { campaign: e.campaign, from: e.from, amount: money(e.amount) }
-            }
+            E::Funded(e) => Self::Funded { campaign: e.campaign, from: e.from, amount: money(e.amount) },
             E::Withdrawn(e) => Self::Withdrawn { campaign: e.campaign, amount: money(e.amount) },
-            E::TargetsChanged(e) => {
-                Self::TargetsChanged { campaign: e.campaign, targets: e.targets }
+            E::TargetsChanged(e) => Self::TargetsChanged { campaign: e.campaign, targets: e.targets },
+            E::Joined(e) => Self::Joined { campaign: e.campaign, checker: e.checker, first: e.first },
+            E::Left(e) => Self::Left { campaign: e.campaign, checker: e.checker, last: e.last, dropped: e.dropped },
+            E::Released(e) => {
+                Self::Released { campaign: e.campaign, checker: e.checker, poster: e.poster, bond: money(e.bond) }
             }
-            E::Joined(e) => {
-                Self::Joined { campaign: e.campaign, checker: e.checker, first: e.first }
-            }
-            E::Left(e) => Self::Left {
-                campaign: e.campaign,
-                checker: e.checker,
-                last: e.last,
-                dropped: e.dropped,
-            },
-            E::Released(e) => Self::Released {
-                campaign: e.campaign,
-                checker: e.checker,
-                poster: e.poster,
-                bond: money(e.bond),
-            },
             E::Opened(e) => {
                 let (campaign, period) = (e.campaign, e.period);
-                Self::Opened {
-                    campaign,
-                    period,
-                    start: e.start,
-                    slots: e.slots,
-                    reserve: money(e.reserve),
-                }
+                Self::Opened { campaign, period, start: e.start, slots: e.slots, reserve: money(e.reserve) }
             }
             E::Committed(e) => {
                 let root = SumNode { hash: e.root, count: e.count };
                 Self::Committed { campaign: e.campaign, period: e.period, checker: e.checker, root }
             }
-            E::Challenged(e) => {
-                Self::Challenged { campaign: e.campaign, period: e.period, beacon: e.beacon }
-            }
+            E::Challenged(e) => Self::Challenged { campaign: e.campaign, period: e.period, beacon: e.beacon },
             E::Proven(e) => {
                 let (campaign, period) = (e.campaign, e.period);
-                Self::Proven {
-                    campaign,
-                    period,
-                    checker: e.checker,
-                    payout: e.payout,
-                    amount: money(e.amount),
-                }
+                Self::Proven { campaign, period, checker: e.checker, payout: e.payout, amount: money(e.amount) }
             }
-            E::Closed(e) => {
-                Self::Closed { campaign: e.campaign, period: e.period, returned: money(e.returned) }
-            }
+            E::Closed(e) => Self::Closed { campaign: e.campaign, period: e.period, returned: money(e.returned) },
             E::Paid(e) => Self::Paid { account: e.account, to: e.to, amount: money(e.amount) },
         }
     }

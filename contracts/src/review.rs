@@ -5,8 +5,7 @@ use lookout_proofs::{Amount, BeaconHash, BeaconSource, Target};
 use crate::{
     Settings,
     limits::{
-        MAX_ADDRESSES_BYTES, MAX_DRAWS, MAX_PERIOD_SECONDS, MAX_URL_BYTES, MAX_WINDOW_SECONDS,
-        RELIABLE_CHECKS, gas,
+        MAX_ADDRESSES_BYTES, MAX_DRAWS, MAX_PERIOD_SECONDS, MAX_URL_BYTES, MAX_WINDOW_SECONDS, RELIABLE_CHECKS, gas,
     },
 };
 
@@ -53,12 +52,8 @@ impl Settings {
         self.review_times(outlook, &mut review.faults);
         self.review_quorum(outlook, checkers, &mut review);
 
-        let mut require =
-            |holds: bool, fault: String| review.faults.extend((!holds).then_some(fault));
-        require(
-            self.draws >= 2,
-            "with fewer than 2 draws, padding costs a checker nothing; raise the draws".into(),
-        );
+        let mut require = |holds: bool, fault: String| review.faults.extend((!holds).then_some(fault));
+        require(self.draws >= 2, "with fewer than 2 draws, padding costs a checker nothing; raise the draws".into());
         require(
             self.draws <= MAX_DRAWS,
             format!(
@@ -77,10 +72,10 @@ impl Settings {
         );
         require(
             self.bond > Amount::ZERO || self.referee.is_some(),
-            "with no bond, each checker must be admitted, and there is no referee to do it; set a bond or a referee".into(),
+            "with no bond, each checker must be admitted, and there is no referee to do it; set a bond or a referee"
+                .into(),
         );
-        let unwitnessed =
-            outlook.targets.iter().find(|target| target.signer.is_none() && self.referee.is_none());
+        let unwitnessed = outlook.targets.iter().find(|target| target.signer.is_none() && self.referee.is_none());
         review.faults.extend(unwitnessed.map(|target| {
             format!("target {:?} has no signer and the campaign no referee, so its checks could never be paid; give it one of them", target.name)
         }));
@@ -101,13 +96,9 @@ impl Settings {
     fn review_times(&self, outlook: &Outlook, faults: &mut Vec<String>) {
         let step = outlook.beacons.period.saturating_mul(outlook.beacons.stride);
         if self.round_seconds == 0 || !self.round_seconds.is_multiple_of(step) {
-            faults.push(format!(
-                "this chain has a beacon every {step} s; make the round a multiple of that"
-            ));
+            faults.push(format!("this chain has a beacon every {step} s; make the round a multiple of that"));
         }
-        if self.rounds == 0
-            || u64::from(self.rounds) * u64::from(self.round_seconds) > MAX_PERIOD_SECONDS
-        {
+        if self.rounds == 0 || u64::from(self.rounds) * u64::from(self.round_seconds) > MAX_PERIOD_SECONDS {
             faults.push("a period lasts from one round to 31 days".into());
         }
         let safe = outlook.safe_delay;
@@ -120,9 +111,7 @@ impl Settings {
             ("prove window", self.prove_window, safe),
         ] {
             if !(least..=MAX_WINDOW_SECONDS).contains(&seconds) {
-                faults.push(format!(
-                    "the {name} is {seconds} s; this contract takes from {least} s to 7 days"
-                ));
+                faults.push(format!("the {name} is {seconds} s; this contract takes from {least} s to 7 days"));
             }
         }
     }
@@ -136,41 +125,34 @@ impl Settings {
             ));
         }
         let visits = u64::from(self.rounds.max(1)) * targets as u64;
-        let advised =
-            self.reliable_checks(targets).max(visits * u64::from(quorum)).max(checkers.into());
+        let advised = self.reliable_checks(targets).max(visits * u64::from(quorum)).max(checkers.into());
         let each = format!(
             "{} checks a period give each target {:.1} a round",
             self.checks,
             self.checks as f64 / visits as f64
         );
         if self.checks < visits * u64::from(quorum) {
-            review.faults.push(format!(
-                "{each}, too few for a quorum of {quorum}; raise the checks to {advised}"
-            ));
+            review.faults.push(format!("{each}, too few for a quorum of {quorum}; raise the checks to {advised}"));
         } else if self.checks < checkers.into() {
             review.faults.push(format!(
                 "{checkers} checkers cannot share {} checks; raise the checks to {advised}",
                 self.checks
             ));
         } else if self.checks < advised {
-            review.warnings.push(format!(
-                "{each}, so some rounds will miss the quorum; {advised} checks would be reliable"
-            ));
+            review
+                .warnings
+                .push(format!("{each}, so some rounds will miss the quorum; {advised} checks would be reliable"));
         }
     }
 
     fn gas_of_a_period(&self, outlook: &Outlook, checkers: u64) -> u64 {
-        let depth =
-            |leaves: u64| u64::from(leaves.max(1).saturating_mul(2).saturating_sub(1).ilog2());
+        let depth = |leaves: u64| u64::from(leaves.max(1).saturating_mul(2).saturating_sub(1).ilog2());
         let content = outlook.targets.iter().map(|target| target.content.size).max().unwrap_or(1);
         let draws = u64::from(self.draws);
-        let draw = gas::DRAW
-            + gas::PATH_BYTE * (32 * depth(content.into()) + 36 * depth(self.checks / checkers));
+        let draw = gas::DRAW + gas::PATH_BYTE * (32 * depth(content.into()) + 36 * depth(self.checks / checkers));
         let settling = gas::PERIOD + checkers * (gas::CHECKER + draws * draw);
         match outlook.beacons.hash {
-            BeaconHash::Sha256 => {
-                settling + gas::BEACON * (1 + u64::from(self.rounds).min(checkers * draws))
-            }
+            BeaconHash::Sha256 => settling + gas::BEACON * (1 + u64::from(self.rounds).min(checkers * draws)),
             BeaconHash::Blake2b => settling.saturating_mul(gas::FILECOIN_RATIO),
         }
     }
@@ -196,18 +178,10 @@ mod tests {
             content: ContentRoot { root: B256::ZERO, size: 1_000 },
         };
         let referee = Some(Address::repeat_byte(1));
-        let mut settings =
-            Settings { price: GWEI.times(100_000), checks: 23_040, referee, ..Settings::default() };
+        let mut settings = Settings { price: GWEI.times(100_000), checks: 23_040, referee, ..Settings::default() };
         change(&mut settings);
         let targets = &[target.clone(), target];
-        settings.review(&Outlook {
-            beacons,
-            safe_delay: 900,
-            gas_price: GWEI,
-            targets,
-            checkers: 0,
-            quorum: 3,
-        })
+        settings.review(&Outlook { beacons, safe_delay: 900, gas_price: GWEI, targets, checkers: 0, quorum: 3 })
     }
 
     #[test]
@@ -230,10 +204,7 @@ mod tests {
         ];
         for (change, words) in cases {
             let faults = review(&filecoin, change).faults;
-            assert!(
-                faults.first().is_some_and(|fault| fault.contains(words)),
-                "{words}: {faults:?}"
-            );
+            assert!(faults.first().is_some_and(|fault| fault.contains(words)), "{words}: {faults:?}");
         }
     }
 
@@ -245,8 +216,7 @@ mod tests {
 
     #[test]
     fn the_beacons_that_draws_can_touch_are_counted() {
-        let cost =
-            |rounds| review(&BeaconSource::quicknet(), |s| s.rounds = rounds).gas_cost.0 / GWEI.0;
+        let cost = |rounds| review(&BeaconSource::quicknet(), |s| s.rounds = rounds).gas_cost.0 / GWEI.0;
         assert_eq!(cost(1_440) - cost(1), 23 * u128::from(gas::BEACON));
     }
 }

@@ -117,10 +117,7 @@ impl Rpc {
     }
 
     /// The same through the caller's HTTP client, such as one that refuses private addresses.
-    pub fn with_client(
-        urls: impl IntoIterator<Item = Url>,
-        client: &reqwest::Client,
-    ) -> Result<Self, Error> {
+    pub fn with_client(urls: impl IntoIterator<Item = Url>, client: &reqwest::Client) -> Result<Self, Error> {
         Self::of(urls, |_| Ok(client.clone()))
     }
 
@@ -130,24 +127,16 @@ impl Rpc {
     ) -> Result<Self, Error> {
         let node = |url: Url| {
             if !matches!(url.scheme(), "http" | "https") {
-                return Err(Error::Stop(format!(
-                    "an RPC URL starts with http:// or https://, not {}:",
-                    url.scheme()
-                )));
+                return Err(Error::Stop(format!("an RPC URL starts with http:// or https://, not {}:", url.scheme())));
             }
-            let client = client(&url)
-                .map_err(|error| Error::Stop(format!("cannot set up an HTTP client: {error}")))?;
+            let client = client(&url).map_err(|error| Error::Stop(format!("cannot set up an HTTP client: {error}")))?;
             Ok(Node { url, client, chain_id: OnceLock::new() })
         };
         let nodes = urls.into_iter().map(node).collect::<Result<Vec<_>, _>>()?;
         if nodes.is_empty() {
             return Err(Error::Stop("no RPC URL is given; name one with --rpc".into()));
         }
-        Ok(Self(Arc::new(Shared {
-            nodes,
-            preferred: AtomicUsize::new(0),
-            chain_id: OnceLock::new(),
-        })))
+        Ok(Self(Arc::new(Shared { nodes, preferred: AtomicUsize::new(0), chain_id: OnceLock::new() })))
     }
 
     /// The chain's id. The first node to answer fixes it, and nodes of other chains are never used.
@@ -168,9 +157,7 @@ impl Rpc {
         match self.request("eth_getBlockByNumber", json!([U64::from(number), false])).await {
             // The last wording is the gateway's.
             Err(failure)
-                if ["null round", "future epoch", "height in future"]
-                    .iter()
-                    .any(|words| failure.says(words)) =>
+                if ["null round", "future epoch", "height in future"].iter().any(|words| failure.says(words)) =>
             {
                 Ok(None)
             }
@@ -180,11 +167,7 @@ impl Rpc {
 
     /// What an account holds.
     pub async fn balance(&self, account: Address) -> Result<Amount, Error> {
-        Ok(Amount(
-            self.request::<U256>("eth_getBalance", json!([account, "latest"]))
-                .await?
-                .saturating_to(),
-        ))
+        Ok(Amount(self.request::<U256>("eth_getBalance", json!([account, "latest"])).await?.saturating_to()))
     }
 
     /// What a unit of gas costs now, the priority fee included.
@@ -232,11 +215,7 @@ impl Rpc {
 
     /// One request. A read that fails quickly is made once more, since a single hiccup would otherwise undo a
     /// caller's whole run of reads. The sender offers transactions again by its own rules.
-    pub(crate) async fn request<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        params: Value,
-    ) -> Result<T, Failure> {
+    pub(crate) async fn request<T: DeserializeOwned>(&self, method: &str, params: Value) -> Result<T, Failure> {
         let began = Instant::now();
         match self.ask_each(method, &params).await {
             Err(Failure::Outage(_) | Failure::Refused { .. })
@@ -248,11 +227,7 @@ impl Rpc {
     }
 
     /// Asks each node in turn. A revert is final, and a node's refusal says more than another's outage.
-    async fn ask_each<T: DeserializeOwned>(
-        &self,
-        method: &str,
-        params: &Value,
-    ) -> Result<T, Failure> {
+    async fn ask_each<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Failure> {
         let Shared { nodes, preferred, .. } = &*self.0;
         let first = preferred.load(Ordering::Relaxed);
         let mut failure = Failure::Outage(String::new());
@@ -276,12 +251,7 @@ impl Rpc {
         Err(failure)
     }
 
-    async fn ask<T: DeserializeOwned>(
-        &self,
-        node: &Node,
-        method: &str,
-        params: &Value,
-    ) -> Result<T, Failure> {
+    async fn ask<T: DeserializeOwned>(&self, node: &Node, method: &str, params: &Value) -> Result<T, Failure> {
         let id = match node.chain_id.get() {
             Some(id) => *id,
             None => {
@@ -291,9 +261,7 @@ impl Rpc {
         };
         let expected = *self.0.chain_id.get_or_init(|| id);
         if id != expected {
-            return Err(Failure::Outage(format!(
-                "RPC node {node} is on chain {id}, not on chain {expected}"
-            )));
+            return Err(Failure::Outage(format!("RPC node {node} is on chain {id}, not on chain {expected}")));
         }
         node.post(method, params).await
     }
@@ -301,14 +269,11 @@ impl Rpc {
 
 /// Whether Lotus says that the sender cannot cover a trial's gas, or its value after that gas.
 pub(crate) fn is_short_of_money(message: &str) -> bool {
-    ["exit=[SysErrSenderStateInvalid", "exit=[SysErrInsufficientFunds"]
-        .iter()
-        .any(|exit| message.contains(exit))
+    ["exit=[SysErrSenderStateInvalid", "exit=[SysErrInsufficientFunds"].iter().any(|exit| message.contains(exit))
 }
 
 fn is_read(method: &str) -> bool {
-    method.starts_with("Filecoin.State")
-        || method.starts_with("eth_") && !method.starts_with("eth_send")
+    method.starts_with("Filecoin.State") || method.starts_with("eth_") && !method.starts_with("eth_send")
 }
 
 pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
@@ -316,9 +281,8 @@ pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
     let provider = rustls::crypto::ring::default_provider();
     // This fails only where a provider is installed already.
     let _ = provider.install_default();
-    let mut builder = reqwest::Client::builder()
-        .connect_timeout(limits::CONNECT_TIMEOUT)
-        .redirect(reqwest::redirect::Policy::none());
+    let mut builder =
+        reqwest::Client::builder().connect_timeout(limits::CONNECT_TIMEOUT).redirect(reqwest::redirect::Policy::none());
     if url.scheme() == "http" {
         // No redirect is followed, so the system's certificates are not needed, and may be absent.
         builder = builder.tls_certs_only([]);
@@ -333,9 +297,8 @@ pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
 
 impl Node {
     async fn post<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Failure> {
-        let outage = |why: &dyn fmt::Display| {
-            Failure::Outage(format!("RPC node {self} gave no answer to {method}: {why}"))
-        };
+        let outage =
+            |why: &dyn fmt::Display| Failure::Outage(format!("RPC node {self} gave no answer to {method}: {why}"));
         let unreachable = |error: reqwest::Error| {
             let error = error.without_url();
             let cause = std::iter::successors(error.source(), |cause| (*cause).source()).last();
@@ -362,22 +325,16 @@ impl Node {
 
     fn failure(&self, method: &str, error: &ErrorObject) -> Failure {
         // Code 3 is Ethereum's for a revert. Lotus has not always used it, so its wording counts too.
-        let worded = ["execution reverted", "message execution failed"]
-            .iter()
-            .any(|words| error.message.contains(words));
+        let worded =
+            ["execution reverted", "message execution failed"].iter().any(|words| error.message.contains(words));
         // Lotus reports a sender's lack of money in the same way, though no contract has run.
         let reverted = (error.code == 3 || worded) && !is_short_of_money(&error.message);
         if matches!(method, "eth_call" | "eth_estimateGas") && reverted {
-            let data: Bytes =
-                error.data.as_str().and_then(|hex| hex.parse().ok()).unwrap_or_default();
+            let data: Bytes = error.data.as_str().and_then(|hex| hex.parse().ok()).unwrap_or_default();
             return Failure::Reverted(Revert::decode(&data));
         }
-        let said: String =
-            printable(&error.message).chars().take(limits::MAX_ERROR_CHARS).collect();
-        Failure::Refused {
-            code: error.code,
-            message: format!("RPC node {self} refused {method}: {said}"),
-        }
+        let said: String = printable(&error.message).chars().take(limits::MAX_ERROR_CHARS).collect();
+        Failure::Refused { code: error.code, message: format!("RPC node {self} refused {method}: {said}") }
     }
 }
 

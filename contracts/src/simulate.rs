@@ -33,12 +33,7 @@ impl Draft {
     }
 
     /// The transaction that makes these calls through the batcher.
-    pub(crate) fn batch(
-        contract: &Contract,
-        head: &Block,
-        calls: &[&Encoded],
-        strict: bool,
-    ) -> Self {
+    pub(crate) fn batch(contract: &Contract, head: &Block, calls: &[&Encoded], strict: bool) -> Self {
         let item = |call: &&Encoded| Batcher::Item {
             to: call.to,
             value: U256::from(call.value.0),
@@ -46,14 +41,8 @@ impl Draft {
             once: if let Route::Transfer { once } = call.route { once } else { B256::ZERO },
             data: call.data.clone(),
         };
-        let data = Batcher::runCall { items: calls.iter().map(item).collect(), strict }
-            .abi_encode()
-            .into();
-        Self {
-            to: Some(contract.fixed.batcher),
-            value: calls.iter().map(|call| call.value).sum(),
-            data,
-        }
+        let data = Batcher::runCall { items: calls.iter().map(item).collect(), strict }.abi_encode().into();
+        Self { to: Some(contract.fixed.batcher), value: calls.iter().map(|call| call.value).sum(), data }
     }
 
     pub(crate) async fn run(&self, rpc: &Rpc, from: Option<Address>) -> Result<Bytes, Error> {
@@ -82,11 +71,7 @@ impl Contract {
     ///
     /// `fetch` gives the beacon of a drand round. A call that would fail even so is [`Error::Reverted`], so no gas
     /// goes on the beacons of a wrong proof.
-    pub async fn prepare<F, E>(
-        &self,
-        call: Call,
-        mut fetch: impl FnMut(u64) -> F,
-    ) -> Result<Vec<Call>, Error>
+    pub async fn prepare<F, E>(&self, call: Call, mut fetch: impl FnMut(u64) -> F) -> Result<Vec<Call>, Error>
     where
         F: Future<Output = Result<Beacon, E>>,
         E: Display,
@@ -99,25 +84,17 @@ impl Contract {
         let mut calls = vec![call];
         // Each pass adds the challenge, its beacon, or one draw's beacon.
         for _ in 0..usize::from(MAX_DRAWS) + 3 {
-            let encoded =
-                calls.iter().map(|call| call.encode(self)).collect::<Result<Vec<_>, _>>()?;
-            let mut outcomes =
-                self.simulate(None, &head, &encoded.iter().collect::<Vec<_>>()).await?;
+            let encoded = calls.iter().map(|call| call.encode(self)).collect::<Result<Vec<_>, _>>()?;
+            let mut outcomes = self.simulate(None, &head, &encoded.iter().collect::<Vec<_>>()).await?;
             // Someone else may record the challenge between two passes.
             let last = outcomes.pop().flatten();
-            let mut earlier = outcomes
-                .into_iter()
-                .flatten()
-                .filter(|revert| *revert != Revert::AlreadyChallenged);
+            let mut earlier = outcomes.into_iter().flatten().filter(|revert| *revert != Revert::AlreadyChallenged);
             let needed = match (earlier.next().or(last), &challenge) {
                 (None, _) => return Ok(calls),
                 (Some(Revert::NotChallenged), Some(challenge)) => challenge.clone(),
                 // Filecoin has its beacons by itself, and only waiting brings a missing one.
-                (Some(Revert::BeaconMissing(round)), _)
-                    if self.beacon_source().hash == BeaconHash::Sha256 =>
-                {
-                    let beacon =
-                        fetch(round).await.map_err(|error| Error::Retry(error.to_string()))?;
+                (Some(Revert::BeaconMissing(round)), _) if self.beacon_source().hash == BeaconHash::Sha256 => {
+                    let beacon = fetch(round).await.map_err(|error| Error::Retry(error.to_string()))?;
                     if beacon.round != round {
                         return Err(Revert::BadBeacon.into());
                     }
@@ -138,11 +115,8 @@ impl Contract {
         calls: &[&Encoded],
     ) -> Result<Vec<Option<Revert>>, Error> {
         let output = Draft::batch(self, head, calls, false).run(self.rpc(), from).await?;
-        let results = Batcher::runCall::abi_decode_returns(&output)
-            .ok()
-            .filter(|results| results.len() == calls.len());
-        let outcome =
-            |result: Batcher::Result| (!result.ok).then(|| Revert::decode(&result.reason));
+        let results = Batcher::runCall::abi_decode_returns(&output).ok().filter(|results| results.len() == calls.len());
+        let outcome = |result: Batcher::Result| (!result.ok).then(|| Revert::decode(&result.reason));
         Ok(results.ok_or_else(undecodable)?.into_iter().map(outcome).collect())
     }
 }

@@ -1,8 +1,6 @@
 //! What the contract's views return, as plain data.
 
-use lookout_proofs::{
-    Address, Amount, B256, Campaign, ContentRoot, Period, Protocol, ScopeKind, SumNode, Target,
-};
+use lookout_proofs::{Address, Amount, B256, Campaign, ContentRoot, Period, Protocol, ScopeKind, SumNode, Target};
 use serde::Serialize;
 
 use crate::{Error, Settings, abi::Lookout};
@@ -33,8 +31,7 @@ impl CampaignState {
 
     /// The first second at which the period after `last` may be opened.
     pub fn opens_at(&self, last: &Period) -> u64 {
-        last.end()
-            .saturating_sub(u64::from(self.settings.lead) + u64::from(self.settings.open_window))
+        last.end().saturating_sub(u64::from(self.settings.lead) + u64::from(self.settings.open_window))
     }
 }
 
@@ -52,12 +49,7 @@ pub struct PeriodState {
 }
 
 impl PeriodState {
-    pub(crate) fn from_abi(
-        campaign: Campaign,
-        number: u64,
-        p: &Lookout::Period,
-        s: &Lookout::Settings,
-    ) -> Self {
+    pub(crate) fn from_abi(campaign: Campaign, number: u64, p: &Lookout::Period, s: &Lookout::Settings) -> Self {
         let period = Period {
             campaign,
             number,
@@ -80,12 +72,7 @@ impl PeriodState {
             price: Amount(s.price),
             referee: nonzero(s.referee),
         };
-        Self {
-            period,
-            challenge: nonzero(p.challenge),
-            reserve: Amount(p.reserve),
-            closed: p.closed,
-        }
+        Self { period, challenge: nonzero(p.challenge), reserve: Amount(p.reserve), closed: p.closed }
     }
 }
 
@@ -116,8 +103,7 @@ impl Member {
 
     /// Whether it has slots in this period.
     pub fn has_slots_in(&self, period: u64) -> bool {
-        self.first.is_some_and(|first| first <= period)
-            && self.last.is_none_or(|last| period <= last)
+        self.first.is_some_and(|first| first <= period) && self.last.is_none_or(|last| period <= last)
     }
 
     pub(crate) fn from_abi(checker: Address, m: &Lookout::Member) -> Self {
@@ -181,8 +167,7 @@ pub struct ChainJob {
 /// The contract's numbers for protocols and scopes are positions in these lists.
 const PROTOCOLS: [Option<Protocol>; 4] =
     [None, Some(Protocol::Http), Some(Protocol::Bitswap), Some(Protocol::Graphsync)];
-const SCOPES: [ScopeKind; 4] =
-    [ScopeKind::Block, ScopeKind::Sample, ScopeKind::Entity, ScopeKind::All];
+const SCOPES: [ScopeKind; 4] = [ScopeKind::Block, ScopeKind::Sample, ScopeKind::Entity, ScopeKind::All];
 
 fn code<T: PartialEq>(list: [T; 4], value: T) -> u8 {
     (0..).zip(list).find(|(_, listed)| *listed == value).map_or(u8::MAX, |(code, _)| code)
@@ -205,9 +190,7 @@ pub(crate) fn target_to_abi(target: &Target) -> Lookout::Target {
 }
 
 pub(crate) fn target_from_abi(target: Lookout::Target) -> Result<Target, Error> {
-    let known = PROTOCOLS
-        .get(usize::from(target.protocol))
-        .zip(SCOPES.get(usize::from(target.terms.scope)));
+    let known = PROTOCOLS.get(usize::from(target.protocol)).zip(SCOPES.get(usize::from(target.terms.scope)));
     let (&protocol, &scope) =
         known.ok_or_else(|| Error::Retry("the RPC node gave a target that cannot exist".into()))?;
     Ok(Target {

@@ -65,8 +65,7 @@ impl App {
         stop: CancellationToken,
         writers: &mut JoinSet<()>,
     ) -> Result<Arc<Self>, StartError> {
-        let http = http_client(true)
-            .map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
+        let http = http_client(true).map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
         let store = Store::open(&config.database).await?;
         let known: Option<Identity> = store.meta("identity").await?;
         let key = match (&config.key, &known) {
@@ -75,8 +74,7 @@ impl App {
                 return Err(wrong_key(known));
             }
             (None, _) => {
-                Key::new(store.meta_or("key", Key::generate(rand::random).secret()).await?)
-                    .map_err(Fault::damaged)?
+                Key::new(store.meta_or("key", Key::generate(rand::random).secret()).await?).map_err(Fault::damaged)?
             }
         };
         let orchestrator = key.address();
@@ -87,8 +85,7 @@ impl App {
                 beacon: None,
             },
             (Mode::Chain(chain), Some(known)) => {
-                let campaign =
-                    Campaign { contract: chain.contract, id: chain.campaign, ..known.campaign };
+                let campaign = Campaign { contract: chain.contract, id: chain.campaign, ..known.campaign };
                 Identity { orchestrator, campaign, ..known }
             }
             (Mode::Chain(chain), None) => {
@@ -103,11 +100,8 @@ impl App {
         }
         if identity != wanted {
             let Campaign { chain_id, contract, id } = identity.campaign;
-            let serves = if chain_id == 0 {
-                "--targets".to_owned()
-            } else {
-                format!("--contract {contract} --campaign {id}")
-            };
+            let serves =
+                if chain_id == 0 { "--targets".to_owned() } else { format!("--contract {contract} --campaign {id}") };
             return Err(StartError::Config(format!(
                 "this database was made for {serves}; use that, or another database"
             )));
@@ -116,21 +110,17 @@ impl App {
         if let Some(source) = identity.beacon.as_ref().filter(|_| config.drand.is_empty()) {
             if source.public_key != BeaconSource::quicknet().public_key {
                 return Err(StartError::Config(
-                    "the contract's beacons are not quicknet's; give their relay with --drand"
-                        .into(),
+                    "the contract's beacons are not quicknet's; give their relay with --drand".into(),
                 ));
             }
-            config
-                .drand
-                .extend(BeaconSource::QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
+            config.drand.extend(BeaconSource::QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
         }
         if config.prober.references.is_empty() {
             let rpc = if let Mode::Chain(chain) = &config.mode { &chain.rpc[..] } else { &[] };
             config.prober.references = [&config.drand, rpc].concat();
         }
-        let drand = |source: &BeaconSource| {
-            Beacons::drand(Drand::new(http.clone(), source.clone(), config.drand.clone()))
-        };
+        let drand =
+            |source: &BeaconSource| Beacons::drand(Drand::new(http.clone(), source.clone(), config.drand.clone()));
         let beacons = match (&identity.beacon, &config.mode) {
             (Some(source), _) => drand(source),
             (None, Mode::Chainless(local)) if !config.drand.is_empty() => drand(&local.beacon),

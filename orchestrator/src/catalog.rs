@@ -7,8 +7,7 @@ use std::{
 };
 
 use lookout_proofs::{
-    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, Cid, ContentList, ContentRoot,
-    Period, Target,
+    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, Cid, ContentList, ContentRoot, Period, Target,
 };
 use lookout_retrieval::Drand;
 use moka::future::Cache;
@@ -44,9 +43,9 @@ impl Beacons {
     /// A verified beacon and its value. Local ones exist at any time, so the caller sees that the time has come.
     pub(crate) async fn get(&self, round: u64) -> Result<(Beacon, B256)> {
         match self {
-            Self::Drand(drand, known) => Ok(known
-                .try_get_with(round, Box::pin(async { Ok::<_, Fault>(drand.beacon(round).await?) }))
-                .await?),
+            Self::Drand(drand, known) => {
+                Ok(known.try_get_with(round, Box::pin(async { Ok::<_, Fault>(drand.beacon(round).await?) })).await?)
+            }
             Self::Local(signer) => {
                 let beacon = signer.sign(round);
                 let value = signer.source().verify(&beacon).map_err(Fault::damaged)?;
@@ -84,10 +83,8 @@ impl Round {
     }
 
     pub(crate) fn assign(&self, checker: Address, slot: u32) -> Option<(Assignment, &Target)> {
-        let assignment = self
-            .period
-            .assign(checker, slot, self.plan.value)
-            .filter(|found| found.round == self.index)?;
+        let assignment =
+            self.period.assign(checker, slot, self.plan.value).filter(|found| found.round == self.index)?;
         let target = self.targets.get(assignment.target as usize)?;
         Some((assignment, target))
     }
@@ -121,11 +118,7 @@ pub(crate) struct Catalog {
 }
 
 /// Keeps what a look-up finds, and nothing where it finds nothing. Callers that ask at once share one look-up.
-async fn found<K, V>(
-    cache: &Cache<K, V>,
-    key: K,
-    find: impl Future<Output = Result<Option<V>>>,
-) -> Result<Option<V>>
+async fn found<K, V>(cache: &Cache<K, V>, key: K, find: impl Future<Output = Result<Option<V>>>) -> Result<Option<V>>
 where
     K: std::hash::Hash + Eq + Send + Sync + 'static,
     V: Clone + Send + Sync + 'static,
@@ -156,17 +149,12 @@ impl Catalog {
             periods: Cache::builder().time_to_live(FRESH).build(),
             rounds: Cache::builder().max_capacity(CACHED_ROUNDS).eviction_policy(newest()).build(),
             targets: Cache::builder().max_capacity(8).eviction_policy(newest()).build(),
-            lists: Cache::builder()
-                .max_capacity(CACHED_CIDS)
-                .weigher(size)
-                .eviction_policy(newest())
-                .build(),
+            lists: Cache::builder().max_capacity(CACHED_CIDS).weigher(size).eviction_policy(newest()).build(),
         }
     }
 
     pub(crate) async fn period(&self, number: u64) -> Result<Option<Arc<StoredPeriod>>> {
-        found(&self.periods, number, async { Ok(self.store.period(number).await?.map(Arc::new)) })
-            .await
+        found(&self.periods, number, async { Ok(self.store.period(number).await?.map(Arc::new)) }).await
     }
 
     /// The period and the round that run at this time.
@@ -185,11 +173,7 @@ impl Catalog {
     }
 
     /// A round that has begun. Without a chain, one that nobody asked for while it ran never had jobs.
-    pub(crate) async fn round(
-        &self,
-        stored: &StoredPeriod,
-        index: u32,
-    ) -> Result<Option<Arc<Round>>> {
+    pub(crate) async fn round(&self, stored: &StoredPeriod, index: u32) -> Result<Option<Arc<Round>>> {
         let period = &stored.terms.period;
         if index >= stored.rounds || clock::now() < period.round_start(index) {
             return Ok(None);
@@ -198,10 +182,7 @@ impl Catalog {
         loop {
             let round = found(&self.rounds, key, Box::pin(self.load_round(stored, index))).await?;
             let is_current = |round: &Arc<Round>| {
-                stored
-                    .terms
-                    .targets
-                    .is_none_or(|targets| targets == round.plan.targets && round.period == *period)
+                stored.terms.targets.is_none_or(|targets| targets == round.plan.targets && round.period == *period)
             };
             if round.as_ref().is_none_or(is_current) {
                 return Ok(round);
@@ -221,10 +202,8 @@ impl Catalog {
         };
         plan.targets = stored.terms.targets.unwrap_or(plan.targets);
         let targets = self.targets(plan.targets).await?;
-        let period = Period {
-            targets: stored.terms.targets.map_or(targets.len() as u32, |_| period.targets),
-            ..period.clone()
-        };
+        let period =
+            Period { targets: stored.terms.targets.map_or(targets.len() as u32, |_| period.targets), ..period.clone() };
         Ok(Some(Arc::new(Round { period, index, plan, targets, paths: Mutex::default() })))
     }
 
@@ -233,8 +212,7 @@ impl Catalog {
         let (targets, jobs) = match (&self.chainless, stored.terms.targets) {
             (_, Some(targets)) => (targets, u32::MAX),
             (Some((local, quorum)), None)
-                if stored.round_at(clock::now()) == Some(index)
-                    && stored.terms.beacon == *self.beacons.source() =>
+                if stored.round_at(clock::now()) == Some(index) && stored.terms.beacon == *self.beacons.source() =>
             {
                 let Some(id) = self.store.meta(CURRENT_TARGETS).await? else { return Ok(None) };
                 let subnets = self.store.seated_subnets(period.round_start(index)).await?;
@@ -248,10 +226,7 @@ impl Catalog {
     }
 
     pub(crate) async fn targets(&self, id: B256) -> Result<Arc<[Target]>> {
-        Ok(self
-            .targets
-            .try_get_with(id, async { self.store.targets(id).await.map(Arc::from) })
-            .await?)
+        Ok(self.targets.try_get_with(id, async { self.store.targets(id).await.map(Arc::from) }).await?)
     }
 
     /// The targets that are being checked, or will be next.

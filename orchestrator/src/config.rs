@@ -153,46 +153,31 @@ impl Config {
             if holds { Ok(()) } else { Err(StartError::Config(fix.to_owned())) }
         };
         require(self.quorum > 0, "the quorum must be at least 1")?;
-        require(
-            self.rate_limit > 0 && self.max_probes > 0,
-            "the limits on requests and probes must be at least 1",
-        )?;
+        require(self.rate_limit > 0 && self.max_probes > 0, "the limits on requests and probes must be at least 1")?;
         require(
             self.admin_token.as_ref().is_none_or(|token| !token.is_empty()),
             "the admin token is empty; set one or none",
         )?;
         let signed = self.webhook_secret.as_ref().is_some_and(|secret| !secret.is_empty());
-        require(
-            self.webhooks.is_empty() || signed,
-            "webhooks are signed; set LOOKOUT_WEBHOOK_SECRET",
-        )?;
+        require(self.webhooks.is_empty() || signed, "webhooks are signed; set LOOKOUT_WEBHOOK_SECRET")?;
         let is_http = |url: &Url| matches!(url.scheme(), "http" | "https");
         require(
             self.webhooks.iter().chain(&self.drand).all(is_http),
             "webhook and drand URLs start with http:// or https://",
         )?;
         match &self.mode {
-            Mode::Chain(_) => require(
-                self.key.is_some(),
-                "a chain needs a key; set LOOKOUT_ORCHESTRATOR_KEY, or give --data-dir",
-            ),
+            Mode::Chain(_) => {
+                require(self.key.is_some(), "a chain needs a key; set LOOKOUT_ORCHESTRATOR_KEY, or give --data-dir")
+            }
             Mode::Chainless(local) => {
-                require(
-                    local.round_seconds > 0 && local.max_jobs > 0,
-                    "a round needs at least a second and one job",
-                )?;
+                require(local.round_seconds > 0 && local.max_jobs > 0, "a round needs at least a second and one job")?;
                 require(
                     (1..=MAX_SLOTS).contains(&local.rounds),
                     &format!("a period has from 1 to {MAX_SLOTS} rounds"),
                 )?;
                 let step = local.beacon.period.max(1);
                 let fits = self.drand.is_empty() || local.round_seconds.is_multiple_of(step);
-                require(
-                    fits,
-                    &format!(
-                        "drand has a beacon every {step} s, so the round must be a multiple of that"
-                    ),
-                )
+                require(fits, &format!("drand has a beacon every {step} s, so the round must be a multiple of that"))
             }
         }
     }
@@ -237,10 +222,7 @@ impl Chain {
                 Some(url::Host::Ipv6(ip)) => ip.is_loopback(),
                 host => host == Some(url::Host::Domain("localhost")),
             };
-            loopback
-                && url.username().is_empty()
-                && url.password().is_none()
-                && url.query().is_none()
+            loopback && url.username().is_empty() && url.password().is_none() && url.query().is_none()
         };
         let own = self.rpc.iter().filter(|url| self.public_rpc.is_empty() && is_open(url));
         self.public_rpc.iter().chain(own).map(Url::to_string).collect()
@@ -255,13 +237,9 @@ impl FromStr for Version {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let numbers =
-            text.trim_start_matches('v').split(['-', '+']).next().unwrap_or_default().split('.');
+        let numbers = text.trim_start_matches('v').split(['-', '+']).next().unwrap_or_default().split('.');
         let numbers: Option<Vec<u64>> = numbers.map(|number| number.parse().ok()).collect();
-        numbers
-            .and_then(|numbers| numbers.try_into().ok())
-            .map(Self)
-            .ok_or_else(|| "write it like 1.2.0".to_owned())
+        numbers.and_then(|numbers| numbers.try_into().ok()).map(Self).ok_or_else(|| "write it like 1.2.0".to_owned())
     }
 }
 

@@ -38,9 +38,7 @@ impl Fault {
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
         Self::Store(match error {
-            sqlx::Error::PoolTimedOut => {
-                "it gives no connection; check that it runs, and its URL".into()
-            }
+            sqlx::Error::PoolTimedOut => "it gives no connection; check that it runs, and its URL".into(),
             error => error.to_string(),
         })
     }

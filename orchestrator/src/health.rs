@@ -104,8 +104,7 @@ impl Health {
         if self.status != status {
             (self.status, self.since) = (status, Some(now));
         }
-        self.reason =
-            reason.filter(|_| matches!(status, Status::Degraded | Status::Down)).map(str::to_owned);
+        self.reason = reason.filter(|_| matches!(status, Status::Degraded | Status::Down)).map(str::to_owned);
         self.place = match (self.place, status) {
             (place, Status::Unknown) => place,
             (Place::New | Place::In, Status::Up | Status::Degraded) => Place::In,
@@ -113,9 +112,7 @@ impl Health {
             (Place::In, Status::Down) => Place::Out { left: Some(round), good: 0 },
             (Place::Out { good, .. }, Status::Up) if good + 1 >= GOOD_ROUNDS => Place::In,
             (Place::Out { left, good }, Status::Up) => Place::Out { left, good: good + 1 },
-            (Place::Out { left, .. }, Status::Degraded | Status::Down) => {
-                Place::Out { left, good: 0 }
-            }
+            (Place::Out { left, .. }, Status::Degraded | Status::Down) => Place::Out { left, good: 0 },
         };
     }
 
@@ -158,14 +155,12 @@ pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64) {
 
 /// The event for a target that went from one health to another, if that is news.
 pub(crate) fn change(target: &str, before: &Health, after: &Health) -> Option<Change> {
-    ((before.status, before.is_listed()) != (after.status, after.is_listed())).then(|| {
-        Change::Status {
-            target: target.to_owned(),
-            status: after.status,
-            previous: before.status,
-            listed: after.is_listed(),
-            reason: after.reason.clone(),
-        }
+    ((before.status, before.is_listed()) != (after.status, after.is_listed())).then(|| Change::Status {
+        target: target.to_owned(),
+        status: after.status,
+        previous: before.status,
+        listed: after.is_listed(),
+        reason: after.reason.clone(),
     })
 }
 
@@ -177,9 +172,7 @@ mod tests {
 
     fn after(verdicts: &[Status]) -> Health {
         let mut health = Health::default();
-        (0..)
-            .zip(verdicts)
-            .for_each(|(round, status)| health.conclude(*status, None, round, round));
+        (0..).zip(verdicts).for_each(|(round, status)| health.conclude(*status, None, round, round));
         health
     }
 
@@ -212,10 +205,7 @@ mod tests {
         let mut health = after(&[Up]);
         health.fall(Some("timeout"), 2, 2);
         health.conclude(Up, None, 1, 3);
-        assert_eq!(
-            (health.status, health.is_listed(), health.reason.as_deref()),
-            (Down, false, Some("timeout"))
-        );
+        assert_eq!((health.status, health.is_listed(), health.reason.as_deref()), (Down, false, Some("timeout")));
     }
 
     #[test]
@@ -231,31 +221,17 @@ mod tests {
 
     #[test]
     fn the_list_is_held_while_most_of_it_fails() {
-        let mut targets: BTreeMap<_, _> =
-            ["a", "b", "c", "d", "e"].map(|name| (name.to_owned(), after(&[Up]))).into();
+        let mut targets: BTreeMap<_, _> = ["a", "b", "c", "d", "e"].map(|name| (name.to_owned(), after(&[Up]))).into();
         let mut round = |round: u64, down: &str| {
             for (name, health) in &mut targets {
-                health.conclude(
-                    if down.contains(name.as_str()) { Down } else { Up },
-                    None,
-                    round,
-                    round,
-                );
+                health.conclude(if down.contains(name.as_str()) { Down } else { Up }, None, round, round);
             }
             hold(&mut targets, round - 1);
-            targets
-                .iter()
-                .filter(|(_, health)| health.is_listed())
-                .map(|(name, _)| name.as_str())
-                .collect::<String>()
+            targets.iter().filter(|(_, health)| health.is_listed()).map(|(name, _)| name.as_str()).collect::<String>()
         };
         assert_eq!(round(1, "a"), "bcde");
         assert_eq!(round(5, "ab"), "cde");
-        assert_eq!(
-            round(6, "abcd"),
-            "bcde",
-            "b comes back, and a, which failed long before, does not"
-        );
+        assert_eq!(round(6, "abcd"), "bcde", "b comes back, and a, which failed long before, does not");
         assert_eq!(round(20, "abcd"), "bcde");
         assert_eq!(round(21, "ab"), "bcde");
         assert_eq!(round(22, "ab"), "cde");

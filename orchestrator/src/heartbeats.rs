@@ -35,9 +35,7 @@ async fn commit(store: &Store, beats: &[Beat]) -> Result<Vec<bool>> {
     for Beat { heartbeat, signed, seat, .. } in beats {
         tx.put_heartbeat(heartbeat, *signed).await?;
         seated.push(match *seat {
-            Some((subnet, cap)) => {
-                tx.take_seat(heartbeat.checker, subnet, heartbeat.last_seen, cap).await?
-            }
+            Some((subnet, cap)) => tx.take_seat(heartbeat.checker, subnet, heartbeat.last_seen, cap).await?,
             None => false,
         });
     }

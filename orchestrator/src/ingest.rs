@@ -33,38 +33,24 @@ pub(crate) enum Flaw {
 }
 
 impl Flaw {
-    pub(crate) const ALL: [Self; 6] = [
-        Self::BadToken,
-        Self::NotAChecker,
-        Self::NoSuchJob,
-        Self::WrongJob,
-        Self::Expired,
-        Self::NotYet,
-    ];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::BadToken, Self::NotAChecker, Self::NoSuchJob, Self::WrongJob, Self::Expired, Self::NotYet];
 
     /// Its stable word, and the same for a person.
     pub(crate) fn words(self) -> (&'static str, &'static str) {
         match self {
-            Self::BadToken => {
-                ("bad_token", "The report is malformed, or its signatures do not hold.")
-            }
+            Self::BadToken => ("bad_token", "The report is malformed, or its signatures do not hold."),
             Self::NotAChecker => ("not_a_checker", "This checker had no jobs in that round."),
             Self::NoSuchJob => ("no_such_job", "No such job was handed out."),
             Self::WrongJob => ("wrong_job", "The claim is not about the job of its slot."),
             Self::Expired => ("expired", "The report's period is too long past."),
-            Self::NotYet => (
-                "not_yet",
-                "The orchestrator lacks the period, the beacon or the content list for now.",
-            ),
+            Self::NotYet => ("not_yet", "The orchestrator lacks the period, the beacon or the content list for now."),
         }
     }
 
     fn result(self, message: String) -> ReportResult {
         let status = if self == Self::NotYet { ReportStatus::Retry } else { ReportStatus::Refused };
-        ReportResult {
-            status,
-            refusal: Some(Refusal { error: self.words().0.to_owned(), message }),
-        }
+        ReportResult { status, refusal: Some(Refusal { error: self.words().0.to_owned(), message }) }
     }
 }
 
@@ -122,15 +108,10 @@ struct Examiner<'a> {
 }
 
 /// Stores the sound reports, and answers only once they are durable. `None` means that too many are waiting.
-pub(crate) async fn receive(
-    app: &App,
-    ip: IpAddr,
-    tokens: Vec<Token>,
-) -> Result<Option<Vec<ReportResult>>> {
+pub(crate) async fn receive(app: &App, ip: IpAddr, tokens: Vec<Token>) -> Result<Option<Vec<ReportResult>>> {
     let Ok(turn) = app.batches.try_reserve() else { return Ok(None) };
     let arrival = app.arrivals.note();
-    let verified =
-        app.gates.compute(move || tokens.iter().map(Report::verify).collect::<Vec<_>>()).await?;
+    let verified = app.gates.compute(move || tokens.iter().map(Report::verify).collect::<Vec<_>>()).await?;
     let checkers: HashSet<_> = verified.iter().flatten().map(Signed::signer).collect();
     let seats = app.store.seats_of(checkers.into_iter().collect()).await?.into_iter();
     let seats = seats.map(|(checker, seat)| (checker, (seat, app.subnet(ip, checker)))).collect();
@@ -162,15 +143,10 @@ pub(crate) async fn receive(
         is_new = stored.await.map_err(|_| Fault::Interrupted)??.into_iter();
     }
     let mut stored = || {
-        let status = if is_new.next() == Some(true) {
-            ReportStatus::Accepted
-        } else {
-            ReportStatus::Duplicate
-        };
+        let status = if is_new.next() == Some(true) { ReportStatus::Accepted } else { ReportStatus::Duplicate };
         ReportResult { status, refusal: None }
     };
-    let results: Vec<_> =
-        results.into_iter().map(|result| result.unwrap_or_else(&mut stored)).collect();
+    let results: Vec<_> = results.into_iter().map(|result| result.unwrap_or_else(&mut stored)).collect();
     results.iter().for_each(|result| app.metrics.reports.add(result.status.as_str(), 1));
     Ok(Some(results))
 }
@@ -200,10 +176,7 @@ impl Examiner<'_> {
         Ok(round)
     }
 
-    async fn examine(
-        &mut self,
-        report: &Signed<Report>,
-    ) -> Result<Result<(NewReport, Option<&'static str>), Flaw>> {
+    async fn examine(&mut self, report: &Signed<Report>) -> Result<Result<(NewReport, Option<&'static str>), Flaw>> {
         let (checker, slot, arrived, on_chain) =
             (report.signer(), report.slot, self.arrived, self.app.chain().is_some());
         let round = match self.round(report).await? {
@@ -213,24 +186,16 @@ impl Examiner<'_> {
 
         let is_late = arrived > round.deadline();
         // Without a chain only the latest seat is known. A late report has no vote and earns nothing, so any will do.
-        let seat =
-            self.seats.get(&checker).filter(|(seat, _)| round.seats(*seat) || is_late && !on_chain);
+        let seat = self.seats.get(&checker).filter(|(seat, _)| round.seats(*seat) || is_late && !on_chain);
         let Some(&(_, subnet)) = seat else { return Ok(Err(Flaw::NotAChecker)) };
-        let Some((assignment, target)) =
-            round.assign(checker, slot).filter(|_| round.slots(checker).contains(&slot))
+        let Some((assignment, target)) = round.assign(checker, slot).filter(|_| round.slots(checker).contains(&slot))
         else {
             return Ok(Err(Flaw::NoSuchJob));
         };
         let Some(list) = self.app.catalog.content(target.content).await? else {
-            return Ok(Err(if arrived < round.period.prove_by {
-                Flaw::NotYet
-            } else {
-                Flaw::Expired
-            }));
+            return Ok(Err(if arrived < round.period.prove_by { Flaw::NotYet } else { Flaw::Expired }));
         };
-        let Some(job) =
-            assignment.job_from(target, &list).ok().filter(|job| job.matches(&report.claim))
-        else {
+        let Some(job) = assignment.job_from(target, &list).ok().filter(|job| job.matches(&report.claim)) else {
             return Ok(Err(Flaw::WrongJob));
         };
         let measured = &report.measurements;
@@ -244,10 +209,7 @@ impl Examiner<'_> {
             claim: report.claim.token().hash(),
             outcome: report.claim.outcome,
             digest: report.claim.digest,
-            receipted: report
-                .receipt
-                .as_ref()
-                .is_some_and(|receipt| job.check_receipt(receipt).is_ok()),
+            receipted: report.receipt.as_ref().is_some_and(|receipt| job.check_receipt(receipt).is_ok()),
             reason: measured.reason.clone(),
             protocol: measured.protocol,
             first_byte_us: measured.timings.first_byte_us,

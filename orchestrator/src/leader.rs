@@ -56,12 +56,8 @@ impl Leader {
     }
 
     /// Runs a job for as long as the term lasts. After a fault it starts afresh from what is stored.
-    fn keep<F>(
-        &self,
-        jobs: &mut JoinSet<()>,
-        name: &'static str,
-        job: impl Fn(Self) -> F + Send + 'static,
-    ) where
+    fn keep<F>(&self, jobs: &mut JoinSet<()>, name: &'static str, job: impl Fn(Self) -> F + Send + 'static)
+    where
         F: Future<Output = Result<()>> + Send,
     {
         let leader = self.clone();
@@ -74,8 +70,7 @@ impl Leader {
                     Err(fault) => tracing::warn!("{name} will start again: {fault}"),
                     Ok(()) => {}
                 }
-                wait =
-                    if began.elapsed() > RESTART.1 { RESTART.0 } else { (wait * 2).min(RESTART.1) };
+                wait = if began.elapsed() > RESTART.1 { RESTART.0 } else { (wait * 2).min(RESTART.1) };
                 sleep(wait).await;
             }
         });
@@ -110,22 +105,14 @@ async fn serve_term(leader: Leader, mut lead: Lead) {
     match leader.app.config.mode.clone() {
         Mode::Chainless(local) => {
             let path = local.targets.clone();
-            leader.keep(&mut jobs, "the target file's watch", move |leader| {
-                target_file::watch(leader, path.clone())
-            });
-            leader.keep(&mut jobs, "the schedule", move |leader| {
-                schedule::run(leader, local.clone())
-            });
+            leader.keep(&mut jobs, "the target file's watch", move |leader| target_file::watch(leader, path.clone()));
+            leader.keep(&mut jobs, "the schedule", move |leader| schedule::run(leader, local.clone()));
         }
         Mode::Chain(settings) => {
             let link = Arc::new(chain::Link::new(settings));
             let for_relay = link.clone();
-            leader.keep(&mut jobs, "the chain follower", move |leader| {
-                chain::follow(leader, link.clone())
-            });
-            leader.keep(&mut jobs, "the relay", move |leader| {
-                chain::relay(leader, for_relay.clone())
-            });
+            leader.keep(&mut jobs, "the chain follower", move |leader| chain::follow(leader, link.clone()));
+            leader.keep(&mut jobs, "the relay", move |leader| chain::relay(leader, for_relay.clone()));
         }
     }
     leader.keep(&mut jobs, "the referee", referee::run);

@@ -56,11 +56,8 @@ impl Orchestrator {
     pub async fn start(config: Config, stop: CancellationToken) -> Result<Self, StartError> {
         config.check()?;
         let listen = config.listen;
-        let unbound = |error| {
-            StartError::Unavailable(format!(
-                "cannot listen on {listen}: {error}; choose another --listen"
-            ))
-        };
+        let unbound =
+            |error| StartError::Unavailable(format!("cannot listen on {listen}: {error}; choose another --listen"));
         let listener = TcpListener::bind(listen).await.map_err(unbound)?;
         let local_addr = listener.local_addr().map_err(unbound)?;
         let stop = stop.child_token();
@@ -98,8 +95,7 @@ impl Orchestrator {
         if let SocketAddr::V6(address) = &mut address {
             address.set_scope_id(0);
         }
-        Url::parse(&format!("http://{address}"))
-            .expect("a socket address without a scope is a URL's host")
+        Url::parse(&format!("http://{address}")).expect("a socket address without a scope is a URL's host")
     }
 
     /// The address of its key: the referee to name in a campaign, and the account that needs gas.

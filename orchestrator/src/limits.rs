@@ -110,8 +110,7 @@ pub(crate) const LEAD_SILENCE: Duration = Duration::from_secs(20);
 pub(crate) const EVENT_POLL: Duration = Duration::from_millis(250);
 
 /// The first and the longest wait before a failed background job runs again.
-pub(crate) const RESTART: (Duration, Duration) =
-    (Duration::from_millis(250), Duration::from_secs(10));
+pub(crate) const RESTART: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
 
 /// How long requests in flight may take to finish once the orchestrator is told to stop.
 pub(crate) const DRAIN: Duration = Duration::from_secs(3);
@@ -120,12 +119,10 @@ pub(crate) const DRAIN: Duration = Duration::from_secs(3);
 pub(crate) const FIRST_CONNECT: Duration = Duration::from_secs(30);
 
 /// The referee looks at its rounds ten times a round, within these bounds.
-pub(crate) const REFEREE_TICK: (Duration, Duration) =
-    (Duration::from_millis(200), Duration::from_secs(1));
+pub(crate) const REFEREE_TICK: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(1));
 
 /// The bounds of an own probe's time-out, neither of which is below a checker's.
-pub(crate) const PROBE_TIMEOUT: (Duration, Duration) =
-    (Duration::from_secs(2), Duration::from_secs(30));
+pub(crate) const PROBE_TIMEOUT: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(30));
 
 /// Seconds after a round's grace time, or one round if that is longer, beyond which a failing probe says
 /// nothing about that round.
@@ -183,8 +180,7 @@ pub(crate) const CIDS_PER_ROUND: u32 = 2;
 pub(crate) const MIN_GRACE: u32 = 2;
 
 /// The chain is read sixteen times in a campaign's shortest window, within these bounds.
-pub(crate) const CHAIN_POLL: (Duration, Duration) =
-    (Duration::from_millis(250), Duration::from_secs(15));
+pub(crate) const CHAIN_POLL: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(15));
 
 /// Reads or sends that fail in a row before the operator is alerted.
 pub(crate) const FAILURES_BEFORE_ALERT: u32 = 3;
@@ -210,8 +206,7 @@ pub(crate) const MEMBERSHIP_REST: u64 = 600;
 pub(crate) const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The first and the longest wait before a webhook is sent again.
-pub(crate) const WEBHOOK_RETRY: (Duration, Duration) =
-    (Duration::from_millis(500), Duration::from_secs(300));
+pub(crate) const WEBHOOK_RETRY: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(300));
 
 /// Seconds for which a webhook is retried: a long weekend. After that it would only hold up newer ones.
 pub(crate) const WEBHOOK_PATIENCE: u64 = 3 * DAY;

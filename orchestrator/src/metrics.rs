@@ -63,17 +63,9 @@ impl Default for Metrics {
             registry,
         };
         let registry = &mut metrics.registry;
-        registry.register(
-            "leader",
-            "Whether this replica runs the referee and the relay",
-            metrics.leader.clone(),
-        );
+        registry.register("leader", "Whether this replica runs the referee and the relay", metrics.leader.clone());
         registry.register("http_requests", "Requests answered", metrics.requests.clone());
-        registry.register(
-            "http_request_duration_seconds",
-            "Time to answer a request",
-            metrics.request_seconds.clone(),
-        );
+        registry.register("http_request_duration_seconds", "Time to answer a request", metrics.request_seconds.clone());
         registry.register(
             "check_duration_seconds",
             "Time of verified checks, as reported",

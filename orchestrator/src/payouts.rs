@@ -38,11 +38,8 @@ pub(crate) async fn split(leader: &Leader, period: &StoredPeriod, treasury: Amou
     let amount = Amount(portion(treasury, period.rounds.into(), period.terms.period.rounds.into()));
     let shares = shares(amount, &accepted.iter().map(|(_, _, checks)| *checks).collect::<Vec<_>>());
     let totals = Totals { earned: shares.iter().copied().sum(), ..Totals::default() };
-    let settlement = |payout, amount| Settlement {
-        payout: Some(payout),
-        amount: Some(amount),
-        ..Settlement::default()
-    };
+    let settlement =
+        |payout, amount| Settlement { payout: Some(payout), amount: Some(amount), ..Settlement::default() };
     let settlements: Vec<_> = accepted
         .iter()
         .zip(shares)
@@ -51,12 +48,7 @@ pub(crate) async fn split(leader: &Leader, period: &StoredPeriod, treasury: Amou
 
     let mut tx = leader.begin().await?;
     tx.put_settlements(period.number(), &settlements).await?;
-    tx.set_progress(
-        period.number(),
-        Progress { challenge: None, closed: true, totals },
-        Stage::Settled,
-    )
-    .await?;
+    tx.set_progress(period.number(), Progress { challenge: None, closed: true, totals }, Stage::Settled).await?;
     tx.add_events(clock::now(), &[Change::Period { period: period.number() }]).await?;
     leader.commit(tx).await
 }
@@ -66,20 +58,12 @@ pub(crate) async fn list(app: &App, period: u64) -> Result<PayoutList> {
     let mut payouts = BTreeMap::new();
     for row in app.store.earnings_in(period, Span::ALL).await?.rows {
         if let Settlement { payout: Some(payout), amount: Some(amount), .. } = row.settlement {
-            let new = Payout {
-                orchestrator: app.key.address(),
-                period,
-                payout,
-                checks: 0,
-                amount: Amount::ZERO,
-            };
+            let new = Payout { orchestrator: app.key.address(), period, payout, checks: 0, amount: Amount::ZERO };
             let sum = payouts.entry(payout).or_insert(new);
             (sum.checks, sum.amount) = (sum.checks + row.accepted, sum.amount + amount);
         }
     }
-    Ok(PayoutList {
-        payouts: payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect(),
-    })
+    Ok(PayoutList { payouts: payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect() })
 }
 
 #[cfg(test)]

@@ -69,11 +69,7 @@ impl Lookback {
     pub(crate) fn history(self, now: u64, tallies: &[(String, u64, Tally)]) -> Vec<Point> {
         let point = |time| {
             let tally = tallies.iter().find(|(_, start, _)| *start == time);
-            Point {
-                time,
-                seconds: self.step(),
-                stats: tally.map_or(&Tally::default(), |(_, _, tally)| tally).stats(),
-            }
+            Point { time, seconds: self.step(), stats: tally.map_or(&Tally::default(), |(_, _, tally)| tally).stats() }
         };
         (self.from(now)..=now).step_by(self.step() as usize).map(point).collect()
     }
@@ -85,8 +81,7 @@ pub(crate) struct Histogram(BTreeMap<u8, u64>);
 
 impl Histogram {
     pub(crate) fn record(&mut self, micros: u64) {
-        *self.0.entry(((micros.max(1) as f64).log2() * BUCKETS_PER_DOUBLING) as u8).or_default() +=
-            1;
+        *self.0.entry(((micros.max(1) as f64).log2() * BUCKETS_PER_DOUBLING) as u8).or_default() += 1;
     }
 
     fn add(&mut self, other: &Self) {
@@ -134,11 +129,7 @@ impl Tally {
     pub(crate) fn reason(&mut self, protocol: &str, reason: &str, count: u64) {
         let is_full = self.reasons.values().map(BTreeMap::len).sum::<usize>() >= REASONS_PER_DAY;
         let reasons = self.reasons.entry(protocol.to_owned()).or_default();
-        let reason = if is_full && !reasons.contains_key(reason) && reason != "ok" {
-            "other"
-        } else {
-            reason
-        };
+        let reason = if is_full && !reasons.contains_key(reason) && reason != "ok" { "other" } else { reason };
         *reasons.entry(reason.to_owned()).or_default() += count;
     }
 
@@ -159,19 +150,7 @@ impl Tally {
         let rate = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
         let (uptime, success_rate) = (rate(up + degraded, rounds), rate(ok, checks));
         let (latency, first_byte) = (self.latency.percentiles(), self.first_byte.percentiles());
-        Stats {
-            uptime,
-            rounds,
-            up,
-            degraded,
-            down,
-            success_rate,
-            checks,
-            ok,
-            failed,
-            latency,
-            first_byte,
-        }
+        Stats { uptime, rounds, up, degraded, down, success_rate, checks, ok, failed, latency, first_byte }
     }
 }
 
@@ -198,8 +177,7 @@ mod tests {
         odd.add(&even);
         let found = odd.percentiles();
         assert_eq!(found.samples, 1000);
-        for (found, exact) in [(found.p50_ms, 500.0), (found.p90_ms, 900.0), (found.p99_ms, 990.0)]
-        {
+        for (found, exact) in [(found.p50_ms, 500.0), (found.p90_ms, 900.0), (found.p99_ms, 990.0)] {
             assert!((found.unwrap() / exact - 1.0).abs() < 0.1, "{found:?} for {exact}");
         }
     }
@@ -218,11 +196,7 @@ mod tests {
         for (window, length) in Lookback::ALL.into_iter().zip([HOUR, DAY, 7 * DAY, 30 * DAY]) {
             assert!((length..length + window.step()).contains(&(now - window.from(now))));
             assert_eq!(window.history(now, &[]).len() as u64, length / window.step() + 1);
-            assert!(
-                STEPS
-                    .iter()
-                    .any(|(step, kept)| *step == window.step() && *kept > now - window.from(now))
-            );
+            assert!(STEPS.iter().any(|(step, kept)| *step == window.step() && *kept > now - window.from(now)));
         }
     }
 }

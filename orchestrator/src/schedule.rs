@@ -58,26 +58,19 @@ impl Planner<'_> {
         upcoming: Option<&StoredPeriod>,
         now: u64,
     ) -> Option<(Terms, Option<u32>)> {
-        let is_as_set = |stored: &StoredPeriod| {
-            stored.terms == self.terms(stored.number(), stored.terms.period.start)
-        };
+        let is_as_set = |stored: &StoredPeriod| stored.terms == self.terms(stored.number(), stored.terms.period.start);
         let Some(begun) = begun else {
             // A clock that has been set back finds no period begun, and must replace none that has reports.
             return upcoming.is_none().then(|| (self.terms(1, now), None));
         };
         // The next round may have been handed out by the time that another replica hears of the cut.
-        let cut = begun
-            .round_at(now + 2)
-            .map(|round| round + 1)
-            .filter(|rounds| !is_as_set(begun) && *rounds < begun.rounds);
+        let cut =
+            begun.round_at(now + 2).map(|round| round + 1).filter(|rounds| !is_as_set(begun) && *rounds < begun.rounds);
         let end = begun.terms.period.round_start(cut.unwrap_or(begun.rounds));
         let is_due = cut.is_some() || upcoming.is_none() && now + SCHEDULE_AHEAD >= end;
-        let is_outdated =
-            upcoming.is_some_and(|next| !is_as_set(next) && next.terms.period.start > now + 2);
-        let is_next =
-            upcoming.is_none_or(|next| next.number() == begun.number() + 1 && next.judged == 0);
-        (is_next && (is_due || is_outdated))
-            .then(|| (self.terms(begun.number() + 1, end.max(now)), cut))
+        let is_outdated = upcoming.is_some_and(|next| !is_as_set(next) && next.terms.period.start > now + 2);
+        let is_next = upcoming.is_none_or(|next| next.number() == begun.number() + 1 && next.judged == 0);
+        (is_next && (is_due || is_outdated)).then(|| (self.terms(begun.number() + 1, end.max(now)), cut))
     }
 
     fn terms(&self, number: u64, from: u64) -> Terms {
@@ -144,16 +137,9 @@ pub(crate) mod tests {
         }
     }
 
-    fn next(
-        seconds: u32,
-        begun: Option<u64>,
-        upcoming: Option<u64>,
-        now: u64,
-    ) -> Option<(u64, u64, Option<u32>)> {
-        let (begun, upcoming) =
-            (begun.map(|start| stored(1, start)), upcoming.map(|start| stored(2, start)));
-        let next =
-            with_planner(seconds, |planner| planner.next(begun.as_ref(), upcoming.as_ref(), now));
+    fn next(seconds: u32, begun: Option<u64>, upcoming: Option<u64>, now: u64) -> Option<(u64, u64, Option<u32>)> {
+        let (begun, upcoming) = (begun.map(|start| stored(1, start)), upcoming.map(|start| stored(2, start)));
+        let next = with_planner(seconds, |planner| planner.next(begun.as_ref(), upcoming.as_ref(), now));
         next.map(|(terms, cut)| (terms.period.number, terms.period.start, cut))
     }
 

@@ -346,13 +346,7 @@ pub(crate) struct Event {
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(crate) enum Change {
     /// A target's status, or its place in `/nodes`, changed.
-    Status {
-        target: String,
-        status: Status,
-        previous: Status,
-        listed: bool,
-        reason: Option<String>,
-    },
+    Status { target: String, status: Status, previous: Status, listed: bool, reason: Option<String> },
     /// An alert was raised or cleared.
     Alert { alert: String, active: bool, message: String },
     /// A round was judged. Only the stream carries these.

@@ -9,10 +9,7 @@ use lookout_proofs::{B256, printable};
 use lookout_retrieval::target_file::{Error, load};
 use tokio::time::sleep;
 
-use crate::{
-    StartError, app::App, catalog::CURRENT_TARGETS, error::Result, leader::Leader,
-    limits::SCHEDULE_POLL,
-};
+use crate::{StartError, app::App, catalog::CURRENT_TARGETS, error::Result, leader::Leader, limits::SCHEDULE_POLL};
 
 /// Stores what the file holds, and gives the target set's id.
 async fn import(app: &App, path: &Path) -> Result<Result<B256, Error>> {
@@ -29,9 +26,7 @@ async fn import(app: &App, path: &Path) -> Result<Result<B256, Error>> {
 /// Gives a new database its first list. One that has a list starts with it, whatever the file holds now.
 pub(crate) async fn load_at_start(app: &App, path: &Path) -> Result<(), StartError> {
     if app.store.meta::<B256>(CURRENT_TARGETS).await?.is_none() {
-        let unusable = |error| {
-            StartError::Config(format!("cannot use the target file {}: {error}", path.display()))
-        };
+        let unusable = |error| StartError::Config(format!("cannot use the target file {}: {error}", path.display()));
         app.store.meta_or(CURRENT_TARGETS, import(app, path).await?.map_err(unusable)?).await?;
     }
     Ok(())
@@ -61,10 +56,7 @@ pub(crate) async fn watch(leader: Leader, path: PathBuf) -> Result<()> {
                 tracing::info!("the changed target file holds from the next round on");
             }
             let words = |error: Error| {
-                format!(
-                    "The target file cannot be used, so the old list stays: {}",
-                    printable(&error.to_string())
-                )
+                format!("The target file cannot be used, so the old list stays: {}", printable(&error.to_string()))
             };
             leader.alert("bad_target_file", imported.err().map(words)).await?;
             read = Some(now);

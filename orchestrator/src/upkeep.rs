@@ -32,8 +32,7 @@ pub(crate) async fn watch_beacons(leader: Leader) -> Result<()> {
     loop {
         if let Some((stored, round)) = catalog.running(clock::now()).await? {
             let period = &stored.terms.period;
-            let halfway_ms =
-                period.round_start(round) * 1000 + u64::from(period.round_seconds) * 500;
+            let halfway_ms = period.round_start(round) * 1000 + u64::from(period.round_seconds) * 500;
             match catalog.round(&stored, round).await {
                 Ok(_) => leader.alert("no_beacon", None).await?,
                 Err(Fault::Beacon(error)) if clock::now_ms() >= halfway_ms => {
@@ -60,11 +59,7 @@ pub(crate) async fn sweep(leader: Leader) -> Result<()> {
             store.set_stage(period.number(), Stage::Deleted).await?;
         }
         for period in store.periods_in(Stage::Settled).await? {
-            let over = if period.terms.targets.is_some() {
-                period.terms.period.prove_by
-            } else {
-                period.end()
-            };
+            let over = if period.terms.targets.is_some() { period.terms.period.prove_by } else { period.end() };
             if now >= over.saturating_add(retention.as_secs()) {
                 store.set_stage(period.number(), Stage::Expired).await?;
             }

@@ -35,10 +35,9 @@ pub(crate) async fn register(app: &App) -> Result<()> {
 }
 
 fn signature(secret: &str, id: &str, time: u64, body: &[u8]) -> String {
-    let decoded =
-        secret.strip_prefix("whsec_").and_then(|encoded| BASE64.decode(encoded.as_bytes()).ok());
-    let mut mac = Hmac::<Sha256>::new_from_slice(decoded.as_deref().unwrap_or(secret.as_bytes()))
-        .expect("HMAC takes any key");
+    let decoded = secret.strip_prefix("whsec_").and_then(|encoded| BASE64.decode(encoded.as_bytes()).ok());
+    let mut mac =
+        Hmac::<Sha256>::new_from_slice(decoded.as_deref().unwrap_or(secret.as_bytes())).expect("HMAC takes any key");
     mac.update(format!("{id}.{time}.").as_bytes());
     mac.update(body);
     format!("v1,{}", BASE64.encode(&mac.finalize().into_bytes()))
@@ -47,11 +46,7 @@ fn signature(secret: &str, id: &str, time: u64, body: &[u8]) -> String {
 async fn post(app: &App, url: &Url, event: &Event) -> Result<(), String> {
     let body = serde_json::to_vec(event).map_err(|error| error.to_string())?;
     let (id, time) = (format!("{}_{}", app.key.address(), event.id), clock::now());
-    let request = app
-        .http
-        .post(url.clone())
-        .timeout(WEBHOOK_TIMEOUT)
-        .header("content-type", "application/json");
+    let request = app.http.post(url.clone()).timeout(WEBHOOK_TIMEOUT).header("content-type", "application/json");
     let request = request
         .header(
             "webhook-signature",
@@ -97,18 +92,11 @@ async fn deliver_one(leader: &Leader, receiver: usize, event: &Event) -> Result<
         };
         app.metrics.webhooks.add("failed", 1);
         if failures >= FAILURES_BEFORE_ALERT {
-            let message = format!(
-                "Webhook {} takes no events: {why}. They are kept and sent again.",
-                receiver + 1
-            );
+            let message = format!("Webhook {} takes no events: {why}. They are kept and sent again.", receiver + 1);
             leader.alert(&alert, Some(message)).await?;
         }
         if clock::now() > event.time + WEBHOOK_PATIENCE {
-            tracing::warn!(
-                "webhook {} never took event {}, which is now given up",
-                receiver + 1,
-                event.id
-            );
+            tracing::warn!("webhook {} never took event {}, which is now given up", receiver + 1, event.id);
             break;
         }
         tokio::time::sleep(wait).await;
@@ -139,8 +127,7 @@ mod tests {
     /// The example that the Standard Webhooks libraries test against.
     #[test]
     fn the_signature_is_that_of_standard_webhooks() {
-        let (secret, id) =
-            ("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", "msg_p5jXN8AQM9LWM0D4loKWxJek");
+        let (secret, id) = ("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", "msg_p5jXN8AQM9LWM0D4loKWxJek");
         let signed = signature(secret, id, 1_614_265_330, br#"{"test": 2432232314}"#);
         assert_eq!(signed, "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE=");
     }

@@ -9,18 +9,7 @@ const ATTO_PER_FIL: u128 = 10u128.pow(DECIMALS as u32);
 
 /// An amount in attoFIL. It is shown and parsed as FIL, and is a decimal string of attoFIL in JSON.
 #[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    utoipa::ToSchema,
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, utoipa::ToSchema,
 )]
 #[schema(value_type = String)]
 pub struct Amount(#[serde(with = "crate::text::as_string")] pub u128);
@@ -80,19 +69,14 @@ impl FromStr for Amount {
             return Err(refuse("a comma could mark thousands or decimals"));
         }
         let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
-        if whole.len() + fraction.len() == 0
-            || !whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit())
-        {
+        if whole.len() + fraction.len() == 0 || !whole.bytes().chain(fraction.bytes()).all(|b| b.is_ascii_digit()) {
             return Err(refuse("only digits and one decimal point are allowed"));
         }
         let fraction = fraction.trim_end_matches('0');
         if fraction.len() > DECIMALS {
             return Err(refuse("FIL has 18 decimals"));
         }
-        format!("{whole}{fraction:0<DECIMALS$}")
-            .parse()
-            .map(Self)
-            .map_err(|_| refuse("it is too large"))
+        format!("{whole}{fraction:0<DECIMALS$}").parse().map(Self).map_err(|_| refuse("it is too large"))
     }
 }
 
@@ -115,18 +99,9 @@ mod tests {
 
     #[test]
     fn doubtful_amounts_are_refused() {
-        for text in [
-            "",
-            ".",
-            "-1",
-            "+1",
-            "1,000",
-            "1e3",
-            "1.2.3",
-            "5 nanoFIL",
-            "0.0000000000000000001",
-            &"9".repeat(30),
-        ] {
+        for text in
+            ["", ".", "-1", "+1", "1,000", "1e3", "1.2.3", "5 nanoFIL", "0.0000000000000000001", &"9".repeat(30)]
+        {
             assert!(text.parse::<Amount>().is_err(), "{text}");
         }
     }

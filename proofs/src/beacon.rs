@@ -70,16 +70,11 @@ pub enum BeaconError {
 
 impl BeaconSource {
     /// The hash that names quicknet in a relay's URLs.
-    pub const QUICKNET_CHAIN_HASH: &str =
-        "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
+    pub const QUICKNET_CHAIN_HASH: &str = "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
 
     /// quicknet's public relays.
-    pub const QUICKNET_RELAYS: [&str; 4] = [
-        "https://api.drand.sh",
-        "https://api2.drand.sh",
-        "https://api3.drand.sh",
-        "https://drand.cloudflare.com",
-    ];
+    pub const QUICKNET_RELAYS: [&str; 4] =
+        ["https://api.drand.sh", "https://api2.drand.sh", "https://api3.drand.sh", "https://drand.cloudflare.com"];
 
     /// drand's quicknet, with every round usable.
     pub fn quicknet() -> Self {
@@ -101,15 +96,13 @@ impl BeaconSource {
 
     /// The newest round that is out at this time, usable or not, or 0 before the first.
     pub fn latest_at(&self, time: u64) -> u64 {
-        time.checked_sub(self.genesis)
-            .map_or(0, |age| (age / u64::from(self.period.max(1))).saturating_add(1))
+        time.checked_sub(self.genesis).map_or(0, |age| (age / u64::from(self.period.max(1))).saturating_add(1))
     }
 
     /// The first usable round that comes out at or after this time.
     pub fn first_from(&self, time: u64) -> u64 {
         let stride = u64::from(self.stride.max(1));
-        let round =
-            time.saturating_sub(self.genesis).div_ceil(self.period.max(1).into()).saturating_add(1);
+        let round = time.saturating_sub(self.genesis).div_ceil(self.period.max(1).into()).saturating_add(1);
         round.saturating_add((u64::from(self.phase) + stride - round % stride) % stride)
     }
 
@@ -128,19 +121,16 @@ impl BeaconSource {
         }
         Ok(match self.hash {
             BeaconHash::Sha256 => B256::new(Sha256::digest(&beacon.signature).into()),
-            BeaconHash::Blake2b => B256::from_slice(
-                blake2b_simd::Params::new().hash_length(32).hash(&beacon.signature).as_bytes(),
-            ),
+            BeaconHash::Blake2b => {
+                B256::from_slice(blake2b_simd::Params::new().hash_length(32).hash(&beacon.signature).as_bytes())
+            }
         })
     }
 
     /// The quicknet-scheme key as EIP-2537 takes a G2 point: 256 bytes.
     pub fn uncompressed_key(&self) -> Result<Bytes, BeaconError> {
         let compressed = self.public_key.as_ref().try_into().map_err(|_| BeaconError::Key)?;
-        let point = G2Affine::from_compressed(compressed)
-            .into_option()
-            .ok_or(BeaconError::Key)?
-            .to_uncompressed();
+        let point = G2Affine::from_compressed(compressed).into_option().ok_or(BeaconError::Key)?.to_uncompressed();
         // drand writes the imaginary half of each coordinate first, and EIP-2537 the real half.
         Ok(padded(&point, &[1, 0, 3, 2]))
     }
@@ -156,10 +146,7 @@ impl Beacon {
 }
 
 fn padded(point: &[u8], order: &[usize]) -> Bytes {
-    order
-        .iter()
-        .flat_map(|at| COORDINATE_PADDING.iter().chain(&point[at * G1_BYTES..][..G1_BYTES]))
-        .collect()
+    order.iter().flat_map(|at| COORDINATE_PADDING.iter().chain(&point[at * G1_BYTES..][..G1_BYTES])).collect()
 }
 
 /// A one-member drand network on quicknet's scheme, for devnet and for running without a chain.
@@ -188,10 +175,7 @@ impl BeaconSigner {
     pub fn sign(&self, round: u64) -> Beacon {
         let message = Sha256::digest(round.to_be_bytes());
         let point =
-            <G1Projective as HashToCurve<ExpandMsgXmd<sha2_for_bls::Sha256>>>::hash_to_curve(
-                message,
-                QUICKNET_DST,
-            );
+            <G1Projective as HashToCurve<ExpandMsgXmd<sha2_for_bls::Sha256>>>::hash_to_curve(message, QUICKNET_DST);
         let signature = G1Affine::from(point * self.secret).to_compressed().into();
         Beacon { round, signature, previous_signature: None }
     }

@@ -25,8 +25,7 @@ pub struct ContentRoot {
 impl ContentRoot {
     /// Whether `path` shows the CID to be this entry of the list.
     pub fn contains(&self, entry: u32, cid: &Cid, path: &[B256]) -> bool {
-        climb::<ContentHasher>(leaf(&cid.to_bytes()), entry, self.size, &hashes(path))
-            == Some(self.root.0)
+        climb::<ContentHasher>(leaf(&cid.to_bytes()), entry, self.size, &hashes(path)) == Some(self.root.0)
     }
 }
 
@@ -97,13 +96,7 @@ impl ContentList {
 
     /// The proof of the CID at a position. It costs up to 512 hashes, so keep what is asked for often.
     pub fn path(&self, entry: u32) -> Option<Vec<B256>> {
-        Some(
-            self.tree
-                .path(entry, |entry| self.cids.leaf(entry))?
-                .into_iter()
-                .map(B256::new)
-                .collect(),
-        )
+        Some(self.tree.path(entry, |entry| self.cids.leaf(entry))?.into_iter().map(B256::new).collect())
     }
 }
 

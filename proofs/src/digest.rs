@@ -26,10 +26,7 @@ impl Digester {
     /// The digest of the blocks so far.
     pub fn finish(&self) -> B256 {
         let mut hasher = blake3::Hasher::new_keyed(&self.job.0);
-        hasher
-            .update(b"lookout/v1/digest")
-            .update(&self.sum.to_be_bytes::<32>())
-            .update(&self.blocks.to_be_bytes());
+        hasher.update(b"lookout/v1/digest").update(&self.sum.to_be_bytes::<32>()).update(&self.blocks.to_be_bytes());
         B256::new(hasher.finalize().into())
     }
 }
@@ -52,12 +49,7 @@ mod tests {
     #[test]
     fn job_bytes_and_block_boundaries_matter() {
         let base = digest(1, &["ab", "c"]);
-        for other in [
-            digest(2, &["ab", "c"]),
-            digest(1, &["ab", "d"]),
-            digest(1, &["a", "bc"]),
-            digest(1, &["ab"]),
-        ] {
+        for other in [digest(2, &["ab", "c"]), digest(1, &["ab", "d"]), digest(1, &["a", "bc"]), digest(1, &["ab"])] {
             assert_ne!(base, other);
         }
     }

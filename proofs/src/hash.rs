@@ -31,8 +31,5 @@ pub(crate) fn tagged(tag: Tag, parts: &[&[u8]]) -> B256 {
 pub(crate) fn reduce(hash: B256, modulus: u64) -> u64 {
     let modulus = u128::from(modulus.max(1));
     let (words, _) = hash.0.as_chunks::<8>();
-    words
-        .iter()
-        .fold(0, |rest, word| (rest << 64 | u128::from(u64::from_be_bytes(*word))) % modulus)
-        as u64
+    words.iter().fold(0, |rest, word| (rest << 64 | u128::from(u64::from_be_bytes(*word))) % modulus) as u64
 }

@@ -61,9 +61,7 @@ pub enum ReceiptError {
     #[error("the receipt is for another job, CID or scope")]
     Job,
     /// Its signer is no witness of this job.
-    #[error(
-        "the receipt is signed by {0}, which is neither the target's registered key nor the referee"
-    )]
+    #[error("the receipt is signed by {0}, which is neither the target's registered key nor the referee")]
     Signer(Address),
     /// Its time is outside the round and its grace time.
     #[error("the receipt's time {time} is outside the round and its grace time, {} to {}", window.start(), window.end())]
@@ -85,22 +83,12 @@ impl Period {
         let (key, checker, value) = (key.as_slice(), checker.as_slice(), beacon.as_slice());
         let id = tagged(Tag::Job, &[key, checker, &slot.to_be_bytes(), value]);
         let targets = u64::from(self.targets);
-        let target = ((reduce(tagged(Tag::Target, &[key, checker, value]), targets)
-            + u64::from(slot))
-            % targets) as u32;
+        let target =
+            ((reduce(tagged(Tag::Target, &[key, checker, value]), targets) + u64::from(slot)) % targets) as u32;
         let pick = reduce(id, self.cids_per_round.into()) as u32;
         let entry_hash = entry_hash(key, beacon, target, pick);
         let window = self.receipt_window(round);
-        Some(Assignment {
-            id,
-            round,
-            target,
-            slot,
-            beacon,
-            entry_hash,
-            referee: self.referee,
-            window,
-        })
+        Some(Assignment { id, round, target, slot, beacon, entry_hash, referee: self.referee, window })
     }
 
     /// The CIDs, each with its scope, that a round's jobs choose from for the target at this position.
@@ -142,10 +130,7 @@ impl Assignment {
 
     /// The job, from the target's whole content list.
     pub fn job_from(&self, target: &Target, list: &ContentList) -> Result<Job, JobError> {
-        self.complete(
-            target,
-            list.get(self.entry(target)).filter(|_| list.root() == target.content),
-        )
+        self.complete(target, list.get(self.entry(target)).filter(|_| list.root() == target.content))
     }
 
     fn complete(&self, target: &Target, cid: Option<Cid>) -> Result<Job, JobError> {

@@ -31,14 +31,10 @@ pub enum KeyError {
     #[error("a secret key is 64 hex digits, not all zero and below the order of secp256k1")]
     Secret,
     /// Not a signer's name.
-    #[error(
-        "a signer is an address (0x and 40 hex digits) or a secp256k1 did:key, as `lookout provider` prints them"
-    )]
+    #[error("a signer is an address (0x and 40 hex digits) or a secp256k1 did:key, as `lookout provider` prints them")]
     Signer,
     /// An address in mixed case whose checksum fails.
-    #[error(
-        "the address's checksum (its capital letters) is wrong, which points to a typing mistake; copy it again"
-    )]
+    #[error("the address's checksum (its capital letters) is wrong, which points to a typing mistake; copy it again")]
     Checksum,
 }
 
@@ -47,13 +43,8 @@ impl Key {
     pub fn new(secret: B256) -> Result<Self, KeyError> {
         let secret = SecretKey::from_secret_bytes(secret.0).map_err(|_| KeyError::Secret)?;
         let public = secret.public_key();
-        let encoded =
-            bs58::encode([MULTICODEC.as_slice(), &public.serialize()].concat()).into_string();
-        Ok(Self {
-            secret,
-            address: address_of(&public),
-            did: format!("{DID_PREFIX}z{encoded}").into(),
-        })
+        let encoded = bs58::encode([MULTICODEC.as_slice(), &public.serialize()].concat()).into_string();
+        Ok(Self { secret, address: address_of(&public), did: format!("{DID_PREFIX}z{encoded}").into() })
     }
 
     /// The first valid key among the values that `random` gives.
@@ -82,11 +73,8 @@ impl Key {
 
     /// Signs a hash deterministically, with a low `s`.
     pub fn sign_hash(&self, hash: B256) -> Signature {
-        let (id, compact) = RecoverableSignature::sign_ecdsa_recoverable(
-            Message::from_digest(hash.0),
-            &self.secret,
-        )
-        .serialize_compact();
+        let (id, compact) = RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(hash.0), &self.secret)
+            .serialize_compact();
         Signature::new(&compact, id == RecoveryId::One)
     }
 }
@@ -137,11 +125,9 @@ pub fn parse_signer(text: &str) -> Result<Address, KeyError> {
     if let Some(key) = parse_did(text) {
         return Ok(address_of(&key));
     }
-    let hex =
-        text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).ok_or(KeyError::Signer)?;
+    let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).ok_or(KeyError::Signer)?;
     let address: Address = format!("0x{hex}").parse().map_err(|_| KeyError::Signer)?;
-    let mixed = hex.contains(|c: char| c.is_ascii_lowercase())
-        && hex.contains(|c: char| c.is_ascii_uppercase());
+    let mixed = hex.contains(|c: char| c.is_ascii_lowercase()) && hex.contains(|c: char| c.is_ascii_uppercase());
     if mixed && address.to_checksum(None)[2..] != *hex {
         return Err(KeyError::Checksum);
     }
@@ -150,8 +136,7 @@ pub fn parse_signer(text: &str) -> Result<Address, KeyError> {
 
 pub(crate) fn parse_did(did: &str) -> Option<PublicKey> {
     // Base58 decodes in quadratic time, so the length comes first.
-    let encoded =
-        (did.len() == DID_LENGTH).then_some(did)?.strip_prefix(DID_PREFIX)?.strip_prefix('z')?;
+    let encoded = (did.len() == DID_LENGTH).then_some(did)?.strip_prefix(DID_PREFIX)?.strip_prefix('z')?;
     let bytes = bs58::decode(encoded).into_vec().ok()?;
     PublicKey::from_byte_array_compressed(bytes.strip_prefix(&MULTICODEC)?.try_into().ok()?).ok()
 }
@@ -170,12 +155,7 @@ mod tests {
     fn both_names_lead_to_the_address() {
         let key = Key::new(B256::with_last_byte(1)).unwrap();
         assert_eq!(key.address().to_string(), ADDRESS_OF_ONE);
-        for name in [
-            key.did(),
-            ADDRESS_OF_ONE,
-            &ADDRESS_OF_ONE.to_lowercase(),
-            &ADDRESS_OF_ONE.to_uppercase(),
-        ] {
+        for name in [key.did(), ADDRESS_OF_ONE, &ADDRESS_OF_ONE.to_lowercase(), &ADDRESS_OF_ONE.to_uppercase()] {
             assert_eq!(parse_signer(name), Ok(key.address()), "{name}");
         }
         assert_eq!(parse_signer(&ADDRESS_OF_ONE.replace("7E", "7e")), Err(KeyError::Checksum));

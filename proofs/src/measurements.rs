@@ -68,8 +68,7 @@ impl Measurements {
             *field = field.take().map(|text| clipped(text, limit));
         }
         let headers = std::mem::take(&mut self.headers).into_iter().take(MAX_HEADERS);
-        self.headers = headers
-            .map(|(name, value)| (clipped(name, MAX_NAME_BYTES), clipped(value, MAX_MESSAGE_BYTES)))
-            .collect();
+        self.headers =
+            headers.map(|(name, value)| (clipped(name, MAX_NAME_BYTES), clipped(value, MAX_MESSAGE_BYTES))).collect();
     }
 }

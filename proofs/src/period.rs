@@ -102,8 +102,7 @@ impl Period {
 
     /// The times that a receipt for a job of this round may carry.
     pub fn receipt_window(&self, round: u32) -> RangeInclusive<u64> {
-        self.round_start(round)
-            ..=self.round_start(round.saturating_add(1)).saturating_add(self.grace.into())
+        self.round_start(round)..=self.round_start(round.saturating_add(1)).saturating_add(self.grace.into())
     }
 
     /// The drand round of a round's beacon.
@@ -120,10 +119,8 @@ impl Period {
     /// A checker's slots in a round. There may be none.
     pub fn slots_in(&self, checker: Address, round: u32) -> Range<u32> {
         let (spread, slots) = (self.spread(checker), u64::from(self.slots));
-        let first = |round: u64| {
-            (round * slots).saturating_sub(spread).div_ceil(self.rounds.max(1).into()).min(slots)
-                as u32
-        };
+        let first =
+            |round: u64| (round * slots).saturating_sub(spread).div_ceil(self.rounds.max(1).into()).min(slots) as u32;
         if round >= self.rounds {
             return 0..0;
         }
@@ -131,25 +128,16 @@ impl Period {
     }
 
     /// The ranks that the challenge draws from a checker's commitment of `count` leaves.
-    pub fn ranks(
-        &self,
-        checker: Address,
-        challenge: B256,
-        count: u32,
-    ) -> impl Iterator<Item = u32> + use<> {
+    pub fn ranks(&self, checker: Address, challenge: B256, count: u32) -> impl Iterator<Item = u32> + use<> {
         let key = self.key();
         (0..self.draws).map(move |draw| {
-            let parts =
-                [key.as_slice(), checker.as_slice(), challenge.as_slice(), &draw.to_be_bytes()];
+            let parts = [key.as_slice(), checker.as_slice(), challenge.as_slice(), &draw.to_be_bytes()];
             reduce(tagged(Tag::Rank, &parts), count.into()) as u32
         })
     }
 
     /// Shifts each checker's slots, so that checkers with few of them do not all pick the same rounds.
     fn spread(&self, checker: Address) -> u64 {
-        reduce(
-            tagged(Tag::Spread, &[self.key().as_slice(), checker.as_slice()]),
-            self.rounds.into(),
-        )
+        reduce(tagged(Tag::Spread, &[self.key().as_slice(), checker.as_slice()]), self.rounds.into())
     }
 }

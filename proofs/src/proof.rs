@@ -4,9 +4,7 @@ use alloy_primitives::{Address, B256, Bytes};
 use rs_merkle::Hasher;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Period, Receipt, SumTree, Token, TokenError, key::DID_PREFIX, sum_tree::SumHasher, ucan::sha256,
-};
+use crate::{Period, Receipt, SumTree, Token, TokenError, key::DID_PREFIX, sum_tree::SumHasher, ucan::sha256};
 
 const FORMAT: u8 = 1;
 
@@ -48,10 +46,7 @@ impl Leaf {
 impl SumTree {
     /// The slots that a challenge draws, in order. A slot may come up more than once.
     pub fn drawn_slots(&self, period: &Period, checker: Address, challenge: B256) -> Vec<u32> {
-        period
-            .ranks(checker, challenge, self.root().count)
-            .filter_map(|rank| self.slot_of(rank))
-            .collect()
+        period.ranks(checker, challenge, self.root().count).filter_map(|rank| self.slot_of(rank)).collect()
     }
 
     /// The proof for a challenge. `leaves` must hold those of the [`SumTree::drawn_slots`], and may hold others.
@@ -67,8 +62,7 @@ impl SumTree {
         }
         let mut proof = vec![FORMAT];
         for slot in self.drawn_slots(period, checker, challenge) {
-            let leaf =
-                leaves.iter().find(|leaf| leaf.slot == slot && leaf.hash().ok() == self.leaf(slot));
+            let leaf = leaves.iter().find(|leaf| leaf.slot == slot && leaf.hash().ok() == self.leaf(slot));
             let (leaf, path) = leaf.zip(self.path(slot)).ok_or(ProofError::Leaf(slot))?;
             pack_leaf(leaf, &mut proof)?;
             proof.extend(path.into_iter().flat_map(|node| node.to_bytes()));

@@ -52,18 +52,11 @@ pub struct Membership {
 impl Membership {
     /// The hash that is signed to agree to an action.
     pub fn signing_hash(&self, action: MembershipAction) -> B256 {
-        let Self { campaign: whole @ Campaign { id: campaign, .. }, checker, nonce, deadline } =
-            *self;
+        let Self { campaign: whole @ Campaign { id: campaign, .. }, checker, nonce, deadline } = *self;
         match action {
-            MembershipAction::Join => {
-                signing_hash(whole, &typed::Join { campaign, checker, nonce, deadline })
-            }
-            MembershipAction::Admit => {
-                signing_hash(whole, &typed::Admit { campaign, checker, nonce, deadline })
-            }
-            MembershipAction::Leave => {
-                signing_hash(whole, &typed::Leave { campaign, checker, nonce, deadline })
-            }
+            MembershipAction::Join => signing_hash(whole, &typed::Join { campaign, checker, nonce, deadline }),
+            MembershipAction::Admit => signing_hash(whole, &typed::Admit { campaign, checker, nonce, deadline }),
+            MembershipAction::Leave => signing_hash(whole, &typed::Leave { campaign, checker, nonce, deadline }),
         }
     }
 
@@ -103,10 +96,7 @@ impl Commitment {
     /// The hash that the checker signs.
     pub fn signing_hash(&self) -> B256 {
         let Self { campaign, period, checker, payout, root: SumNode { hash: root, count } } = *self;
-        signing_hash(
-            campaign,
-            &typed::Commit { campaign: campaign.id, period, checker, payout, root, count },
-        )
+        signing_hash(campaign, &typed::Commit { campaign: campaign.id, period, checker, payout, root, count })
     }
 
     /// Signs it as the checker.

@@ -52,11 +52,7 @@ impl SumTree {
 
     /// The slot of the leaf that has `rank` leaves before it.
     pub fn slot_of(&self, rank: u32) -> Option<u32> {
-        (0..)
-            .zip(&self.leaves)
-            .filter(|(_, leaf)| !leaf.is_zero())
-            .map(|(slot, _)| slot)
-            .nth(rank as usize)
+        (0..).zip(&self.leaves).filter(|(_, leaf)| !leaf.is_zero()).map(|(slot, _)| slot).nth(rank as usize)
     }
 
     /// The siblings from a slot's leaf up to the root.

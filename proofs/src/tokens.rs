@@ -65,13 +65,7 @@ impl Claim {
             if digest.is_some() != (outcome == Outcome::Ok) {
                 return Err(malformed("a claim has a digest exactly when it is ok"));
             }
-            Ok(Self {
-                job,
-                cid: read_cid(&cid)?,
-                scope: read_scope(scope, &seed)?,
-                outcome,
-                digest,
-            })
+            Ok(Self { job, cid: read_cid(&cid)?, scope: read_scope(scope, &seed)?, outcome, digest })
         })
     }
 }
@@ -111,28 +105,18 @@ impl Receipt {
 
     /// Verifies a receipt's signature, and that its bytes are the ones that the contract will rebuild.
     pub fn verify(token: &Token) -> Result<Signed<Self>, TokenError> {
-        let receipt =
-            Signed::open(token, RECEIPT, |ReceiptArgs { cid, job, seed, claim, scope }| {
-                Ok(Self { job, cid: read_cid(&cid)?, scope: read_scope(scope, &seed)?, claim })
-            })?;
-        if token.parts()?.1 != signed_bytes(receipt.did(), RECEIPT, receipt.time(), receipt.args())
-        {
-            return Err(malformed(
-                "the receipt is not in the exact form that the contract rebuilds",
-            ));
+        let receipt = Signed::open(token, RECEIPT, |ReceiptArgs { cid, job, seed, claim, scope }| {
+            Ok(Self { job, cid: read_cid(&cid)?, scope: read_scope(scope, &seed)?, claim })
+        })?;
+        if token.parts()?.1 != signed_bytes(receipt.did(), RECEIPT, receipt.time(), receipt.args()) {
+            return Err(malformed("the receipt is not in the exact form that the contract rebuilds"));
         }
         Ok(receipt)
     }
 
     fn args(&self) -> ReceiptArgs {
         let Self { job, cid, scope, claim } = *self;
-        ReceiptArgs {
-            cid: cid.to_bytes().into(),
-            job,
-            seed: seed_bytes(scope),
-            claim,
-            scope: scope.kind(),
-        }
+        ReceiptArgs { cid: cid.to_bytes().into(), job, seed: seed_bytes(scope), claim, scope: scope.kind() }
     }
 }
 
@@ -176,20 +160,15 @@ impl Report {
 
     /// Verifies every layer, and that they belong together. [`Job::matches`] then ties it to a job.
     pub fn verify(token: &Token) -> Result<Signed<Self>, TokenError> {
-        let report = Signed::open(
-            token,
-            REPORT,
-            |ReportArgs { slot, claim, period, receipt, mut measurements }| {
-                measurements.clip();
-                let receipt = receipt.as_ref().map(Receipt::verify).transpose()?;
-                Ok(Self { period, slot, claim: Claim::verify(&claim)?, receipt, measurements })
-            },
-        )?;
+        let report = Signed::open(token, REPORT, |ReportArgs { slot, claim, period, receipt, mut measurements }| {
+            measurements.clip();
+            let receipt = receipt.as_ref().map(Receipt::verify).transpose()?;
+            Ok(Self { period, slot, claim: Claim::verify(&claim)?, receipt, measurements })
+        })?;
         if report.claim.signer() != report.signer() {
             return Err(TokenError::Layers("the claim is another checker's"));
         }
-        if report.receipt.as_deref().is_some_and(|receipt| *receipt != Receipt::new(&report.claim))
-        {
+        if report.receipt.as_deref().is_some_and(|receipt| *receipt != Receipt::new(&report.claim)) {
             return Err(TokenError::Layers("the receipt is for another claim"));
         }
         Ok(report)
@@ -229,10 +208,7 @@ fn seed_bytes(scope: Scope) -> Bytes {
 }
 
 fn read_cid(bytes: &[u8]) -> Result<Cid, TokenError> {
-    Cid::try_from(bytes)
-        .ok()
-        .filter(|cid| cid.to_bytes() == bytes)
-        .ok_or_else(|| malformed("its CID is not one"))
+    Cid::try_from(bytes).ok().filter(|cid| cid.to_bytes() == bytes).ok_or_else(|| malformed("its CID is not one"))
 }
 
 fn read_scope(kind: ScopeKind, seed: &[u8]) -> Result<Scope, TokenError> {

@@ -19,9 +19,8 @@ pub(crate) struct Tree<H: Hasher> {
 
 impl<H: Hasher> Tree<H> {
     pub(crate) fn new(size: u32, leaf: impl Fn(u32) -> H::Hash) -> Self {
-        let roots: Vec<H::Hash> = (0..size.div_ceil(BLOCK))
-            .filter_map(|at| Self::block(size, at, &leaf).root())
-            .collect();
+        let roots: Vec<H::Hash> =
+            (0..size.div_ceil(BLOCK)).filter_map(|at| Self::block(size, at, &leaf).root()).collect();
         let top = (roots.len() > 1).then(|| Box::new(MerkleTree::from_leaves(&roots)));
         Self { size, root: top.as_ref().map_or(roots.first().copied(), |top| top.root()), top }
     }
@@ -34,8 +33,7 @@ impl<H: Hasher> Tree<H> {
     /// The siblings from a leaf up to the root, unless there is no such leaf.
     pub(crate) fn path(&self, index: u32, leaf: impl Fn(u32) -> H::Hash) -> Option<Vec<H::Hash>> {
         (index < self.size).then(|| {
-            let low =
-                Self::block(self.size, index / BLOCK, &leaf).proof(&[(index % BLOCK) as usize]);
+            let low = Self::block(self.size, index / BLOCK, &leaf).proof(&[(index % BLOCK) as usize]);
             let high = self.top.as_ref().map(|top| top.proof(&[(index / BLOCK) as usize]));
             [low.proof_hashes(), high.as_ref().map_or(&[], |high| high.proof_hashes())].concat()
         })
@@ -48,12 +46,7 @@ impl<H: Hasher> Tree<H> {
 }
 
 /// The root that a path leads to, walked as the contract walks it, unless it has the wrong length for its place.
-pub(crate) fn climb<H: Hasher>(
-    leaf: H::Hash,
-    mut index: u32,
-    mut width: u32,
-    path: &[H::Hash],
-) -> Option<H::Hash> {
+pub(crate) fn climb<H: Hasher>(leaf: H::Hash, mut index: u32, mut width: u32, path: &[H::Hash]) -> Option<H::Hash> {
     let mut node = (index < width).then_some(leaf)?;
     let mut siblings = path.iter();
     while width > 1 {

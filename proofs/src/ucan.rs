@@ -6,9 +6,7 @@ use alloy_primitives::{Address, B256, Bytes, hex};
 use cid::Cid;
 use data_encoding::BASE64;
 use secp256k1::{Message, ecdsa};
-use serde::{
-    Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwned, de::Error as _,
-};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwned, de::Error as _};
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -83,8 +81,7 @@ struct Payload<A> {
 pub(crate) fn signed_bytes(did: &str, command: &str, time: u64, args: impl Serialize) -> Vec<u8> {
     let (iss, sub, cmd) = (did.to_owned(), did.to_owned(), command.to_owned());
     // The spec asks for an empty nonce where repeating a command changes nothing.
-    let payload =
-        Payload { cmd, exp: None, iat: time, iss, prf: Vec::new(), sub, args, nonce: Bytes::new() };
+    let payload = Payload { cmd, exp: None, iat: time, iss, prf: Vec::new(), sub, args, nonce: Bytes::new() };
     serde_ipld_dagcbor::to_vec(&SignedPart { h: ES256K.into(), payload })
         .expect("token arguments hold no floats and no keys but text")
 }
@@ -108,8 +105,7 @@ impl<T> Signed<T> {
         read: impl FnOnce(A) -> Result<T, TokenError>,
     ) -> Result<Self, TokenError> {
         let (signature, signed) = token.parts()?;
-        let SignedPart::<A> { h, payload } =
-            serde_ipld_dagcbor::from_slice(signed).map_err(malformed)?;
+        let SignedPart::<A> { h, payload } = serde_ipld_dagcbor::from_slice(signed).map_err(malformed)?;
         if h[..] != ES256K {
             return Err(malformed("it is not signed with ES256K"));
         }
@@ -119,20 +115,13 @@ impl<T> Signed<T> {
         if payload.sub != payload.iss || !payload.prf.is_empty() || payload.exp.is_some() {
             return Err(malformed("it must be self-issued, with no proofs and no expiry"));
         }
-        let key = parse_did(&payload.iss)
-            .ok_or_else(|| malformed("its issuer is not a secp256k1 did:key"))?;
+        let key = parse_did(&payload.iss).ok_or_else(|| malformed("its issuer is not a secp256k1 did:key"))?;
         // libsecp256k1 refuses a high `s` here, as the contract does.
         ecdsa::Signature::from_compact(signature)
             .and_then(|signature| signature.verify(Message::from_digest(sha256(signed).0), &key))
             .map_err(|_| TokenError::Signature)?;
         let body = read(payload.args)?;
-        Ok(Self {
-            body,
-            signer: address_of(&key),
-            did: payload.iss,
-            time: payload.iat,
-            token: token.clone(),
-        })
+        Ok(Self { body, signer: address_of(&key), did: payload.iss, time: payload.iat, token: token.clone() })
     }
 
     /// Who signed it.
@@ -158,10 +147,7 @@ impl<T> Signed<T> {
     pub(crate) fn chain_signature(&self) -> Option<Signature> {
         let (compact, signed) = self.token.parts().ok()?;
         let hash = sha256(signed);
-        [false, true]
-            .map(|odd| Signature::new(compact, odd))
-            .into_iter()
-            .find(|s| s.recover(hash) == Some(self.signer))
+        [false, true].map(|odd| Signature::new(compact, odd)).into_iter().find(|s| s.recover(hash) == Some(self.signer))
     }
 }
 
@@ -208,9 +194,7 @@ impl Serialize for Token {
 impl<'de> Deserialize<'de> for Token {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let bytes = if deserializer.is_human_readable() {
-            BASE64
-                .decode(String::deserialize(deserializer)?.as_bytes())
-                .map_err(D::Error::custom)?
+            BASE64.decode(String::deserialize(deserializer)?.as_bytes()).map_err(D::Error::custom)?
         } else {
             serde_bytes::ByteBuf::deserialize(deserializer)?.into_vec()
         };

@@ -111,11 +111,7 @@ impl Evidence {
 
     /// `true` for `ok` and `false` for `failed`. An `ok` that nobody bears out may come from a cache, and has no vote.
     fn vote(&self) -> Option<bool> {
-        if self.outcome == Outcome::Failed {
-            Some(false)
-        } else {
-            self.is_verified().then_some(true)
-        }
+        if self.outcome == Outcome::Failed { Some(false) } else { self.is_verified().then_some(true) }
     }
 }
 
@@ -149,14 +145,12 @@ impl Verdict {
     pub fn of<'a>(quorum: u32, evidence: impl IntoIterator<Item = &'a Evidence>) -> Self {
         let mut checkers: BTreeMap<Address, (u64, Lead)> = BTreeMap::new();
         let (mut any_probed, mut all_failed) = (false, true);
-        for report in evidence.into_iter().filter(|report| report.outcome != Outcome::Inconclusive)
-        {
+        for report in evidence.into_iter().filter(|report| report.outcome != Outcome::Inconclusive) {
             any_probed |= report.probed.passed || report.probed.failed();
             all_failed &= report.probed.failed();
             if let Some(ok) = report.vote() {
                 // A checker that moves between subnets still votes in one.
-                let (subnet, lead) =
-                    checkers.entry(report.checker).or_insert((report.subnet, Lead::default()));
+                let (subnet, lead) = checkers.entry(report.checker).or_insert((report.subnet, Lead::default()));
                 *subnet = report.subnet.min(*subnet);
                 lead.add(ok);
             }
@@ -165,8 +159,7 @@ impl Verdict {
         for (subnet, lead) in checkers.values() {
             subnets.entry(*subnet).or_default().add(lead.is_ok());
         }
-        let (votes, ok) =
-            (subnets.len() as u32, subnets.values().filter(|lead| lead.is_ok()).count() as u32);
+        let (votes, ok) = (subnets.len() as u32, subnets.values().filter(|lead| lead.is_ok()).count() as u32);
         let failed = votes - ok;
         let status = if votes < quorum.max(1) || !any_probed {
             Status::Unknown
@@ -183,11 +176,7 @@ impl Verdict {
     /// The verdict on each target that the evidence names, by its position.
     ///
     /// `served` are the targets that passed any own probe, even of a CID that nobody reported. None of them is down.
-    pub fn of_each(
-        quorum: u32,
-        evidence: &[Evidence],
-        served: &BTreeSet<u32>,
-    ) -> BTreeMap<u32, Self> {
+    pub fn of_each(quorum: u32, evidence: &[Evidence], served: &BTreeSet<u32>) -> BTreeMap<u32, Self> {
         let mut targets: BTreeMap<u32, Vec<&Evidence>> = BTreeMap::new();
         for report in evidence {
             targets.entry(report.target).or_default().push(report);
@@ -250,15 +239,10 @@ pub(crate) mod tests {
     fn down_needs_every_own_probe_to_have_failed_twice() {
         assert_eq!(status(&votes(0, 9, PASSED)), Status::Degraded);
         assert_eq!(status(&votes(0, 9, Probed { passed: true, failures: 2 })), Status::Degraded);
-        assert_eq!(
-            Verdict::of_each(3, &votes(0, 9, FAILED), &[0].into())[&0].status,
-            Status::Degraded
-        );
+        assert_eq!(Verdict::of_each(3, &votes(0, 9, FAILED), &[0].into())[&0].status, Status::Degraded);
         for other_cid in [PASSED, Probed::default()] {
             assert_eq!(
-                status(
-                    &[votes(0, 8, FAILED), vec![report(9, Outcome::Failed, other_cid)]].concat()
-                ),
+                status(&[votes(0, 8, FAILED), vec![report(9, Outcome::Failed, other_cid)]].concat()),
                 Status::Degraded
             );
         }
@@ -272,12 +256,9 @@ pub(crate) mod tests {
 
     #[test]
     fn a_checker_and_a_subnet_have_one_vote_each() {
-        let roaming =
-            (10..20).map(|subnet| Evidence { subnet, ..report(9, Outcome::Failed, PASSED) });
-        let crowd = (20..90)
-            .map(|checker| Evidence { subnet: 99, ..report(checker, Outcome::Failed, PASSED) });
-        let evidence: Vec<_> =
-            votes(4, 0, PASSED).into_iter().chain(roaming).chain(crowd).collect();
+        let roaming = (10..20).map(|subnet| Evidence { subnet, ..report(9, Outcome::Failed, PASSED) });
+        let crowd = (20..90).map(|checker| Evidence { subnet: 99, ..report(checker, Outcome::Failed, PASSED) });
+        let evidence: Vec<_> = votes(4, 0, PASSED).into_iter().chain(roaming).chain(crowd).collect();
         assert_eq!(Verdict::of(3, &evidence), Verdict { status: Status::Up, ok: 4, failed: 2 });
         assert_eq!(Verdict::of(3, evidence.iter().rev()), Verdict::of(3, &evidence));
     }
@@ -291,10 +272,7 @@ pub(crate) mod tests {
 
         let invented = Evidence { digest_matches: Some(false), ..report(7, Outcome::Ok, PASSED) };
         let unsure = report(8, Outcome::Inconclusive, PASSED);
-        assert_eq!(
-            status(&[votes(2, 0, PASSED), vec![invented, unsure]].concat()),
-            Status::Unknown
-        );
+        assert_eq!(status(&[votes(2, 0, PASSED), vec![invented, unsure]].concat()), Status::Unknown);
     }
 
     #[test]

@@ -7,8 +7,8 @@ use cid::Cid;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Amount, Beacon, BeaconSource, Campaign, ContentRoot, Leaf, Membership, Period, Signature,
-    SignedCommitment, Target, Token, check::words,
+    Amount, Beacon, BeaconSource, Campaign, ContentRoot, Leaf, Membership, Period, Signature, SignedCommitment, Target,
+    Token, check::words,
 };
 
 /// The orchestrator's routes for checkers.

@@ -34,12 +34,10 @@ struct Sidecar {
 ///
 /// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET names the key.
 pub async fn serve(config: Config, listener: TcpListener, stop: CancellationToken) {
-    let about =
-        serde_json::json!({"signer": config.key.address().to_string(), "did": config.key.did()});
+    let about = serde_json::json!({"signer": config.key.address().to_string(), "did": config.key.did()});
     let clients = RateLimiter::keyed(Quota::per_second(config.rate));
     let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
-    let routes = Router::new()
-        .fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
+    let routes = Router::new().fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
     let mut serving = pin!(lookout_retrieval::serve(listener, routes, stop));
     while timeout(limits::FORGET_EVERY, &mut serving).await.is_err() {
         sidecar.clients.retain_recent();
@@ -52,12 +50,8 @@ async fn receipt(
     body: Body,
 ) -> Result<Json<ReceiptResponse>, Refused> {
     sidecar.clients.check_key(&client(peer.ip())).map_err(|_| Refused::Rate)?;
-    let body = timeout(limits::BODY_TIME, to_bytes(body, limits::BODY_BYTES))
-        .await
-        .ok()
-        .and_then(Result::ok);
-    let request: ReceiptRequest =
-        body.and_then(|body| serde_json::from_slice(&body).ok()).ok_or(Refused::Request)?;
+    let body = timeout(limits::BODY_TIME, to_bytes(body, limits::BODY_BYTES)).await.ok().and_then(Result::ok);
+    let request: ReceiptRequest = body.and_then(|body| serde_json::from_slice(&body).ok()).ok_or(Refused::Request)?;
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let receipt = sidecar.witness.receipt(&request.claim, now).await?;
     Ok(Json(ReceiptResponse { receipt: receipt.token().clone() }))
@@ -65,9 +59,7 @@ async fn receipt(
 
 fn client(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
-        IpAddr::V6(ip) => {
-            Ipv6Addr::from_bits(ip.to_bits() & !(u128::MAX >> limits::IPV6_CLIENT_BITS)).into()
-        }
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !(u128::MAX >> limits::IPV6_CLIENT_BITS)).into(),
         ip @ IpAddr::V4(_) => ip,
     }
 }
@@ -84,8 +76,7 @@ impl IntoResponse for Refused {
             Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
         };
         let mut response =
-            (status, Json(Refusal { error: error.to_owned(), message: self.to_string() }))
-                .into_response();
+            (status, Json(Refusal { error: error.to_owned(), message: self.to_string() })).into_response();
         if status == StatusCode::TOO_MANY_REQUESTS {
             response.headers_mut().insert(RETRY_AFTER, HeaderValue::from(1));
         }

@@ -9,10 +9,7 @@ use crate::{Config, limits};
 /// Why a claim gets no receipt.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Refused {
-    #[error(
-        "post JSON with the signed claim in base64 under \"claim\", in at most {} bytes",
-        limits::BODY_BYTES
-    )]
+    #[error("post JSON with the signed claim in base64 under \"claim\", in at most {} bytes", limits::BODY_BYTES)]
     Request,
     #[error("{0}")]
     Claim(#[from] TokenError),
@@ -43,18 +40,12 @@ impl Witness {
     }
 
     /// The receipt for a claim that arrived at `time`. It carries that time, so a slow reading costs the checker nothing.
-    pub(crate) async fn receipt(
-        &self,
-        claim: &Token,
-        time: u64,
-    ) -> Result<Signed<Receipt>, Refused> {
+    pub(crate) async fn receipt(&self, claim: &Token, time: u64) -> Result<Signed<Receipt>, Refused> {
         let claim = Claim::verify(claim)?;
         if claim.outcome != Outcome::Ok {
             return Err(Refused::NotOk);
         }
-        let _reading = timeout(limits::QUEUE_TIME, self.readings.acquire())
-            .await
-            .map_err(|_| Refused::Busy)?;
+        let _reading = timeout(limits::QUEUE_TIME, self.readings.acquire()).await.map_err(|_| Refused::Busy)?;
 
         let mut request = Request::new(claim.cid, [&self.config.upstream], claim.scope);
         request.job = claim.job;

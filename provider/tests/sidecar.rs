@@ -22,9 +22,7 @@ async fn start(adjust: impl FnOnce(&mut Config)) -> Bench {
     let cid = store.add_file_in_chunks(1, 4000, 1000);
     let (job, scope) = (B256::repeat_byte(7), Scope::Sample(Seed(B256::repeat_byte(8))));
     let mut digester = Digester::new(job);
-    store
-        .select(&lookout_retrieval::Request::new(cid, [""], scope))
-        .for_each(|(_, block)| digester.add(&block));
+    store.select(&lookout_retrieval::Request::new(cid, [""], scope)).for_each(|(_, block)| digester.add(&block));
 
     let gateway = Gateway::start(store).await.unwrap();
     let key = Key::new(B256::repeat_byte(1)).unwrap();
@@ -33,12 +31,7 @@ async fn start(adjust: impl FnOnce(&mut Config)) -> Bench {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}/any/path", listener.local_addr().unwrap());
     tokio::spawn(lookout_provider::serve(config, listener, CancellationToken::new()));
-    Bench {
-        gateway,
-        url,
-        key,
-        claim: Claim { job, cid, scope, outcome: Outcome::Ok, digest: Some(digester.finish()) },
-    }
+    Bench { gateway, url, key, claim: Claim { job, cid, scope, outcome: Outcome::Ok, digest: Some(digester.finish()) } }
 }
 
 fn signed(claim: &Claim) -> Signed<Claim> {
@@ -53,25 +46,18 @@ impl Bench {
 
     async fn refusal(&self, claim: &Token) -> String {
         let response = self.post(claim).await;
-        format!(
-            "{} {}",
-            response.status().as_u16(),
-            response.json::<Refusal>().await.unwrap().error
-        )
+        format!("{} {}", response.status().as_u16(), response.json::<Refusal>().await.unwrap().error)
     }
 }
 
 #[tokio::test]
 async fn a_true_claim_gets_a_receipt_with_the_sidecars_own_time() {
     let bench = start(|_| {}).await;
-    let (claim, before) =
-        (signed(&bench.claim), std::time::UNIX_EPOCH.elapsed().unwrap().as_secs());
+    let (claim, before) = (signed(&bench.claim), std::time::UNIX_EPOCH.elapsed().unwrap().as_secs());
     let answer: ReceiptResponse = bench.post(claim.token()).await.json().await.unwrap();
     let receipt = Receipt::verify(&answer.receipt).unwrap();
     assert_eq!((&*receipt, receipt.signer()), (&Receipt::new(&claim), bench.key.address()));
-    assert!(
-        (before..=std::time::UNIX_EPOCH.elapsed().unwrap().as_secs()).contains(&receipt.time())
-    );
+    assert!((before..=std::time::UNIX_EPOCH.elapsed().unwrap().as_secs()).contains(&receipt.time()));
 }
 
 #[tokio::test]
@@ -120,8 +106,7 @@ async fn a_client_over_the_rate_is_told_when_to_return() {
 async fn a_claim_beyond_the_concurrency_limit_is_turned_away() {
     let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let upstream = format!("http://{}", silent.local_addr().unwrap()).parse().unwrap();
-    let bench =
-        start(|config| (config.upstream, config.concurrency) = (upstream, NonZeroU32::MIN)).await;
+    let bench = start(|config| (config.upstream, config.concurrency) = (upstream, NonZeroU32::MIN)).await;
     let claim = signed(&bench.claim);
     let second = async {
         let _held = silent.accept().await.unwrap();

@@ -35,11 +35,7 @@ pub(crate) struct Finding {
 impl Finding {
     /// A failure before anything was fetched.
     pub(crate) fn early(step: Step, address: Option<String>, failure: Failure) -> Self {
-        Self {
-            failure: Some(failure),
-            step,
-            measurements: Measurements { address, ..Measurements::default() },
-        }
+        Self { failure: Some(failure), step, measurements: Measurements { address, ..Measurements::default() } }
     }
 }
 
@@ -59,11 +55,7 @@ pub(crate) struct Attempt<'a> {
 
 impl<'a> Attempt<'a> {
     /// `looked_up` is the time that it took to find the address.
-    pub(crate) fn new(
-        request: &'a Request,
-        sink: &'a Sink<'a>,
-        looked_up: Duration,
-    ) -> Result<Self> {
+    pub(crate) fn new(request: &'a Request, sink: &'a Sink<'a>, looked_up: Duration) -> Result<Self> {
         Ok(Self {
             request,
             verifier: Verifier::new(request)?,
@@ -130,24 +122,18 @@ impl<'a> Attempt<'a> {
 
     /// Waits for something that the target owes us, for no longer than it may stay silent.
     pub(crate) async fn wait<T>(&self, answer: impl Future<Output = Result<T>>) -> Result<T> {
-        tokio::time::timeout(self.request.limits.stall, answer)
-            .await
-            .unwrap_or_else(|_| Err(self.silence()))
+        tokio::time::timeout(self.request.limits.stall, answer).await.unwrap_or_else(|_| Err(self.silence()))
     }
 
     /// The failure of a target that has stopped answering.
     pub(crate) fn silence(&self) -> Failure {
         match self.step {
-            Step::Address | Step::Discover => {
-                Reason::TimeLimit.with("other checks held every connection to this peer")
-            }
+            Step::Address | Step::Discover => Reason::TimeLimit.with("other checks held every connection to this peer"),
             Step::Resolve => Reason::DnsUnavailable.with("no answer in time"),
             Step::Connect => Reason::Unreachable.with("no answer to the connection attempt"),
             Step::Handshake => Reason::Timeout.with("the handshake did not finish"),
             Step::Request => Reason::Timeout.with("no answer to the request"),
-            Step::Transfer if self.verifier.unasked > 0 => {
-                self.verifier.incomplete(self.after_unasked)
-            }
+            Step::Transfer if self.verifier.unasked > 0 => self.verifier.incomplete(self.after_unasked),
             Step::Transfer => self.verifier.incomplete(Reason::Timeout),
         }
     }
@@ -156,16 +142,10 @@ impl<'a> Attempt<'a> {
     pub(crate) fn out_of_time(&self) -> Failure {
         let allowed = self.request.limits.timeout;
         let flowing = self.last_block.is_some_and(|last| last.elapsed() < allowed / 4);
-        if flowing
-            && self.verifier.bytes as f64 >= limits::STEADY_RATE as f64 * allowed.as_secs_f64()
-        {
-            Reason::TimeLimit
-                .with(format!("{} needed bytes came in {allowed:?}", self.verifier.bytes))
+        if flowing && self.verifier.bytes as f64 >= limits::STEADY_RATE as f64 * allowed.as_secs_f64() {
+            Reason::TimeLimit.with(format!("{} needed bytes came in {allowed:?}", self.verifier.bytes))
         } else if self.own_time > allowed / 2 {
-            Reason::TimeLimit.with(format!(
-                "{:.1?} of {allowed:?} passed before the target was asked",
-                self.own_time
-            ))
+            Reason::TimeLimit.with(format!("{:.1?} of {allowed:?} passed before the target was asked", self.own_time))
         } else {
             self.silence()
         }
@@ -176,11 +156,8 @@ impl<'a> Attempt<'a> {
         if self.step == Step::Transfer {
             self.close_step();
         }
-        let measurements = Measurements {
-            blocks: self.verifier.blocks,
-            bytes: self.verifier.bytes,
-            ..self.measurements
-        };
+        let measurements =
+            Measurements { blocks: self.verifier.blocks, bytes: self.verifier.bytes, ..self.measurements };
         Finding { failure: result.err(), step: self.step, measurements }
     }
 }

@@ -61,9 +61,7 @@ impl CarDecoder {
         let frame = Frames(most).decode(buffer)?;
         if let Some(left) = &mut self.left {
             let taken = (before - buffer.len()) as u64;
-            *left = left
-                .checked_sub(taken)
-                .ok_or_else(|| malformed("a block runs past the end of the data"))?;
+            *left = left.checked_sub(taken).ok_or_else(|| malformed("a block runs past the end of the data"))?;
         }
         Ok(frame)
     }
@@ -95,30 +93,21 @@ impl Decoder for CarDecoder {
             }
             State::V2Header if buffer.len() < V2_HEADER => return Ok(None),
             State::V2Header => {
-                let (_characteristics, offset, size) =
-                    (buffer.get_u128(), buffer.get_u64_le(), buffer.get_u64_le());
+                let (_characteristics, offset, size) = (buffer.get_u128(), buffer.get_u64_le(), buffer.get_u64_le());
                 let _index_offset = buffer.get_u64_le();
                 let padding = offset.checked_sub(V2_PRAGMA + V2_HEADER as u64);
-                self.state = State::Padding(
-                    padding.ok_or_else(|| malformed("the data starts inside the header"))?,
-                );
+                self.state = State::Padding(padding.ok_or_else(|| malformed("the data starts inside the header"))?);
                 self.left = Some(size);
             }
             State::Padding(padding) => {
                 let skipped = padding.min(buffer.len() as u64);
                 buffer.advance(skipped as usize);
-                self.state = if skipped == padding {
-                    State::Header
-                } else {
-                    State::Padding(padding - skipped)
-                };
+                self.state = if skipped == padding { State::Header } else { State::Padding(padding - skipped) };
             }
             // Filecoin pieces pad a CAR with zeros.
             State::Blocks if self.left == Some(0) || buffer[0] == 0 => self.state = State::Trailer,
             // Kubo appends a message to a CAR that it cannot finish. A CID starts with a control character.
-            State::Blocks
-                if buffer.first_chunk::<8>().is_some_and(|start| start.iter().all(is_text)) =>
-            {
+            State::Blocks if buffer.first_chunk::<8>().is_some_and(|start| start.iter().all(is_text)) => {
                 let said = String::from_utf8_lossy(&buffer[..buffer.len().min(limits::SAID)]);
                 return Err(Reason::MissingBlock.with(format!("the CAR breaks off with: {said}")));
             }
@@ -127,8 +116,7 @@ impl Decoder for CarDecoder {
                     return Ok(None);
                 };
                 let mut rest = &frame[..];
-                let cid = Link::read_bytes(&mut rest)
-                    .map_err(|_| malformed("a block has no valid CID"))?;
+                let cid = Link::read_bytes(&mut rest).map_err(|_| malformed("a block has no valid CID"))?;
                 block = Some((cid, frame.slice(frame.len() - rest.len()..)));
             }
             State::Trailer => buffer.clear(),
@@ -139,9 +127,7 @@ impl Decoder for CarDecoder {
     fn decode_eof(&mut self, buffer: &mut BytesMut) -> Result<Option<Section>> {
         match self.decode(buffer)? {
             None if !self.has_begun() => Err(malformed("it ends before its header does")),
-            None if !buffer.is_empty() => {
-                Err(Reason::MissingBlock.with("the CAR ends inside a block"))
-            }
+            None if !buffer.is_empty() => Err(Reason::MissingBlock.with("the CAR ends inside a block")),
             section => Ok(section),
         }
     }

@@ -39,11 +39,7 @@ struct Relays {
 impl Drand {
     /// A relay is a v1 base (`https://relay/CHAIN_HASH`) or a v2 one (`https://relay/v2/beacons/quicknet`).
     /// For quicknet, a bare `https://relay` will do.
-    pub fn new(
-        client: reqwest::Client,
-        source: BeaconSource,
-        relays: impl IntoIterator<Item = Url>,
-    ) -> Self {
+    pub fn new(client: reqwest::Client, source: BeaconSource, relays: impl IntoIterator<Item = Url>) -> Self {
         let is_quicknet = source.public_key == BeaconSource::quicknet().public_key;
         let prefix = |url: Url| {
             let base = url.as_str().trim_end_matches('/');
@@ -80,9 +76,7 @@ impl Drand {
         let mut asked = FuturesUnordered::new();
         let (mut early, mut faults) = (false, Vec::new());
         loop {
-            asked.extend(
-                order.next().map(|relay| async move { (relay, self.ask(relay, round).await) }),
-            );
+            asked.extend(order.next().map(|relay| async move { (relay, self.ask(relay, round).await) }));
             tokio::select! {
                 answer = asked.next() => match answer {
                     Some((relay, Ok(Some(beacon)))) => {
@@ -101,18 +95,10 @@ impl Drand {
     }
 
     fn url(&self, relay: usize, round: Option<u64>) -> String {
-        format!(
-            "{}{}",
-            self.0.prefixes[relay],
-            round.map_or("latest".into(), |round| round.to_string())
-        )
+        format!("{}{}", self.0.prefixes[relay], round.map_or("latest".into(), |round| round.to_string()))
     }
 
-    async fn ask(
-        &self,
-        relay: usize,
-        round: Option<u64>,
-    ) -> Result<Option<(Beacon, B256)>, String> {
+    async fn ask(&self, relay: usize, round: Option<u64>) -> Result<Option<(Beacon, B256)>, String> {
         let request = self.0.client.get(self.url(relay, round)).timeout(limits::RELAY);
         let response = request.send().await.map_err(|error| causes(&error.without_url()))?;
         match response.status() {
@@ -121,8 +107,7 @@ impl Drand {
             status => return Err(status.to_string()),
         }
         let body = read_body(response, limits::BEACON).await.map_err(|error| causes(&error))?;
-        let beacon: Beacon =
-            serde_json::from_slice(&body).map_err(|_| "the answer is not a beacon")?;
+        let beacon: Beacon = serde_json::from_slice(&body).map_err(|_| "the answer is not a beacon")?;
         if round.is_some_and(|round| round != beacon.round) {
             return Err(format!("it answered with round {}", beacon.round));
         }

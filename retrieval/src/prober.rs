@@ -62,9 +62,7 @@ impl Config {
 
     /// Trusts the root certificates in a PEM file's text, besides the system's.
     pub fn trust_pem(&mut self, pem: &[u8]) -> io::Result<()> {
-        let roots: Vec<_> = CertificateDer::pem_slice_iter(pem)
-            .collect::<Result<_, _>>()
-            .map_err(io::Error::other)?;
+        let roots: Vec<_> = CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>().map_err(io::Error::other)?;
         if roots.is_empty() {
             return Err(io::Error::other("it holds no PEM certificate"));
         }
@@ -110,10 +108,7 @@ pub(crate) struct Shared {
 impl Shared {
     /// The client for the RPC node and the indexer. The user chose those, so they may be private.
     pub(crate) fn client(&self) -> Result<&reqwest::Client, Failure> {
-        self.client
-            .get_or_init(|| http_client(true))
-            .as_ref()
-            .map_err(|error| Reason::LocalError.with(error))
+        self.client.get_or_init(|| http_client(true)).as_ref().map_err(|error| Reason::LocalError.with(error))
     }
 }
 
@@ -146,8 +141,7 @@ impl Prober {
         let seen = (!race.has_one_attempt()).then(HashSet::new);
         let tally = Mutex::new((seen, Digester::new(request.job), on_block));
         let on_block = |key: Key, data: &[u8]| {
-            let (seen, digester, on_block) =
-                &mut *tally.lock().unwrap_or_else(PoisonError::into_inner);
+            let (seen, digester, on_block) = &mut *tally.lock().unwrap_or_else(PoisonError::into_inner);
             if seen.as_mut().is_none_or(|seen| seen.insert(key)) {
                 digester.add(data);
                 on_block(data);
@@ -158,16 +152,12 @@ impl Prober {
         let Finding { mut failure, step, mut measurements } = Box::pin(race.run(&sink)).await;
         measurements.timings.total_us = began.elapsed().as_micros() as u64;
 
-        if let Some(found) =
-            failure.as_mut().filter(|failure| failure.reason.outcome() == Outcome::Failed)
-        {
+        if let Some(found) = failure.as_mut().filter(|failure| failure.reason.outcome() == Outcome::Failed) {
             let on_wall = began_on_wall.elapsed().unwrap_or_default();
             if slept(began.elapsed(), on_wall, request.limits.timeout) {
-                *found = Reason::LocalError
-                    .with(format!("this machine was suspended, then saw {found}"));
+                *found = Reason::LocalError.with(format!("this machine was suspended, then saw {found}"));
             } else if could_be_our_network(found.reason) && !self.is_online().await {
-                *found = Reason::NetworkDown
-                    .with(format!("no reference server answers either, after {found}"));
+                *found = Reason::NetworkDown.with(format!("no reference server answers either, after {found}"));
             }
         }
         if let Some(failure) = &failure {
@@ -188,11 +178,7 @@ impl Prober {
 
     async fn is_online(&self) -> bool {
         let answers = |url: &Url| {
-            let authority = format!(
-                "{}:{}",
-                url.host_str().unwrap_or(""),
-                url.port_or_known_default().unwrap_or(0)
-            );
+            let authority = format!("{}:{}", url.host_str().unwrap_or(""), url.port_or_known_default().unwrap_or(0));
             Box::pin(async move {
                 match TcpStream::connect(authority).await {
                     // A refusal has crossed the network too.
@@ -203,18 +189,12 @@ impl Prober {
         };
         let asked: Vec<_> = self.0.config.references.iter().map(answers).collect();
         asked.is_empty()
-            || matches!(
-                tokio::time::timeout(limits::REFERENCE, futures::future::select_ok(asked)).await,
-                Ok(Ok(_))
-            )
+            || matches!(tokio::time::timeout(limits::REFERENCE, futures::future::select_ok(asked)).await, Ok(Ok(_)))
     }
 }
 
 fn could_be_our_network(reason: Reason) -> bool {
-    matches!(
-        reason,
-        Reason::NoSuchHost | Reason::Unreachable | Reason::Timeout | Reason::ConnectionLost
-    )
+    matches!(reason, Reason::NoSuchHost | Reason::Unreachable | Reason::Timeout | Reason::ConnectionLost)
 }
 
 /// Some systems stop the monotonic clock during sleep, and the wall clock then runs ahead of it.

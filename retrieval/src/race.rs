@@ -58,31 +58,15 @@ fn weight(finding: &Finding) -> (u8, Step, u64) {
 
 impl<'a> Race<'a> {
     pub(crate) fn new(shared: &'a Shared, request: &'a Request, began: Instant) -> Self {
-        let mut race = Self {
-            shared,
-            request,
-            began,
-            leads: VecDeque::new(),
-            known: HashSet::new(),
-            best: None,
-        };
+        let mut race = Self { shared, request, began, leads: VecDeque::new(), known: HashSet::new(), best: None };
         if let Err(failure) = Walk::new(request) {
             race.note(Finding::early(Step::Address, None, failure));
             return race;
         }
         for text in &request.addresses {
             match text.parse() {
-                Ok(address) => race.add(Lead {
-                    address,
-                    protocol: None,
-                    lookups: 0,
-                    looked_up: Duration::ZERO,
-                }),
-                Err(error) => race.note(Finding::early(
-                    Step::Address,
-                    None,
-                    Reason::UnusableAddress.with(error),
-                )),
+                Ok(address) => race.add(Lead { address, protocol: None, lookups: 0, looked_up: Duration::ZERO }),
+                Err(error) => race.note(Finding::early(Step::Address, None, Reason::UnusableAddress.with(error))),
             }
         }
         race
@@ -102,28 +86,19 @@ impl<'a> Race<'a> {
     fn add(&mut self, lead: Lead) {
         let asked = self.request.protocol;
         let allowed = |protocol: &Protocol| {
-            lead.address.can_serve(*protocol)
-                && [asked, lead.protocol].iter().flatten().all(|only| only == protocol)
+            lead.address.can_serve(*protocol) && [asked, lead.protocol].iter().flatten().all(|only| only == protocol)
         };
-        let mut protocols: Vec<_> =
-            Protocol::ALL.iter().copied().filter(allowed).map(Some).collect();
+        let mut protocols: Vec<_> = Protocol::ALL.iter().copied().filter(allowed).map(Some).collect();
         if protocols.is_empty() {
             let protocol = asked.or(lead.protocol).map_or("any", Protocol::as_str);
-            let failure = Reason::ProtocolNotOffered
-                .with(format!("{} is no {protocol} address", lead.address));
-            return self.note(Finding::early(
-                Step::Address,
-                Some(lead.address.to_string()),
-                failure,
-            ));
+            let failure = Reason::ProtocolNotOffered.with(format!("{} is no {protocol} address", lead.address));
+            return self.note(Finding::early(Step::Address, Some(lead.address.to_string()), failure));
         }
         if matches!(lead.address.0, Kind::Dnsaddr { .. } | Kind::Miner { .. }) {
             protocols = vec![lead.protocol];
         }
         for protocol in protocols {
-            if self.known.len() < limits::ADDRESSES
-                && self.known.insert((lead.address.clone(), protocol))
-            {
+            if self.known.len() < limits::ADDRESSES && self.known.insert((lead.address.clone(), protocol)) {
                 self.leads.push_back(Lead { address: lead.address.clone(), protocol, ..lead });
             }
         }
@@ -160,39 +135,24 @@ impl<'a> Race<'a> {
                 }
             }
         }
-        let none = || {
-            Finding::early(
-                Step::Address,
-                None,
-                Reason::UnusableAddress.with("the target has no address"),
-            )
-        };
+        let none = || Finding::early(Step::Address, None, Reason::UnusableAddress.with("the target has no address"));
         self.best.unwrap_or_else(none)
     }
 }
 
 /// `None` for an address that needs no look-up.
-async fn look_up(
-    shared: &Shared,
-    request: &Request,
-    deadline: Instant,
-    lead: &Lead,
-) -> Option<Found> {
+async fn look_up(shared: &Shared, request: &Request, deadline: Instant, lead: &Lead) -> Option<Found> {
     let found = match &lead.address.0 {
         Kind::Http(_) | Kind::Peer(_) => return None,
         _ if lead.lookups >= limits::DNSADDR_DEPTH => {
             Err(Reason::UnusableAddress.with("too many dnsaddr records in a row"))
         }
-        Kind::Dnsaddr { name, peer } => {
-            timeout_at(deadline, discovery::dnsaddr(shared, name, *peer))
-                .await
-                .unwrap_or_else(|_| Err(Reason::DnsUnavailable.with("no answer in time")))
-        }
-        Kind::Miner { id, .. } => {
-            timeout_at(deadline, discovery::miner(shared, request, &lead.address, *id))
-                .await
-                .unwrap_or_else(|_| Err(Reason::TimeLimit.with("the look-up did not finish")))
-        }
+        Kind::Dnsaddr { name, peer } => timeout_at(deadline, discovery::dnsaddr(shared, name, *peer))
+            .await
+            .unwrap_or_else(|_| Err(Reason::DnsUnavailable.with("no answer in time"))),
+        Kind::Miner { id, .. } => timeout_at(deadline, discovery::miner(shared, request, &lead.address, *id))
+            .await
+            .unwrap_or_else(|_| Err(Reason::TimeLimit.with("the look-up did not finish"))),
     };
     Some(found.unwrap_or_else(|failure| Found { addresses: Vec::new(), failures: vec![failure] }))
 }
@@ -215,10 +175,7 @@ async fn follow(
             lookups: lead.lookups + 1,
             looked_up,
         });
-        return (
-            failures.into_iter().map(|failure| early(Step::Discover, failure)).collect(),
-            leads.collect(),
-        );
+        return (failures.into_iter().map(|failure| early(Step::Discover, failure)).collect(), leads.collect());
     }
     let mut attempt = match Attempt::new(request, sink, lead.looked_up) {
         Ok(attempt) => attempt,
@@ -238,9 +195,7 @@ async fn follow(
     };
     let result = match timeout_at(deadline, fetch).await {
         // Whatever a protocol's code believes, only the walk says that nothing is missing.
-        Ok(Ok(())) if !attempt.is_complete() => {
-            Err(attempt.verifier.incomplete(Reason::MissingBlock))
-        }
+        Ok(Ok(())) if !attempt.is_complete() => Err(attempt.verifier.incomplete(Reason::MissingBlock)),
         Ok(result) => result,
         // The last block came in time, and only a farewell was left.
         Err(_) if attempt.is_complete() => Ok(()),

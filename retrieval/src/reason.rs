@@ -176,8 +176,7 @@ pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 /// An error with its causes, since the outermost one rarely names the fault.
 #[doc(hidden)]
 pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
-    let mut lines: Vec<_> =
-        std::iter::successors(Some(error), |error| error.source()).map(|e| e.to_string()).collect();
+    let mut lines: Vec<_> = std::iter::successors(Some(error), |error| error.source()).map(|e| e.to_string()).collect();
     lines.dedup_by(|cause, outer| outer.contains(cause.as_str()));
     lines.join(": ")
 }

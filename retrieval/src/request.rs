@@ -67,9 +67,7 @@ impl FromStr for ContentPath {
         let mut parts = url.or(text.strip_prefix("/ipfs/")).unwrap_or(text).split('/');
         let root = parts.next().unwrap_or_default().trim();
         let cid = root.parse().map_err(|error| {
-            RequestError(format!(
-                "{root:?} is not a CID ({error}); one starts with bafy, bafk or Qm, for example"
-            ))
+            RequestError(format!("{root:?} is not a CID ({error}); one starts with bafy, bafk or Qm, for example"))
         })?;
         let unescape = |name: &str| match url {
             Some(_) => percent_encoding::percent_decode_str(name).decode_utf8_lossy().into_owned(),
@@ -77,9 +75,7 @@ impl FromStr for ContentPath {
         };
         let path: Vec<_> = parts.filter(|name| !matches!(*name, "" | ".")).map(unescape).collect();
         if path.iter().any(|name| name == "..") {
-            return Err(RequestError(
-                "a path cannot hold \"..\"; write it from the root down".into(),
-            ));
+            return Err(RequestError("a path cannot hold \"..\"; write it from the root down".into()));
         }
         Ok(Self { cid, path })
     }
@@ -115,19 +111,14 @@ impl FromStr for ByteRange {
     fn from_str(text: &str) -> Result<Self, RequestError> {
         let parse = || {
             let (from, to) = text.trim().split_once(':')?;
-            Some(Self {
-                from: from.parse().ok()?,
-                to: if to == "*" { None } else { Some(to.parse().ok()?) },
-            })
+            Some(Self { from: from.parse().ok()?, to: if to == "*" { None } else { Some(to.parse().ok()?) } })
         };
         match parse() {
             Some(Self { from, to: Some(to) }) if (from < 0) == (to < 0) && to < from => {
                 Err(RequestError(format!("the range {text:?} ends before it starts")))
             }
             Some(range) => Ok(range),
-            None => Err(RequestError(format!(
-                "{text:?} is not a byte range; write FROM:TO, as in 0:1023 or -1024:*"
-            ))),
+            None => Err(RequestError(format!("{text:?} is not a byte range; write FROM:TO, as in 0:1023 or -1024:*"))),
         }
     }
 }

@@ -23,8 +23,7 @@ impl Decoder for Frames {
             Err(error) => return Err(Reason::Malformed.with(format!("a length prefix: {error}"))),
         };
         let Some(length) = usize::try_from(length).ok().filter(|length| *length <= self.0) else {
-            return Err(Reason::TooLarge
-                .with(format!("{length} bytes announced, and at most {} are taken", self.0)));
+            return Err(Reason::TooLarge.with(format!("{length} bytes announced, and at most {} are taken", self.0)));
         };
         if rest < length {
             buffer.reserve(length - rest);
@@ -51,10 +50,7 @@ impl From<io::Error> for Failure {
 }
 
 pub(crate) fn varints(numbers: &[u64]) -> Vec<u8> {
-    numbers
-        .iter()
-        .flat_map(|number| encode::u64(*number, &mut encode::u64_buffer()).to_vec())
-        .collect()
+    numbers.iter().flat_map(|number| encode::u64(*number, &mut encode::u64_buffer()).to_vec()).collect()
 }
 
 /// The parts, joined behind their total length.

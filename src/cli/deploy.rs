@@ -55,11 +55,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
         "Deploy Lookout on chain {chain_id}, with beacons {beacons} and a safe delay of {} s.",
         deployment.safe_delay
     );
-    args.payer.confirm(
-        &what,
-        key.address(),
-        &deployment.quote(&rpc, &key).await.map_err(classify)?,
-    )?;
+    args.payer.confirm(&what, key.address(), &deployment.quote(&rpc, &key).await.map_err(classify)?)?;
     let contract = deployment.deploy(&rpc, &key).await?.address().to_string();
     if args.json {
         output::json(&json!({ "type": "deployed", "chain_id": chain_id, "contract": contract }))?;
@@ -80,18 +76,13 @@ impl Args {
                     "{name} has its own epochs and drand network; leave out --epoch and --drand-key"
                 )));
             }
-            (None, own, None) => Deployment::new(
-                Beacons::Drand(own.unwrap_or_else(BeaconSource::quicknet)),
-                SAFE_DELAY,
-            ),
+            (None, own, None) => {
+                Deployment::new(Beacons::Drand(own.unwrap_or_else(BeaconSource::quicknet)), SAFE_DELAY)
+            }
             (None, own, Some(epoch_seconds)) => {
                 let (drand, head) = (own.unwrap_or_else(BeaconSource::quicknet), rpc.head().await?);
-                let chain_genesis =
-                    head.timestamp.saturating_sub(head.number.saturating_mul(epoch_seconds.into()));
-                Deployment::new(
-                    Beacons::Filecoin { drand, chain_genesis, epoch_seconds },
-                    SAFE_DELAY,
-                )
+                let chain_genesis = head.timestamp.saturating_sub(head.number.saturating_mul(epoch_seconds.into()));
+                Deployment::new(Beacons::Filecoin { drand, chain_genesis, epoch_seconds }, SAFE_DELAY)
             }
         };
         if self.safe_delay == Some(0) {

@@ -27,8 +27,6 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(Args { periods, car, keep, json }: Args) -> anyhow::Result<ExitCode> {
-    let summarised =
-        devnet::run(Options { periods: periods.get(), car, keep, json }, shutdown::on_signal()?)
-            .await?;
+    let summarised = devnet::run(Options { periods: periods.get(), car, keep, json }, shutdown::on_signal()?).await?;
     Ok(if summarised { ExitCode::SUCCESS } else { ExitCode::from(INTERRUPTED) })
 }

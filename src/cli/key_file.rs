@@ -47,18 +47,14 @@ pub(crate) fn load_or_create(path: &Path) -> anyhow::Result<Key> {
 }
 
 fn create(path: &Path) -> anyhow::Result<()> {
-    let folder =
-        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;
     // A temporary file has mode 0600, and gets its name only once it is whole.
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     writeln!(
         file,
         "{}",
-        serde_json::to_string(&KeyFile {
-            version: VERSION,
-            secret: Key::generate(rand::random).secret()
-        })?
+        serde_json::to_string(&KeyFile { version: VERSION, secret: Key::generate(rand::random).secret() })?
     )?;
     file.as_file().sync_all()?;
     match file.persist_noclobber(path) {
@@ -81,15 +77,9 @@ mod tests {
     fn a_key_is_made_once_and_kept_private() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("new/key.json");
-        assert_eq!(
-            load_or_create(&path).unwrap().address(),
-            load_or_create(&path).unwrap().address()
-        );
+        assert_eq!(load_or_create(&path).unwrap().address(), load_or_create(&path).unwrap().address());
         #[cfg(unix)]
-        assert_eq!(
-            std::os::unix::fs::MetadataExt::mode(&fs::metadata(&path).unwrap()) & 0o777,
-            0o600
-        );
+        assert_eq!(std::os::unix::fs::MetadataExt::mode(&fs::metadata(&path).unwrap()) & 0o777, 0o600);
     }
 
     #[test]
@@ -102,12 +92,7 @@ mod tests {
         );
 
         fs::write(&file, "torn").unwrap();
-        assert!(
-            load_or_create(file.path())
-                .unwrap_err()
-                .to_string()
-                .contains("restore it from a backup")
-        );
+        assert!(load_or_create(file.path()).unwrap_err().to_string().contains("restore it from a backup"));
         assert_eq!(fs::read(&file).unwrap(), b"torn");
     }
 }

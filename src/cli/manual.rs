@@ -21,9 +21,7 @@ pub(crate) fn run(Args { folder }: Args, mut command: clap::Command) -> anyhow::
         fs::create_dir_all(&completions)?;
         clap_mangen::generate_to(command.clone(), &pages)?;
         let mut shells = Shell::value_variants().iter();
-        shells.try_for_each(|shell| {
-            clap_complete::generate_to(*shell, &mut command, "lookout", &completions).map(drop)
-        })
+        shells.try_for_each(|shell| clap_complete::generate_to(*shell, &mut command, "lookout", &completions).map(drop))
     };
     write().with_context(|| format!("cannot write into {}", folder.display()))?;
     Ok(ExitCode::SUCCESS)

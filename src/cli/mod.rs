@@ -20,9 +20,7 @@ mod verify;
 
 use std::{io::IsTerminal, process::ExitCode};
 
-use clap::{
-    ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser,
-};
+use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser};
 use tracing_subscriber::EnvFilter;
 
 /// Checks that CDN nodes and Filecoin storage providers serve their content, and pays for proven checks.
@@ -86,27 +84,17 @@ pub(crate) fn usage(error: impl Into<anyhow::Error>) -> anyhow::Error {
 fn lenient(command: clap::Command) -> clap::Command {
     let is_switch = |arg: &clap::Arg| matches!(arg.get_action(), ArgAction::SetTrue);
     command
-        .mut_args(
-            |arg| if is_switch(&arg) { arg.value_parser(BoolishValueParser::new()) } else { arg },
-        )
+        .mut_args(|arg| if is_switch(&arg) { arg.value_parser(BoolishValueParser::new()) } else { arg })
         .mut_subcommands(lenient)
 }
 
 pub(crate) fn main() -> ExitCode {
-    let matches =
-        lenient(Cli::command()).get_matches_from(checker::arguments(std::env::args_os().collect()));
+    let matches = lenient(Cli::command()).get_matches_from(checker::arguments(std::env::args_os().collect()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     // devnet narrates for itself, and its services would talk over it.
-    let usual = if matches!(cli.command, Command::Devnet(_)) {
-        "error,lookout=warn"
-    } else {
-        "error,lookout=info"
-    };
+    let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_writer(std::io::stderr);
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
     // Left on, a log line that meets a full disk or a closed pipe ends the process with a panic.
     logs.log_internal_errors(false).with_ansi(std::io::stderr().is_terminal()).init();
 
@@ -121,11 +109,7 @@ pub(crate) fn main() -> ExitCode {
             return ExitCode::FAILURE;
         }
         for (index, line) in format!("{error:#}").lines().enumerate() {
-            eprintln!(
-                "{}{}",
-                if index == 0 { "error: " } else { "" },
-                lookout_proofs::printable(line)
-            );
+            eprintln!("{}{}", if index == 0 { "error: " } else { "" }, lookout_proofs::printable(line));
         }
         if error.is::<Usage>() { ExitCode::from(2) } else { ExitCode::FAILURE }
     })
@@ -136,14 +120,8 @@ mod tests {
     use super::*;
 
     fn check(command: &clap::Command) {
-        let (name, help) = (
-            command.get_name(),
-            command.get_after_help().map(ToString::to_string).unwrap_or_default(),
-        );
-        assert!(
-            help.contains("Example") && help.contains("lookout "),
-            "`{name} --help` has no example"
-        );
+        let (name, help) = (command.get_name(), command.get_after_help().map(ToString::to_string).unwrap_or_default());
+        assert!(help.contains("Example") && help.contains("lookout "), "`{name} --help` has no example");
         for flag in command.get_arguments().filter(|arg| !arg.is_positional()) {
             let variable = flag.get_env().unwrap_or_default().to_string_lossy();
             assert!(variable.starts_with("LOOKOUT_"), "{name} --{} has no variable", flag.get_id());

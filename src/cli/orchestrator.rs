@@ -8,9 +8,7 @@ use std::{
 
 use anyhow::{Context, anyhow, bail};
 use ipnet::IpNet;
-use lookout_orchestrator::{
-    Chain, Chainless, Config, Database, Mode, Orchestrator, StartError, Version,
-};
+use lookout_orchestrator::{Chain, Chainless, Config, Database, Mode, Orchestrator, StartError, Version};
 use lookout_proofs::{Address, Amount, Key, parse_signer};
 use serde_json::json;
 use url::Url;
@@ -53,13 +51,7 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',')]
     drand: Vec<Url>,
     /// Where to post changes of status and alerts.
-    #[arg(
-        long,
-        env = "LOOKOUT_WEBHOOK",
-        value_name = "URL",
-        value_delimiter = ',',
-        hide_env_values = true
-    )]
+    #[arg(long, env = "LOOKOUT_WEBHOOK", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     webhook: Vec<Url>,
     /// How long raw reports are kept after their period is settled [default: 7d].
     #[arg(long, env = "LOOKOUT_RETENTION", value_name = "TIME")]
@@ -113,13 +105,7 @@ struct ChainArgs {
     #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_signer, requires = "rpc")]
     contract: Option<Address>,
     /// A node of its chain. Give several to fail over.
-    #[arg(
-        long,
-        env = "LOOKOUT_RPC",
-        value_name = "URL",
-        value_delimiter = ',',
-        hide_env_values = true
-    )]
+    #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     rpc: Vec<Url>,
     /// The campaign to serve [default: 1].
     #[arg(long, env = "LOOKOUT_CAMPAIGN", value_name = "N")]
@@ -177,10 +163,7 @@ struct ProbeArgs {
 }
 
 fn socket(text: &str) -> Result<SocketAddr, &'static str> {
-    text.to_socket_addrs()
-        .ok()
-        .and_then(|mut found| found.next())
-        .ok_or("write it like 127.0.0.1:8080")
+    text.to_socket_addrs().ok().and_then(|mut found| found.next()).ok_or("write it like 127.0.0.1:8080")
 }
 
 fn network(text: &str) -> Result<IpNet, &'static str> {
@@ -215,21 +198,15 @@ impl Args {
         let Some(text) = &self.database else {
             return Ok(Database::Sqlite(folder.unwrap_or(Path::new(".")).join("orchestrator.db")));
         };
-        if let Some(file) = text.strip_prefix("sqlite://").or_else(|| text.strip_prefix("sqlite:"))
-        {
+        if let Some(file) = text.strip_prefix("sqlite://").or_else(|| text.strip_prefix("sqlite:")) {
             let file = file.split('?').next().filter(|file| !matches!(*file, "" | ":memory:"));
             return Ok(Database::Sqlite(
-                file.context(
-                    "--database needs a file after sqlite:, since reports must be durable",
-                )?
-                .into(),
+                file.context("--database needs a file after sqlite:, since reports must be durable")?.into(),
             ));
         }
         // The text may hold a password, so no error repeats it.
-        let url =
-            Url::parse(text).ok().filter(|url| matches!(url.scheme(), "postgres" | "postgresql"));
-        url.map(Database::Postgres)
-            .context("--database takes postgres://USER@HOST/NAME or sqlite:FILE")
+        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "postgres" | "postgresql"));
+        url.map(Database::Postgres).context("--database takes postgres://USER@HOST/NAME or sqlite:FILE")
     }
 
     fn mode(&self) -> anyhow::Result<Mode> {
@@ -248,8 +225,7 @@ impl Args {
             set(&mut chain.max_fee, given.max_fee);
             return Ok(Mode::Chain(chain));
         }
-        let mut chainless =
-            Chainless::new(local.targets.clone().context("give --targets or --contract")?);
+        let mut chainless = Chainless::new(local.targets.clone().context("give --targets or --contract")?);
         set(&mut chainless.round_seconds, local.round);
         if chainless.round_seconds == 0 {
             bail!("--round must be at least a second");
@@ -270,12 +246,9 @@ impl Args {
         let Self { clients, probes, .. } = self;
         (config.listen, config.quorum, config.drand, config.webhooks) =
             (self.listen, self.quorum, self.drand, self.webhook);
-        (config.admin_token, config.webhook_secret) =
-            (secret("LOOKOUT_ADMIN_TOKEN"), secret("LOOKOUT_WEBHOOK_SECRET"));
-        (config.allowed_checkers, config.trusted_proxies) =
-            (clients.allow_checker, clients.trusted_proxy);
-        (config.prober.allow_private, config.prober.references) =
-            (self.allow_private, probes.reference);
+        (config.admin_token, config.webhook_secret) = (secret("LOOKOUT_ADMIN_TOKEN"), secret("LOOKOUT_WEBHOOK_SECRET"));
+        (config.allowed_checkers, config.trusted_proxies) = (clients.allow_checker, clients.trusted_proxy);
+        (config.prober.allow_private, config.prober.references) = (self.allow_private, probes.reference);
         config.min_checker_version = clients.min_checker_version;
         set(&mut config.retention, self.retention.map(Into::into));
         set(&mut config.checkers_per_subnet, clients.checkers_per_subnet);
@@ -297,29 +270,22 @@ fn key(folder: Option<&Path>) -> anyhow::Result<Option<Key>> {
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (folder, json) = (args.folder().map_err(usage)?, args.json);
     if args.print_key {
-        let key = key(folder.as_deref())?.ok_or_else(|| {
-            usage(anyhow!("there is no key to print; set {KEY}, or give --data-dir"))
-        })?;
+        let key = key(folder.as_deref())?
+            .ok_or_else(|| usage(anyhow!("there is no key to print; set {KEY}, or give --data-dir")))?;
         let address = key.address().to_string();
-        if json {
-            output::json(&json!({"type": "key", "address": address}))
-        } else {
-            output::line(address)
-        }?;
+        if json { output::json(&json!({"type": "key", "address": address})) } else { output::line(address) }?;
         return Ok(ExitCode::SUCCESS);
     }
     let mut config = args.config(folder.as_deref()).map_err(usage)?;
     config.key = key(folder.as_deref())?;
 
     let stop = shutdown::on_signal()?;
-    let orchestrator =
-        match stop.run_until_cancelled(Orchestrator::start(config, stop.clone())).await {
-            None => return Ok(ExitCode::SUCCESS),
-            Some(Err(error @ StartError::Config(_))) => return Err(usage(error)),
-            Some(started) => started?,
-        };
-    let (url, address) =
-        (format!("http://{}", orchestrator.local_addr()), orchestrator.address().to_string());
+    let orchestrator = match stop.run_until_cancelled(Orchestrator::start(config, stop.clone())).await {
+        None => return Ok(ExitCode::SUCCESS),
+        Some(Err(error @ StartError::Config(_))) => return Err(usage(error)),
+        Some(started) => started?,
+    };
+    let (url, address) = (format!("http://{}", orchestrator.local_addr()), orchestrator.address().to_string());
     tracing::info!("orchestrator {address} is listening on {url}");
     if json {
         output::json(&json!({"type": "ready", "url": url, "address": address}))?;

@@ -18,12 +18,7 @@ use super::{key_file, output, shutdown};
 )]
 pub(crate) struct Args {
     /// Your own server, which each claimed CID is read from again.
-    #[arg(
-        long,
-        env = "LOOKOUT_UPSTREAM",
-        value_name = "ADDRESS",
-        required_unless_present = "print_key"
-    )]
+    #[arg(long, env = "LOOKOUT_UPSTREAM", value_name = "ADDRESS", required_unless_present = "print_key")]
     upstream: Option<Address>,
     /// http, bitswap or graphsync, where the address does not show it.
     #[arg(long, env = "LOOKOUT_PROTOCOL")]
@@ -61,10 +56,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let key = key_file::load_or_create(&path)?;
     let (signer, did) = (key.address().to_string(), key.did().to_owned());
     if !args.json {
-        output::line(format_args!(
-            "Register this as the target's signer: {signer}\nThe key is in {}",
-            path.display()
-        ))?;
+        output::line(format_args!("Register this as the target's signer: {signer}\nThe key is in {}", path.display()))?;
     }
     let Some(upstream) = args.upstream.filter(|_| !args.print_key) else {
         if args.json {
@@ -75,9 +67,8 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
 
     let stop = shutdown::on_signal()?;
     let listener = TcpListener::bind(args.listen).await;
-    let listener = listener.with_context(|| {
-        format!("cannot listen on {}; choose another with --listen", args.listen)
-    })?;
+    let listener =
+        listener.with_context(|| format!("cannot listen on {}; choose another with --listen", args.listen))?;
     let url = format!("http://{}/receipt", listener.local_addr()?);
     if args.json {
         output::json(&json!({"type": "ready", "signer": signer, "did": did, "url": url}))?;

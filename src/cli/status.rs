@@ -23,55 +23,45 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<ExitCode> {
     let folder = args.state.folder()?;
     let status = Status::read(&folder)?.with_context(|| {
-        format!("no checker has run on {}; start `lookout checker`, or name its folder with --state-dir", folder.display())
+        format!(
+            "no checker has run on {}; start `lookout checker`, or name its folder with --state-dir",
+            folder.display()
+        )
     })?;
     if args.json { output::json(&status) } else { show(&status) }?;
     Ok(ExitCode::SUCCESS)
 }
 
 fn show(status: &Status) -> std::io::Result<()> {
-    let field =
-        |name: &str, value: &str| output::line(format_args!("{name:9}{}", printable(value)));
+    let field = |name: &str, value: &str| output::line(format_args!("{name:9}{}", printable(value)));
     let (checks, state) = (status.checks, if status.running { "running" } else { "not running" });
     field("checker", &format!("{} ({state})", status.checker))?;
     field("wallet", &status.wallet)?;
     status.page.iter().try_for_each(|url| field("page", url))?;
     status.waiting.iter().try_for_each(|what| field("waiting", what))?;
     status.problems.iter().try_for_each(|problem| field("problem", problem))?;
-    let outcomes =
-        format!("{} ok, {} failed, {} inconclusive", checks.ok, checks.failed, checks.inconclusive);
+    let outcomes = format!("{} ok, {} failed, {} inconclusive", checks.ok, checks.failed, checks.inconclusive);
     field("checks", &format!("{} ({outcomes})", checks.total()))?;
     field("fetched", &format!("{} today", HumanBytes(status.bytes_today)))?;
-    status
-        .earnings
-        .rows()
-        .try_for_each(|(name, amount, meaning)| field(name, &format!("{amount} ({meaning})")))?;
+    status.earnings.rows().try_for_each(|(name, amount, meaning)| field(name, &format!("{amount} ({meaning})")))?;
     if status.periods.is_empty() {
         return Ok(());
     }
 
     output::line("")?;
     let rows = status.periods.iter().map(|period| {
-        let [number, done, receipted, unsent] = [
-            period.period,
-            period.checks.total(),
-            period.receipted.into(),
-            period.undelivered.into(),
-        ]
-        .map(|n| n.to_string());
+        let [number, done, receipted, unsent] =
+            [period.period, period.checks.total(), period.receipted.into(), period.undelivered.into()]
+                .map(|n| n.to_string());
         [number, period.stage.to_string(), done, receipted, unsent, period.amount.to_string()]
     });
     output::table(["period", "stage", "checks", "receipted", "unreported", "earnings"], rows)?;
 
     let unpaid = status.periods.iter().flat_map(|period| {
-        period.unpaid.iter().map(|why| {
-            [
-                period.period.to_string(),
-                why.count.to_string(),
-                why.reason.clone(),
-                why.message.clone(),
-            ]
-        })
+        period
+            .unpaid
+            .iter()
+            .map(|why| [period.period.to_string(), why.count.to_string(), why.reason.clone(), why.message.clone()])
     });
     let unpaid: Vec<_> = unpaid.collect();
     if unpaid.is_empty() {

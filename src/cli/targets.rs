@@ -69,13 +69,9 @@ fn import_with(
     most: usize,
     mut each: impl FnMut(&Row) -> io::Result<()>,
 ) -> anyhow::Result<(Vec<Listed>, Summary)> {
-    let file = File::open(path)
-        .with_context(|| format!("cannot open {}", path.display()))
-        .map_err(usage)?;
+    let file = File::open(path).with_context(|| format!("cannot open {}", path.display())).map_err(usage)?;
     let style = ProgressStyle::with_template("Reading {wide_bar} {bytes}/{total_bytes}")?;
-    let bar = ProgressBar::new(file.metadata()?.len())
-        .with_style(style)
-        .with_finish(ProgressFinish::AndClear);
+    let bar = ProgressBar::new(file.metadata()?.len()).with_style(style).with_finish(ProgressFinish::AndClear);
     let read = target_file::read_first_targets(bar.wrap_read(file), most, |row| Ok(each(row)?));
     drop(bar);
     let (listed, summary) = read.with_context(|| path.display().to_string()).map_err(usage)?;
@@ -119,11 +115,7 @@ fn show_targets(path: &Path) -> anyhow::Result<()> {
             target.protocol.map_or("any", Protocol::as_str).to_owned(),
             target.scope.to_string(),
             target.signer.map_or("referee".to_owned(), |signer| signer.to_string()),
-            if target.content.size > 1 {
-                format!("{first} and {} more", target.content.size - 1)
-            } else {
-                first
-            },
+            if target.content.size > 1 { format!("{first} and {} more", target.content.size - 1) } else { first },
         ]
     });
     output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CONTENT"], rows)?;

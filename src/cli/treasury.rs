@@ -25,7 +25,8 @@ use super::{
 /// Look-ups at once, which a public RPC node bears.
 const CONCURRENT_READS: usize = 8;
 
-const EXAMPLE: &str = "Example:\n  lookout treasury pay payouts.csv --network mainnet --contract 0x... --keystore treasury.json";
+const EXAMPLE: &str =
+    "Example:\n  lookout treasury pay payouts.csv --network mainnet --contract 0x... --keystore treasury.json";
 
 /// Pay checkers from a treasury.
 #[derive(clap::Args)]
@@ -57,9 +58,7 @@ type Outcome = Result<Landed, Revert>;
 pub(crate) async fn run(
     Args { action: Action::Pay { file, json, contract, payer } }: Args,
 ) -> anyhow::Result<ExitCode> {
-    let list = read(&file)
-        .with_context(|| format!("{} is no payout list", file.display()))
-        .map_err(usage)?;
+    let list = read(&file).with_context(|| format!("{} is no payout list", file.display())).map_err(usage)?;
     let (sender, _) = payer.sender(&contract.connect().await?).await?;
     let due = unpaid(&sender, &list).await?;
     let calls: Vec<Call> = due.iter().map(|at| Call::payout(&list[*at])).collect();
@@ -68,29 +67,18 @@ pub(crate) async fn run(
         let quote = sender.quote(&calls).await?;
         if quote.refused.iter().any(|(_, revert)| *revert == Revert::Unaffordable) {
             let total: Amount = calls.iter().map(Call::value).sum();
-            bail!(
-                "nothing was sent: {} holds {}, and the list needs {total} and gas",
-                sender.address(),
-                quote.balance
-            );
+            bail!("nothing was sent: {} holds {}, and the list needs {total} and gas", sender.address(), quote.balance);
         }
         // Only what the user saw in the quote is sent.
         let refused: HashSet<usize> = quote.refused.iter().map(|(at, _)| *at).collect();
         let (places, calls): (Vec<_>, Vec<_>) =
             calls.into_iter().enumerate().filter(|(at, _)| !refused.contains(at)).unzip();
         if !calls.is_empty() {
-            let what = format!(
-                "Make {}, of the {} in {}.",
-                count(calls.len(), "payment"),
-                list.len(),
-                file.display()
-            );
+            let what = format!("Make {}, of the {} in {}.", count(calls.len(), "payment"), list.len(), file.display());
             payer.confirm(&what, sender.address(), &quote)?;
         }
-        let sent = sender
-            .send(&calls)
-            .await
-            .context("not all is paid yet; run this again, and nobody is paid twice")?;
+        let sent =
+            sender.send(&calls).await.context("not all is paid yet; run this again, and nobody is paid twice")?;
         let refused = quote.refused.into_iter().map(|(at, revert)| (at, Err(revert)));
         for (at, outcome) in places.into_iter().zip(sent).chain(refused) {
             outcomes[due[at]] = outcome;
@@ -108,24 +96,16 @@ fn read(path: &Path) -> anyhow::Result<Vec<Payout>> {
     } else {
         let header = text.lines().next().unwrap_or_default();
         if !text.trim().is_empty() && !header.contains("amount") {
-            bail!(
-                "its first line should name the columns orchestrator, period, payout, checks and amount"
-            );
+            bail!("its first line should name the columns orchestrator, period, payout, checks and amount");
         }
         let mut reader = csv::ReaderBuilder::new();
         reader.trim(csv::Trim::All).delimiter(if header.contains(';') { b';' } else { b',' });
         reader.from_reader(text.as_bytes()).deserialize().collect::<Result<_, _>>()?
     };
     let mut seen = HashSet::new();
-    if let Some(twice) = list
-        .iter()
-        .find(|line: &&Payout| !seen.insert((line.orchestrator, line.period, line.payout)))
+    if let Some(twice) = list.iter().find(|line: &&Payout| !seen.insert((line.orchestrator, line.period, line.payout)))
     {
-        bail!(
-            "{} stands twice for period {}, and only one would be paid; add them up",
-            twice.payout,
-            twice.period
-        );
+        bail!("{} stands twice for period {}, and only one would be paid; add them up", twice.payout, twice.period);
     }
     Ok(list.into_iter().filter(|line| line.amount > Amount::ZERO).collect())
 }
@@ -134,14 +114,11 @@ fn read(path: &Path) -> anyhow::Result<Vec<Payout>> {
 async fn unpaid(sender: &Sender, list: &[Payout]) -> anyhow::Result<Vec<usize>> {
     let is_paid = |line| async move {
         match Call::payout(line) {
-            Call::Transfer { once, .. } => {
-                sender.contract().is_transferred(sender.address(), once).await
-            }
+            Call::Transfer { once, .. } => sender.contract().is_transferred(sender.address(), once).await,
             _ => Ok(false),
         }
     };
-    let paid: Vec<bool> =
-        stream::iter(list).map(is_paid).buffered(CONCURRENT_READS).try_collect().await?;
+    let paid: Vec<bool> = stream::iter(list).map(is_paid).buffered(CONCURRENT_READS).try_collect().await?;
     Ok((0..list.len()).filter(|at| !paid[*at]).collect())
 }
 
@@ -154,8 +131,7 @@ fn report(list: &[Payout], outcomes: &[Outcome], json: bool) -> anyhow::Result<E
             Err(_) => ("failed", &mut failed),
         };
         *tally += 1;
-        let reason =
-            outcome.as_ref().err().filter(|revert| !revert.is_done()).map(Revert::to_string);
+        let reason = outcome.as_ref().err().filter(|revert| !revert.is_done()).map(Revert::to_string);
         let transaction = outcome.as_ref().ok().map(|landed| landed.transaction);
         total = total + transaction.map_or(Amount::ZERO, |_| line.amount);
         if json {

@@ -18,17 +18,10 @@ const UNITS: [(&str, u64); 10] = [
 /// A number of bytes above zero, such as `500MB` or `16 MiB`.
 pub(super) fn size(text: &str) -> Result<u64, &'static str> {
     let text = text.trim();
-    let (digits, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()));
-    let bytes = digits
-        .parse::<u64>()
-        .ok()
-        .zip(unit)
-        .and_then(|(number, (_, unit))| number.checked_mul(*unit));
-    bytes
-        .filter(|bytes| *bytes > 0)
-        .ok_or("write a whole number above zero and a unit, such as 500MB or 16MiB")
+    let bytes = digits.parse::<u64>().ok().zip(unit).and_then(|(number, (_, unit))| number.checked_mul(*unit));
+    bytes.filter(|bytes| *bytes > 0).ok_or("write a whole number above zero and a unit, such as 500MB or 16MiB")
 }
 
 /// A duration such as `90`, `90s` or `2h`, in whole seconds.
@@ -36,8 +29,7 @@ pub(super) fn seconds(text: &str) -> Result<u32, String> {
     if let Ok(seconds) = text.parse() {
         return Ok(seconds);
     }
-    let duration = humantime::parse_duration(text)
-        .map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
+    let duration = humantime::parse_duration(text).map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
     let whole = u32::try_from(duration.as_secs()).ok().filter(|_| duration.subsec_nanos() == 0);
     whole.ok_or_else(|| "use whole seconds, up to 136 years".into())
 }

@@ -41,9 +41,7 @@ struct Sound<'a> {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let unreadable = |error| {
-        usage(anyhow::Error::from(error).context(format!("cannot read {}", args.file.display())))
-    };
+    let unreadable = |error| usage(anyhow::Error::from(error).context(format!("cannot read {}", args.file.display())));
     let checked = match args.file.to_str() {
         Some("-") => verify(io::stdin().lock()),
         _ => verify(BufReader::new(File::open(&args.file).map_err(unreadable)?)),
@@ -60,9 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<ExitCode> {
     match (&checked, args.json) {
         (Ok(found), true) => output::json(&Sound { found })?,
         (Ok(found), false) => show(found)?,
-        (Err(problem), true) => {
-            output::json(&json!({"type": "unsound", "problem": problem.to_string()}))?
-        }
+        (Err(problem), true) => output::json(&json!({"type": "unsound", "problem": problem.to_string()}))?,
         (Err(_), false) => {}
     }
     checked.map(|_| ExitCode::SUCCESS).context("the export does not hold")
@@ -70,16 +66,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 fn show(found: &Verified) -> io::Result<()> {
     let Verified { orchestrator, period, rounds, reports, late, receipts, .. } = found;
-    output::line(format_args!(
-        "Period {period}, signed by the orchestrator {orchestrator}, holds."
-    ))?;
+    output::line(format_args!("Period {period}, signed by the orchestrator {orchestrator}, holds."))?;
     output::line(format_args!(
         "{reports} reports in {rounds} rounds: {receipts} have a receipt, and {late} came late.\n"
     ))?;
     let verdicts = found.verdicts.iter().map(|(name, rounds)| {
-        let [up, degraded, down, unknown] =
-            [Status::Up, Status::Degraded, Status::Down, Status::Unknown]
-                .map(|status| rounds.get(&status).unwrap_or(&0).to_string());
+        let [up, degraded, down, unknown] = [Status::Up, Status::Degraded, Status::Down, Status::Unknown]
+            .map(|status| rounds.get(&status).unwrap_or(&0).to_string());
         [name.clone(), up, degraded, down, unknown]
     });
     output::table(["target", "up", "degraded", "down", "unknown"], verdicts)?;

@@ -17,10 +17,7 @@ const CHUNK_BYTES: usize = 32 * 1024;
 
 pub(super) async fn load(car: Option<&Path>) -> anyhow::Result<(Store, ContentList)> {
     let store = match car {
-        Some(path) => read(path)
-            .await
-            .with_context(|| format!("cannot serve {}", path.display()))
-            .map_err(usage)?,
+        Some(path) => read(path).await.with_context(|| format!("cannot serve {}", path.display())).map_err(usage)?,
         None => (0..FILES).fold(Store::default(), |mut store, seed| {
             store.add_file_in_chunks(seed, FILE_BYTES, CHUNK_BYTES);
             store
@@ -34,15 +31,10 @@ pub(super) async fn load(car: Option<&Path>) -> anyhow::Result<(Store, ContentLi
 async fn read(path: &Path) -> anyhow::Result<Store> {
     let store = Store::from_car_file(path)?;
     ensure!(!store.roots().is_empty(), "its header names no root; export it again with one");
-    let (gateway, prober) =
-        (Gateway::start(store.clone()).await?, Prober::new(super::prober_config()?));
+    let (gateway, prober) = (Gateway::start(store.clone()).await?, Prober::new(super::prober_config()?));
     for root in store.roots() {
-        if let Some(failure) =
-            prober.probe(&Request::new(*root, [gateway.address()], Scope::All)).await.failure
-        {
-            bail!(
-                "even a healthy target would not pass with {root} ({failure}); use a CAR that holds the whole DAG"
-            );
+        if let Some(failure) = prober.probe(&Request::new(*root, [gateway.address()], Scope::All)).await.failure {
+            bail!("even a healthy target would not pass with {root} ({failure}); use a CAR that holds the whole DAG");
         }
     }
     Ok(store)

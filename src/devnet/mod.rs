@@ -62,19 +62,14 @@ type Tasks = JoinSet<anyhow::Result<()>>;
 
 /// Plays until the summary, or with `keep` until `stop`. Tells whether it came to the summary.
 pub(crate) async fn run(options: Options, stop: CancellationToken) -> anyhow::Result<bool> {
-    let folder = tempfile::Builder::new()
-        .prefix("lookout-devnet-")
-        .tempdir()
-        .context("cannot make a temporary folder")?;
+    let folder =
+        tempfile::Builder::new().prefix("lookout-devnet-").tempdir().context("cannot make a temporary folder")?;
     let (mut tasks, mut summarised) = (Tasks::new(), false);
     let stop = stop.child_token();
-    let played = stop
-        .run_until_cancelled(play(&options, folder.path(), &mut tasks, &stop, &mut summarised))
-        .await;
+    let played = stop.run_until_cancelled(play(&options, folder.path(), &mut tasks, &stop, &mut summarised)).await;
     stop.cancel();
     // The services must let go of the folder before it is removed.
-    let _ =
-        tokio::time::timeout(3 * TICK, async { while tasks.join_next().await.is_some() {} }).await;
+    let _ = tokio::time::timeout(3 * TICK, async { while tasks.join_next().await.is_some() {} }).await;
     played.transpose().map(|_| summarised)
 }
 
@@ -96,18 +91,15 @@ async fn play(
 
     let referee = anvil.funded_key().await?;
     let settings = settings(&referee);
-    let sponsor =
-        Sender::new(contract.clone(), anvil.funded_key().await?, MemoryStorage::default());
+    let sponsor = Sender::new(contract.clone(), anvil.funded_key().await?, MemoryStorage::default());
     sponsor.send_one(Call::Create { settings: settings.clone(), funds: FUNDS }).await?;
     let listed = targets.iter().map(|running| running.target.clone()).collect();
     sponsor.send_one(Call::SetTargets { campaign: CAMPAIGN, targets: listed }).await?;
 
     let mut chain = Chain::new(contract.address(), [anvil.url().clone()]);
     chain.last_period = (!options.keep).then_some(options.periods);
-    let mut config = lookout_orchestrator::Config::new(
-        Database::Sqlite(folder.join("orchestrator.db")),
-        Mode::Chain(chain),
-    );
+    let mut config =
+        lookout_orchestrator::Config::new(Database::Sqlite(folder.join("orchestrator.db")), Mode::Chain(chain));
     config.listen = (Ipv4Addr::LOCALHOST, 0).into();
     config.key = Some(referee);
     config.drand = vec![drand.url()];
@@ -117,8 +109,7 @@ async fn play(
     tasks.spawn(orchestrator.stopped().map(Ok));
 
     let http = lookout_retrieval::http_client(true)?;
-    let network =
-        Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator };
+    let network = Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator };
     network.publish(&list).await?;
     narrator.ready(anvil.url(), &network.orchestrator, network.contract.address())?;
     let checkers = checkers::start(&network, &anvil, folder, tasks, stop).await?;
@@ -183,28 +174,15 @@ impl Network {
         let url = self.orchestrator.join(&format!("{}/{}", route::LISTS, list.root().root))?;
         let body: String = list.iter().map(|cid| format!("{cid}\n")).collect();
         until("the orchestrator to take the content list", || async {
-            Ok(self
-                .http
-                .put(url.clone())
-                .body(body.clone())
-                .send()
-                .await?
-                .status()
-                .is_success()
-                .then_some(()))
+            Ok(self.http.put(url.clone()).body(body.clone()).send().await?.status().is_success().then_some(()))
         })
         .await
     }
 
     /// The period, once it is open and `holds` is true of it.
-    async fn period(
-        &self,
-        number: u64,
-        holds: impl Fn(&PeriodState) -> bool,
-    ) -> anyhow::Result<PeriodState> {
+    async fn period(&self, number: u64, holds: impl Fn(&PeriodState) -> bool) -> anyhow::Result<PeriodState> {
         let what = format!("period {number} to go on");
-        until(&what, || async { Ok(self.contract.period(CAMPAIGN, number).await?.filter(&holds)) })
-            .await
+        until(&what, || async { Ok(self.contract.period(CAMPAIGN, number).await?.filter(&holds)) }).await
     }
 }
 
@@ -232,7 +210,6 @@ fn now() -> u64 {
 }
 
 async fn sleep_until(time: u64) {
-    let wait =
-        (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
+    let wait = (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
     tokio::time::sleep(wait.unwrap_or_default()).await;
 }

@@ -50,34 +50,24 @@ impl Narrator {
     pub(super) fn say(self, phase: &str, message: impl Display) -> io::Result<()> {
         match (self.json, phase) {
             (true, "setup") => Ok(()),
-            (true, _) => output::json(
-                &json!({"type": "phase", "phase": phase, "message": message.to_string()}),
-            ),
-            (false, _) => output::line(format_args!(
-                "{:5.1}s  {phase:9}  {message}",
-                self.began.elapsed().as_secs_f32()
-            )),
+            (true, _) => output::json(&json!({"type": "phase", "phase": phase, "message": message.to_string()})),
+            (false, _) => {
+                output::line(format_args!("{:5.1}s  {phase:9}  {message}", self.began.elapsed().as_secs_f32()))
+            }
         }
     }
 
     pub(super) fn ready(self, rpc: &Url, orchestrator: &Url, contract: Address) -> io::Result<()> {
         let [rpc, orchestrator] = [rpc, orchestrator].map(|url| url.as_str().trim_end_matches('/'));
         if self.json {
-            return output::json(&Ready {
-                rpc,
-                orchestrator,
-                contract: contract.to_string(),
-                campaign: CAMPAIGN,
-            });
+            return output::json(&Ready { rpc, orchestrator, contract: contract.to_string(), campaign: CAMPAIGN });
         }
         self.say("setup", format_args!("Contract {contract} at {rpc}"))?;
         self.say("setup", format_args!("Dashboard at {orchestrator}"))
     }
 
     pub(super) fn keeping(self, orchestrator: &Url) {
-        eprintln!(
-            "\nThe network keeps running, with its dashboard at {orchestrator}. Ctrl-C stops it."
-        );
+        eprintln!("\nThe network keeps running, with its dashboard at {orchestrator}. Ctrl-C stops it.");
     }
 
     /// Tells periods from their opening to their close, and gives the statuses after the last one's last round.
@@ -89,38 +79,29 @@ impl Narrator {
         periods: u64,
     ) -> anyhow::Result<Statuses> {
         let (count, bond) = (checkers.len(), settings.bond);
-        self.say("join", format_args!("{count} checkers join with a bond of {bond}; the honest have no gas, and use the relay"))?;
-        let told =
-            futures::stream::iter(1..=periods).map(|number| self.tell(network, checkers, number));
+        self.say(
+            "join",
+            format_args!("{count} checkers join with a bond of {bond}; the honest have no gas, and use the relay"),
+        )?;
+        let told = futures::stream::iter(1..=periods).map(|number| self.tell(network, checkers, number));
         // A period is still being settled while the next two run.
         told.buffered(3).try_fold(Statuses::new(), |_, last| async { Ok(last) }).await
     }
 
-    async fn tell(
-        self,
-        network: &Network,
-        checkers: &[Checker],
-        number: u64,
-    ) -> anyhow::Result<Statuses> {
+    async fn tell(self, network: &Network, checkers: &[Checker], number: u64) -> anyhow::Result<Statuses> {
         let opened = network.period(number, |_| true).await?;
         let period = &opened.period;
         let Period { slots, rounds, draws, .. } = *period;
         self.say(
             "open",
-            format_args!(
-                "Period {number} gives each checker {slots} slots, and reserves {}",
-                opened.reserve
-            ),
+            format_args!("Period {number} gives each checker {slots} slots, and reserves {}", opened.reserve),
         )?;
         for round in 0..rounds {
             sleep_until(period.round_start(round)).await;
             let beacon = period.beacon_round(round);
             self.say(
                 "check",
-                format_args!(
-                    "Round {} of {rounds}: beacon {beacon} picks each job's target and CID",
-                    round + 1
-                ),
+                format_args!("Round {} of {rounds}: beacon {beacon} picks each job's target and CID", round + 1),
             )?;
         }
 
@@ -129,52 +110,30 @@ impl Narrator {
         let (up, down) = (count(Status::Up), count(Status::Down));
         self.say(
             "verdict",
-            format_args!(
-                "The referee has judged every round: of {} targets, {up} up and {down} down",
-                statuses.len()
-            ),
+            format_args!("The referee has judged every round: of {} targets, {up} up and {down} down", statuses.len()),
         )?;
 
         sleep_until(period.commit_by).await;
         let committed = commitments(network, checkers, number).await?;
         let checks: u32 = committed.iter().flatten().map(|commitment| commitment.root.count).sum();
         let roots = committed.iter().flatten().count();
-        self.say(
-            "commit",
-            format_args!("{roots} Merkle roots are on chain, claiming {checks} checks"),
-        )?;
+        self.say("commit", format_args!("{roots} Merkle roots are on chain, claiming {checks} checks"))?;
 
         network.period(number, |state| state.challenge.is_some() || state.closed).await?;
-        self.say(
-            "challenge",
-            format_args!("Beacon {} draws {draws} leaves of each root", period.challenge_beacon),
-        )?;
+        self.say("challenge", format_args!("Beacon {} draws {draws} leaves of each root", period.challenge_beacon))?;
 
         let closed = network.period(number, |state| state.closed).await?;
-        let proven = commitments(network, checkers, number)
-            .await?
-            .into_iter()
-            .flatten()
-            .filter(|found| found.proven)
-            .count();
+        let proven =
+            commitments(network, checkers, number).await?.into_iter().flatten().filter(|found| found.proven).count();
         self.say("prove", format_args!("{proven} of {roots} roots were proven in time"))?;
         let payouts: Vec<Address> = checkers.iter().map(|checker| checker.payout).collect();
         let all_paid = || async {
-            Ok(network
-                .contract
-                .accounts(&payouts)
-                .await?
-                .iter()
-                .all(|account| account.owed.0 == 0)
-                .then_some(()))
+            Ok(network.contract.accounts(&payouts).await?.iter().all(|account| account.owed.0 == 0).then_some(()))
         };
         until("the payments", all_paid).await?;
         self.say(
             "pay",
-            format_args!(
-                "Period {number} is paid and closed; {} goes back to the campaign",
-                closed.reserve
-            ),
+            format_args!("Period {number} is paid and closed; {} goes back to the campaign", closed.reserve),
         )?;
         Ok(statuses)
     }
@@ -191,23 +150,13 @@ pub(super) async fn commitments(
 }
 
 /// The statuses once the period's last round is judged.
-async fn statuses(
-    network: &Network,
-    period: &Period,
-    checkers: &[Checker],
-) -> anyhow::Result<Statuses> {
-    let client =
-        lookout_checker::client::Client::new(network.http.clone(), network.orchestrator.clone());
-    let query = RulingsQuery {
-        checker: checkers[0].address,
-        period: period.number,
-        from_round: period.rounds - 1,
-    };
+async fn statuses(network: &Network, period: &Period, checkers: &[Checker]) -> anyhow::Result<Statuses> {
+    let client = lookout_checker::client::Client::new(network.http.clone(), network.orchestrator.clone());
+    let query = RulingsQuery { checker: checkers[0].address, period: period.number, from_round: period.rounds - 1 };
     until("the last round's verdicts", || async {
         Ok((client.rulings(&query).await?.next_round == period.rounds).then_some(()))
     })
     .await?;
-    let listed: Targets =
-        network.http.get(network.orchestrator.join("/v1/targets")?).send().await?.json().await?;
+    let listed: Targets = network.http.get(network.orchestrator.join("/v1/targets")?).send().await?.json().await?;
     Ok(listed.targets.into_iter().map(|target| (target.name, target.status)).collect())
 }

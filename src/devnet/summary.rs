@@ -52,16 +52,13 @@ pub(super) async fn read(
 ) -> anyhow::Result<Summary> {
     let mut rows = Vec::new();
     for checker in checkers {
-        let (paid, payout) =
-            (network.contract.rpc().balance(checker.payout).await?, checker.payout.to_string());
+        let (paid, payout) = (network.contract.rpc().balance(checker.payout).await?, checker.payout.to_string());
         let (behaviour, checker) = (checker.behaviour(), checker.address.to_string());
         rows.push(CheckerRow { behaviour, checker, payout, committed: 0, proven: 0, paid });
     }
     for period in 1..=periods {
-        for (row, commitment) in rows.iter_mut().zip(commitments(network, checkers, period).await?)
-        {
-            let count =
-                |commitment: lookout_contracts::CommitmentState| u64::from(commitment.root.count);
+        for (row, commitment) in rows.iter_mut().zip(commitments(network, checkers, period).await?) {
+            let count = |commitment: lookout_contracts::CommitmentState| u64::from(commitment.root.count);
             row.committed += commitment.map_or(0, count);
             row.proven += commitment.filter(|commitment| commitment.proven).map_or(0, count);
         }
@@ -83,10 +80,8 @@ impl Summary {
         }
         output::line("")?;
         let targets = self.targets.into_iter().map(|row| {
-            let (protocol, witness) = (
-                row.protocol.map_or("", Protocol::as_str),
-                if row.sidecar { "sidecar" } else { "referee" },
-            );
+            let (protocol, witness) =
+                (row.protocol.map_or("", Protocol::as_str), if row.sidecar { "sidecar" } else { "referee" });
             [&row.name, row.behaviour, protocol, witness, row.status.as_str()].map(str::to_owned)
         });
         output::table(["TARGET", "BEHAVIOUR", "PROTOCOL", "WITNESS", "VERDICT"], targets)?;
@@ -101,9 +96,6 @@ impl Summary {
             ]
         });
         output::table(["CHECKER", "PAYOUT ADDRESS", "COMMITTED", "PROVEN", "PAID"], checkers)?;
-        output::line(format_args!(
-            "\nA proven check pays {}. PAID is the address's balance on chain.",
-            self.price
-        ))
+        output::line(format_args!("\nA proven check pays {}. PAID is the address's balance on chain.", self.price))
     }
 }

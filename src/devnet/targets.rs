@@ -54,8 +54,7 @@ pub(super) async fn start(
             content: list.root(),
         };
         if sidecar {
-            let mut config =
-                lookout_provider::Config::new(Key::generate(rand::random), address.parse()?);
+            let mut config = lookout_provider::Config::new(Key::generate(rand::random), address.parse()?);
             config.protocol = Some(protocol);
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
             target.signer = Some(config.key.address());

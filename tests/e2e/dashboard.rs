@@ -59,8 +59,7 @@ async fn gateway(store: &Store, health: Health) -> Gateway {
 async fn hostile_provider() -> String {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = format!("http://{}", listener.local_addr().unwrap());
-    let router =
-        Router::new().fallback(async || (StatusCode::INTERNAL_SERVER_ERROR, HOSTILE_MESSAGE));
+    let router = Router::new().fallback(async || (StatusCode::INTERNAL_SERVER_ERROR, HOSTILE_MESSAGE));
     tokio::spawn(axum::serve(listener, router).into_future());
     address
 }
@@ -76,10 +75,8 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
     let folder = temporary.path();
     let mut store = Store::default();
     let cid = store.add_file(1, 1000).to_string();
-    let (most, edge) =
-        (gateway(&store, Health::Healthy).await, gateway(&store, Health::Healthy).await);
-    let (offline, corrupt) =
-        (gateway(&store, Health::Offline).await, gateway(&store, Health::Corrupt).await);
+    let (most, edge) = (gateway(&store, Health::Healthy).await, gateway(&store, Health::Healthy).await);
+    let (offline, corrupt) = (gateway(&store, Health::Offline).await, gateway(&store, Health::Corrupt).await);
 
     let mut targets = vec![
         ("edge".to_owned(), edge.address()),
@@ -90,29 +87,16 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
     ];
     let plain = (0..PLAIN_TARGETS).map(|number| format!("node-{number:02}"));
     targets.extend(plain.chain(ODD_NAMES.map(str::to_owned)).map(|name| (name, most.address())));
-    let rows = targets
-        .iter()
-        .map(|(name, address)| json!({ "target": name, "address": address, "cid": cid }));
+    let rows = targets.iter().map(|(name, address)| json!({ "target": name, "address": address, "cid": cid }));
     let file = folder.join("targets.json");
     fs::write(&file, Value::from_iter(rows).to_string()).unwrap();
 
     let (listen, data) = (fixed_address(), folder.join("data"));
     let url = format!("http://{listen}");
-    let places = [
-        "--listen",
-        &listen,
-        "--targets",
-        file.to_str().unwrap(),
-        "--data-dir",
-        data.to_str().unwrap(),
-    ];
+    let places = ["--listen", &listen, "--targets", file.to_str().unwrap(), "--data-dir", data.to_str().unwrap()];
     let settings = ["--round", "4s", "--period", "12s", "--treasury", "12", "--allow-private"];
-    let mut orchestrator = Process::start(
-        folder,
-        "orchestrator",
-        &[&["orchestrator"], &places[..], &settings].concat(),
-        &[],
-    );
+    let mut orchestrator =
+        Process::start(folder, "orchestrator", &[&["orchestrator"], &places[..], &settings].concat(), &[]);
     eventually("the orchestrator", async || get(&format!("{url}/v1/summary")).await).await;
 
     let scene = json!({
@@ -124,17 +108,8 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
     let _checkers = [0, 1, 2].map(|number| {
         let name = format!("checker-{number}");
         let home = folder.join(&name).into_os_string();
-        let env = [
-            ("FIL_WALLET_ADDRESS", payout(number).into()),
-            ("STATE_ROOT", home.clone()),
-            ("CACHE_ROOT", home),
-        ];
-        Process::start(
-            folder,
-            &name,
-            &["checker", "--orchestrator", &url, "--allow-private", "--no-page"],
-            &env,
-        )
+        let env = [("FIL_WALLET_ADDRESS", payout(number).into()), ("STATE_ROOT", home.clone()), ("CACHE_ROOT", home)];
+        Process::start(folder, &name, &["checker", "--orchestrator", &url, "--allow-private", "--no-page"], &env)
     });
     script.asks("take_edge_offline").await;
     edge.set(Health::Offline).await.unwrap();
@@ -151,17 +126,10 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
 async fn on_chain_it_shows_commit_challenge_proof_and_payment() {
     let _turn = BROWSER.lock().await;
     let folder = tempfile::tempdir().unwrap();
-    let devnet = Process::start(
-        folder.path(),
-        "devnet",
-        &["devnet", "--periods", "1", "--keep", "--json"],
-        &[],
-    );
+    let devnet = Process::start(folder.path(), "devnet", &["devnet", "--periods", "1", "--keep", "--json"], &[]);
     let (ready, summary) = (devnet.event("ready").await, devnet.event("summary").await);
     let checkers = summary["checkers"].as_array().unwrap();
-    let checker = |behaviour: &str| {
-        checkers.iter().find(|checker| checker["behaviour"] == behaviour).unwrap()
-    };
+    let checker = |behaviour: &str| checkers.iter().find(|checker| checker["behaviour"] == behaviour).unwrap();
     let scene = json!({
         "url": ready["orchestrator"].as_str().unwrap().trim_end_matches('/'), "contract": ready["contract"],
         "honest": checker("honest"), "padding": checker("padding"),

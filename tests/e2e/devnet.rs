@@ -30,13 +30,10 @@ async fn the_honest_are_paid_on_chain_and_no_cheat_is_paid_or_moves_a_verdict() 
     let mut behaviours = BTreeSet::new();
     for checker in summary["checkers"].as_array().unwrap() {
         let (committed, paid) = (checker["committed"].as_u64().unwrap(), amount(&checker["paid"]));
-        let balance =
-            rpc.balance(checker["payout"].as_str().unwrap().parse().unwrap()).await.unwrap();
+        let balance = rpc.balance(checker["payout"].as_str().unwrap().parse().unwrap()).await.unwrap();
         match checker["behaviour"].as_str().unwrap() {
             "honest" => assert!(
-                committed >= 20
-                    && paid == amount(&summary["price"]).times(committed)
-                    && balance >= paid,
+                committed >= 20 && paid == amount(&summary["price"]).times(committed) && balance >= paid,
                 "{checker}"
             ),
             "padding" => assert_eq!((committed, paid, balance), (30, Amount::ZERO, Amount::ZERO)),
@@ -46,20 +43,11 @@ async fn the_honest_are_paid_on_chain_and_no_cheat_is_paid_or_moves_a_verdict() 
         }
         behaviours.insert(checker["behaviour"].as_str().unwrap());
     }
-    assert_eq!(
-        Vec::from_iter(behaviours),
-        ["always_down", "caching", "honest", "inventing", "padding"]
-    );
+    assert_eq!(Vec::from_iter(behaviours), ["always_down", "caching", "honest", "inventing", "padding"]);
     for target in summary["targets"].as_array().unwrap() {
-        assert_eq!(
-            target["status"],
-            if target["behaviour"] == "healthy" { "up" } else { "down" },
-            "{target}"
-        );
+        assert_eq!(target["status"], if target["behaviour"] == "healthy" { "up" } else { "down" }, "{target}");
     }
-    assert!(
-        get(&format!("{}/v1/targets", ready["orchestrator"].as_str().unwrap())).await.is_some()
-    );
+    assert!(get(&format!("{}/v1/targets", ready["orchestrator"].as_str().unwrap())).await.is_some());
 
     devnet.signal(Signal::INT);
     assert!(devnet.exit().await.success());
@@ -70,8 +58,7 @@ async fn the_honest_are_paid_on_chain_and_no_cheat_is_paid_or_moves_a_verdict() 
 
 #[tokio::test]
 async fn it_plays_a_users_car_for_a_person_and_exits() {
-    let Some(car) = fixture("gateway-conformance/single-layer-hamt-with-multi-block-files.car")
-    else {
+    let Some(car) = fixture("gateway-conformance/single-layer-hamt-with-multi-block-files.car") else {
         return;
     };
     let ran = run(&["devnet", "--car", car.to_str().unwrap()], &[]).await;
@@ -93,22 +80,15 @@ async fn a_car_that_lacks_a_block_is_refused_by_name() {
     };
     let ran = run(&["devnet", "--car", car.to_str().unwrap()], &[]).await;
     assert_eq!(ran.status.code(), Some(2));
-    assert!(
-        String::from_utf8_lossy(&ran.stderr)
-            .contains("QmSNLTo6Wv9dfroVaw7MFYjLqf9ho7PKrgsjdzYDtv8h1W")
-    );
+    assert!(String::from_utf8_lossy(&ran.stderr).contains("QmSNLTo6Wv9dfroVaw7MFYjLqf9ho7PKrgsjdzYDtv8h1W"));
 }
 
 #[tokio::test]
 async fn nothing_is_left_behind_when_it_is_cut_short() {
     for (signal, code) in [(Signal::INT, Some(130)), (Signal::KILL, None)] {
         let (logs, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-        let mut devnet = Process::start(
-            logs.path(),
-            "devnet",
-            &["devnet", "--json"],
-            &[("TMPDIR", scratch.path().into())],
-        );
+        let mut devnet =
+            Process::start(logs.path(), "devnet", &["devnet", "--json"], &[("TMPDIR", scratch.path().into())]);
         let ready = devnet.event("ready").await;
         assert!(listens(&ready["rpc"]));
         devnet.signal(signal);

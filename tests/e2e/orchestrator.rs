@@ -12,17 +12,14 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::default());
     let path = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
     let cid = store.add_file(1, 4000);
-    let (good, bad) =
-        (Gateway::start(store.clone()).await.unwrap(), Gateway::start(store).await.unwrap());
+    let (good, bad) = (Gateway::start(store.clone()).await.unwrap(), Gateway::start(store).await.unwrap());
     bad.set(Health::Corrupt).await.unwrap();
-    let rows =
-        format!("target,address,cid\ngood,{},{cid}\nbad,{},{cid}\n", good.address(), bad.address());
+    let rows = format!("target,address,cid\ngood,{},{cid}\nbad,{},{cid}\n", good.address(), bad.address());
     fs::write(path("targets.csv"), rows).unwrap();
 
     let flags = "orchestrator --listen 127.0.0.1:0 --round 1s --period 5s --treasury 3 --allow-private --json";
     let (targets, data) = (path("targets.csv"), path("data"));
-    let args: Vec<_> =
-        flags.split(' ').chain(["--targets", &targets, "--data-dir", &data]).collect();
+    let args: Vec<_> = flags.split(' ').chain(["--targets", &targets, "--data-dir", &data]).collect();
     let orchestrator = Process::start(folder.path(), "orchestrator", &args, &[]);
     let ready = orchestrator.event("ready").await;
     let (url, address) = (ready["url"].as_str().unwrap(), ready["address"].as_str().unwrap());
@@ -30,11 +27,8 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     assert_eq!(String::from_utf8_lossy(&printed.stdout).trim(), address);
     let _checkers = [1, 2, 3].map(|n| {
         let (name, wallet) = (format!("checker-{n}"), format!("0x{n:040}"));
-        let flags =
-            ["checker", "--orchestrator", url, "--wallet", &wallet, "--state-dir", &path(&name)];
-        let args = [&flags[..], &["--cache-dir", &path(&name), "--allow-private", "--no-page"]]
-            .concat()
-            .join("\n");
+        let flags = ["checker", "--orchestrator", url, "--wallet", &wallet, "--state-dir", &path(&name)];
+        let args = [&flags[..], &["--cache-dir", &path(&name), "--allow-private", "--no-page"]].concat().join("\n");
         Process::start(folder.path(), &name, &args.lines().collect::<Vec<_>>(), &[])
     });
 
@@ -46,20 +40,16 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     .await;
     assert_eq!(feed("/nodes").await.unwrap()[0]["id"], "good");
     let period = eventually("a period that pays all three", async || {
-        let newest = feed("/v1/periods").await?["periods"]
-            .as_array()?
-            .iter()
-            .find(|row| row["phase"] == "closed")?
-            .clone();
+        let newest =
+            feed("/v1/periods").await?["periods"].as_array()?.iter().find(|row| row["phase"] == "closed")?.clone();
         let list = feed(&format!("/v1/periods/{}/payouts", newest["period"])).await?;
         (list["payouts"].as_array()?.len() == 3).then_some(newest)
     })
     .await;
     assert_eq!(period["earned"], "3000000000000000000");
 
-    let download = lookout_retrieval::http_client(true)
-        .unwrap()
-        .get(format!("{url}/v1/periods/{}/export", period["period"]));
+    let download =
+        lookout_retrieval::http_client(true).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
     let export = download.send().await.unwrap().text().await.unwrap();
     drop(orchestrator);
     let verify = async |text: &str, signer: &str| -> (Option<i32>, Value) {
@@ -68,15 +58,10 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
         (output.status.code(), json_lines(&output.stdout).remove(0))
     };
     let (code, found) = verify(&export, address).await;
-    assert_eq!(
-        (code, &found["type"], &found["receipts"]),
-        (Some(0), &json!("verified"), &period["accepted"])
-    );
+    assert_eq!((code, &found["type"], &found["receipts"]), (Some(0), &json!("verified"), &period["accepted"]));
     let shown = run(&["verify", &path("export")], &[]).await;
     assert!(String::from_utf8_lossy(&shown.stdout).contains(&format!("{address}, holds")));
-    for (text, signer) in
-        [(export.replacen(r#""ok":"#, r#""ok":9"#, 1), address), (export, &format!("0x{:040}", 1))]
-    {
+    for (text, signer) in [(export.replacen(r#""ok":"#, r#""ok":9"#, 1), address), (export, &format!("0x{:040}", 1))] {
         let (code, found) = verify(&text, signer).await;
         assert_eq!((code, &found["type"]), (Some(1), &json!("unsound")));
     }
@@ -87,15 +72,7 @@ async fn a_usage_error_exits_2_names_its_cause_and_repeats_no_secret() {
     let folder = tempfile::tempdir().unwrap();
     let (data, file) = (folder.path().to_str().unwrap(), folder.path().join("targets.csv"));
     fs::write(&file, "target,address,cid\na,http://127.0.0.1:1,nonsense\n").unwrap();
-    let start = [
-        "orchestrator",
-        "--listen",
-        "127.0.0.1:0",
-        "--data-dir",
-        data,
-        "--targets",
-        file.to_str().unwrap(),
-    ];
+    let start = ["orchestrator", "--listen", "127.0.0.1:0", "--data-dir", data, "--targets", file.to_str().unwrap()];
     for (flags, key, cause) in [
         ("--quorum 3", "", "line 2"),
         ("--quorum 0", "", "at least 1"),

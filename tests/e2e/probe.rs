@@ -8,8 +8,7 @@ use crate::process::{json_lines, run};
 /// Its exit code and what it wrote to stdout and stderr.
 async fn probe(args: &[&str]) -> (i32, String, String) {
     let output = run(&[&["probe"], args].concat(), &[]).await;
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     (output.status.code().unwrap(), stdout, stderr)
 }
 
@@ -29,8 +28,7 @@ fn content() -> (Store, String) {
 #[tokio::test]
 async fn the_outcome_decides_the_exit_code_and_a_failure_explains_itself() {
     let (store, cid) = content();
-    let (gateway, peer) =
-        (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let (gateway, peer) = (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
     let (http, bitswap) = (gateway.address(), peer.address());
 
     let (code, ok) = probe_json(&[&cid, "--from", &http]).await;
@@ -46,34 +44,19 @@ async fn the_outcome_decides_the_exit_code_and_a_failure_explains_itself() {
     assert_eq!(probe_json(&[&cid, "--from", &http, "--entity-bytes", "-1:*"]).await.1["blocks"], 2);
 
     let (_, sample) = probe_json(&[&cid, "--from", &http, "--scope", "sample"]).await;
-    let (_, again) = probe_json(&[
-        &cid,
-        "--from",
-        &http,
-        "--scope",
-        "sample",
-        "--seed",
-        sample["seed"].as_str().unwrap(),
-    ])
-    .await;
+    let (_, again) =
+        probe_json(&[&cid, "--from", &http, "--scope", "sample", "--seed", sample["seed"].as_str().unwrap()]).await;
     assert_eq!((&again["digest"], &again["blocks"]), (&sample["digest"], &json!(2)));
 
     let (code, limited) = probe_json(&[&cid, "--from", &http, "--max-bytes", "1KiB"]).await;
-    assert_eq!(
-        (code, &limited["outcome"], &limited["reason"]),
-        (3, &json!("inconclusive"), &json!("byte_limit"))
-    );
+    assert_eq!((code, &limited["outcome"], &limited["reason"]), (3, &json!("inconclusive"), &json!("byte_limit")));
     assert_eq!(probe_json(&[&cid, "--from", "f01234"]).await.1["reason"], "rpc_unavailable");
 
     gateway.set(Health::Corrupt).await.unwrap();
     let (code, text, _) = probe(&[&cid, "--from", &http]).await;
     assert_eq!(code, 1);
-    for part in [
-        "failed (corrupt_block)",
-        "step      transfer",
-        "have another hash",
-        "hint      Check the stored data",
-    ] {
+    for part in ["failed (corrupt_block)", "step      transfer", "have another hash", "hint      Check the stored data"]
+    {
         assert!(text.contains(part), "{text}");
     }
 }
@@ -90,9 +73,8 @@ async fn a_batch_reports_in_order_in_each_format() {
         format!("miner,f01234,{cid},"),
         format!("off # TODO,http://127.0.0.1:1,{cid},"),
     ];
-    let write = |rows: &[String]| {
-        std::fs::write(&file, format!("target,address,cid,scope\n{}\n", rows.join("\n"))).unwrap()
-    };
+    let write =
+        |rows: &[String]| std::fs::write(&file, format!("target,address,cid,scope\n{}\n", rows.join("\n"))).unwrap();
 
     for (count, expected) in [(1, 0), (2, 3), (3, 1)] {
         write(&rows[..count]);
@@ -100,12 +82,8 @@ async fn a_batch_reports_in_order_in_each_format() {
     }
     assert!(probe(&["--batch", path]).await.1.ends_with("\n1 ok, 1 failed, 1 inconclusive\n"));
     let lines = json_lines(probe(&["--batch", path, "--json"]).await.1.as_bytes());
-    let facts: Vec<_> =
-        lines.iter().map(|line| json!([line["line"], line["outcome"], line["blocks"]])).collect();
-    assert_eq!(
-        facts,
-        [json!([2, "ok", 1]), json!([3, "inconclusive", 0]), json!([4, "failed", 0])]
-    );
+    let facts: Vec<_> = lines.iter().map(|line| json!([line["line"], line["outcome"], line["blocks"]])).collect();
+    assert_eq!(facts, [json!([2, "ok", 1]), json!([3, "inconclusive", 0]), json!([4, "failed", 0])]);
     let (_, tap, _) = probe(&["--batch", path, "--format", "tap"]).await;
     let points: Vec<_> = tap.lines().filter(|line| !line.starts_with([' ', '#'])).collect();
     let expected = format!(
@@ -133,9 +111,6 @@ async fn a_usage_error_exits_2_and_names_its_cause() {
         (&["--batch", "absent.csv"], "absent.csv"),
     ] {
         let (code, stdout, stderr) = probe(args).await;
-        assert!(
-            code == 2 && stdout.is_empty() && stderr.contains(cause),
-            "{args:?}: {code} {stderr}"
-        );
+        assert!(code == 2 && stdout.is_empty() && stderr.contains(cause), "{args:?}: {code} {stderr}");
     }
 }

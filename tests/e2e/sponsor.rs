@@ -46,10 +46,7 @@ impl Shell {
     async fn deployed() -> (Self, Contract) {
         let mut shell = Self::new().await;
         let contract = shell.anvil.deploy(&BeaconSource::quicknet()).await.unwrap();
-        shell.env.extend([
-            ("LOOKOUT_CONTRACT", contract.address().to_string()),
-            ("LOOKOUT_CAMPAIGN", "1".into()),
-        ]);
+        shell.env.extend([("LOOKOUT_CONTRACT", contract.address().to_string()), ("LOOKOUT_CAMPAIGN", "1".into())]);
         (shell, contract)
     }
 
@@ -58,30 +55,19 @@ impl Shell {
     }
 
     fn targets(&self, file: &str, rows: &[(&str, &str)]) {
-        let rows: String = rows
-            .iter()
-            .map(|(name, host)| format!("{name},https://{host}.example,{CID}\n"))
-            .collect();
+        let rows: String = rows.iter().map(|(name, host)| format!("{name},https://{host}.example,{CID}\n")).collect();
         self.write(file, &format!("target,address,cid\n{rows}"));
     }
 
     fn command(&self, line: &str) -> std::process::Command {
         let mut command = command(LOOKOUT);
-        command
-            .args(line.split_whitespace())
-            .envs(self.env.iter().cloned())
-            .current_dir(&self.folder);
+        command.args(line.split_whitespace()).envs(self.env.iter().cloned()).current_dir(&self.folder);
         command
     }
 
     fn typing(&self, line: &str, input: &str) -> Output {
         let mut command = self.command(line);
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         child.wait_with_output().unwrap()
     }
@@ -96,11 +82,7 @@ impl Shell {
     fn fails(&self, line: &str, code: i32, words: &str) {
         let output = self.typing(line, "");
         let said = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.code() == Some(code) && said.contains(words),
-            "{line}: {}: {said}",
-            output.status
-        );
+        assert!(output.status.code() == Some(code) && said.contains(words), "{line}: {}: {said}", output.status);
     }
 
     async fn balance(&self, account: Address) -> Amount {
@@ -111,13 +93,8 @@ impl Shell {
     async fn interrupt(&self, line: &str) {
         self.anvil.request("evm_setAutomine", json!([false])).await.unwrap();
         let process = Process::spawn(self.folder.path(), "interrupted", self.command(line));
-        let pooled = async || {
-            self.anvil
-                .request("txpool_status", json!([]))
-                .await
-                .ok()
-                .filter(|pool| pool["pending"] != "0x0")
-        };
+        let pooled =
+            async || self.anvil.request("txpool_status", json!([])).await.ok().filter(|pool| pool["pending"] != "0x0");
         eventually("a transaction", pooled).await;
         drop(process);
         self.anvil.request("evm_setAutomine", json!([true])).await.unwrap();
@@ -129,14 +106,9 @@ impl Shell {
 async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
     let mut shell = Shell::new().await;
     let address = shell.ok("deploy --yes")["contract"].as_str().unwrap().to_owned();
-    let contract =
-        Contract::connect(shell.anvil.rpc().clone(), address.parse().unwrap()).await.unwrap();
+    let contract = Contract::connect(shell.anvil.rpc().clone(), address.parse().unwrap()).await.unwrap();
     assert_eq!((contract.beacon_source(), contract.safe_delay()), (&BeaconSource::quicknet(), 60));
-    shell.env.extend([
-        ("LOOKOUT_CONTRACT", address),
-        ("LOOKOUT_CAMPAIGN", "1".into()),
-        ("LOOKOUT_YES", "true".into()),
-    ]);
+    shell.env.extend([("LOOKOUT_CONTRACT", address), ("LOOKOUT_CAMPAIGN", "1".into()), ("LOOKOUT_YES", "true".into())]);
 
     shell.targets("first.csv", &[("a", "a"), ("b", "b")]);
     shell.ok(&format!("campaign create --targets first.csv --price 0.0001 --bond 0.5 --referee {REFEREE} --funds 10"));
@@ -153,28 +125,20 @@ async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
     shell.fails("campaign update first.csv", 2, "`lookout campaign add` adds it");
 
     let shown = shell.ok("campaign show");
-    assert_eq!(
-        (&shown["funds"], &shown["periods_left"]),
-        (&json!("12500000000000000000"), &json!(5))
-    );
+    assert_eq!((&shown["funds"], &shown["periods_left"]), (&json!("12500000000000000000"), &json!(5)));
     let settings = &shown["settings"];
     assert_eq!(
         (&settings["checks"], &settings["rounds"], &settings["bond"]),
         (&json!(23_040), &json!(720), &json!("500000000000000000"))
     );
-    let targets: Vec<_> =
-        shown["targets"].as_array().unwrap().iter().map(|target| &target["addresses"][0]).collect();
+    let targets: Vec<_> = shown["targets"].as_array().unwrap().iter().map(|target| &target["addresses"][0]).collect();
     assert_eq!(targets, ["https://elsewhere.example", "https://b.example"]);
     let words = String::from_utf8(shell.typing("campaign show", "").stdout).unwrap();
-    assert!(
-        words.contains("12.5 FIL unreserved") && words.contains("the first needs 3 checkers"),
-        "{words}"
-    );
+    assert!(words.contains("12.5 FIL unreserved") && words.contains("the first needs 3 checkers"), "{words}");
 
     shell.fails("campaign withdraw 13", 1, "has 12.5 FIL to withdraw");
     let before = shell.balance(shell.key.address()).await;
-    let fee: Amount =
-        serde_json::from_value(shell.ok("campaign withdraw all")["fee"].clone()).unwrap();
+    let fee: Amount = serde_json::from_value(shell.ok("campaign withdraw all")["fee"].clone()).unwrap();
     assert_eq!(shell.balance(shell.key.address()).await + fee, before + "12.5".parse().unwrap());
 }
 
@@ -200,9 +164,7 @@ async fn nothing_is_spent_without_a_yes_or_on_settings_that_cannot_work() {
     let declined = shell.typing(&create, "n\n");
     let said = String::from_utf8_lossy(&declined.stderr);
     assert!(
-        declined.status.code() == Some(1)
-            && said.contains("sends  10 FIL")
-            && said.contains("gas    about 0.0"),
+        declined.status.code() == Some(1) && said.contains("sends  10 FIL") && said.contains("gas    about 0.0"),
         "{said}"
     );
     assert_eq!(shell.balance(shell.key.address()).await, Amount::fil(10_000));
@@ -220,10 +182,7 @@ async fn a_keystore_pays_and_no_error_repeats_a_secret() {
     shell.fails("campaign fund 1 --yes", 2, "no key to pay with");
     let secret = shell.key.secret().to_string();
     let typed = shell.typing(&format!("campaign fund 1 --yes --keystore {secret}"), "");
-    assert!(
-        typed.status.code() == Some(2)
-            && !String::from_utf8_lossy(&typed.stderr).contains(&secret[2..])
-    );
+    assert!(typed.status.code() == Some(2) && !String::from_utf8_lossy(&typed.stderr).contains(&secret[2..]));
 
     shell.write("key.json", KEYSTORE);
     shell.write("right", "open sesame\r\n");
@@ -256,26 +215,15 @@ async fn an_orchestrator_takes_the_lists_of_its_campaign() {
     let (shell, contract) = Shell::deployed().await;
     shell.ok(&format!("campaign create --price 0.001 --checks 30000 --referee {REFEREE} --yes"));
     let node = shell.anvil.url();
-    let serve = format!(
-        "orchestrator --listen 127.0.0.1:0 --data-dir data --drand {node} --reference {node} --json"
-    );
+    let serve = format!("orchestrator --listen 127.0.0.1:0 --data-dir data --drand {node} --reference {node} --json");
     let orchestrator = Process::spawn(shell.folder.path(), "orchestrator", shell.command(&serve));
-    let url =
-        orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
+    let url = orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
 
     shell.targets("targets.csv", &[("a", "a"), ("b", "b")]);
-    assert_eq!(
-        shell.ok(&format!("campaign add targets.csv --orchestrator {url} --yes"))["lists"],
-        1
-    );
+    assert_eq!(shell.ok(&format!("campaign add targets.csv --orchestrator {url} --yes"))["lists"], 1);
     assert_eq!(shell.ok(&format!("campaign publish targets.csv --orchestrator {url}"))["lists"], 1);
     let root = contract.targets(1, 1).await.unwrap()[0].content.root;
-    let list = http_client(true)
-        .unwrap()
-        .get(format!("{url}{}/{root}", route::LISTS))
-        .send()
-        .await
-        .unwrap();
+    let list = http_client(true).unwrap().get(format!("{url}{}/{root}", route::LISTS)).send().await.unwrap();
     assert_eq!(list.text().await.unwrap(), format!("{CID}\n"));
 }
 
@@ -294,10 +242,7 @@ async fn a_filecoin_network_of_ones_own_gets_the_precompile() {
     let address = json_lines(&ran.stdout)[0]["contract"].as_str().unwrap().parse().unwrap();
     let contract = Contract::connect(lotus.rpc().clone(), address).await.unwrap();
     let round = source.latest_at(lotus.rpc().head().await.unwrap().timestamp - 1);
-    assert_eq!(
-        contract.beacon(round).await,
-        Ok(contract.beacon_source().verify(&drand.sign(round)).ok())
-    );
+    assert_eq!(contract.beacon(round).await, Ok(contract.beacon_source().verify(&drand.sign(round)).ok()));
 }
 
 #[tokio::test]
@@ -309,9 +254,7 @@ async fn a_payout_list_is_paid_once_however_it_is_run_again() {
         json!({ "orchestrator": REFEREE, "period": 4, "payout": payout, "checks": 1, "amount": amount })
     };
     shell.write("list.json", &json!({ "payouts": Vec::from_iter((1..=70).map(line)) }).to_string());
-    let row = |number: u8| {
-        format!("{REFEREE},4,{},1,{}\r\n", payout(number), Amount::fil(number.into()).0)
-    };
+    let row = |number: u8| format!("{REFEREE},4,{},1,{}\r\n", payout(number), Amount::fil(number.into()).0);
     let header = "\u{feff}orchestrator,period,payout,checks,amount\r\n";
     shell.write("list.csv", &format!("{header}{}", String::from_iter((1..=70).map(row))));
     shell.write("twice.csv", &format!("{header}{}{}", row(1), row(1)));
@@ -327,8 +270,7 @@ async fn a_payout_list_is_paid_once_however_it_is_run_again() {
     shell.interrupt("treasury pay list.json --yes").await;
     let elsewhere = shell.typing("treasury pay list.csv --yes --state-dir another-machine", "");
     assert!(
-        elsewhere.status.code() == Some(1)
-            && String::from_utf8_lossy(&elsewhere.stdout).contains("Not paid: 9 FIL")
+        elsewhere.status.code() == Some(1) && String::from_utf8_lossy(&elsewhere.stdout).contains("Not paid: 9 FIL")
     );
     shell.anvil.request("anvil_setCode", json!([payout(9), "0x"])).await.unwrap();
     let summary = |paid: u64| json!({ "type": "summary", "paid": paid, "already_paid": 70 - paid, "failed": 0, "amount": Amount::fil(9 * paid) });

@@ -14,8 +14,7 @@ use crate::process::{LOOKOUT, Process, command, eventually, fixed_address, get, 
 const ETHEREUM: &str = "0xd388ab098ed3e84c0d808776440b48f685198498";
 const F410: &str = "f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy";
 const F1: &str = "f17uoq6tp427uzv7fztkbsnn64iwotfrristwpryy";
-const F3: &str =
-    "f3vvmn62lofvhjd2ugzca6sof2j2ubwok6cj4xxbfzz4yuxfkgobpihhd2thlanmsh3w2ptld2gqkn2jvlss4a";
+const F3: &str = "f3vvmn62lofvhjd2ugzca6sof2j2ubwok6cj4xxbfzz4yuxfkgobpihhd2thlanmsh3w2ptld2gqkn2jvlss4a";
 
 /// An orchestrator with one healthy target and one-second rounds.
 struct Network {
@@ -32,19 +31,13 @@ impl Network {
 
     /// The same with the target at another address, or with other rounds.
     async fn with(address: Option<String>, round: &str) -> Self {
-        let (folder, mut store, listen) =
-            (tempfile::tempdir().unwrap(), Store::default(), fixed_address());
+        let (folder, mut store, listen) = (tempfile::tempdir().unwrap(), Store::default(), fixed_address());
         let cid = store.add_file(1, 4096);
         let gateway = Gateway::start(store).await.unwrap();
-        let [targets, data] =
-            ["targets.csv", "data"].map(|name| folder.path().join(name).display().to_string());
-        fs::write(
-            &targets,
-            format!("target,address,cid\nnode,{},{cid}\n", address.unwrap_or(gateway.address())),
-        )
-        .unwrap();
-        let args =
-            ["orchestrator", "--listen", &listen, "--targets", &targets, "--data-dir", &data];
+        let [targets, data] = ["targets.csv", "data"].map(|name| folder.path().join(name).display().to_string());
+        fs::write(&targets, format!("target,address,cid\nnode,{},{cid}\n", address.unwrap_or(gateway.address())))
+            .unwrap();
+        let args = ["orchestrator", "--listen", &listen, "--targets", &targets, "--data-dir", &data];
         let args = [&args[..], &["--round", round, "--allow-private"]].concat();
         let orchestrator = Process::start(folder.path(), "orchestrator", &args, &[]);
         let url = format!("http://{listen}");
@@ -70,31 +63,19 @@ impl Network {
     }
 
     fn checker(&self, name: &str, wallet: &str, flags: &[&str]) -> Process {
-        Process::start(
-            self.folder.path(),
-            name,
-            &[&["checker"], flags].concat(),
-            &self.environment(wallet),
-        )
+        Process::start(self.folder.path(), name, &[&["checker"], flags].concat(), &self.environment(wallet))
     }
 
     async fn status(&self, flags: &[&str]) -> String {
-        let output = run(
-            &[&["status"], flags].concat(),
-            &[("STATE_ROOT", self.root("state").to_str().unwrap())],
-        )
-        .await;
+        let output = run(&[&["status"], flags].concat(), &[("STATE_ROOT", self.root("state").to_str().unwrap())]).await;
         String::from_utf8(output.stdout).unwrap()
     }
 
     /// The orchestrator's row for its only checker, once the checker has said hello.
     async fn seen(&self, payout: &str) -> Value {
         eventually("the checker's row", async || {
-            let rows =
-                get(&format!("{}/v1/checkers", self.url)).await?["checkers"].as_array()?.clone();
-            rows.into_iter().find(|row| {
-                row["payout"].as_str().is_some_and(|seen| seen.eq_ignore_ascii_case(payout))
-            })
+            let rows = get(&format!("{}/v1/checkers", self.url)).await?["checkers"].as_array()?.clone();
+            rows.into_iter().find(|row| row["payout"].as_str().is_some_and(|seen| seen.eq_ignore_ascii_case(payout)))
         })
         .await
     }
@@ -142,11 +123,7 @@ async fn started_as_zinniad_it_keeps_the_module_contract() {
     let events = checker.events();
     assert_eq!(events[0], json!({ "type": "activity:started", "module": null, "subnet": null }));
     for event in &events[1..] {
-        assert_eq!(
-            (&event["module"], &event["subnet"]),
-            (&json!("lookout"), &json!("lookout")),
-            "{event}"
-        );
+        assert_eq!((&event["module"], &event["subnet"]), (&json!("lookout"), &json!("lookout")), "{event}");
         match event["type"].as_str().unwrap() {
             "jobs-completed" => assert_eq!(event["modules"], json!({ "lookout": event["total"] })),
             kind => assert!(kind == "activity:info" && event["message"].is_string(), "{event}"),
@@ -181,11 +158,7 @@ async fn a_second_instance_is_refused_and_status_shows_the_first() {
     assert_eq!(second.exit().await.code(), Some(1));
     assert!(second.stderr().contains("another checker is already running"));
     assert_eq!(messages(&second, "activity:error").len(), second.events().len());
-    assert!(
-        first.is_running()
-            && first.stdout().contains("Working on period")
-            && !first.stdout().contains('{')
-    );
+    assert!(first.is_running() && first.stdout().contains("Working on period") && !first.stdout().contains('{'));
 
     let page = status["page"].as_str().unwrap();
     assert_eq!(
@@ -194,23 +167,12 @@ async fn a_second_instance_is_refused_and_status_shows_the_first() {
     );
     let client = lookout_retrieval::http_client(true).unwrap();
     let html = client.get(page).send().await.unwrap().text().await.unwrap();
-    assert!(
-        ["Checks done", "pending", "proven", "paid", ETHEREUM]
-            .iter()
-            .all(|word| html.contains(word)),
-        "{html}"
-    );
-    assert_eq!(
-        client.get(page).header("host", "rebound.example").send().await.unwrap().status(),
-        403
-    );
+    assert!(["Checks done", "pending", "proven", "paid", ETHEREUM].iter().all(|word| html.contains(word)), "{html}");
+    assert_eq!(client.get(page).header("host", "rebound.example").send().await.unwrap().status(), 403);
 
     first.kill();
     let shown = network.status(&[]).await;
-    assert!(
-        ["(not running)", ETHEREUM, "checking"].iter().all(|word| shown.contains(word)),
-        "{shown}"
-    );
+    assert!(["(not running)", ETHEREUM, "checking"].iter().all(|word| shown.contains(word)), "{shown}");
 }
 
 #[tokio::test]
@@ -221,12 +183,8 @@ async fn an_outage_is_one_error_and_one_recovery() {
     network.orchestrator.kill();
     checker.event("activity:error").await;
     network.orchestrator.restart();
-    let recoveries = || {
-        messages(&checker, "activity:info")
-            .iter()
-            .filter(|text| text.contains("available again"))
-            .count()
-    };
+    let recoveries =
+        || messages(&checker, "activity:info").iter().filter(|text| text.contains("available again")).count();
     eventually("the recovery", async || (recoveries() > 0).then_some(())).await;
     let total = reaches(&checker, reaches(&checker, 1).await + 2).await;
     eventually("every report", async || {
@@ -244,19 +202,15 @@ async fn a_check_that_spans_a_sleep_is_inconclusive() {
 
     // Only the checker connects: the referee probes no target that nobody has reported on.
     let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let network =
-        Network::with(Some(format!("http://{}", silent.local_addr().unwrap())), "6s").await;
+    let network = Network::with(Some(format!("http://{}", silent.local_addr().unwrap())), "6s").await;
     let checker = network.checker("checker", ETHEREUM, &["--json"]);
-    let _connection =
-        tokio::time::timeout(Duration::from_secs(120), silent.accept()).await.unwrap();
+    let _connection = tokio::time::timeout(Duration::from_secs(120), silent.accept()).await.unwrap();
     checker.signal(Signal::STOP);
     // This is the sleep, which must be longer than a stall that load could explain.
     tokio::time::sleep(Duration::from_secs(6)).await;
     checker.signal(Signal::CONT);
     reaches(&checker, 1).await;
-    let [journal, ..] = &journal::files(&network.root("state/lookout")).unwrap()[..] else {
-        panic!("no journal")
-    };
+    let [journal, ..] = &journal::files(&network.root("state/lookout")).unwrap()[..] else { panic!("no journal") };
     let first = journal::records(journal).unwrap().find_map(|found| match found.unwrap().1 {
         journal::Record::Checked(checked) => Some(checked.outcome),
         _ => None,
@@ -275,12 +229,9 @@ async fn a_full_disk_pauses_the_checks_and_loses_none() {
     limited.args(["-c", r#"trap '' XFSZ; ulimit -S -f 16; exec "$0" checker --json"#, LOOKOUT]);
     limited.envs(network.environment(ETHEREUM));
     let checker = Process::spawn(network.folder.path(), "checker", limited);
-    assert!(
-        checker.event("activity:error").await["message"].as_str().unwrap().contains("disk full")
-    );
+    assert!(checker.event("activity:error").await["message"].as_str().unwrap().contains("disk full"));
     let before = reaches(&checker, 1).await;
-    prlimit(Pid::from_raw(checker.id() as i32), Resource::Fsize, getrlimit(Resource::Fsize))
-        .unwrap();
+    prlimit(Pid::from_raw(checker.id() as i32), Resource::Fsize, getrlimit(Resource::Fsize)).unwrap();
     let total = reaches(&checker, before + 3).await;
     eventually("every report", async || {
         (network.seen(ETHEREUM).await["accepted"].as_u64() >= Some(total)).then_some(())
@@ -297,8 +248,7 @@ async fn a_full_disk_pauses_the_checks_and_loses_none() {
 async fn a_malformed_wallet_exits_2_before_anything_is_written() {
     let folder = tempfile::tempdir().unwrap();
     let state = folder.path().join("state");
-    let args =
-        ["checker", "--orchestrator", "http://127.0.0.1:1", "--state-dir", state.to_str().unwrap()];
+    let args = ["checker", "--orchestrator", "http://127.0.0.1:1", "--state-dir", state.to_str().unwrap()];
     for (wallet, reason) in [
         (&ETHEREUM[..41], "length"),
         (&ETHEREUM.replacen('a', "A", 1), "checksum"),
@@ -308,24 +258,18 @@ async fn a_malformed_wallet_exits_2_before_anything_is_written() {
     ] {
         let output = run(&args, &[("FIL_WALLET_ADDRESS", wallet)]).await;
         let said = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.code() == Some(2) && said.contains(reason) && !state.exists(),
-            "{wallet}: {said}"
-        );
+        assert!(output.status.code() == Some(2) && said.contains(reason) && !state.exists(), "{wallet}: {said}");
     }
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn filecoin_wallets_are_resolved_on_chain() {
     let beacons = BeaconSigner::new(B256::repeat_byte(1), 1_700_000_000, 1);
-    let (network, lotus) =
-        tokio::join!(Network::start(), Lotus::start(&beacons, LotusConfig::default()));
+    let (network, lotus) = tokio::join!(Network::start(), Lotus::start(&beacons, LotusConfig::default()));
     let lotus = lotus.unwrap();
     let flags = ["--json", "--rpc", lotus.url().as_str()];
     lotus.add_miner(77);
-    for (missing, reason) in
-        [(F1, "does not exist"), ("f04660", "does not exist"), ("f077", "miner")]
-    {
+    for (missing, reason) in [(F1, "does not exist"), ("f04660", "does not exist"), ("f077", "miner")] {
         let mut checker = network.checker(missing, missing, &flags);
         assert_eq!(checker.exit().await.code(), Some(2));
         assert!(checker.stderr().contains(reason), "{}", checker.stderr());

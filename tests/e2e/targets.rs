@@ -14,9 +14,7 @@ async fn check(text: &str, flags: &[&str]) -> std::process::Output {
 
 #[tokio::test]
 async fn it_shows_normalised_rows_and_whole_targets() {
-    let text = format!(
-        "\u{feff}Nodes\r\nTarget;Address;CID;Notes\r\n edge ;/dns/sp.example/tcp/443/https;{CID};x\r\n"
-    );
+    let text = format!("\u{feff}Nodes\r\nTarget;Address;CID;Notes\r\n edge ;/dns/sp.example/tcp/443/https;{CID};x\r\n");
     let ran = check(&text, &["--json"]).await;
     let row = json!({
         "target": "edge", "address": "https://sp.example", "protocol": "http", "cid": CID,
@@ -26,10 +24,7 @@ async fn it_shows_normalised_rows_and_whole_targets() {
     assert!(String::from_utf8_lossy(&ran.stderr).contains("not used: Notes"));
 
     let shown = String::from_utf8(check(&text, &[]).await.stdout).unwrap();
-    assert!(
-        shown.contains(&format!("edge    https://sp.example  http      sample  referee  {CID}")),
-        "{shown}"
-    );
+    assert!(shown.contains(&format!("edge    https://sp.example  http      sample  referee  {CID}")), "{shown}");
 }
 
 #[tokio::test]

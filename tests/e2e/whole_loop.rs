@@ -9,17 +9,15 @@ async fn statuses(network: &Network) -> Vec<String> {
     until(network.period(1).await.commit_by).await;
     let listed = network.get("/v1/targets").await;
     let rows = listed["targets"].as_array().unwrap().iter();
-    let mut rows: Vec<_> = rows
-        .map(|row| ["name", "status"].map(|field| row[field].as_str().unwrap()).join(" "))
-        .collect();
+    let mut rows: Vec<_> =
+        rows.map(|row| ["name", "status"].map(|field| row[field].as_str().unwrap()).join(" ")).collect();
     rows.sort();
     rows
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_and_no_gas() {
-    let network =
-        Network::start(Plan { real_peers: true, no_referee: true, ..Plan::default() }).await;
+    let network = Network::start(Plan { real_peers: true, no_referee: true, ..Plan::default() }).await;
     assert_eq!(statuses(&network).await, ["bitswap up", "graphsync up", "http up"]);
     assert_eq!(network.audit(&[]).await, [[SLOTS]; 3]);
 

@@ -11,11 +11,8 @@ use serde_json::{Value, json};
 
 fn program(name: &str) -> PathBuf {
     let file = format!("target/peers/{name}{}", std::env::consts::EXE_SUFFIX);
-    let mut candidates =
-        Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().take(2).map(|root| root.join(&file));
-    candidates
-        .find(|path| path.is_file())
-        .unwrap_or_else(|| panic!("{file} is missing; run `make setup`"))
+    let mut candidates = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().take(2).map(|root| root.join(&file));
+    candidates.find(|path| path.is_file()).unwrap_or_else(|| panic!("{file} is missing; run `make setup`"))
 }
 
 /// A child that is killed when dropped. Its output stays open, since Go dies of a closed one.
@@ -30,9 +27,7 @@ impl Running {
 
     fn line_with(&mut self, text: &str) -> String {
         let mut lines = self.1.by_ref().lines().map(Result::unwrap);
-        lines
-            .find(|line| line.contains(text))
-            .unwrap_or_else(|| panic!("the peer ended before it said {text:?}"))
+        lines.find(|line| line.contains(text)).unwrap_or_else(|| panic!("the peer ended before it said {text:?}"))
     }
 }
 
@@ -64,18 +59,13 @@ impl Kubo {
         let ipfs = |args: &[&str]| ipfs(repository.path(), args);
         let run = |args: &[&str]| {
             let output = ipfs(args).output().unwrap();
-            assert!(
-                output.status.success(),
-                "ipfs {args:?}: {}",
-                String::from_utf8_lossy(&output.stderr)
-            );
+            assert!(output.status.success(), "ipfs {args:?}: {}", String::from_utf8_lossy(&output.stderr));
             String::from_utf8(output.stdout).unwrap()
         };
         run(&["init", "--empty-repo", "--profile", "test,autoconf-off"]);
         let path = repository.path().join("config");
         let mut config: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
-        let transports =
-            ["tcp/0", "udp/0/quic-v1", "tcp/0/ws"].map(|rest| format!("/ip4/127.0.0.1/{rest}"));
+        let transports = ["tcp/0", "udp/0/quic-v1", "tcp/0/ws"].map(|rest| format!("/ip4/127.0.0.1/{rest}"));
         config["Addresses"]["Swarm"] = json!(transports);
         config["Bootstrap"] = json!([]);
         config["Routing"] = json!({ "Type": "none" });
@@ -90,10 +80,7 @@ impl Kubo {
         }
         fs::write(&path, config.to_string()).unwrap();
         let files = cars.iter().map(|car| car.as_ref().to_str().unwrap());
-        run(&["--offline", "dag", "import", "--pin-roots=false"]
-            .into_iter()
-            .chain(files)
-            .collect::<Vec<_>>());
+        run(&["--offline", "dag", "import", "--pin-roots=false"].into_iter().chain(files).collect::<Vec<_>>());
 
         let mut daemon = Running::start(&mut ipfs(&["daemon"]));
         let gateway = daemon.line_with("Gateway server listening on");
@@ -136,12 +123,9 @@ impl Provider {
     /// With a `refusal`, it refuses every graphsync retrieval in those words.
     pub(crate) fn start(car: &Path, refusal: Option<&str>) -> Self {
         let mut command = Command::new(program("provider"));
-        let mut process = Running::start(
-            command.arg("-car").arg(car).args(["-refuse", refusal.unwrap_or_default()]),
-        );
+        let mut process = Running::start(command.arg("-car").arg(car).args(["-refuse", refusal.unwrap_or_default()]));
         let addresses: Value = serde_json::from_str(&process.line_with("graphsync")).unwrap();
-        let [graphsync, http] =
-            ["graphsync", "http"].map(|name| addresses[name].as_str().unwrap().to_owned());
+        let [graphsync, http] = ["graphsync", "http"].map(|name| addresses[name].as_str().unwrap().to_owned());
         Self { graphsync, http, _process: process }
     }
 }

@@ -19,14 +19,10 @@ const PATIENCE: Duration = Duration::from_secs(120);
 /// A command that sees none of the caller's settings, and whose defaults name no public host.
 pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
-    for (name, _) in
-        std::env::vars().filter(|(name, _)| name.starts_with("LOOKOUT_") && name != "LOOKOUT_LOG")
-    {
+    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("LOOKOUT_") && name != "LOOKOUT_LOG") {
         command.env_remove(name);
     }
-    command
-        .env("LOOKOUT_LOTUS_RPC", "http://127.0.0.1:1")
-        .env("LOOKOUT_IPNI", "http://127.0.0.1:1");
+    command.env("LOOKOUT_LOTUS_RPC", "http://127.0.0.1:1").env("LOOKOUT_IPNI", "http://127.0.0.1:1");
     command.env_remove("FIL_WALLET_ADDRESS").env("RUST_BACKTRACE", "0").stdin(Stdio::null());
     command
 }
@@ -41,10 +37,8 @@ pub(crate) async fn run(args: &[&str], env: &[(&str, &str)]) -> Output {
 /// Every whole line as JSON.
 pub(crate) fn json_lines(bytes: &[u8]) -> Vec<Value> {
     let whole = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n"));
-    let parse = |line| {
-        serde_json::from_slice(line)
-            .unwrap_or_else(|_| panic!("not JSON: {}", String::from_utf8_lossy(line)))
-    };
+    let parse =
+        |line| serde_json::from_slice(line).unwrap_or_else(|_| panic!("not JSON: {}", String::from_utf8_lossy(line)));
     whole.map(parse).collect()
 }
 
@@ -57,12 +51,7 @@ pub(crate) struct Process {
 
 impl Process {
     /// Starts `lookout`, with its output in `NAME.out` and `NAME.err` under `folder`.
-    pub(crate) fn start(
-        folder: &Path,
-        name: &str,
-        args: &[impl AsRef<OsStr>],
-        env: &[(&str, OsString)],
-    ) -> Self {
+    pub(crate) fn start(folder: &Path, name: &str, args: &[impl AsRef<OsStr>], env: &[(&str, OsString)]) -> Self {
         let mut command = command(LOOKOUT);
         command.args(args).envs(env.iter().cloned());
         Self::spawn(folder, name, command)
@@ -71,9 +60,7 @@ impl Process {
     /// Like `start`, for any command.
     pub(crate) fn spawn(folder: &Path, name: &str, mut command: Command) -> Self {
         let logs = ["out", "err"].map(|ending| folder.join(format!("{name}.{ending}")));
-        let [out, err] = logs
-            .each_ref()
-            .map(|path| File::options().create(true).append(true).open(path).unwrap());
+        let [out, err] = logs.each_ref().map(|path| File::options().create(true).append(true).open(path).unwrap());
         let child = command.stdout(out).stderr(err).spawn().unwrap();
         Self { command, child, logs }
     }
@@ -97,8 +84,7 @@ impl Process {
 
     /// Waits for the first line of JSON with this `type`.
     pub(crate) async fn event(&self, kind: &str) -> Value {
-        eventually(kind, async || self.events().into_iter().find(|event| event["type"] == kind))
-            .await
+        eventually(kind, async || self.events().into_iter().find(|event| event["type"] == kind)).await
     }
 
     pub(crate) fn is_running(&mut self) -> bool {
@@ -111,8 +97,7 @@ impl Process {
 
     #[cfg(unix)]
     pub(crate) fn signal(&self, signal: rustix::process::Signal) {
-        rustix::process::kill_process(rustix::process::Pid::from_child(&self.child), signal)
-            .unwrap();
+        rustix::process::kill_process(rustix::process::Pid::from_child(&self.child), signal).unwrap();
     }
 
     /// SIGKILL.
@@ -134,11 +119,7 @@ impl Drop for Process {
         if std::thread::panicking() {
             for (path, text) in self.logs.iter().zip([self.stdout(), self.stderr()]) {
                 let lines: Vec<&str> = text.lines().collect();
-                eprintln!(
-                    "--- end of {}\n{}",
-                    path.display(),
-                    lines[lines.len().saturating_sub(25)..].join("\n")
-                );
+                eprintln!("--- end of {}\n{}", path.display(), lines[lines.len().saturating_sub(25)..].join("\n"));
             }
         }
     }
@@ -175,13 +156,9 @@ pub(crate) async fn get(url: &str) -> Option<Value> {
 /// hands out, so no other socket takes it in between.
 pub(crate) fn fixed_address() -> String {
     static NEXT: AtomicU32 = AtomicU32::new(0);
-    let ports = (0..12_000).map(|_| {
-        20_000 + (std::process::id() % 12_000 * 101 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000
-    });
-    ports
-        .map(|port| format!("127.0.0.1:{port}"))
-        .find(|address| TcpListener::bind(address).is_ok())
-        .unwrap()
+    let ports = (0..12_000)
+        .map(|_| 20_000 + (std::process::id() % 12_000 * 101 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000);
+    ports.map(|port| format!("127.0.0.1:{port}")).find(|address| TcpListener::bind(address).is_ok()).unwrap()
 }
 
 /// Unix seconds.

@@ -4,8 +4,7 @@ use std::io;
 
 use futures::future::join_all;
 use lookout_proofs::{
-    Address, Commitment, Key, Period, SignedCommitment, limits::MAX_LEAVES_PER_REQUEST,
-    wire::Deposit,
+    Address, Commitment, Key, Period, SignedCommitment, limits::MAX_LEAVES_PER_REQUEST, wire::Deposit,
 };
 
 use crate::{
@@ -27,14 +26,7 @@ pub(super) fn commitment(
     count: u32,
 ) -> io::Result<SignedCommitment> {
     let root = book.tree(count)?.root();
-    Ok(Commitment {
-        campaign: period.campaign,
-        period: period.number,
-        checker: key.address(),
-        payout,
-        root,
-    }
-    .sign(key))
+    Ok(Commitment { campaign: period.campaign, period: period.number, checker: key.address(), payout, root }.sign(key))
 }
 
 /// The next deposit for a relay that holds `held` leaves.
@@ -49,14 +41,8 @@ pub(crate) fn deposit_from(
     let count = book.tally().leaves;
     let from = held.min(count);
     let to = count.min(from + MAX_LEAVES_PER_REQUEST as u32);
-    let (commitment, leaves) =
-        (commitment(book, key, payout, period, to)?, book.leaves(from, to, |_| true)?);
-    Ok(Deposit {
-        commitment,
-        from,
-        leaves,
-        last: to == count && (complete || count == period.slots),
-    })
+    let (commitment, leaves) = (commitment(book, key, payout, period, to)?, book.leaves(from, to, |_| true)?);
+    Ok(Deposit { commitment, from, leaves, last: to == count && (complete || count == period.slots) })
 }
 
 /// Keeps every relay up to date until commitments close.
@@ -74,13 +60,7 @@ pub(crate) async fn deposit_all(session: &Session, work: &Work) {
         && session.node.clock.now() < work.period.commit_by
     {
         // A relay that holds fewer than this says so, and gets the rest.
-        join_all(
-            session
-                .node
-                .relays()
-                .map(async |relay| catch_up(session, work, &relay, &mut { leaves }).await),
-        )
-        .await;
+        join_all(session.node.relays().map(async |relay| catch_up(session, work, &relay, &mut { leaves }).await)).await;
     }
 }
 
@@ -104,10 +84,7 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
             {
                 node.problem(
                     &about,
-                    format_args!(
-                        "{relay} refuses to hold this checker's leaves: {}",
-                        refusal.message
-                    ),
+                    format_args!("{relay} refuses to hold this checker's leaves: {}", refusal.message),
                 );
             }
             error.wait(&mut backoff, schedule.round_poll().min(schedule.settle_poll())).await;
@@ -118,12 +95,7 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
         if was_complete {
             // The last deposit is repeated while the chain does not show it, in case the relay has lost it.
             pause(schedule.settle_poll().max(TICK)).await;
-            drop(
-                work.committed
-                    .subscribe()
-                    .wait_for(|count| *count < work.journal.tally().leaves)
-                    .await,
-            );
+            drop(work.committed.subscribe().wait_for(|count| *count < work.journal.tally().leaves).await);
         } else {
             let mut complete = work.complete.subscribe();
             tokio::select! {
@@ -138,28 +110,18 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
 }
 
 /// Deposits until the relay holds every leaf.
-async fn catch_up(
-    session: &Session,
-    work: &Work,
-    relay: &Server,
-    held: &mut u32,
-) -> Result<(), CallError> {
+async fn catch_up(session: &Session, work: &Work, relay: &Server, held: &mut u32) -> Result<(), CallError> {
     let mut has_resumed = false;
     loop {
-        let (key, payout, period) =
-            (session.node.config.key.clone(), session.payout, work.period.clone());
+        let (key, payout, period) = (session.node.config.key.clone(), session.payout, work.period.clone());
         let (from, complete) = (*held, *work.complete.borrow());
-        let deposit = work.journal.read(move |book| {
-            Ok((deposit_from(book, &key, payout, &period, from, complete)?, book.tally().leaves))
-        });
-        let (deposit, leaves) =
-            deposit.await.map_err(|error| CallError::Unavailable(error.to_string()))?;
+        let deposit = work
+            .journal
+            .read(move |book| Ok((deposit_from(book, &key, payout, &period, from, complete)?, book.tally().leaves)));
+        let (deposit, leaves) = deposit.await.map_err(|error| CallError::Unavailable(error.to_string()))?;
         let sent = deposit.commitment.commitment.root.count;
-        *held = session
-            .node
-            .call(relay, work.period.campaign, async |client| client.deposit(&deposit).await)
-            .await?
-            .count;
+        *held =
+            session.node.call(relay, work.period.campaign, async |client| client.deposit(&deposit).await).await?.count;
         if *held < sent && std::mem::replace(&mut has_resumed, true) {
             return Err(CallError::Unavailable("the relay does not keep what it is given".into()));
         }

@@ -50,11 +50,7 @@ pub(super) async fn next(views: &mut watch::Receiver<Option<View>>) -> View {
     }
 }
 
-async fn watch_campaign(
-    session: &Arc<Session>,
-    chain: &Chain,
-    views: &watch::Sender<Option<View>>,
-) {
+async fn watch_campaign(session: &Arc<Session>, chain: &Chain, views: &watch::Sender<Option<View>>) {
     let (node, mut backoff) = (&session.node, Backoff::default());
     loop {
         match look(session, chain).await {
@@ -84,23 +80,16 @@ async fn look(session: &Arc<Session>, chain: &Chain) -> Result<View, Error> {
     let head = read(node, || chain.contract.rpc().head()).await?;
     node.clock.hear(Evidence::Block(head.timestamp), asked);
     let contract = chain.contract.at(head.number);
-    let (campaign, member) = tokio::try_join!(
-        read(node, || contract.campaign(id)),
-        read(node, || contract.member(id, node.address))
-    )?;
+    let (campaign, member) =
+        tokio::try_join!(read(node, || contract.campaign(id)), read(node, || contract.member(id, node.address)))?;
     let mut latest = None;
     for number in (1..=campaign.periods).rev() {
-        let Some(period) =
-            read(node, || contract.period(id, number)).await?.map(|state| state.period)
-        else {
+        let Some(period) = read(node, || contract.period(id, number)).await?.map(|state| state.period) else {
             break;
         };
         for work in locked(&node.works).values() {
             if (work.period.campaign, work.period.number) == (period.campaign, number) {
-                work.stale.store(
-                    node.folder.journal(&work.period) != node.folder.journal(&period),
-                    Relaxed,
-                );
+                work.stale.store(node.folder.journal(&work.period) != node.folder.journal(&period), Relaxed);
             }
         }
         let now = node.clock.now();
@@ -123,8 +112,7 @@ async fn watch_drand(node: &Node, chain: &Chain) {
         let asked = node.clock.mark();
         match chain.drand.latest().await {
             Ok((beacon, _)) => {
-                node.clock
-                    .hear(Evidence::Beacon(source.time_of(beacon.round), source.period), asked);
+                node.clock.hear(Evidence::Beacon(source.time_of(beacon.round), source.period), asked);
                 node.up(Service::Drand);
                 backoff.reset();
                 node.rest(node.heartbeat()).await;
@@ -144,8 +132,7 @@ async fn stand_in(session: &Session, chain: &Chain, mut views: watch::Receiver<O
     let (node, campaign) = (&session.node, session.network.campaign.id);
     loop {
         let View { campaign: state, member, latest } = next(&mut views).await;
-        let half_way = latest
-            .map_or(0, |last| state.opens_at(&last) + u64::from(state.settings.open_window) / 2);
+        let half_way = latest.map_or(0, |last| state.opens_at(&last) + u64::from(state.settings.open_window) / 2);
         if member.is_joined()
             && node.is_down(&Service::Orchestrator)
             && node.clock.now() >= half_way
@@ -163,25 +150,17 @@ async fn stand_in(session: &Session, chain: &Chain, mut views: watch::Receiver<O
 /// Marks proven periods as paid once they are, and pays them out where the relays have not.
 async fn collect(node: &Node, chain: &Chain) -> Result<(), Error> {
     let proven: Vec<_> = node.update(|history| {
-        let entries =
-            history.periods.iter().filter(|(_, entry)| entry.status.stage == Stage::Proven);
-        let ours = entries.filter(|(_, entry)| {
-            chain.contract.campaign_name(entry.terms.campaign.id) == entry.terms.campaign
-        });
-        ours.filter_map(|(name, entry)| {
-            Some((name.clone(), entry.due?, Schedule(&entry.terms).pay_alone()))
-        })
-        .collect()
+        let entries = history.periods.iter().filter(|(_, entry)| entry.status.stage == Stage::Proven);
+        let ours =
+            entries.filter(|(_, entry)| chain.contract.campaign_name(entry.terms.campaign.id) == entry.terms.campaign);
+        ours.filter_map(|(name, entry)| Some((name.clone(), entry.due?, Schedule(&entry.terms).pay_alone()))).collect()
     });
     for (name, (account, due), pay_alone) in proven {
         if read(node, || chain.contract.account(account)).await?.paid >= due {
             node.solved(PAYOUT);
             let paid = node.update(|history| {
-                let status = &mut history
-                    .periods
-                    .get_mut(&name)
-                    .filter(|entry| entry.status.stage == Stage::Proven)?
-                    .status;
+                let status =
+                    &mut history.periods.get_mut(&name).filter(|entry| entry.status.stage == Stage::Proven)?.status;
                 status.stage = Stage::Paid;
                 Some(Event::Paid { period: status.period, amount: status.amount })
             });
@@ -191,12 +170,7 @@ async fn collect(node: &Node, chain: &Chain) -> Result<(), Error> {
             && let Err(Error::Reverted(refusal @ Revert::PaymentFailed)) =
                 chain.send(node, &[Call::Pay { account }]).await
         {
-            node.problem(
-                PAYOUT,
-                format_args!(
-                    "{account} cannot be paid: {refusal}. The contract keeps its earnings."
-                ),
-            );
+            node.problem(PAYOUT, format_args!("{account} cannot be paid: {refusal}. The contract keeps its earnings."));
         }
     }
     Ok(())

@@ -20,18 +20,9 @@ use crate::{
 };
 
 /// The checker's signature under a change of its membership.
-pub(crate) fn signed(
-    node: &Node,
-    campaign: Campaign,
-    nonce: u64,
-    action: MembershipAction,
-) -> MembershipRequest {
-    let membership = Membership {
-        campaign,
-        checker: node.address,
-        nonce,
-        deadline: node.clock.now() + MEMBERSHIP_LIFETIME,
-    };
+pub(crate) fn signed(node: &Node, campaign: Campaign, nonce: u64, action: MembershipAction) -> MembershipRequest {
+    let membership =
+        Membership { campaign, checker: node.address, nonce, deadline: node.clock.now() + MEMBERSHIP_LIFETIME };
     MembershipRequest { membership, signature: membership.sign(action, &node.config.key) }
 }
 
@@ -48,22 +39,15 @@ pub(crate) async fn hand_to_relays(
         };
         node.call(&relay, request.membership.campaign, send).await.map(drop)
     }));
-    let rank = |answer: &Result<(), CallError>| {
-        (answer.is_err(), matches!(answer, Err(CallError::Unavailable(_))))
-    };
+    let rank = |answer: &Result<(), CallError>| (answer.is_err(), matches!(answer, Err(CallError::Unavailable(_))));
     answers.await.into_iter().min_by_key(rank).unwrap_or(Ok(()))
 }
 
 /// Keeps the checker a member, also after it was dropped for being away, unless the operator has left.
-pub(super) async fn maintain(
-    session: &Session,
-    chain: &Chain,
-    mut views: watch::Receiver<Option<View>>,
-) {
+pub(super) async fn maintain(session: &Session, chain: &Chain, mut views: watch::Receiver<Option<View>>) {
     let (node, campaign) = (&session.node, session.network.campaign);
     // The time in which a relay that took the request should have landed it.
-    let landing = Duration::from_secs(u64::from(chain.contract.safe_delay()) * 2)
-        .clamp(MIN_REQUEST_TIMEOUT, MAX_PAUSE);
+    let landing = Duration::from_secs(u64::from(chain.contract.safe_delay()) * 2).clamp(MIN_REQUEST_TIMEOUT, MAX_PAUSE);
     let (mut ask_at, mut promised) = (Instant::now(), false);
     loop {
         let view = next(&mut views).await;
@@ -73,9 +57,7 @@ pub(super) async fn maintain(
             continue;
         }
         if node.folder.load(LEFT).ok().flatten() == Some(campaign) {
-            node.wait_for(Some(
-                "This checker has left the campaign. `lookout checker join` brings it back.".into(),
-            ));
+            node.wait_for(Some("This checker has left the campaign. `lookout checker join` brings it back.".into()));
             continue;
         }
         if let Some(last) = view.member.last.filter(|last| Some(*last) >= view.member.first)
@@ -94,10 +76,8 @@ pub(super) async fn maintain(
             continue;
         }
         let request = signed(node, campaign, view.member.nonce, MembershipAction::Join);
-        let (answer, bond) = (
-            hand_to_relays(node, &request, MembershipAction::Join).await,
-            view.campaign.settings.bond,
-        );
+        let (answer, bond) =
+            (hand_to_relays(node, &request, MembershipAction::Join).await, view.campaign.settings.bond);
         ask_at = Instant::now()
             + match &answer {
                 Err(CallError::Unavailable(_)) => Duration::ZERO,
@@ -109,14 +89,9 @@ pub(super) async fn maintain(
             Err(error) => format!("Waiting to join the campaign: {error}"),
         }));
         let in_vain = std::mem::replace(&mut promised, answer.is_ok()) || answer.is_err();
-        if in_vain
-            && bond > Amount::ZERO
-            && bond <= node.config.max_bond
-            && chain.has_gas(node).await
-        {
+        if in_vain && bond > Amount::ZERO && bond <= node.config.max_bond && chain.has_gas(node).await {
             let MembershipRequest { membership, signature } = request;
-            let join =
-                Call::Join { membership, signature, admission: None, bond, poster: node.address };
+            let join = Call::Join { membership, signature, admission: None, bond, poster: node.address };
             if let Err(error) = chain.send(node, &[join]).await {
                 tracing::warn!("the checker could not post its own bond: {error}");
             }
@@ -130,19 +105,12 @@ fn waiting_for_period(View { campaign, member, latest }: &View, now: u64) -> Opt
     if let Some(latest) = latest {
         if member.has_slots_in(latest.number) && now < latest.end() {
             let is_first = member.first == Some(latest.number) && now < latest.start;
-            return is_first.then(|| {
-                format!(
-                    "Joined. Checks begin with period {}, at {}.",
-                    latest.number,
-                    utc(latest.start)
-                )
-            });
+            return is_first
+                .then(|| format!("Joined. Checks begin with period {}, at {}.", latest.number, utc(latest.start)));
         }
         if now < latest.end() {
             let (next, end) = (latest.number + 1, utc(latest.end()));
-            return Some(format!(
-                "Joined. Checks begin with period {next}, once the running one ends at {end}."
-            ));
+            return Some(format!("Joined. Checks begin with period {next}, once the running one ends at {end}."));
         }
     }
     let obstacle = if campaign.targets == 0 {
@@ -159,7 +127,5 @@ fn waiting_for_period(View { campaign, member, latest }: &View, now: u64) -> Opt
 
 fn utc(time: u64) -> impl std::fmt::Display {
     // humantime stops at the year 9999.
-    humantime::format_rfc3339_seconds(
-        std::time::UNIX_EPOCH + Duration::from_secs(time.min(253_402_300_799)),
-    )
+    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + Duration::from_secs(time.min(253_402_300_799)))
 }

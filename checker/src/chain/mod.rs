@@ -6,9 +6,7 @@ mod membership;
 mod settle;
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use lookout_contracts::{
-    Call, Contract, Error, FileStorage, MemoryStorage, Preset, Revert, Rpc, Sender,
-};
+use lookout_contracts::{Call, Contract, Error, FileStorage, MemoryStorage, Preset, Revert, Rpc, Sender};
 use lookout_proofs::{Amount, BeaconSource, wire::Network};
 use lookout_retrieval::Drand;
 use url::Url;
@@ -37,12 +35,7 @@ pub(crate) fn preset_rpc(chain_id: u64) -> Option<Url> {
 }
 
 /// The operator's URLs, else the presets, else the orchestrator's. Only the first may be private.
-fn choose(
-    node: &Node,
-    own: &[Url],
-    presets: Vec<Url>,
-    advertised: &[String],
-) -> (reqwest::Client, Vec<Url>) {
+fn choose(node: &Node, own: &[Url], presets: Vec<Url>, advertised: &[String]) -> (reqwest::Client, Vec<Url>) {
     if !own.is_empty() {
         return (node.trusting.clone(), own.to_vec());
     }
@@ -52,8 +45,7 @@ fn choose(
 
 /// The RPC nodes of a chain.
 pub(crate) fn nodes(node: &Node, chain_id: u64, advertised: &[String]) -> Result<Rpc, Error> {
-    let (client, urls) =
-        choose(node, &node.config.rpc, Vec::from_iter(preset_rpc(chain_id)), advertised);
+    let (client, urls) = choose(node, &node.config.rpc, Vec::from_iter(preset_rpc(chain_id)), advertised);
     Rpc::with_client(urls, &client)
 }
 
@@ -72,8 +64,7 @@ pub(crate) async fn read<F: Future>(node: &Node, ask: impl Fn() -> F) -> F::Outp
 impl Chain {
     pub(crate) async fn connect(node: &Node, network: &Network) -> Result<Self, String> {
         let campaign = network.campaign;
-        let rpc =
-            nodes(node, campaign.chain_id, &network.rpc).map_err(|error| error.to_string())?;
+        let rpc = nodes(node, campaign.chain_id, &network.rpc).map_err(|error| error.to_string())?;
         let chain_id = read(node, || rpc.chain_id()).await.map_err(|error| error.to_string())?;
         if chain_id != campaign.chain_id {
             return Err(format!(
@@ -87,8 +78,7 @@ impl Chain {
         let source = contract.beacon_source().clone();
         let (client, mut relays) = choose(node, &node.config.drand, Vec::new(), &network.drand);
         // Beacons are verified, so any relay will do, and the public ones are there to fall back on.
-        if node.config.drand.is_empty() && source.public_key == BeaconSource::quicknet().public_key
-        {
+        if node.config.drand.is_empty() && source.public_key == BeaconSource::quicknet().public_key {
             relays.extend(BeaconSource::QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
         }
         Ok(Self { contract, drand: Drand::new(client, source, relays), sender: Default::default() })
@@ -96,9 +86,7 @@ impl Chain {
 
     /// Whether the checker's own key holds any money.
     pub(crate) async fn has_gas(&self, node: &Node) -> bool {
-        read(node, || self.contract.rpc().balance(node.address))
-            .await
-            .is_ok_and(|balance| balance > Amount::ZERO)
+        read(node, || self.contract.rpc().balance(node.address)).await.is_ok_and(|balance| balance > Amount::ZERO)
     }
 
     /// Lands calls with the checker's own gas, and gives the first refusal of work that is not done already.
@@ -120,8 +108,7 @@ impl Chain {
             Err(error) => tracing::debug!("a transaction did not land: {error}"),
             Ok(_) => drop(node.solved(GAS)),
         }
-        let refusal: Option<Revert> =
-            outcomes?.into_iter().filter_map(Result::err).find(|revert| !revert.is_done());
+        let refusal: Option<Revert> = outcomes?.into_iter().filter_map(Result::err).find(|revert| !revert.is_done());
         refusal.map_or(Ok(()), |revert| Err(revert.into()))
     }
 }

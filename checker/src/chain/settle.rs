@@ -7,10 +7,7 @@ use lookout_contracts::{Call, CommitmentState, Error};
 use lookout_proofs::{Address, Amount, B256, Beacon, Bytes, Period, SumNode, wire::ProofRequest};
 
 use super::{Chain, deposits::commitment, read};
-use crate::{
-    Event, Stage, Unpaid, journal::Book, node::Node, schedule::Schedule, session::Session,
-    work::Work,
-};
+use crate::{Event, Stage, Unpaid, journal::Book, node::Node, schedule::Schedule, session::Session, work::Work};
 
 /// What the chain shows of a period at one block. Each step follows from this alone, so a reorganisation needs no care.
 #[derive(Debug, Clone, Copy)]
@@ -42,8 +39,7 @@ fn decide(period: &Period, seen: Seen, leaves: u32, now: u64, safe_delay: u32) -
     if seen.time >= deadline.saturating_add(safe_delay.into()) {
         return Step::Done;
     }
-    let (now, count) =
-        (now.max(seen.time), seen.commitment.map_or(0, |commitment| commitment.root.count));
+    let (now, count) = (now.max(seen.time), seen.commitment.map_or(0, |commitment| commitment.root.count));
     match seen.commitment {
         _ if count < leaves
             && now >= schedule.commit_alone()
@@ -69,18 +65,10 @@ pub(crate) async fn settle(session: &Session, chain: &Chain, work: &Work) {
         match look(node, chain, work).await {
             Ok(seen) => {
                 let leaves = work.journal.tally().leaves;
-                let acted = match decide(
-                    period,
-                    seen,
-                    leaves,
-                    node.clock.now(),
-                    chain.contract.safe_delay(),
-                ) {
+                let acted = match decide(period, seen, leaves, node.clock.now(), chain.contract.safe_delay()) {
                     Step::Wait => Ok(()),
                     Step::Commit => commit(session, chain, work).await,
-                    Step::Prove { root, alone } => {
-                        prove(session, chain, work, seen, root, alone, &mut relayed).await
-                    }
+                    Step::Prove { root, alone } => prove(session, chain, work, seen, root, alone, &mut relayed).await,
                     Step::Done => return conclude(node, work, seen, leaves),
                 };
                 match acted {
@@ -106,8 +94,7 @@ async fn look(node: &Node, chain: &Chain, work: &Work) -> Result<Seen, Error> {
         read(node, || contract.period(id, number)),
         read(node, || contract.commitment(id, number, node.address))
     )?;
-    let state = state
-        .filter(|state| node.folder.journal(&state.period) == node.folder.journal(&work.period));
+    let state = state.filter(|state| node.folder.journal(&state.period) == node.folder.journal(&work.period));
     let commitment = commitment.filter(|_| state.is_some());
 
     let count = commitment.map_or(0, |commitment| commitment.root.count);
@@ -115,9 +102,7 @@ async fn look(node: &Node, chain: &Chain, work: &Work) -> Result<Seen, Error> {
     work.committed.send_replace(count);
     let before = node.entry(work, |entry| (entry.status.stage, entry.status.amount));
     let (stage, due, event) = match commitment {
-        Some(CommitmentState { proven: true, .. })
-            if matches!(before, Some((Stage::Proven | Stage::Paid, _))) =>
-        {
+        Some(CommitmentState { proven: true, .. }) if matches!(before, Some((Stage::Proven | Stage::Paid, _))) => {
             (None, None, None)
         }
         Some(CommitmentState { proven: true, payout, .. }) => {
@@ -131,37 +116,23 @@ async fn look(node: &Node, chain: &Chain, work: &Work) -> Result<Seen, Error> {
         }
         Some(_) => {
             let is_news = before != Some((Stage::Committed, amount));
-            (
-                Some(Stage::Committed),
-                None,
-                is_news.then_some(Event::Committed { period: number, count }),
-            )
+            (Some(Stage::Committed), None, is_news.then_some(Event::Committed { period: number, count }))
         }
         None => (Some(Stage::Checking), None, None),
     };
     if let Some(stage) = stage {
-        node.entry(work, |entry| {
-            (entry.status.stage, entry.status.amount, entry.due) = (stage, amount, due)
-        });
+        node.entry(work, |entry| (entry.status.stage, entry.status.amount, entry.due) = (stage, amount, due));
         node.refresh(work);
     }
     event.into_iter().for_each(|event| node.emit(event));
-    Ok(Seen {
-        time: head.timestamp,
-        challenge: state.and_then(|state| state.challenge),
-        commitment,
-    })
+    Ok(Seen { time: head.timestamp, challenge: state.and_then(|state| state.challenge), commitment })
 }
 
 fn conclude(node: &Node, work: &Work, seen: Seen, leaves: u32) {
     let count = seen.commitment.map_or(0, |commitment| commitment.root.count);
     let proven = seen.commitment.is_some_and(|commitment| commitment.proven);
     let lost = if count > 0 && !proven {
-        Unpaid::new(
-            "not_proven",
-            leaves.max(count),
-            "The commitment was on chain, but no relay proved it in time.",
-        )
+        Unpaid::new("not_proven", leaves.max(count), "The commitment was on chain, but no relay proved it in time.")
     } else {
         let message = "These receipts were not committed in time: the checker or its relays were away at the deadline.";
         Unpaid::new("not_committed", leaves.saturating_sub(count), message)
@@ -180,8 +151,7 @@ async fn commit(session: &Session, chain: &Chain, work: &Work) -> Result<(), Err
         return Ok(());
     }
     let (key, payout, period) = (node.config.key.clone(), session.payout, work.period.clone());
-    let signed =
-        work.journal.read(move |book| commitment(book, &key, payout, &period, book.tally().leaves));
+    let signed = work.journal.read(move |book| commitment(book, &key, payout, &period, book.tally().leaves));
     let calls = [Call::Commit(signed.await.map_err(retry)?)];
     node.clock.before(work.period.challenge_at, chain.send(node, &calls)).await.unwrap_or(Ok(()))
 }
@@ -206,16 +176,14 @@ async fn prove(
         None => chain.drand.beacon(work.period.challenge_beacon).await.map_err(retry)?.1,
     };
     let (period, checker) = (work.period.clone(), node.address);
-    let (proof, beacons) = work
-        .journal
-        .read(move |book| proof(book, &period, checker, root, challenge))
-        .await
-        .map_err(retry)?;
+    let (proof, beacons) =
+        work.journal.read(move |book| proof(book, &period, checker, root, challenge)).await.map_err(retry)?;
 
     let request = ProofRequest { period: number, checker, proof: proof.clone() };
-    let relaying = join_all(node.relays().map(async |relay| {
-        node.call(&relay, campaign, async |client| client.proof(&request).await).await.is_ok()
-    }));
+    let relaying = join_all(
+        node.relays()
+            .map(async |relay| node.call(&relay, campaign, async |client| client.proof(&request).await).await.is_ok()),
+    );
     let sending = async {
         if !alone || !chain.has_gas(node).await {
             return Ok(());
@@ -268,21 +236,11 @@ mod tests {
 
     /// Checks are over at 1101, and the deadlines are 1161, 1170 and 1260.
     fn step(time: u64, committed: u32, challenged: bool, proven: bool) -> Step {
-        let period =
-            Period { start: 1000, rounds: 10, round_seconds: 10, grace: 0, ..samples::period() };
+        let period = Period { start: 1000, rounds: 10, round_seconds: 10, grace: 0, ..samples::period() };
         let period = Period { commit_by: 1161, challenge_at: 1170, prove_by: 1260, ..period };
-        let commitment = (committed > 0).then_some(CommitmentState {
-            root: root(committed),
-            payout: Address::ZERO,
-            proven,
-        });
-        decide(
-            &period,
-            Seen { time, challenge: challenged.then_some(B256::ZERO), commitment },
-            5,
-            time,
-            4,
-        )
+        let commitment =
+            (committed > 0).then_some(CommitmentState { root: root(committed), payout: Address::ZERO, proven });
+        decide(&period, Seen { time, challenge: challenged.then_some(B256::ZERO), commitment }, 5, time, 4)
     }
 
     fn root(count: u32) -> SumNode {
@@ -291,10 +249,7 @@ mod tests {
 
     #[test]
     fn relays_get_half_of_the_commit_window() {
-        assert_eq!(
-            [1130, 1131, 1160, 1161].map(|time| step(time, 0, false, false)),
-            [Wait, Commit, Commit, Wait]
-        );
+        assert_eq!([1130, 1131, 1160, 1161].map(|time| step(time, 0, false, false)), [Wait, Commit, Commit, Wait]);
         assert_eq!(step(1131, 4, false, false), Commit, "a lower count is replaced");
         assert_eq!(step(1131, 5, false, false), Wait);
     }
@@ -303,11 +258,7 @@ mod tests {
     fn the_root_on_chain_is_the_one_that_is_proven() {
         assert_eq!(step(1171, 4, false, false), Wait);
         assert_eq!(step(1171, 4, true, false), Prove { root: root(4), alone: false });
-        assert_eq!(
-            step(1200, 4, false, false),
-            Prove { root: root(4), alone: true },
-            "even unchallenged"
-        );
+        assert_eq!(step(1200, 4, false, false), Prove { root: root(4), alone: true }, "even unchallenged");
         assert_eq!(step(1200, 4, true, true), Wait);
     }
 

@@ -57,11 +57,8 @@ impl Book {
 
     /// Reads a journal that a running checker may be writing.
     pub(crate) fn peek(path: &Path, checker: Address, period: &Period) -> io::Result<Self> {
-        let open = |path: &Path| {
-            File::options().read(true).write(true).create(true).truncate(false).open(path)
-        };
-        let index =
-            || tempfile::spooled_tempfile_in(INDEX_IN_MEMORY, path.parent().unwrap_or(path));
+        let open = |path: &Path| File::options().read(true).write(true).create(true).truncate(false).open(path);
+        let index = || tempfile::spooled_tempfile_in(INDEX_IN_MEMORY, path.parent().unwrap_or(path));
         let (file, size, mut leaves) = (open(path)?, period.slots.min(MAX_SLOTS), index());
         let mut copied = vec![false; size as usize];
         let spare = Spare::read(open(&spare_of(path))?, |number, offset, leaf| {
@@ -72,8 +69,7 @@ impl Book {
 
         let mut records = Records::new(BufReader::new(file.try_clone()?));
         let (mut count, slots) = (spare.count, Slots::new(size));
-        let mut book =
-            Self { file, spare, end: 0, size, slots, reports: index(), leaves, damaged: 0 };
+        let mut book = Self { file, spare, end: 0, size, slots, reports: index(), leaves, damaged: 0 };
         for found in records.by_ref() {
             let (offset, record) = found?;
             if let Record::Opened { checker: owner, .. } = record
@@ -127,9 +123,7 @@ impl Book {
             }
             encode(record, &mut bytes)?;
         }
-        if let Err(error) =
-            write_at(&mut self.file, self.end, &bytes).and_then(|()| self.file.sync_data())
-        {
+        if let Err(error) = write_at(&mut self.file, self.end, &bytes).and_then(|()| self.file.sync_data()) {
             return self.file.set_len(self.end).and(Err(error));
         }
         self.end += bytes.len() as u64;
@@ -150,8 +144,7 @@ impl Book {
     /// Brings the copy of the leaves up to date. Where that fails, the next append tries again.
     fn copy_leaves(&mut self) {
         while self.spare.count < self.slots.tally.leaves {
-            let next =
-                self.leaves(self.spare.count, self.spare.count + GROUP_COMMIT as u32, |_| true);
+            let next = self.leaves(self.spare.count, self.spare.count + GROUP_COMMIT as u32, |_| true);
             if let Err(error) = next.and_then(|leaves| self.spare.extend(leaves)) {
                 return tracing::debug!("the copy of the leaves is behind: {error}");
             }
@@ -194,42 +187,24 @@ impl Book {
     /// The tree over the first `count` leaves that were stored.
     pub(crate) fn tree(&mut self, count: u32) -> io::Result<SumTree> {
         let (size, mut failure) = (self.size, Ok(()));
-        let entries = self
-            .entries(0, count)?
-            .map_while(|entry| entry.map_err(|error| failure = Err(error)).ok());
+        let entries = self.entries(0, count)?.map_while(|entry| entry.map_err(|error| failure = Err(error)).ok());
         let tree = SumTree::new(size, entries.map(|(slot, _, hash)| (slot, hash)));
         failure.map(|()| tree)
     }
 
     /// Of the leaves from number `from` up to `to`, in the order of storing, those whose slots are wanted.
-    pub(crate) fn leaves(
-        &mut self,
-        from: u32,
-        to: u32,
-        wanted: impl Fn(u32) -> bool,
-    ) -> io::Result<Vec<Leaf>> {
-        let entries = self
-            .entries(from, to)?
-            .filter(|entry| entry.as_ref().map_or(true, |(slot, ..)| wanted(*slot)));
+    pub(crate) fn leaves(&mut self, from: u32, to: u32, wanted: impl Fn(u32) -> bool) -> io::Result<Vec<Leaf>> {
+        let entries = self.entries(from, to)?.filter(|entry| entry.as_ref().map_or(true, |(slot, ..)| wanted(*slot)));
         let entries: Vec<(u32, u64, B256)> = entries.collect::<io::Result<_>>()?;
-        entries
-            .into_iter()
-            .map(|(_, offset, _)| self.record_at(offset)?.leaf().ok_or_else(changed))
-            .collect()
+        entries.into_iter().map(|(_, offset, _)| self.record_at(offset)?.leaf().ok_or_else(changed)).collect()
     }
 
-    fn entries(
-        &mut self,
-        from: u32,
-        to: u32,
-    ) -> io::Result<impl Iterator<Item = io::Result<(u32, u64, B256)>>> {
+    fn entries(&mut self, from: u32, to: u32) -> io::Result<impl Iterator<Item = io::Result<(u32, u64, B256)>>> {
         self.leaves.seek(SeekFrom::Start(u64::from(from) * LEAF_ENTRY as u64))?;
         let mut reader = BufReader::new(&mut self.leaves);
         Ok((from..to.min(self.slots.tally.leaves)).map(move |_| {
             let (mut slot, mut offset, mut hash) = ([0; 4], [0; 8], [0; 32]);
-            [&mut slot[..], &mut offset, &mut hash]
-                .into_iter()
-                .try_for_each(|field| reader.read_exact(field))?;
+            [&mut slot[..], &mut offset, &mut hash].into_iter().try_for_each(|field| reader.read_exact(field))?;
             Ok((u32::from_be_bytes(slot), u64::from_be_bytes(offset), B256::new(hash)))
         }))
     }
@@ -244,30 +219,17 @@ impl Book {
     }
 }
 
-fn index_leaf(
-    index: &mut SpooledTempFile,
-    number: u32,
-    offset: u64,
-    leaf: &Leaf,
-) -> io::Result<()> {
+fn index_leaf(index: &mut SpooledTempFile, number: u32, offset: u64, leaf: &Leaf) -> io::Result<()> {
     let hash = leaf.hash().map_err(io::Error::other)?;
-    let entry =
-        [leaf.slot.to_be_bytes().as_slice(), &offset.to_be_bytes(), hash.as_slice()].concat();
+    let entry = [leaf.slot.to_be_bytes().as_slice(), &offset.to_be_bytes(), hash.as_slice()].concat();
     write_at(index, u64::from(number) * LEAF_ENTRY as u64, &entry)
 }
 
-pub(super) fn write_at(
-    file: &mut (impl Write + Seek),
-    offset: u64,
-    bytes: &[u8],
-) -> io::Result<()> {
+pub(super) fn write_at(file: &mut (impl Write + Seek), offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.seek(SeekFrom::Start(offset))?;
     file.write_all(bytes)
 }
 
 fn changed() -> io::Error {
-    io::Error::new(
-        io::ErrorKind::InvalidData,
-        "the journal was changed or damaged while in use; restart the checker",
-    )
+    io::Error::new(io::ErrorKind::InvalidData, "the journal was changed or damaged while in use; restart the checker")
 }

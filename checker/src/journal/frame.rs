@@ -32,8 +32,7 @@ fn checksum(version: u8, json: &[u8]) -> [u8; CHECKSUM_DIGITS] {
 
 /// The record in what lies between a frame's RS and LF, or `None` where that is damaged.
 fn decode(line: &[u8]) -> io::Result<Option<Record>> {
-    let Some(([version, sum @ ..], json)) = line.split_first_chunk::<{ 1 + CHECKSUM_DIGITS }>()
-    else {
+    let Some(([version, sum @ ..], json)) = line.split_first_chunk::<{ 1 + CHECKSUM_DIGITS }>() else {
         return Ok(None);
     };
     if *sum != checksum(*version, json) {
@@ -41,12 +40,7 @@ fn decode(line: &[u8]) -> io::Result<Option<Record>> {
     }
     // A sound frame that cannot be read is no damage, and must not be cut off or written over.
     let record = (*version == VERSION).then(|| serde_json::from_slice(json).ok()).flatten();
-    let newer = || {
-        io::Error::new(
-            io::ErrorKind::Unsupported,
-            "a newer Lookout wrote this journal; upgrade to use it",
-        )
-    };
+    let newer = || io::Error::new(io::ErrorKind::Unsupported, "a newer Lookout wrote this journal; upgrade to use it");
     record.map(Some).ok_or_else(newer)
 }
 
@@ -82,18 +76,13 @@ impl<R: BufRead> Records<R> {
         loop {
             self.chunk.clear();
             let (start, framed) = (self.position, self.framed);
-            let read = self
-                .reader
-                .by_ref()
-                .take(MAX_RECORD_BYTES)
-                .read_until(SEPARATOR, &mut self.chunk)?;
+            let read = self.reader.by_ref().take(MAX_RECORD_BYTES).read_until(SEPARATOR, &mut self.chunk)?;
             if read == 0 {
                 return Ok(None);
             }
             self.position += read as u64;
             self.framed = self.chunk.last() == Some(&SEPARATOR);
-            let Some(length) = self.chunk.iter().position(|byte| *byte == b'\n').filter(|_| framed)
-            else {
+            let Some(length) = self.chunk.iter().position(|byte| *byte == b'\n').filter(|_| framed) else {
                 continue;
             };
             if let Some(record) = decode(&self.chunk[..length])? {
@@ -134,11 +123,9 @@ mod tests {
     }
 
     fn records() -> impl Strategy<Value = Vec<Record>> {
-        let message = vec(prop_oneof![Just('\x1e'), Just('\n'), any::<char>()], 0..40)
-            .prop_map(String::from_iter);
+        let message = vec(prop_oneof![Just('\x1e'), Just('\n'), any::<char>()], 0..40).prop_map(String::from_iter);
         vec(
-            (any::<u32>(), message)
-                .prop_map(|(slot, text)| Record::Skipped { slot, why: Why::new("test", text) }),
+            (any::<u32>(), message).prop_map(|(slot, text)| Record::Skipped { slot, why: Why::new("test", text) }),
             1..12,
         )
     }

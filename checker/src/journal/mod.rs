@@ -101,15 +101,10 @@ impl Journal {
 }
 
 /// Writes whatever has queued up with one sync, until the handle is dropped.
-async fn write(
-    book: Arc<Mutex<Book>>,
-    mut queue: mpsc::Receiver<Append>,
-    publish: watch::Sender<Tally>,
-) {
+async fn write(book: Arc<Mutex<Book>>, mut queue: mpsc::Receiver<Append>, publish: watch::Sender<Tally>) {
     let mut group = Vec::new();
     while queue.recv_many(&mut group, GROUP_COMMIT).await > 0 {
-        let records =
-            group.iter_mut().flat_map(|append| std::mem::take(&mut append.records)).collect();
+        let records = group.iter_mut().flat_map(|append| std::mem::take(&mut append.records)).collect();
         let book = book.clone();
         let written = blocking(move || {
             let mut book = locked(&book);
@@ -117,10 +112,7 @@ async fn write(
         });
         let written = written.await.map(|tally| drop(publish.send_replace(tally)));
         for append in group.drain(..) {
-            let result = written
-                .as_ref()
-                .copied()
-                .map_err(|error| io::Error::new(error.kind(), error.to_string()));
+            let result = written.as_ref().copied().map_err(|error| io::Error::new(error.kind(), error.to_string()));
             // The caller may have been cancelled.
             drop(append.done.send(result));
         }

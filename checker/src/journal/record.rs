@@ -2,9 +2,7 @@
 
 use std::fmt::Display;
 
-use lookout_proofs::{
-    Address, B256, Beacon, Job, Leaf, Outcome, Period, Token, printable, wire::JobOffer,
-};
+use lookout_proofs::{Address, B256, Beacon, Job, Leaf, Outcome, Period, Token, printable, wire::JobOffer};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::MAX_MESSAGE_BYTES;
@@ -122,11 +120,7 @@ impl Record {
             Self::Refereed(leaf) => Some(leaf.clone()),
             Self::Checked(checked) => {
                 let JobOffer { slot, content_path, .. } = &checked.basis.offer;
-                Some(Leaf {
-                    slot: *slot,
-                    receipt: checked.receipt.clone()?,
-                    content_path: content_path.clone(),
-                })
+                Some(Leaf { slot: *slot, receipt: checked.receipt.clone()?, content_path: content_path.clone() })
             }
             _ => None,
         }

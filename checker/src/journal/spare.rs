@@ -29,10 +29,7 @@ pub(crate) fn spare_of(journal: &Path) -> PathBuf {
 
 impl Spare {
     /// Shows `each` the leaves up to the first damage, with their offsets.
-    pub(super) fn read(
-        file: File,
-        mut each: impl FnMut(u32, u64, Leaf) -> io::Result<()>,
-    ) -> io::Result<Self> {
+    pub(super) fn read(file: File, mut each: impl FnMut(u32, u64, Leaf) -> io::Result<()>) -> io::Result<Self> {
         let (mut records, mut end, mut count) = (Records::new(BufReader::new(&file)), 0, 0);
         while let Some((offset, Record::Refereed(leaf))) = records.next().transpose()?
             && offset == end

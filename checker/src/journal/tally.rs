@@ -47,11 +47,8 @@ pub(super) struct Slots {
 
 impl Slots {
     pub(super) fn new(slots: u32) -> Self {
-        let awaiting = Unpaid::new(
-            "no_ruling",
-            0,
-            "The target gave no receipt, and no referee has ruled on the check.",
-        );
+        let awaiting =
+            Unpaid::new("no_ruling", 0, "The target gave no receipt, and no referee has ruled on the check.");
         let tally = Tally { unpaid: vec![awaiting], ..Tally::default() };
         Self { slots: vec![Slot::default(); slots as usize], reached: 0, tally }
     }
@@ -75,8 +72,7 @@ impl Slots {
 
     /// The slots whose reports wait. The newest come first, since only they can still count towards a verdict.
     pub(super) fn undelivered(&self) -> impl Iterator<Item = u32> {
-        let waiting =
-            (0..self.reached).rev().filter(|slot| self.is(*slot, CHECKED | ANSWERED, CHECKED));
+        let waiting = (0..self.reached).rev().filter(|slot| self.is(*slot, CHECKED | ANSWERED, CHECKED));
         waiting.take(self.tally.undelivered as usize)
     }
 
@@ -125,9 +121,7 @@ impl Slots {
             }
             Record::Refereed(leaf) => self.fill(leaf.slot),
             Record::Declined { slot, why } => self.explain_if_awaiting(*slot, why),
-            Record::Judged { next_round } => {
-                self.tally.next_round = self.tally.next_round.max(*next_round)
-            }
+            Record::Judged { next_round } => self.tally.next_round = self.tally.next_round.max(*next_round),
         }
     }
 
@@ -159,8 +153,7 @@ impl Slots {
 
     fn explain(&mut self, slot: u32, why: &Why) {
         let unpaid = &mut self.tally.unpaid;
-        let fits =
-            unpaid.len() < MAX_REASONS || unpaid.iter().any(|known| known.reason == why.reason);
+        let fits = unpaid.len() < MAX_REASONS || unpaid.iter().any(|known| known.reason == why.reason);
         let reason = if fits { &why.reason } else { "other" };
         let at = unpaid.iter().position(|known| known.reason == reason).unwrap_or_else(|| {
             unpaid.push(Unpaid::new(reason, 0, ""));

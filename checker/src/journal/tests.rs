@@ -36,10 +36,7 @@ fn every_root_that_was_signed_can_be_rebuilt_after_a_restart() {
     open(&path).append(records.clone()).unwrap();
     let (mut book, leaves) = (open(&path), Vec::from_iter(records.iter().filter_map(Record::leaf)));
     for count in 0..=4 {
-        let expected = SumTree::new(
-            16,
-            leaves[..count].iter().map(|leaf: &Leaf| (leaf.slot, leaf.hash().unwrap())),
-        );
+        let expected = SumTree::new(16, leaves[..count].iter().map(|leaf: &Leaf| (leaf.slot, leaf.hash().unwrap())));
         assert_eq!(book.tree(count as u32).unwrap().root(), expected.root());
     }
     assert_eq!(book.leaves(1, 3, |_| true).unwrap(), leaves[1..3]);
@@ -63,13 +60,10 @@ fn a_slot_gets_one_report_and_at_most_one_leaf() {
 fn reports_wait_newest_first_until_they_are_answered_for() {
     let (_folder, path) = folder();
     open(&path).append(receipted(0..5)).unwrap();
-    let answers = vec![
-        Record::Delivered { slots: vec![4, 1, 99] },
-        Record::Refused { slot: 2, why: Why::new("late", "") },
-    ];
+    let answers =
+        vec![Record::Delivered { slots: vec![4, 1, 99] }, Record::Refused { slot: 2, why: Why::new("late", "") }];
     open(&path).append(answers).unwrap();
-    let waiting: Vec<u32> =
-        open(&path).undelivered(9).unwrap().iter().map(|check| check.basis.offer.slot).collect();
+    let waiting: Vec<u32> = open(&path).undelivered(9).unwrap().iter().map(|check| check.basis.offer.slot).collect();
     assert_eq!(waiting, [3, 0]);
 }
 
@@ -120,10 +114,7 @@ fn no_single_damage_to_either_file_changes_a_signed_root() {
                 fs::write(damaged, bytes).unwrap();
                 open(&path).append(receipted([5])).unwrap();
                 let mut book = open(&path);
-                assert_eq!(
-                    (slots(&mut book), book.tree(3).unwrap().root()),
-                    (vec![9, 2, 14, 5], root)
-                );
+                assert_eq!((slots(&mut book), book.tree(3).unwrap().root()), (vec![9, 2, 14, 5], root));
             }
         }
     }
@@ -156,21 +147,12 @@ fn each_slot_without_a_leaf_has_one_reason() {
     let mut book = open(&path);
     book.append((0..3).map(|slot| checked(&period(), slot, 0, false)).collect()).unwrap();
     let skipped = |slot| Record::Skipped { slot, why: Why::new("no_job", "") };
-    book.append(vec![
-        refereed(0),
-        Record::Declined { slot: 1, why: Why::new("late", "") },
-        skipped(3),
-        skipped(4),
-    ])
-    .unwrap();
+    book.append(vec![refereed(0), Record::Declined { slot: 1, why: Why::new("late", "") }, skipped(3), skipped(4)])
+        .unwrap();
     book.append(receipted([4])).unwrap();
     for tally in [book.tally(), open(&path).tally()] {
-        let unpaid: Vec<_> =
-            tally.unpaid.iter().map(|why| (why.reason.as_str(), why.count)).collect();
-        assert_eq!(
-            (unpaid, tally.leaves, tally.skipped),
-            (vec![("no_ruling", 1), ("late", 1), ("no_job", 1)], 2, 1)
-        );
+        let unpaid: Vec<_> = tally.unpaid.iter().map(|why| (why.reason.as_str(), why.count)).collect();
+        assert_eq!((unpaid, tally.leaves, tally.skipped), (vec![("no_ruling", 1), ("late", 1), ("no_job", 1)], 2, 1));
     }
 }
 
@@ -180,15 +162,9 @@ fn an_index_that_has_spilled_to_disk_gives_the_same_root() {
     let (period, leaf) = (Period { slots: 6_000, ..period() }, refereed(0).leaf().unwrap());
     let mut book = Book::open(&path, checker().address(), &period).unwrap();
     let slots = (0..300).map(|at| at * 15);
-    book.append(
-        slots.clone().map(|slot| Record::Refereed(Leaf { slot, ..leaf.clone() })).collect(),
-    )
-    .unwrap();
+    book.append(slots.clone().map(|slot| Record::Refereed(Leaf { slot, ..leaf.clone() })).collect()).unwrap();
     let hash: B256 = leaf.hash().unwrap();
-    assert_eq!(
-        book.tree(300).unwrap().root(),
-        SumTree::new(6_000, slots.map(|slot| (slot, hash))).root()
-    );
+    assert_eq!(book.tree(300).unwrap().root(), SumTree::new(6_000, slots.map(|slot| (slot, hash))).root());
     assert_eq!(book.leaves(299, 300, |_| true).unwrap()[0].slot, 299 * 15);
 }
 
@@ -198,13 +174,7 @@ async fn appends_at_once_are_each_durable_when_they_return() {
     let journal = Journal::open(path.clone(), checker().address(), period()).await.unwrap();
     let appends = (0..16).map(async |slot| {
         journal.append(receipted([slot])).await.unwrap();
-        assert!(
-            records(&path).unwrap().any(|found| found
-                .unwrap()
-                .1
-                .leaf()
-                .is_some_and(|leaf| leaf.slot == slot))
-        );
+        assert!(records(&path).unwrap().any(|found| found.unwrap().1.leaf().is_some_and(|leaf| leaf.slot == slot)));
     });
     futures::future::join_all(appends).await;
     assert_eq!(journal.tally().leaves, 16);

@@ -24,9 +24,7 @@ pub(crate) async fn follow_orchestrator(session: Arc<Session>) {
     // The last round that was taken up.
     let mut last: Option<(Period, u32)> = None;
     loop {
-        let cap = last
-            .as_ref()
-            .map_or(node.heartbeat() / 10, |(period, _)| Schedule(period).round_poll());
+        let cap = last.as_ref().map_or(node.heartbeat() / 10, |(period, _)| Schedule(period).round_poll());
         let jobs = match ask(&session, None).await {
             Ok(jobs) => jobs,
             Err(error) => {
@@ -36,9 +34,7 @@ pub(crate) async fn follow_orchestrator(session: Arc<Session>) {
         };
         let (period, round) = (jobs.period.clone(), jobs.round);
         let same = |other: &Period| (other.number, other.start) == (period.number, period.start);
-        if last.as_ref().is_some_and(|(last, taken)| same(last) && *taken >= round)
-            || !take_up(&session, jobs).await
-        {
+        if last.as_ref().is_some_and(|(last, taken)| same(last) && *taken >= round) || !take_up(&session, jobs).await {
             backoff.wait(cap).await;
             continue;
         }
@@ -50,9 +46,7 @@ pub(crate) async fn follow_orchestrator(session: Arc<Session>) {
             None => vec![(&period, 0..round)],
         };
         for (period, rounds) in passed_over {
-            for round in
-                (rounds.start.max(live(period))..rounds.end).rev().take(MAX_ROUNDS_CAUGHT_UP)
-            {
+            for round in (rounds.start.max(live(period))..rounds.end).rev().take(MAX_ROUNDS_CAUGHT_UP) {
                 if let Ok(jobs) = ask(&session, Some((period.number, round))).await
                     && (jobs.period.number, jobs.round) == (period.number, round)
                 {
@@ -72,20 +66,13 @@ pub(crate) async fn follow_orchestrator(session: Arc<Session>) {
 async fn ask(session: &Session, round: Option<(u64, u32)>) -> Result<Jobs, CallError> {
     let (period, round) = round.unzip();
     let query = JobsQuery { checker: session.node.address, period, round };
-    session
-        .node
-        .call(&Server::Orchestrator, session.network.campaign, async |client| {
-            client.jobs(&query).await
-        })
-        .await
+    session.node.call(&Server::Orchestrator, session.network.campaign, async |client| client.jobs(&query).await).await
 }
 
 /// Starts the jobs that are right, and tells whether the round is dealt with.
 async fn take_up(session: &Arc<Session>, Jobs { period, round, beacon, jobs }: Jobs) -> bool {
     let node = &session.node;
-    let sound = period.campaign == session.network.campaign
-        && period.slots <= MAX_SLOTS
-        && period.round_seconds > 0;
+    let sound = period.campaign == session.network.campaign && period.slots <= MAX_SLOTS && period.round_seconds > 0;
     let verified = match sound {
         true => Round::verify(&session.network.beacon, &period, round, beacon),
         false => Err("their period is malformed, or another campaign's".into()),

@@ -19,12 +19,7 @@ struct Round {
 }
 
 impl Round {
-    fn verify(
-        source: &BeaconSource,
-        period: &Period,
-        number: u32,
-        beacon: Beacon,
-    ) -> Result<Self, String> {
+    fn verify(source: &BeaconSource, period: &Period, number: u32, beacon: Beacon) -> Result<Self, String> {
         if number >= period.rounds || beacon.round != period.beacon_round(number) {
             return Err(format!("the beacon for round {number} is that of another round"));
         }
@@ -35,17 +30,10 @@ impl Round {
     /// The job of an offer whose target is beyond doubt, unless its slot or its CID is not this round's.
     fn plan(&self, period: &Period, checker: Address, offer: JobOffer) -> Result<Plan, String> {
         let slot = offer.slot;
-        let basis = Basis {
-            beacon: self.beacon.clone(),
-            value: self.value,
-            targets: period.targets,
-            offer,
-        };
+        let basis = Basis { beacon: self.beacon.clone(), value: self.value, targets: period.targets, offer };
         let job = basis.job(period, checker).filter(|job| job.round == self.number);
         Ok(Plan {
-            job: job.ok_or_else(|| {
-                format!("the job for slot {slot} is not the one that the beacon picks")
-            })?,
+            job: job.ok_or_else(|| format!("the job for slot {slot} is not the one that the beacon picks"))?,
             basis,
         })
     }
@@ -55,19 +43,15 @@ impl Round {
 async fn open_slots(node: &Node, work: &Work, round: u32) -> Vec<u32> {
     let slots = work.period.slots_in(node.address, round);
     // This fails only where the runtime is shutting down.
-    work.journal
-        .read(move |book| Ok(slots.filter(|slot| book.is_open(*slot)).collect()))
-        .await
-        .unwrap_or_default()
+    work.journal.read(move |book| Ok(slots.filter(|slot| book.is_open(*slot)).collect())).await.unwrap_or_default()
 }
 
 /// Tells the operator of a wrong job or beacon, or that they are right again.
 fn note_fault(node: &Node, fault: Option<&str>) {
     match fault {
-        Some(fault) => node.problem(
-            WRONG_JOBS,
-            format_args!("The orchestrator hands out wrong jobs, which are not run: {fault}."),
-        ),
+        Some(fault) => {
+            node.problem(WRONG_JOBS, format_args!("The orchestrator hands out wrong jobs, which are not run: {fault}."))
+        }
         None => drop(node.solved(WRONG_JOBS)),
     }
 }

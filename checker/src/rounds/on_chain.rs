@@ -38,27 +38,20 @@ struct Rounds {
 /// Starts each round as its time comes, until the future is dropped.
 pub(crate) async fn follow_period(session: &Arc<Session>, chain: &Arc<Chain>, work: &Arc<Work>) {
     let (node, period) = (&session.node, &work.period);
-    let rounds = Rounds {
-        session: session.clone(),
-        chain: chain.clone(),
-        work: work.clone(),
-        targets: Mutex::default(),
-    };
+    let rounds =
+        Rounds { session: session.clone(), chain: chain.clone(), work: work.clone(), targets: Mutex::default() };
     let rounds = Arc::new(rounds);
     let starting = async {
         // The clock is asked afresh each time, so that rounds follow it through sleep and corrections both ways.
         let mut started = BTreeSet::new();
         loop {
             let now = node.clock.now();
-            let begun = period
-                .round_at(now)
-                .map_or(if now < period.start { 0 } else { period.rounds }, |round| round + 1);
+            let begun =
+                period.round_at(now).map_or(if now < period.start { 0 } else { period.rounds }, |round| round + 1);
             let live = work.schedule().first_live_round(now)..begun;
             started.retain(|round| live.contains(round));
             if period.campaign == session.network.campaign && !work.stale.load(Relaxed) {
-                for round in
-                    live.rev().take(MAX_ROUNDS_CAUGHT_UP).filter(|round| started.insert(*round))
-                {
+                for round in live.rev().take(MAX_ROUNDS_CAUGHT_UP).filter(|round| started.insert(*round)) {
                     session.spawn(rounds.clone().run(round));
                 }
             }
@@ -100,9 +93,7 @@ impl Rounds {
     /// A slot's assignment and its target.
     async fn target(&self, round: &Round, slot: u32) -> Result<(Assignment, Target), String> {
         let period = &self.work.period;
-        let assignment = period
-            .assign(self.session.node.address, slot, round.value)
-            .ok_or("there is no such slot")?;
+        let assignment = period.assign(self.session.node.address, slot, round.value).ok_or("there is no such slot")?;
         let known = locked(&self.targets).get(assignment.target as usize).cloned();
         let target = match known {
             Some(target) => Ok(Some(target)),
@@ -113,12 +104,7 @@ impl Rounds {
                 .await
             }
         };
-        Ok((
-            assignment,
-            target
-                .map_err(|error| error.to_string())?
-                .ok_or("the RPC node lacks the period's targets")?,
-        ))
+        Ok((assignment, target.map_err(|error| error.to_string())?.ok_or("the RPC node lacks the period's targets")?))
     }
 
     /// Finds each job by whichever way gives it first, and starts it.
@@ -132,13 +118,7 @@ impl Rounds {
         // It holds no more than the round's slots.
         let (found, mut plans) = mpsc::unbounded_channel();
         let finding = async {
-            let search = Search {
-                rounds: &self,
-                number,
-                wanted: wanted.into(),
-                round: Mutex::default(),
-                found,
-            };
+            let search = Search { rounds: &self, number, wanted: wanted.into(), round: Mutex::default(), found };
             let (mut asking, mut deriving) = (String::from("no answer"), String::from("no answer"));
             let both = async {
                 tokio::select! {
@@ -147,14 +127,9 @@ impl Rounds {
                 }
             };
             node.clock.before(schedule.round_over(number), both).await;
-            let why = Why::new(
-                "no_job",
-                format_args!("The job could not be had ({asking}) or derived ({deriving})."),
-            );
-            let lost: Vec<_> = locked(&search.wanted)
-                .iter()
-                .map(|&slot| Record::Skipped { slot, why: why.clone() })
-                .collect();
+            let why = Why::new("no_job", format_args!("The job could not be had ({asking}) or derived ({deriving})."));
+            let lost: Vec<_> =
+                locked(&search.wanted).iter().map(|&slot| Record::Skipped { slot, why: why.clone() }).collect();
             if !lost.is_empty() && !node.clock.slept_since(began) {
                 node.record(work, lost).await;
             }
@@ -203,27 +178,20 @@ impl Search<'_> {
     async fn ask(&self) -> Result<(), CallError> {
         let Rounds { session, chain, work, .. } = self.rounds;
         let (node, period) = (&session.node, &work.period);
-        let query = JobsQuery {
-            checker: node.address,
-            period: Some(period.number),
-            round: Some(self.number),
-        };
-        let offered = node
-            .call(&Server::Orchestrator, period.campaign, async |client| client.jobs(&query).await)
-            .await?;
+        let query = JobsQuery { checker: node.address, period: Some(period.number), round: Some(self.number) };
+        let offered =
+            node.call(&Server::Orchestrator, period.campaign, async |client| client.jobs(&query).await).await?;
         let wrong = |fault: String| {
             note_fault(node, Some(&fault));
             CallError::Unavailable(fault)
         };
         let round =
-            Round::verify(chain.contract.beacon_source(), period, self.number, offered.beacon)
-                .map_err(wrong)?;
+            Round::verify(chain.contract.beacon_source(), period, self.number, offered.beacon).map_err(wrong)?;
         *locked(&self.round) = Some(round.clone());
         let mut fault = None;
         for offer in offered.jobs {
             if locked(&self.wanted).contains(&offer.slot) {
-                let (_, target) =
-                    self.rounds.target(&round, offer.slot).await.map_err(CallError::Unavailable)?;
+                let (_, target) = self.rounds.target(&round, offer.slot).await.map_err(CallError::Unavailable)?;
                 match round.plan(period, node.address, JobOffer { target, ..offer }) {
                     Ok(plan) => self.take(plan),
                     Err(wrong) => fault = Some(wrong),
@@ -264,11 +232,8 @@ impl Search<'_> {
         };
         for slot in self.wanted() {
             let (assignment, target) = self.rounds.target(&round, slot).await?;
-            let (list, entry) =
-                (session.lists.get(target.content).await, assignment.entry(&target));
-            if let Some((cid, content_path)) =
-                list.and_then(|list| list.get(entry).zip(list.path(entry)))
-            {
+            let (list, entry) = (session.lists.get(target.content).await, assignment.entry(&target));
+            if let Some((cid, content_path)) = list.and_then(|list| list.get(entry).zip(list.path(entry))) {
                 self.take(round.plan(
                     &work.period,
                     session.node.address,
@@ -276,9 +241,6 @@ impl Search<'_> {
                 )?);
             }
         }
-        self.wanted()
-            .is_empty()
-            .then_some(())
-            .ok_or_else(|| "its target's content list is not cached".into())
+        self.wanted().is_empty().then_some(()).ok_or_else(|| "its target's content list is not cached".into())
     }
 }

@@ -15,8 +15,7 @@ async fn world() -> (Scripted, Checker) {
 }
 
 async fn reports(server: &Scripted, count: usize) {
-    eventually("the reports", async || (server.script().reports.len() >= count).then_some(()))
-        .await;
+    eventually("the reports", async || (server.script().reports.len() >= count).then_some(())).await;
 }
 
 /// Runs the checker until its share is listed.
@@ -39,8 +38,7 @@ async fn every_slot_is_receipted_though_the_clock_is_ten_minutes_off_and_the_sid
         let status = checker.status();
         assert_eq!((status.checks.ok, status.earnings.listed, status.running), (9, SHARE, false));
         assert_eq!((checker.unpaid(), checker.said(Event::is_error)), (vec![], vec![]));
-        let told =
-            checker.said(|event| matches!(event, Event::ClockOff(by) if (by - skew).abs() <= 2));
+        let told = checker.said(|event| matches!(event, Event::ClockOff(by) if (by - skew).abs() <= 2));
         assert_eq!(told.len(), usize::from(skew != 0));
     };
     tokio::join!(run(0), run(600), run(-600));
@@ -62,21 +60,9 @@ async fn wrong_jobs_and_beacons_are_not_run() {
         let script = server.script();
         let period = script.period.as_ref().unwrap();
         for (&slot, (report, _)) in &script.reports {
-            let beacon = script
-                .beacons
-                .sign(period.beacon_round(period.round_of(checker.address(), slot).unwrap()));
-            let assignment = period.assign(
-                checker.address(),
-                slot,
-                script.beacons.source().verify(&beacon).unwrap(),
-            );
-            assert!(
-                assignment
-                    .unwrap()
-                    .job_from(&script.targets[0], &script.list)
-                    .unwrap()
-                    .matches(&report.claim)
-            );
+            let beacon = script.beacons.sign(period.beacon_round(period.round_of(checker.address(), slot).unwrap()));
+            let assignment = period.assign(checker.address(), slot, script.beacons.source().verify(&beacon).unwrap());
+            assert!(assignment.unwrap().job_from(&script.targets[0], &script.list).unwrap().matches(&report.claim));
         }
     };
     tokio::join!(
@@ -92,8 +78,7 @@ async fn a_receipt_that_the_contract_would_refuse_never_becomes_a_leaf() {
     let run = async |sidecar, reason: &str| {
         let (server, mut checker) = world().await;
         server.script().sidecar = sidecar;
-        server.script().referee =
-            |slot| [WrongSigner, WrongTime, Honest, WrongJob, Refused][slot as usize];
+        server.script().referee = |slot| [WrongSigner, WrongTime, Honest, WrongJob, Refused][slot as usize];
         server.script().begin(1, 5);
         play(&mut checker).await;
         assert!(server.script().reports.values().all(|(report, _)| report.receipt.is_none()));
@@ -111,17 +96,11 @@ async fn a_receipt_that_the_contract_would_refuse_never_becomes_a_leaf() {
 async fn the_referees_reasons_reach_the_operator() {
     let (server, mut checker) = world().await;
     server.script().targets[0].receipt_url = None;
-    server.script().referee =
-        |slot| [Receipts::Honest, Receipts::Refused, Receipts::WrongTime][slot as usize];
+    server.script().referee = |slot| [Receipts::Honest, Receipts::Refused, Receipts::WrongTime][slot as usize];
     server.script().begin(1, 3);
     play(&mut checker).await;
     assert_eq!(checker.unpaid(), [("not_probed".into(), 1), ("receipt_invalid".into(), 1)]);
-    assert!(
-        checker.status().periods[0]
-            .unpaid
-            .iter()
-            .any(|why| why.message == "The referee had a day off.")
-    );
+    assert!(checker.status().periods[0].unpaid.iter().any(|why| why.message == "The referee had a day off."));
 }
 
 #[tokio::test]
@@ -153,8 +132,7 @@ async fn a_second_url_takes_over_without_an_error() {
     let first = Scripted::start().await;
     second.script().begin(600, 600);
     first.script().period = second.script().period.clone();
-    checker.config.orchestrators =
-        vec!["http://127.0.0.1:1".parse().unwrap(), first.url.clone(), second.url.clone()];
+    checker.config.orchestrators = vec!["http://127.0.0.1:1".parse().unwrap(), first.url.clone(), second.url.clone()];
     checker.start();
     reports(&first, 1).await;
     assert!(second.script().reports.is_empty());

@@ -31,17 +31,12 @@ struct World {
 
 impl World {
     async fn new() -> Self {
-        let (anvil, server) =
-            (Anvil::start(Some(Duration::from_secs(1))).await.unwrap(), Scripted::start().await);
+        let (anvil, server) = (Anvil::start(Some(Duration::from_secs(1))).await.unwrap(), Scripted::start().await);
         let beacons = server.script().beacons.clone();
         let targets = server.script().targets.clone();
         let contract = anvil.deploy(beacons.source()).await.unwrap();
         let drand = DrandRelay::start(beacons).await.unwrap();
-        let sponsor = Sender::new(
-            contract.clone(),
-            anvil.funded_key().await.unwrap(),
-            MemoryStorage::default(),
-        );
+        let sponsor = Sender::new(contract.clone(), anvil.funded_key().await.unwrap(), MemoryStorage::default());
         let settings = Settings {
             checks: SLOTS.into(),
             grace: 6,
@@ -50,22 +45,12 @@ impl World {
             prove_window: 24,
             ..quick_settings()
         };
-        let create =
-            Call::Create { settings: settings.clone(), funds: settings.price.times(SLOTS.into()) };
-        let world = Self {
-            checker: Checker::new(&server.url),
-            anvil,
-            drand,
-            contract,
-            sponsor,
-            server,
-            settings,
-        };
+        let create = Call::Create { settings: settings.clone(), funds: settings.price.times(SLOTS.into()) };
+        let world = Self { checker: Checker::new(&server.url), anvil, drand, contract, sponsor, server, settings };
         world.send(&[create, Call::SetTargets { campaign: 1, targets }]).await;
         let mut script = world.server.script();
         script.campaign = world.contract.campaign_name(1);
-        (script.rpc, script.drand) =
-            (vec![world.anvil.url().to_string()], vec![world.drand.url().to_string()]);
+        (script.rpc, script.drand) = (vec![world.anvil.url().to_string()], vec![world.drand.url().to_string()]);
         drop(script);
         world
     }
@@ -119,13 +104,8 @@ async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisati
     world.checker.says("its own joining", |event| event.to_string().starts_with("Joined")).await;
     world.open().await;
     let lists = world.checker.config.cache.join("lists");
-    let is_cached = || {
-        lists
-            .read_dir()
-            .ok()?
-            .flatten()
-            .find(|file| file.path().extension().is_some_and(|e| e == "txt"))
-    };
+    let is_cached =
+        || lists.read_dir().ok()?.flatten().find(|file| file.path().extension().is_some_and(|e| e == "txt"));
     eventually("the content list", async || is_cached()).await;
     world.server.script().gone = vec!["/v1"];
     world.checker.stop().await;
@@ -133,9 +113,7 @@ async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisati
 
     // Each transaction is undone once, by replacing the blocks since it with empty ones.
     let undo = async |landed: &dyn Fn(&lookout_contracts::CommitmentState) -> bool| {
-        let seen = async || {
-            world.contract.commitment(1, 1, world.checker.address()).await.unwrap().filter(landed)
-        };
+        let seen = async || world.contract.commitment(1, 1, world.checker.address()).await.unwrap().filter(landed);
         eventually("the checker's transaction", &seen).await;
         world.anvil.request("anvil_reorg", json!([2, []])).await.unwrap();
         assert_eq!(seen().await, None);
@@ -143,24 +121,16 @@ async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisati
     undo(&|_| true).await;
     undo(&|commitment| commitment.proven).await;
     let earned = world.settings.price.times(SLOTS.into());
-    eventually("the payment", async || {
-        (world.anvil.rpc().balance(WALLET).await.unwrap() == earned).then_some(())
-    })
-    .await;
+    eventually("the payment", async || (world.anvil.rpc().balance(WALLET).await.unwrap() == earned).then_some(()))
+        .await;
     assert_eq!(world.paid().await, earned);
 
     assert!(world.server.script().reports.is_empty());
     world.server.script().gone.clear();
-    eventually("the late reports", async || {
-        (world.server.script().reports.len() == SLOTS as usize).then_some(())
-    })
-    .await;
-    let outages =
-        world.checker.said(|event| matches!(event, Event::Outage { .. } | Event::Recovered(_)));
-    assert!(
-        matches!(&outages[..], [.., Event::Outage { .. }, Event::Recovered(Service::Orchestrator)]),
-        "{outages:?}"
-    );
+    eventually("the late reports", async || (world.server.script().reports.len() == SLOTS as usize).then_some(()))
+        .await;
+    let outages = world.checker.said(|event| matches!(event, Event::Outage { .. } | Event::Recovered(_)));
+    assert!(matches!(&outages[..], [.., Event::Outage { .. }, Event::Recovered(Service::Orchestrator)]), "{outages:?}");
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -194,23 +164,15 @@ async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
         Ok(())
     };
     lookout_checker::export(world.checker.config.clone(), keep).await.unwrap();
-    let [Message::Deposit(deposit), Message::Proof(answer)] = &exported[..] else {
-        panic!("{exported:?}")
-    };
+    let [Message::Deposit(deposit), Message::Proof(answer)] = &exported[..] else { panic!("{exported:?}") };
     assert_eq!((deposit.leaves.len() as u32, &answer.proof), (stored, &proof));
 
     world.checker.start();
-    let answered =
-        eventually("the answer to the challenge", async || world.server.script().proofs.pop())
-            .await;
+    let answered = eventually("the answer to the challenge", async || world.server.script().proofs.pop()).await;
     assert_eq!(answered.proof, proof);
     let beacons = world.server.script().beacons.clone();
     let prove = Call::Prove { campaign: 1, period: 1, checker: world.checker.address(), proof };
-    let mut calls = world
-        .contract
-        .prepare(prove, async |round| Ok::<_, String>(beacons.sign(round)))
-        .await
-        .unwrap();
+    let mut calls = world.contract.prepare(prove, async |round| Ok::<_, String>(beacons.sign(round))).await.unwrap();
     calls.push(Call::Pay { account: WALLET });
     world.send(&calls).await;
     assert_eq!(world.paid().await, period.price.times(count.into()));
@@ -218,13 +180,9 @@ async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
     world.anvil.warp(period.prove_by + 10).await.unwrap();
     world.checker.says("the period's close", |event| matches!(event, Event::Unpaid { .. })).await;
     world.checker.stop().await;
-    let mut expected =
-        vec![("missed".to_owned(), SLOTS - stored), ("not_committed".to_owned(), stored - count)];
+    let mut expected = vec![("missed".to_owned(), SLOTS - stored), ("not_committed".to_owned(), stored - count)];
     expected.retain(|(_, count)| *count > 0);
-    assert_eq!(
-        (world.checker.status().periods[0].stage, world.checker.unpaid()),
-        (Stage::Paid, expected)
-    );
+    assert_eq!((world.checker.status().periods[0].stage, world.checker.unpaid()), (Stage::Paid, expected));
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -237,34 +195,16 @@ async fn only_the_chain_and_verified_beacons_are_believed() {
     for (round, lie) in (0..).zip(lies) {
         world.server.script().offers = lie;
         let slots = period.slots_in(world.checker.address(), round);
-        eventually("the round", async || {
-            world.server.script().reports.contains_key(&slots.start).then_some(())
-        })
-        .await;
+        eventually("the round", async || world.server.script().reports.contains_key(&slots.start).then_some(())).await;
     }
-    eventually("every leaf", async || {
-        (world.server.script().leaves.len() == SLOTS as usize).then_some(())
-    })
-    .await;
+    eventually("every leaf", async || (world.server.script().leaves.len() == SLOTS as usize).then_some(())).await;
     world.checker.says("the lies", |event| event.to_string().contains("wrong jobs")).await;
     let reports = world.server.script().reports.clone();
     for (slot, (report, _)) in reports {
         let script = world.server.script();
-        let beacon = script
-            .beacons
-            .sign(period.beacon_round(period.round_of(world.checker.address(), slot).unwrap()));
-        let assignment = period.assign(
-            world.checker.address(),
-            slot,
-            script.beacons.source().verify(&beacon).unwrap(),
-        );
-        assert!(
-            assignment
-                .unwrap()
-                .job_from(&script.targets[0], &script.list)
-                .unwrap()
-                .matches(&report.claim)
-        );
+        let beacon = script.beacons.sign(period.beacon_round(period.round_of(world.checker.address(), slot).unwrap()));
+        let assignment = period.assign(world.checker.address(), slot, script.beacons.source().verify(&beacon).unwrap());
+        assert!(assignment.unwrap().job_from(&script.targets[0], &script.list).unwrap().matches(&report.claim));
         assert_eq!(report.claim.outcome, Outcome::Ok);
     }
 
@@ -281,15 +221,12 @@ async fn outages_are_told_once_and_a_checker_that_left_stays_out() {
     let mut world = World::new().await;
     world.checker.config.allow_private = false;
     world.checker.start();
-    let refused = world
-        .checker
-        .says("the guard", |event| matches!(event, Event::Outage { service: Service::Rpc, .. }))
-        .await;
+    let refused =
+        world.checker.says("the guard", |event| matches!(event, Event::Outage { service: Service::Rpc, .. })).await;
     assert!(refused.to_string().contains("private"), "{refused}");
     world.checker.stop().await;
 
-    (world.checker.config.rpc, world.checker.config.drand) =
-        (vec![world.anvil.url().clone()], vec![world.drand.url()]);
+    (world.checker.config.rpc, world.checker.config.drand) = (vec![world.anvil.url().clone()], vec![world.drand.url()]);
     world.checker.start();
     let is_outage = |event: &Event| matches!(event, Event::Outage { service: Service::Drand, .. });
     let is_recovery = |event: &Event| *event == Event::Recovered(Service::Drand);
@@ -297,20 +234,13 @@ async fn outages_are_told_once_and_a_checker_that_left_stays_out() {
     world.checker.says("the lying relay", is_outage).await;
     world.drand.set(RelayHealth::Down).await.unwrap();
     world.admit().await;
-    world
-        .checker
-        .says("the joining", |event| event.to_string() == "Joined. Waiting for period 1 to open.")
-        .await;
+    world.checker.says("the joining", |event| event.to_string() == "Joined. Waiting for period 1 to open.").await;
     world.drand.set(RelayHealth::Healthy).await.unwrap();
     world.checker.says("the recovery", is_recovery).await;
-    assert_eq!(
-        (world.checker.said(is_outage).len(), world.checker.said(is_recovery).len()),
-        (1, 1)
-    );
+    assert_eq!((world.checker.said(is_outage).len(), world.checker.said(is_recovery).len()), (1, 1));
 
     lookout_checker::leave(world.checker.config.clone()).await.unwrap();
-    let MembershipRequest { membership, signature } =
-        world.server.script().departures.pop().unwrap();
+    let MembershipRequest { membership, signature } = world.server.script().departures.pop().unwrap();
     world.server.script().joins.clear();
     world.send(&[Call::Leave { membership, signature }]).await;
     world.checker.says("that it has left", |event| event.to_string().contains("has left")).await;

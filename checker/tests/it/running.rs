@@ -26,11 +26,9 @@ impl Checker {
     /// A checker that has not started yet.
     pub(crate) fn new(orchestrator: &Url) -> Self {
         let state = tempfile::tempdir().unwrap();
-        let mut config =
-            Config::new(key(1), WALLET.into(), vec![orchestrator.clone()], state.path().into());
+        let mut config = Config::new(key(1), WALLET.into(), vec![orchestrator.clone()], state.path().into());
         let nowhere: Url = "http://127.0.0.1:1".parse().unwrap();
-        (config.allow_private, config.lotus_rpc, config.ipni) =
-            (true, Some(nowhere.clone()), Some(nowhere));
+        (config.allow_private, config.lotus_rpc, config.ipni) = (true, Some(nowhere.clone()), Some(nowhere));
         Self { config, events: Arc::default(), run: None, _state: state }
     }
 
@@ -40,9 +38,8 @@ impl Checker {
 
     pub(crate) fn start(&mut self) {
         let (stop, events) = (CancellationToken::new(), self.events.clone());
-        let run = lookout_checker::run(self.config.clone(), stop.clone(), move |event| {
-            events.lock().unwrap().push(event)
-        });
+        let run =
+            lookout_checker::run(self.config.clone(), stop.clone(), move |event| events.lock().unwrap().push(event));
         self.run = Some((stop, AbortOnDropHandle::new(tokio::spawn(run))));
     }
 
@@ -67,11 +64,8 @@ impl Checker {
 
     /// The newest period's unpaid slots by reason, in the order of the alphabet.
     pub(crate) fn unpaid(&self) -> Vec<(String, u32)> {
-        let mut unpaid: Vec<_> = self.status().periods[0]
-            .unpaid
-            .iter()
-            .map(|why| (why.reason.clone(), why.count))
-            .collect();
+        let mut unpaid: Vec<_> =
+            self.status().periods[0].unpaid.iter().map(|why| (why.reason.clone(), why.count)).collect();
         unpaid.sort();
         unpaid
     }
@@ -80,8 +74,7 @@ impl Checker {
     pub(crate) fn leaves(&self) -> Vec<u32> {
         let files = journal::files(&self.config.state).unwrap();
         let records = files.iter().flat_map(|file| journal::records(file).unwrap());
-        let mut slots: Vec<u32> =
-            records.filter_map(|found| Some(found.unwrap().1.leaf()?.slot)).collect();
+        let mut slots: Vec<u32> = records.filter_map(|found| Some(found.unwrap().1.leaf()?.slot)).collect();
         slots.sort_unstable();
         slots
     }

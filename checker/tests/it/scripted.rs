@@ -15,8 +15,8 @@ use axum::{
     routing::{get, post},
 };
 use lookout_proofs::{
-    Address, Amount, B256, BeaconSigner, Campaign, Claim, ContentList, Key, Leaf, Period, Receipt,
-    Report, ScopeKind, Signed, SignedCommitment, SumTree, Target, Token,
+    Address, Amount, B256, BeaconSigner, Campaign, Claim, ContentList, Key, Leaf, Period, Receipt, Report, ScopeKind,
+    Signed, SignedCommitment, SumTree, Target, Token,
     wire::{self, route},
 };
 use lookout_retrieval::standin::{Gateway, Store};
@@ -140,12 +140,8 @@ impl Scripted {
             slow: (0, 0),
             claims: HashSet::new(),
         }));
-        let routes = routes()
-            .layer(middleware::from_fn_with_state(script.clone(), proxy))
-            .with_state(script.clone());
-        let server = AbortOnDropHandle::new(tokio::spawn(async {
-            axum::serve(listener, routes).await.unwrap()
-        }));
+        let routes = routes().layer(middleware::from_fn_with_state(script.clone(), proxy)).with_state(script.clone());
+        let server = AbortOnDropHandle::new(tokio::spawn(async { axum::serve(listener, routes).await.unwrap() }));
         Self { url, script, _gateway: gateway, _server: server }
     }
 
@@ -194,14 +190,11 @@ impl Script {
     fn jobs(&self, query: &wire::JobsQuery) -> Option<wire::Jobs> {
         let period = self.period.clone()?;
         // The last round goes on for its grace time, so that a slow start loses a test nothing.
-        let running = period
-            .round_at(self.now())
-            .or((self.now() >= period.end()).then_some(period.rounds - 1))?;
+        let running = period.round_at(self.now()).or((self.now() >= period.end()).then_some(period.rounds - 1))?;
         let round = query.round.unwrap_or(running);
         let right = period.beacon_round(round);
-        let mut beacon = self.beacons.sign(
-            right - u64::from(matches!(self.offers, Offers::ForgedBeacon | Offers::OtherBeacon)),
-        );
+        let mut beacon =
+            self.beacons.sign(right - u64::from(matches!(self.offers, Offers::ForgedBeacon | Offers::OtherBeacon)));
         let value = self.beacons.source().verify(&beacon).unwrap();
         if self.offers == Offers::ForgedBeacon {
             beacon.round = right;
@@ -209,8 +202,7 @@ impl Script {
         let offer = |slot| {
             let assignment = period.assign(query.checker, slot, value).unwrap();
             let mut target = self.targets[assignment.target as usize].clone();
-            let entry = (assignment.entry(&target) + u32::from(self.offers == Offers::WrongCid))
-                % target.content.size;
+            let entry = (assignment.entry(&target) + u32::from(self.offers == Offers::WrongCid)) % target.content.size;
             if self.offers == Offers::WrongAddress {
                 target.addresses = vec!["http://127.0.0.1:1".into()];
             }
@@ -227,21 +219,13 @@ impl Script {
 
     fn rulings(&self, query: &wire::RulingsQuery) -> wire::Rulings {
         let period = self.period.as_ref().unwrap();
-        let next_round =
-            (0..period.rounds).find(|round| self.now() <= *period.receipt_window(*round).end());
+        let next_round = (0..period.rounds).find(|round| self.now() <= *period.receipt_window(*round).end());
         let rounds = query.from_round..next_round.unwrap_or(period.rounds);
-        let judged = self
-            .reports
-            .iter()
-            .filter(|(slot, _)| rounds.contains(&period.round_of(query.checker, **slot).unwrap()));
+        let judged =
+            self.reports.iter().filter(|(slot, _)| rounds.contains(&period.round_of(query.checker, **slot).unwrap()));
         let ruling = |(&slot, (report, came)): (&u32, &(Signed<Report>, u64))| {
             let receipt = witness((self.referee)(slot), &referee_key(), &report.claim, *came);
-            wire::Ruling {
-                slot,
-                reason: "not_probed".into(),
-                message: "The referee had a day off.".into(),
-                receipt,
-            }
+            wire::Ruling { slot, reason: "not_probed".into(), message: "The referee had a day off.".into(), receipt }
         };
         wire::Rulings { rulings: judged.map(ruling).collect(), next_round: rounds.end }
     }
@@ -280,13 +264,11 @@ fn witness(behaviour: Receipts, own: &Key, claim: &Signed<Claim>, time: u64) -> 
 }
 
 fn refuse(status: StatusCode, message: &str) -> Response {
-    (status, Json(wire::Refusal { error: "scripted".into(), message: message.into() }))
-        .into_response()
+    (status, Json(wire::Refusal { error: "scripted".into(), message: message.into() })).into_response()
 }
 
 async fn proxy(State(script): Shared, request: Request, next: Next) -> Response {
-    let gone =
-        script.lock().unwrap().gone.iter().any(|route| request.uri().path().starts_with(route));
+    let gone = script.lock().unwrap().gone.iter().any(|route| request.uri().path().starts_with(route));
     if gone { StatusCode::BAD_GATEWAY.into_response() } else { next.run(request).await }
 }
 
@@ -305,13 +287,10 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         })
     };
     let hello = async |State(script): Shared| match &*script.lock().unwrap() {
-        Script { too_old: true, .. } => {
-            refuse(StatusCode::UPGRADE_REQUIRED, "install version 9\u{1b}[2J")
-        }
+        Script { too_old: true, .. } => refuse(StatusCode::UPGRADE_REQUIRED, "install version 9\u{1b}[2J"),
         script => Json(wire::Welcome { waiting: None, time_ms: script.now_ms() }).into_response(),
     };
-    let jobs = async |State(script): Shared, Query(query)| match script.lock().unwrap().jobs(&query)
-    {
+    let jobs = async |State(script): Shared, Query(query)| match script.lock().unwrap().jobs(&query) {
         Some(jobs) => Json(jobs).into_response(),
         None => refuse(StatusCode::NOT_FOUND, "no round is running"),
     };
@@ -357,25 +336,15 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         .route(route::JOBS, get(jobs))
         .route(&format!("{}/{{root}}", route::LISTS), get(list))
         .route(route::REPORTS, post(reports))
-        .route(
-            route::RULINGS,
-            get(async |State(s): Shared, Query(query)| Json(s.lock().unwrap().rulings(&query))),
-        )
-        .route(
-            route::EARNINGS,
-            get(async || Json(wire::Earnings { checks: 0, amount: Some(SHARE) })),
-        )
+        .route(route::RULINGS, get(async |State(s): Shared, Query(query)| Json(s.lock().unwrap().rulings(&query))))
+        .route(route::EARNINGS, get(async || Json(wire::Earnings { checks: 0, amount: Some(SHARE) })))
         .route(
             route::JOIN,
-            post(async move |State(s): Shared, Json(join)| {
-                (s.lock().unwrap().joins.push(join), relayed()).1
-            }),
+            post(async move |State(s): Shared, Json(join)| (s.lock().unwrap().joins.push(join), relayed()).1),
         )
         .route(
             route::LEAVE,
-            post(async move |State(s): Shared, Json(leave)| {
-                (s.lock().unwrap().departures.push(leave), relayed()).1
-            }),
+            post(async move |State(s): Shared, Json(leave)| (s.lock().unwrap().departures.push(leave), relayed()).1),
         )
         .route(
             route::COMMITMENTS,
@@ -383,9 +352,7 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         )
         .route(
             route::PROOFS,
-            post(async move |State(s): Shared, Json(proof)| {
-                (s.lock().unwrap().proofs.push(proof), relayed()).1
-            }),
+            post(async move |State(s): Shared, Json(proof)| (s.lock().unwrap().proofs.push(proof), relayed()).1),
         )
         .route("/receipt", post(receipt))
         .route("/ipfs/{cid}", get(slow_target))

@@ -27,12 +27,7 @@ impl Fees {
 
     /// An offer that Lotus takes in this one's place, or `None` where `cap` allows none.
     pub(crate) fn replacement(self, rates: Rates, cap: u128) -> Option<Self> {
-        let next = Self::capped(
-            rates,
-            raised(self.most.0),
-            raised(self.priority.0).max(rates.priority),
-            cap,
-        );
+        let next = Self::capped(rates, raised(self.most.0), raised(self.priority.0).max(rates.priority), cap);
         (next.priority.0 >= raised(self.priority.0) && next.most >= self.most).then_some(next)
     }
 
@@ -66,21 +61,17 @@ mod tests {
     #[test]
     fn a_replacement_follows_a_spike() {
         let spike = Rates { base: 5_000, priority: 700 };
-        assert_eq!(
-            Fees::first(RATES, u128::MAX).unwrap().replacement(spike, u128::MAX),
-            fees(10_700, 700)
-        );
+        assert_eq!(Fees::first(RATES, u128::MAX).unwrap().replacement(spike, u128::MAX), fees(10_700, 700));
     }
 
     #[test]
     fn every_replacement_meets_lotuss_rule_and_they_end_at_the_cap() {
         for priority in [0, 1, 9, 40, 999] {
             let rates = Rates { priority, ..RATES };
-            let offers: Vec<_> = std::iter::successors(Fees::first(rates, 5_000), |last| {
-                last.replacement(rates, 5_000)
-            })
-            .take(100)
-            .collect();
+            let offers: Vec<_> =
+                std::iter::successors(Fees::first(rates, 5_000), |last| last.replacement(rates, 5_000))
+                    .take(100)
+                    .collect();
             assert!((5..100).contains(&offers.len()));
             for pair in offers.windows(2) {
                 assert!(pair[1].priority.0 > pair[0].priority.0 * 110 / 100);

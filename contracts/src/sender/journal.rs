@@ -31,19 +31,12 @@ pub(super) struct Pending {
 }
 
 impl Journal {
-    pub(super) async fn load(
-        storage: &dyn Storage,
-        chain_id: u64,
-        account: Address,
-    ) -> Result<Self, Error> {
+    pub(super) async fn load(storage: &dyn Storage, chain_id: u64, account: Address) -> Result<Self, Error> {
         let fresh = Self { version: VERSION, chain_id, account, pending: Vec::new() };
-        let text = storage
-            .load()
-            .await
-            .map_err(|error| Error::Retry(format!("cannot read pending transactions: {error}")))?;
+        let text =
+            storage.load().await.map_err(|error| Error::Retry(format!("cannot read pending transactions: {error}")))?;
         let Some(text) = text else { return Ok(fresh) };
-        let stored =
-            serde_json::from_str::<Self>(&text).ok().filter(|stored| stored.version == VERSION);
+        let stored = serde_json::from_str::<Self>(&text).ok().filter(|stored| stored.version == VERSION);
         let stored = stored.ok_or_else(|| {
             Error::Stop(format!(
                 "the record of pending transactions is damaged or from a newer Lookout; remove it once {account} has none pending"
@@ -60,9 +53,7 @@ impl Journal {
 
     pub(super) async fn save(&self, storage: &dyn Storage) -> Result<(), Error> {
         let saved = async { storage.save(serde_json::to_string(self)?).await };
-        saved
-            .await
-            .map_err(|error| Error::Retry(format!("cannot store pending transactions: {error}")))
+        saved.await.map_err(|error| Error::Retry(format!("cannot store pending transactions: {error}")))
     }
 }
 

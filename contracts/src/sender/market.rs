@@ -53,9 +53,7 @@ pub struct Quote {
 
 impl Quote {
     pub(crate) fn new(market: &Market, priced: &[Priced], refused: Vec<(usize, Revert)>) -> Self {
-        let fee = |p: &Priced| {
-            (Amount(market.rates.base) + p.fees.priority).min(p.fees.most).times(p.gas)
-        };
+        let fee = |p: &Priced| (Amount(market.rates.base) + p.fees.priority).min(p.fees.most).times(p.gas);
         Self {
             transactions: priced.len(),
             value: priced.iter().map(|p| p.draft.value).sum(),
@@ -69,18 +67,9 @@ impl Quote {
 
 impl Market {
     pub(crate) async fn read(rpc: &Rpc, account: Address, max_fee: Amount) -> Result<Self, Error> {
-        let (head, priority, balance) =
-            tokio::try_join!(rpc.head(), rpc.priority_fee(), rpc.balance(account))?;
+        let (head, priority, balance) = tokio::try_join!(rpc.head(), rpc.priority_fee(), rpc.balance(account))?;
         let rates = Rates { base: head.base_fee_per_gas, priority };
-        Ok(Self {
-            rpc: rpc.clone(),
-            account,
-            head,
-            rates,
-            balance,
-            promised: Amount::ZERO,
-            max_fee,
-        })
+        Ok(Self { rpc: rpc.clone(), account, head, rates, balance, promised: Amount::ZERO, max_fee })
     }
 
     /// Fails unless the sender has this much left, and something for gas.
@@ -98,12 +87,7 @@ impl Market {
     }
 
     /// The same, with the gas that `like` needs and `spare` more.
-    pub(super) async fn price_like(
-        &mut self,
-        draft: Draft,
-        like: &Draft,
-        spare: u64,
-    ) -> Result<Priced, Error> {
+    pub(super) async fn price_like(&mut self, draft: Draft, like: &Draft, spare: u64) -> Result<Priced, Error> {
         self.afford(draft.value)?;
         let estimate = match like.estimate(&self.rpc, self.account).await {
             Err(Error::Retry(refusal)) if is_short_of_money(&refusal) => {
@@ -113,17 +97,13 @@ impl Market {
             }
             estimate => estimate?,
         };
-        let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) {
-            0
-        } else {
-            GAS_MARGIN_PERCENT
-        };
-        let gas = (estimate.saturating_mul(100 + margin) / 100)
-            .saturating_add(spare)
-            .min(self.head.gas_limit());
+        let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) { 0 } else { GAS_MARGIN_PERCENT };
+        let gas = (estimate.saturating_mul(100 + margin) / 100).saturating_add(spare).min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
             let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);
-            Error::Retry(format!("gas for one transaction costs {cost} now, {ABOVE_THE_CAP} of {cap}; wait, or raise the cap"))
+            Error::Retry(format!(
+                "gas for one transaction costs {cost} now, {ABOVE_THE_CAP} of {cap}; wait, or raise the cap"
+            ))
         })?;
         let most = draft.value + fees.most.times(gas);
         self.afford(most)?;
@@ -133,8 +113,7 @@ impl Market {
 
     /// A higher offer for a stuck transaction, within the cap and within what the sender holds.
     pub(crate) fn raise(&self, stuck: &Priced) -> Option<Fees> {
-        let spare =
-            self.balance.0.saturating_sub(stuck.draft.value.0) / u128::from(stuck.gas.max(1));
+        let spare = self.balance.0.saturating_sub(stuck.draft.value.0) / u128::from(stuck.gas.max(1));
         stuck.fees.replacement(self.rates, self.cap(stuck.gas).min(spare))
     }
 

@@ -61,12 +61,7 @@ pub struct Landed {
 impl Sender {
     /// A sender whose transactions each cost at most [`DEFAULT_MAX_FEE`] in gas.
     pub fn new(contract: Contract, key: Key, storage: impl Storage) -> Self {
-        let outbox = Outbox {
-            rpc: contract.rpc().clone(),
-            key,
-            storage: Arc::new(storage),
-            max_fee: DEFAULT_MAX_FEE,
-        };
+        let outbox = Outbox { rpc: contract.rpc().clone(), key, storage: Arc::new(storage), max_fee: DEFAULT_MAX_FEE };
         Self { contract, outbox, turn: Arc::default() }
     }
 
@@ -124,12 +119,8 @@ impl Sender {
             if wave.transactions.is_empty() {
                 continue;
             }
-            for (calls, receipt) in
-                wave.calls.iter().zip(self.outbox.land(wave.transactions).await?)
-            {
-                for ((position, _), outcome) in
-                    calls.iter().zip(self.outcomes(calls, &receipt).await)
-                {
+            for (calls, receipt) in wave.calls.iter().zip(self.outbox.land(wave.transactions).await?) {
+                for ((position, _), outcome) in calls.iter().zip(self.outcomes(calls, &receipt).await) {
                     outcomes[*position] = outcome;
                 }
             }
@@ -156,17 +147,11 @@ impl Sender {
         if !receipt.succeeded() {
             // A receipt holds no reason, but the same call most likely fails the same way now.
             let again = match calls {
-                [(_, call)] => {
-                    Draft::alone(call).run(self.contract.rpc(), Some(self.address())).await.err()
-                }
+                [(_, call)] => Draft::alone(call).run(self.contract.rpc(), Some(self.address())).await.err(),
                 _ => None,
             };
             return vec![
-                Err(if let Some(Error::Reverted(revert)) = again {
-                    revert
-                } else {
-                    unexplained()
-                });
+                Err(if let Some(Error::Reverted(revert)) = again { revert } else { unexplained() });
                 calls.len()
             ];
         }
@@ -177,16 +162,11 @@ impl Sender {
         });
         let gas = receipt.gas_used.to();
         let fee = Amount(receipt.effective_gas_price.to()).times(gas);
-        let landed = Landed {
-            transaction: receipt.transaction_hash,
-            block: receipt.block_number.to(),
-            gas,
-            fee,
-            campaign,
-        };
+        let landed =
+            Landed { transaction: receipt.transaction_hash, block: receipt.block_number.to(), gas, fee, campaign };
         let mut outcomes = vec![Ok(landed); calls.len()];
-        for failed in logs_of(self.contract.fixed.batcher)
-            .filter_map(|log| Batcher::Failed::decode_log_data(&log.data).ok())
+        for failed in
+            logs_of(self.contract.fixed.batcher).filter_map(|log| Batcher::Failed::decode_log_data(&log.data).ok())
         {
             if let Some(outcome) = outcomes.get_mut(failed.index.saturating_to::<usize>()) {
                 *outcome = Err(Revert::decode(&failed.reason));

@@ -70,11 +70,9 @@ impl Outbox {
         // The chain, not a counter of ours, gives the next nonce: a reorg can hand back one that was used.
         let first = self.nonce("pending").await?;
         let chain_id = journal.chain_id;
-        journal.pending.extend(
-            (first..)
-                .zip(transactions)
-                .map(|(nonce, p)| Pending::new(nonce, p, chain_id, &self.key)),
-        );
+        journal
+            .pending
+            .extend((first..).zip(transactions).map(|(nonce, p)| Pending::new(nonce, p, chain_id, &self.key)));
         journal.save(&*self.storage).await?;
         let ours = self.wait(journal).await?.into_iter().filter(|(nonce, _)| *nonce >= first);
         let lost = |nonce| {
@@ -91,11 +89,7 @@ impl Outbox {
     }
 
     async fn nonce(&self, block: &str) -> Result<u64, Error> {
-        Ok(self
-            .rpc
-            .request::<U64>("eth_getTransactionCount", json!([self.key.address(), block]))
-            .await?
-            .to())
+        Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([self.key.address(), block])).await?.to())
     }
 
     async fn wait(&self, mut journal: Journal) -> Result<Vec<(u64, Option<Receipt>)>, Error> {
@@ -107,15 +101,12 @@ impl Outbox {
                 Err(error) if answered.elapsed() > limits::OUTAGE_PATIENCE => return Err(error),
                 Err(error) => tracing::debug!(%error, "still waiting for a transaction"),
             }
-            let Some(hash) = journal.pending.first().and_then(|pending| pending.hashes.last())
-            else {
+            let Some(hash) = journal.pending.first().and_then(|pending| pending.hashes.last()) else {
                 break;
             };
             if began.elapsed() > limits::PATIENCE {
                 let why = watch.refusal.unwrap_or_else(|| "its fee may be at the cap".into());
-                return Err(Error::Retry(format!(
-                    "transaction {hash} is still pending, and may yet land: {why}"
-                )));
+                return Err(Error::Retry(format!("transaction {hash} is still pending, and may yet land: {why}")));
             }
             sleep((began.elapsed() / 10).clamp(limits::POLL.0, limits::POLL.1)).await;
         }
@@ -131,11 +122,7 @@ impl Outbox {
     async fn step(&self, journal: &mut Journal, watch: &mut Watch) -> Result<(), Error> {
         let height = self.rpc.request::<U64>("eth_blockNumber", json!([])).await?.to();
         let due = watch.offered.is_none_or(|(block, time)| {
-            let wait = if watch.refusal.is_some() {
-                limits::RESEND_REFUSED_AFTER
-            } else {
-                limits::RESEND_AFTER
-            };
+            let wait = if watch.refusal.is_some() { limits::RESEND_REFUSED_AFTER } else { limits::RESEND_AFTER };
             height >= block + limits::RESEND_BLOCKS || time.elapsed() > wait
         });
         if due {
@@ -145,9 +132,7 @@ impl Outbox {
         let used = self.nonce("latest").await?;
         while let Some(pending) = journal.pending.first().filter(|pending| pending.nonce < used) {
             let receipt = self.receipt(pending).await?;
-            if receipt.is_none()
-                && height < *watch.unreceipted.get_or_insert(height) + limits::RECEIPT_BLOCKS
-            {
+            if receipt.is_none() && height < *watch.unreceipted.get_or_insert(height) + limits::RECEIPT_BLOCKS {
                 return Ok(());
             }
             watch.settled.push((journal.pending.remove(0).nonce, receipt));
@@ -156,9 +141,8 @@ impl Outbox {
         let Some(first) = journal.pending.first() else { return Ok(()) };
         let waited = height.saturating_sub(*watch.moved.get_or_insert(height));
         let is_new_block = watch.height.replace(height).is_some_and(|last| last != height);
-        let outbid = is_new_block
-            && first.nonce == used
-            && self.rpc.head().await?.base_fee_per_gas > first.priced.fees.most.0;
+        let outbid =
+            is_new_block && first.nonce == used && self.rpc.head().await?.base_fee_per_gas > first.priced.fees.most.0;
         if outbid || waited >= limits::STUCK_BLOCKS {
             self.unstick(journal, used).await?;
             (watch.moved, watch.offered) = (Some(height), None);
@@ -172,9 +156,7 @@ impl Outbox {
             let signed = pending.signed(journal.chain_id, &self.key);
             match self.rpc.request::<B256>("eth_sendRawTransaction", json!([signed])).await {
                 Err(failure)
-                    if !["already", "nonce too low", "known transaction"]
-                        .iter()
-                        .any(|words| failure.says(words)) =>
+                    if !["already", "nonce too low", "known transaction"].iter().any(|words| failure.says(words)) =>
                 {
                     let refusal = Error::from(failure).to_string();
                     tracing::debug!(nonce = pending.nonce, refusal, "a transaction was not taken");
@@ -204,22 +186,17 @@ impl Outbox {
         if first == used {
             for pending in &mut journal.pending {
                 if let Some(fees) = market.raise(&pending.priced) {
-                    tracing::info!(
-                        nonce = pending.nonce,
-                        "replacing a stuck transaction at a higher fee"
-                    );
+                    tracing::info!(nonce = pending.nonce, "replacing a stuck transaction at a higher fee");
                     pending.offer(fees, chain_id, &self.key);
                 }
             }
         } else {
             // A reorg dropped earlier transactions, and nothing after the gap can land until it is filled.
             let gap = self.nonce("pending").await?.max(used)..first;
-            let nothing =
-                Draft { to: Some(self.key.address()), value: Amount::ZERO, data: Bytes::new() };
+            let nothing = Draft { to: Some(self.key.address()), value: Amount::ZERO, data: Bytes::new() };
             let filler = market.price(nothing).await?;
-            let fillers = gap
-                .take(limits::MAX_IN_FLIGHT)
-                .map(|nonce| Pending::new(nonce, filler.clone(), chain_id, &self.key));
+            let fillers =
+                gap.take(limits::MAX_IN_FLIGHT).map(|nonce| Pending::new(nonce, filler.clone(), chain_id, &self.key));
             journal.pending.splice(..0, fillers);
         }
         // What is not durable is not offered.

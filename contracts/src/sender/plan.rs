@@ -95,13 +95,10 @@ pub(super) fn fits(call: &Encoded) -> bool {
 fn group(calls: Vec<Numbered>) -> Vec<Vec<Numbered>> {
     let (mut groups, mut used) = (Vec::<Vec<Numbered>>::new(), 0);
     for call in calls {
-        let size =
-            if call.1.route == Route::Own { MAX_CALLDATA_BYTES } else { batched_size(&call.1) };
+        let size = if call.1.route == Route::Own { MAX_CALLDATA_BYTES } else { batched_size(&call.1) };
         used += size;
         match groups.last_mut() {
-            Some(group) if used <= MAX_CALLDATA_BYTES && group.len() < MAX_BATCH_CALLS => {
-                group.push(call)
-            }
+            Some(group) if used <= MAX_CALLDATA_BYTES && group.len() < MAX_BATCH_CALLS => group.push(call),
             _ => {
                 groups.push(vec![call]);
                 used = BATCH_HEADER + size;
@@ -168,8 +165,7 @@ async fn try_batch(
         [] => Ok(None),
         [call] if call.route == Route::Any => market.price(Draft::alone(call)).await.map(Some),
         calls => {
-            let [draft, strict] =
-                [false, true].map(|strict| Draft::batch(contract, &market.head, calls, strict));
+            let [draft, strict] = [false, true].map(|strict| Draft::batch(contract, &market.head, calls, strict));
             let spare = recipients_with_code(contract, calls).await? * market.head.payment_gas();
             market.price_like(draft, &strict, spare).await.map(Some)
         }
@@ -185,8 +181,7 @@ async fn recipients_with_code(contract: &Contract, calls: &[&Encoded]) -> Result
     });
     let mut count = 0;
     for recipient in recipients {
-        let code: Option<Bytes> =
-            contract.rpc().request("eth_getCode", json!([recipient, "pending"])).await?;
+        let code: Option<Bytes> = contract.rpc().request("eth_getCode", json!([recipient, "pending"])).await?;
         count += u64::from(code.is_some_and(|code| !code.is_empty()));
     }
     Ok(count)

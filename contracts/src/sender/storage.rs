@@ -56,10 +56,7 @@ impl FileStorage {
             TryLockError::Error(error) => error,
             TryLockError::WouldBlock => io::Error::new(
                 io::ErrorKind::WouldBlock,
-                format!(
-                    "another process is sending transactions through {}; wait for it to end",
-                    path.display()
-                ),
+                format!("another process is sending transactions through {}; wait for it to end", path.display()),
             ),
         })?;
         Ok(Self(Arc::new(Mutex::new(Locked { path, _lock: lock }))))

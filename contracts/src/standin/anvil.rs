@@ -34,16 +34,13 @@ struct Process {
 impl Anvil {
     /// Starts a chain that makes a block every `block_time`, or else one for each transaction.
     pub async fn start(block_time: Option<Duration>) -> Result<Self, Error> {
-        let arguments =
-            block_time.map(|time| vec!["--block-time".into(), time.as_secs_f64().to_string()]);
+        let arguments = block_time.map(|time| vec!["--block-time".into(), time.as_secs_f64().to_string()]);
         Self::start_with(arguments.unwrap_or_default()).await
     }
 
     pub(super) async fn start_with(arguments: Vec<String>) -> Result<Self, Error> {
-        let failed =
-            |why: &dyn std::fmt::Display| Error::Stop(format!("anvil did not start: {why}"));
-        let binary =
-            tokio::task::spawn_blocking(install::anvil).await.map_err(|error| failed(&error))??;
+        let failed = |why: &dyn std::fmt::Display| Error::Stop(format!("anvil did not start: {why}"));
+        let binary = tokio::task::spawn_blocking(install::anvil).await.map_err(|error| failed(&error))??;
         let mut command = Command::new(binary);
         // Pruning keeps old states off the disk, where a killed anvil would leave them.
         command.args([
@@ -58,12 +55,7 @@ impl Anvil {
             "--prune-history",
             "512",
         ]);
-        command
-            .args(arguments)
-            .env("NO_COLOR", "1")
-            .env_remove("RUST_LOG")
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped());
+        command.args(arguments).env("NO_COLOR", "1").env_remove("RUST_LOG").stdin(Stdio::null()).stdout(Stdio::piped());
         let mut process = Process::watch(command.spawn().map_err(|error| failed(&error))?);
 
         let (found, address) = oneshot::channel();
@@ -71,17 +63,13 @@ impl Anvil {
         std::thread::spawn(move || {
             let mut output = BufReader::new(output);
             let mut lines = (&mut output).lines().map_while(Result::ok);
-            let _ = found.send(
-                lines.find_map(|line| Some(line.strip_prefix("Listening on ")?.trim().to_owned())),
-            );
+            let _ = found.send(lines.find_map(|line| Some(line.strip_prefix("Listening on ")?.trim().to_owned())));
             // It logs every request, and would block on a full pipe.
             std::io::copy(&mut output, &mut std::io::sink())
         });
-        let address =
-            tokio::time::timeout(ANVIL_START, address).await.ok().and_then(Result::ok).flatten();
+        let address = tokio::time::timeout(ANVIL_START, address).await.ok().and_then(Result::ok).flatten();
         let url = address.and_then(|address| Url::parse(&format!("http://{address}")).ok());
-        let url =
-            url.ok_or_else(|| failed(&"it never listened; Lookout needs version 1.0 or later"))?;
+        let url = url.ok_or_else(|| failed(&"it never listened; Lookout needs version 1.0 or later"))?;
         Ok(Self { _process: process, rpc: Rpc::new([url.clone()])?, url, keys: AtomicU64::new(0) })
     }
 
@@ -107,25 +95,19 @@ impl Anvil {
 
     /// A key that has not been handed out before, holding 10,000 FIL. Anyone can work out its secret.
     pub async fn funded_key(&self) -> Result<Key, Error> {
-        let key = Key::generate(|| {
-            keccak256(format!("lookout anvil {}", self.keys.fetch_add(1, Ordering::Relaxed))).0
-        });
+        let key = Key::generate(|| keccak256(format!("lookout anvil {}", self.keys.fetch_add(1, Ordering::Relaxed))).0);
         self.set_balance(key.address(), Amount::fil(10_000)).await?;
         Ok(key)
     }
 
     /// Deploys the contracts, with beacons from this drand network and a safe delay of [`SAFE_DELAY`].
     pub async fn deploy(&self, source: &BeaconSource) -> Result<Contract, Error> {
-        Deployment::new(Beacons::Drand(source.clone()), SAFE_DELAY)
-            .deploy(&self.rpc, &self.funded_key().await?)
-            .await
+        Deployment::new(Beacons::Drand(source.clone()), SAFE_DELAY).deploy(&self.rpc, &self.funded_key().await?).await
     }
 
     /// Moves the chain's clock forward to this time, and makes a block then.
     pub async fn warp(&self, time: u64) -> Result<(), Error> {
-        self.request("evm_mine", json!([time.max(self.rpc.head().await?.timestamp)]))
-            .await
-            .map(drop)
+        self.request("evm_mine", json!([time.max(self.rpc.head().await?.timestamp)])).await.map(drop)
     }
 }
 
@@ -134,11 +116,7 @@ impl Process {
     fn watch(anvil: Child) -> Self {
         let watchdog = cfg!(unix).then(|| {
             let mut shell = Command::new("/bin/sh");
-            shell.args([
-                "-c",
-                r#"trap '' INT TERM HUP; read -r _; kill -9 "$0""#,
-                &anvil.id().to_string(),
-            ]);
+            shell.args(["-c", r#"trap '' INT TERM HUP; read -r _; kill -9 "$0""#, &anvil.id().to_string()]);
             shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()
         });
         Self { anvil, watchdog: watchdog.flatten() }

@@ -9,11 +9,7 @@ use lookout_proofs::{Address, Amount, B256, BeaconHash};
 use crate::scene::{Scene, drand, key, payout_of, roomy, until};
 
 async fn sender_on(lotus: &Lotus) -> Sender {
-    Sender::new(
-        lotus.deploy().await.unwrap(),
-        lotus.anvil().funded_key().await.unwrap(),
-        MemoryStorage::default(),
-    )
+    Sender::new(lotus.deploy().await.unwrap(), lotus.anvil().funded_key().await.unwrap(), MemoryStorage::default())
 }
 
 /// With no key, a transfer takes effect as often as it lands.
@@ -32,17 +28,13 @@ fn mainnet_uses_the_rounds_that_its_epochs_record() {
     assert_eq!((source.stride, source.phase, source.hash), (10, 2, BeaconHash::Blake2b));
     assert_eq!(source.first_from(Preset::MAINNET.genesis + 30 * 6_216_200 - 59), 30_663_002);
     let source = Preset::CALIBRATION.deployment().beacons.source();
-    assert_eq!(
-        (source.time_of(source.first_from(1_800_000_000)) - Preset::CALIBRATION.genesis) % 30,
-        0
-    );
+    assert_eq!((source.time_of(source.first_from(1_800_000_000)) - Preset::CALIBRATION.genesis) % 30, 0);
 }
 
 #[tokio::test]
 async fn a_preset_is_not_deployed_on_a_chain_with_another_timetable() {
     let anvil = Anvil::start(None).await.unwrap();
-    let deployed =
-        Preset::MAINNET.deployment().deploy(anvil.rpc(), &anvil.funded_key().await.unwrap()).await;
+    let deployed = Preset::MAINNET.deployment().deploy(anvil.rpc(), &anvil.funded_key().await.unwrap()).await;
     assert!(matches!(deployed, Err(Error::Stop(message)) if message.contains("timetable")));
 }
 
@@ -50,24 +42,12 @@ async fn a_preset_is_not_deployed_on_a_chain_with_another_timetable() {
 async fn a_period_is_paid_with_beacons_from_the_precompile() {
     let drand = drand();
     let lotus =
-        Lotus::start(&drand, LotusConfig { epoch_seconds: 2, log_range: 4, ..Default::default() })
-            .await
-            .unwrap();
+        Lotus::start(&drand, LotusConfig { epoch_seconds: 2, log_range: 4, ..Default::default() }).await.unwrap();
     let delay = lotus.safe_delay();
-    let settings = Settings {
-        lead: delay,
-        open_window: delay,
-        challenge_delay: delay,
-        commit_window: delay,
-        ..roomy()
-    };
-    let scene = Scene::new(
-        lotus.deploy().await.unwrap(),
-        lotus.anvil().funded_key().await.unwrap(),
-        drand,
-        settings,
-    )
-    .await;
+    let settings =
+        Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };
+    let scene =
+        Scene::new(lotus.deploy().await.unwrap(), lotus.anvil().funded_key().await.unwrap(), drand, settings).await;
     let (contract, checker) = (&scene.contract, key(1));
     let period = scene.open_with(std::slice::from_ref(&checker)).await;
     let work = scene.work(&period, &checker);
@@ -87,10 +67,7 @@ async fn a_period_is_paid_with_beacons_from_the_precompile() {
     calls.push(work.pay);
     scene.land(&calls).await;
     assert_eq!(lotus.rpc().balance(payout_of(&checker)).await, Ok(period.price.times(64)));
-    assert_eq!(
-        contract.beacon(period.first_beacon).await,
-        Ok(Some(scene.beacon(period.first_beacon)))
-    );
+    assert_eq!(contract.beacon(period.first_beacon).await, Ok(Some(scene.beacon(period.first_beacon))));
     assert_eq!(lotus.seen().violations, 0);
 
     let head = lotus.rpc().head().await.unwrap().number;
@@ -109,9 +86,7 @@ async fn a_stuck_message_is_replaced_by_lotuss_rule_and_lands_once() {
     lotus.inject(|faults| faults.least_priority_fee = u128::MAX);
     let spike = async {
         until(async || lotus.seen().accepted >= 2).await;
-        lotus.inject(|faults| {
-            (faults.base_fee, faults.least_priority_fee) = (1_000_000_000, 150_000)
-        });
+        lotus.inject(|faults| (faults.base_fee, faults.least_priority_fee) = (1_000_000_000, 150_000));
     };
     let (landed, ()) = tokio::join!(sender.send_one(transfer()), spike);
     let (landed, seen) = (landed.unwrap(), lotus.seen());
@@ -122,9 +97,7 @@ async fn a_stuck_message_is_replaced_by_lotuss_rule_and_lands_once() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_dropped_message_a_lost_answer_and_errors_while_waiting_change_nothing() {
-    let lotus = Lotus::start(&drand(), LotusConfig { receipt_delay: 4, ..Default::default() })
-        .await
-        .unwrap();
+    let lotus = Lotus::start(&drand(), LotusConfig { receipt_delay: 4, ..Default::default() }).await.unwrap();
     let sender = sender_on(&lotus).await;
     lotus.inject(|faults| (faults.dropped_transactions, faults.lost_answers) = (1, 1));
     let errors = async {
@@ -141,25 +114,16 @@ async fn an_estimate_that_the_sender_cannot_cover_is_a_lack_of_money_and_no_reve
     let sender = sender_on(&lotus).await;
     let hold = async |balance| lotus.anvil().set_balance(sender.address(), balance).await.unwrap();
     let delay = lotus.safe_delay();
-    let settings = Settings {
-        lead: delay,
-        open_window: delay,
-        challenge_delay: delay,
-        commit_window: delay,
-        ..roomy()
-    };
+    let settings =
+        Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };
 
     hold(Amount(2)).await;
     let create = Call::Create { settings, funds: Amount::ZERO };
     let (account, needed) = (sender.address(), "0.07".parse().unwrap());
-    assert_eq!(
-        sender.send_one(create).await,
-        Err(Error::Unfunded { account, balance: Amount(2), needed })
-    );
+    assert_eq!(sender.send_one(create).await, Err(Error::Unfunded { account, balance: Amount(2), needed }));
 
     hold(Amount::fil(1) + Amount(2)).await;
-    let dear =
-        Call::Transfer { to: Address::repeat_byte(3), amount: Amount::fil(1), once: B256::ZERO };
+    let dear = Call::Transfer { to: Address::repeat_byte(3), amount: Amount::fil(1), once: B256::ZERO };
     let outcomes = sender.send(&[transfer(), dear]).await.unwrap();
     assert_eq!(outcomes[1], Err(Revert::Unaffordable));
     assert_eq!(transferred(&lotus).await, 1);
@@ -179,15 +143,11 @@ async fn a_node_that_hangs_is_left_for_the_next() {
 async fn an_account_that_does_not_exist_is_told_from_an_outage() {
     let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
     lotus.add_account("f1known", 1234);
-    for (address, id) in
-        [("f1known", Some(1234)), ("f01234", Some(1234)), ("f1unknown", None), ("f0999", None)]
-    {
+    for (address, id) in [("f1known", Some(1234)), ("f01234", Some(1234)), ("f1unknown", None), ("f0999", None)] {
         assert_eq!(lotus.rpc().lookup_id(address).await, Ok(id), "{address}");
     }
     lotus.add_miner(77);
-    assert!(
-        matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Stop(why)) if why.contains("miner"))
-    );
+    assert!(matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Stop(why)) if why.contains("miner")));
     lotus.inject(|faults| faults.errors = 1);
     assert_eq!(lotus.rpc().lookup_id("f1known").await, Ok(Some(1234)), "one hiccup is ridden out");
     lotus.inject(|faults| faults.errors = 2);

@@ -17,13 +17,8 @@ struct Row {
 
 /// Each call in a transaction of its own, with 8 draws, a content list of 2^20 and beacons already stored.
 async fn measure(slots: u32) -> Row {
-    let (anvil, scene) = Scene::on_anvil(Settings {
-        checks: slots.into(),
-        rounds: 1_440,
-        round_seconds: 60,
-        ..roomy()
-    })
-    .await;
+    let (anvil, scene) =
+        Scene::on_anvil(Settings { checks: slots.into(), rounds: 1_440, round_seconds: 60, ..roomy() }).await;
     let (campaign, checker) = (scene.campaign, key(1));
     let gas = async |call| scene.sender.send_one(call).await.unwrap().gas;
     let join = gas(scene.join(&checker)).await;
@@ -45,8 +40,7 @@ async fn measure(slots: u32) -> Row {
     let close = gas(Call::Close { campaign, period: 1 }).await;
     let targets = &scene.contract.targets(campaign, 1).await.unwrap();
     let beacons = scene.contract.beacon_source();
-    let outlook =
-        Outlook { beacons, safe_delay: 2, gas_price: Amount(1), targets, checkers: 1, quorum: 1 };
+    let outlook = Outlook { beacons, safe_delay: 2, gas_price: Amount(1), targets, checkers: 1, quorum: 1 };
     let spent = open + commit + 9 * beacon + challenge + prove + pay + close;
     let estimate = scene.settings.review(&outlook).gas_cost.0 as u64;
     assert!((spent..spent * 5 / 4).contains(&estimate), "estimated {estimate}, spent {spent}");
@@ -69,17 +63,11 @@ async fn only_the_proofs_depth_grows_and_65536_slots_settle_within_800_000_gas()
         assert_eq!(row.proof_bytes, least.proof_bytes + more_bytes);
         // A byte of calldata costs at most 40 gas.
         assert!(row.prove <= least.prove + 40 * more_bytes as u64, "{row:?}");
-        for (here, there) in [
-            (row.open, least.open),
-            (row.commit, least.commit),
-            (row.pay, least.pay),
-            (row.close, least.close),
-        ] {
+        for (here, there) in
+            [(row.open, least.open), (row.commit, least.commit), (row.pay, least.pay), (row.close, least.close)]
+        {
             assert!(here.abs_diff(there) < 200, "{row:?} {least:?}");
         }
-        assert!(
-            row.commit + row.prove + row.pay <= 800_000 && row.proof_bytes < 32 * 1024,
-            "{row:?}"
-        );
+        assert!(row.commit + row.prove + row.pay <= 800_000 && row.proof_bytes < 32 * 1024, "{row:?}");
     }
 }

@@ -11,8 +11,7 @@ use crate::scene::{Scene, key, now, payout_of, roomy, target, until};
 
 #[tokio::test]
 async fn views_and_logs_follow_a_whole_period() {
-    let (anvil, scene) =
-        Scene::on_anvil(Settings { referee: Some(key(9).address()), ..roomy() }).await;
+    let (anvil, scene) = Scene::on_anvil(Settings { referee: Some(key(9).address()), ..roomy() }).await;
     let (contract, campaign, checker) = (&scene.contract, scene.campaign, key(1));
     assert_eq!(contract.beacon_source(), scene.drand.source());
     assert_eq!(contract.period(campaign, 1).await, Ok(None));
@@ -33,8 +32,7 @@ async fn views_and_logs_follow_a_whole_period() {
     let earned = period.price.times(32);
     assert_eq!(contract.account(payout_of(&checker)).await.unwrap().paid, earned);
     assert_eq!(contract.rpc().balance(payout_of(&checker)).await, Ok(earned));
-    let commitments =
-        contract.commitments(campaign, 1, &[key(2).address(), checker.address()]).await.unwrap();
+    let commitments = contract.commitments(campaign, 1, &[key(2).address(), checker.address()]).await.unwrap();
     assert!(commitments[0].is_none() && commitments[1].unwrap().proven);
     assert_eq!(contract.at(opened).commitment(campaign, 1, checker.address()).await, Ok(None));
     let challenge = scene.beacon(period.challenge_beacon);
@@ -43,35 +41,19 @@ async fn views_and_logs_follow_a_whole_period() {
     scene.land(&[Call::StoreBeacon(scene.drand.sign(period.first_beacon))]).await;
     let ours = period.assign(checker.address(), 1, scene.beacon(period.first_beacon)).unwrap();
     let theirs = contract.job(campaign, 1, checker.address(), 1).await.unwrap();
-    assert_eq!(
-        (theirs.id, theirs.target, theirs.entry),
-        (ours.id, ours.target, ours.entry(&target(ours.target)))
-    );
+    assert_eq!((theirs.id, theirs.target, theirs.entry), (ours.id, ours.target, ours.entry(&target(ours.target))));
 
-    let logs =
-        contract.logs(opened + 1, contract.rpc().head().await.unwrap().number).await.unwrap();
+    let logs = contract.logs(opened + 1, contract.rpc().head().await.unwrap().number).await.unwrap();
     let events: Vec<_> = logs.into_iter().map(|log| log.event).collect();
     assert!(
         matches!(events[..], [Event::Committed { .. }, Event::Challenged { beacon, .. }, Event::Proven { amount, .. }, Event::Paid { .. }]
         if beacon == challenge && amount == earned)
     );
 
-    let membership = Membership {
-        campaign: period.campaign,
-        checker: checker.address(),
-        nonce: 1,
-        deadline: u64::MAX,
-    };
-    scene
-        .land(&[Call::Leave {
-            membership,
-            signature: membership.sign(MembershipAction::Leave, &checker),
-        }])
-        .await;
+    let membership = Membership { campaign: period.campaign, checker: checker.address(), nonce: 1, deadline: u64::MAX };
+    scene.land(&[Call::Leave { membership, signature: membership.sign(MembershipAction::Leave, &checker) }]).await;
     let members = contract.members(campaign).await.unwrap();
-    let standing = |at: usize| {
-        (members[at].is_joined(), members[at].has_slots_in(1), members[at].has_slots_in(2))
-    };
+    let standing = |at: usize| (members[at].is_joined(), members[at].has_slots_in(1), members[at].has_slots_in(2));
     assert_eq!((standing(0), standing(1)), ((false, true, false), (true, true, true)));
     assert!(!contract.member(campaign, Address::ZERO).await.unwrap().has_slots_in(1));
 }
@@ -90,8 +72,7 @@ async fn a_long_target_list_goes_in_and_comes_out_in_pages() {
 
 #[tokio::test]
 async fn a_dead_node_and_one_of_another_chain_are_passed_over() {
-    let (first, other, last) =
-        tokio::try_join!(Anvil::start(None), Anvil::start(None), Anvil::start(None)).unwrap();
+    let (first, other, last) = tokio::try_join!(Anvil::start(None), Anvil::start(None), Anvil::start(None)).unwrap();
     other.request("anvil_setChainId", json!([5])).await.unwrap();
     let account = Address::repeat_byte(7);
     for (anvil, balance) in [(&first, 1), (&other, 2), (&last, 3)] {
@@ -103,19 +84,14 @@ async fn a_dead_node_and_one_of_another_chain_are_passed_over() {
     drop(first);
     assert_eq!(rpc.balance(account).await, Ok(Amount(3)));
     drop(last);
-    let Err(Error::Retry(message)) = rpc.balance(account).await else {
-        panic!("no node of this chain is left")
-    };
+    let Err(Error::Retry(message)) = rpc.balance(account).await else { panic!("no node of this chain is left") };
     assert!(message.contains("127.0.0.1") && !message.contains("secret"), "{message}");
 }
 
 #[tokio::test]
 async fn what_no_retry_can_mend_is_a_stop() {
     let anvil = Anvil::start(None).await.unwrap();
-    assert!(matches!(
-        Contract::connect(anvil.rpc().clone(), Address::repeat_byte(7)).await,
-        Err(Error::Stop(_))
-    ));
+    assert!(matches!(Contract::connect(anvil.rpc().clone(), Address::repeat_byte(7)).await, Err(Error::Stop(_))));
     assert!(matches!(anvil.rpc().lookup_id("f01234").await, Err(Error::Stop(_))));
     assert!(matches!(Rpc::new([]), Err(Error::Stop(_))));
     assert!(matches!(Rpc::new(["ws://127.0.0.1".parse().unwrap()]), Err(Error::Stop(_))));

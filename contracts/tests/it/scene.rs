@@ -11,8 +11,8 @@ use lookout_contracts::{
     standin::{Anvil, quick_settings},
 };
 use lookout_proofs::{
-    Address, Amount, B256, BeaconSigner, Cid, Commitment, ContentRoot, Key, Leaf, Membership,
-    MembershipAction, Period, Protocol, Receipt, ScopeKind, SumTree, Target,
+    Address, Amount, B256, BeaconSigner, Cid, Commitment, ContentRoot, Key, Leaf, Membership, MembershipAction, Period,
+    Protocol, Receipt, ScopeKind, SumTree, Target,
 };
 
 const CID: &str = "bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly";
@@ -49,8 +49,7 @@ pub(crate) async fn until(mut holds: impl AsyncFnMut() -> bool) {
 fn content() -> (ContentRoot, Vec<B256>) {
     let leaf = keccak256([&[0], &CID.parse::<Cid>().unwrap().to_bytes()[..]].concat());
     let parent = |node: &B256| Some(keccak256([&[1], &node[..], &node[..]].concat()));
-    let mut path: Vec<_> =
-        std::iter::successors(Some(leaf), parent).take(CONTENT_DEPTH + 1).collect();
+    let mut path: Vec<_> = std::iter::successors(Some(leaf), parent).take(CONTENT_DEPTH + 1).collect();
     (ContentRoot { root: path.pop().unwrap(), size: 1 << CONTENT_DEPTH }, path)
 }
 
@@ -94,23 +93,10 @@ impl Scene {
         (anvil, scene)
     }
 
-    pub(crate) async fn new(
-        contract: Contract,
-        key: Key,
-        drand: BeaconSigner,
-        settings: Settings,
-    ) -> Self {
+    pub(crate) async fn new(contract: Contract, key: Key, drand: BeaconSigner, settings: Settings) -> Self {
         let sender = Sender::new(contract.clone(), key, MemoryStorage::default());
-        let created = sender
-            .send_one(Call::Create { settings: settings.clone(), funds: Amount::fil(2_000) })
-            .await;
-        let scene = Self {
-            contract,
-            sender,
-            drand,
-            campaign: created.unwrap().campaign.unwrap(),
-            settings,
-        };
+        let created = sender.send_one(Call::Create { settings: settings.clone(), funds: Amount::fil(2_000) }).await;
+        let scene = Self { contract, sender, drand, campaign: created.unwrap().campaign.unwrap(), settings };
         scene.land(&Call::set_targets(scene.campaign, (0..4).map(target).collect())).await;
         scene
     }
@@ -121,16 +107,9 @@ impl Scene {
 
     pub(crate) fn join(&self, checker: &Key) -> Call {
         let campaign = self.contract.campaign_name(self.campaign);
-        let membership =
-            Membership { campaign, checker: checker.address(), nonce: 0, deadline: u64::MAX };
+        let membership = Membership { campaign, checker: checker.address(), nonce: 0, deadline: u64::MAX };
         let signature = membership.sign(MembershipAction::Join, checker);
-        Call::Join {
-            membership,
-            signature,
-            admission: None,
-            bond: self.settings.bond,
-            poster: self.sender.address(),
-        }
+        Call::Join { membership, signature, admission: None, bond: self.settings.bond, poster: self.sender.address() }
     }
 
     pub(crate) async fn open_with(&self, checkers: &[Key]) -> Period {
@@ -145,31 +124,18 @@ impl Scene {
     }
 
     pub(crate) async fn prepare(&self, call: Call) -> Result<Vec<Call>, Error> {
-        self.contract
-            .prepare(call, |round| std::future::ready(Ok::<_, Infallible>(self.drand.sign(round))))
-            .await
+        self.contract.prepare(call, |round| std::future::ready(Ok::<_, Infallible>(self.drand.sign(round)))).await
     }
 
     /// The test holds drand's key, so it knows the draws beforehand and signs receipts for those slots alone.
     pub(crate) fn work(&self, period: &Period, key: &Key) -> Work {
-        let (checker, payout, challenge) =
-            (key.address(), payout_of(key), self.beacon(period.challenge_beacon));
-        let leaves: Vec<_> = period
-            .ranks(checker, challenge, period.slots)
-            .map(|slot| self.leaf(period, checker, slot))
-            .collect();
+        let (checker, payout, challenge) = (key.address(), payout_of(key), self.beacon(period.challenge_beacon));
+        let leaves: Vec<_> =
+            period.ranks(checker, challenge, period.slots).map(|slot| self.leaf(period, checker, slot)).collect();
         let drawn = leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()));
-        let tree = SumTree::new(
-            period.slots,
-            drawn.chain((0..period.slots).map(|slot| (slot, challenge))),
-        );
-        let commitment = Commitment {
-            campaign: period.campaign,
-            period: period.number,
-            checker,
-            payout,
-            root: tree.root(),
-        };
+        let tree = SumTree::new(period.slots, drawn.chain((0..period.slots).map(|slot| (slot, challenge))));
+        let commitment =
+            Commitment { campaign: period.campaign, period: period.number, checker, payout, root: tree.root() };
         let proof = tree.prove(period, checker, challenge, &leaves).unwrap();
         Work {
             commit: Call::Commit(commitment.sign(key)),
@@ -180,14 +146,10 @@ impl Scene {
 
     fn leaf(&self, period: &Period, checker: Address, slot: u32) -> Leaf {
         let round = period.round_of(checker, slot).unwrap();
-        let assignment =
-            period.assign(checker, slot, self.beacon(period.beacon_round(round))).unwrap();
+        let assignment = period.assign(checker, slot, self.beacon(period.beacon_round(round))).unwrap();
         let content_path = content().1;
-        let job = assignment
-            .job(&target(assignment.target), CID.parse().unwrap(), &content_path)
-            .unwrap();
-        let receipt =
-            Receipt { job: job.id, cid: job.cid, scope: job.scope, claim: keccak256(job.id) };
+        let job = assignment.job(&target(assignment.target), CID.parse().unwrap(), &content_path).unwrap();
+        let receipt = Receipt { job: job.id, cid: job.cid, scope: job.scope, claim: keccak256(job.id) };
         let receipt = receipt.sign(&key(1_000_000 + job.target), period.round_start(round));
         Leaf { slot, receipt: receipt.token().clone(), content_path }
     }

@@ -3,17 +3,14 @@
 use std::{collections::BTreeSet, io, time::Duration};
 
 use futures::future::BoxFuture;
-use lookout_contracts::{
-    Call, Error, FileStorage, MemoryStorage, Revert, Sender, Settings, Storage, standin::Anvil,
-};
+use lookout_contracts::{Call, Error, FileStorage, MemoryStorage, Revert, Sender, Settings, Storage, standin::Anvil};
 use lookout_proofs::{Address, Amount, B256, Bytes};
 use serde_json::json;
 
 use crate::scene::{Scene, key, payout_of, roomy, until};
 
 async fn pooled(anvil: &Anvil) -> bool {
-    anvil.request("txpool_status", json!([])).await.unwrap()
-        != json!({ "pending": "0x0", "queued": "0x0" })
+    anvil.request("txpool_status", json!([])).await.unwrap() != json!({ "pending": "0x0", "queued": "0x0" })
 }
 
 #[tokio::test]
@@ -22,8 +19,7 @@ async fn many_proofs_travel_in_few_messages_and_a_bad_one_sinks_none() {
     let checkers: Vec<_> = (0..16).map(key).collect();
     let period = scene.open_with(&checkers).await;
     let mut work: Vec<_> = checkers.iter().map(|checker| scene.work(&period, checker)).collect();
-    let commits =
-        scene.land(&work.iter().map(|work| work.commit.clone()).collect::<Vec<_>>()).await;
+    let commits = scene.land(&work.iter().map(|work| work.commit.clone()).collect::<Vec<_>>()).await;
     assert!(commits.iter().all(|landed| *landed == commits[0]));
 
     anvil.warp(period.challenge_at).await.unwrap();
@@ -31,22 +27,16 @@ async fn many_proofs_travel_in_few_messages_and_a_bad_one_sinks_none() {
     *proof = Bytes::from([&proof[..], &[0]].concat());
     assert_eq!(scene.prepare(work[2].prove.clone()).await, Err(Revert::MalformedProof.into()));
     // Later messages depend on the beacons and the challenge in the first.
-    let rounds =
-        (0..period.rounds).map(|round| period.beacon_round(round)).chain([period.challenge_beacon]);
-    let mut calls: Vec<_> =
-        rounds.map(|round| Call::StoreBeacon(scene.drand.sign(round))).collect();
+    let rounds = (0..period.rounds).map(|round| period.beacon_round(round)).chain([period.challenge_beacon]);
+    let mut calls: Vec<_> = rounds.map(|round| Call::StoreBeacon(scene.drand.sign(round))).collect();
     calls.push(Call::Challenge { campaign: scene.campaign, period: 1 });
     calls.extend(work.into_iter().flat_map(|work| [work.prove, work.pay]));
     let outcomes = scene.sender.send(&calls).await.unwrap();
 
-    let refused: Vec<_> = outcomes
-        .iter()
-        .enumerate()
-        .filter_map(|(at, outcome)| Some((at, outcome.clone().err()?)))
-        .collect();
+    let refused: Vec<_> =
+        outcomes.iter().enumerate().filter_map(|(at, outcome)| Some((at, outcome.clone().err()?))).collect();
     assert_eq!(refused, [(10, Revert::MalformedProof), (11, Revert::NothingOwed)]);
-    let transactions: BTreeSet<_> =
-        outcomes.iter().flatten().map(|landed| landed.transaction).collect();
+    let transactions: BTreeSet<_> = outcomes.iter().flatten().map(|landed| landed.transaction).collect();
     assert_eq!(transactions.len(), 3);
     for hash in transactions {
         let raw = anvil.request("eth_getRawTransactionByHash", json!([hash])).await.unwrap();
@@ -60,21 +50,13 @@ async fn many_proofs_travel_in_few_messages_and_a_bad_one_sinks_none() {
     let before = anvil.rpc().balance(scene.sender.address()).await;
     let again = scene.sender.send(&calls[5..10]).await.unwrap();
     assert!(again.iter().all(|outcome| outcome.as_ref().is_err_and(Revert::is_done)));
-    assert_eq!(
-        anvil.rpc().balance(scene.sender.address()).await,
-        before,
-        "refused calls cost nothing"
-    );
+    assert_eq!(anvil.rpc().balance(scene.sender.address()).await, before, "refused calls cost nothing");
 }
 
 #[tokio::test]
 async fn a_call_that_is_overtaken_after_it_was_sent_fails_alone() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
-    let other = Sender::new(
-        scene.contract.clone(),
-        anvil.funded_key().await.unwrap(),
-        MemoryStorage::default(),
-    );
+    let other = Sender::new(scene.contract.clone(), anvil.funded_key().await.unwrap(), MemoryStorage::default());
     let calls = [scene.join(&key(1)), scene.join(&key(2)), scene.join(&key(3))];
     anvil.request("evm_setAutomine", json!([false])).await.unwrap();
     let overtake = async {
@@ -101,13 +83,8 @@ async fn a_call_that_is_overtaken_after_it_was_sent_fails_alone() {
 async fn short_funds_refuse_bonds_but_not_free_calls() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     anvil.set_balance(scene.sender.address(), Amount::fil(2)).await.unwrap();
-    let calls = [
-        scene.join(&key(1)),
-        scene.join(&key(2)),
-        Call::Open { campaign: scene.campaign, period: 1 },
-    ];
-    let refusals: Vec<_> =
-        scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
+    let calls = [scene.join(&key(1)), scene.join(&key(2)), Call::Open { campaign: scene.campaign, period: 1 }];
+    let refusals: Vec<_> = scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
     assert_eq!(refusals, [None, Some(Revert::Unaffordable), None]);
 
     let fund = Call::Fund { campaign: scene.campaign, amount: Amount::fil(5) };
@@ -125,23 +102,15 @@ async fn a_recipient_cannot_burn_the_senders_gas_and_a_keyed_transfer_is_made_on
     let (burner, plain) = (Address::repeat_byte(1), Address::repeat_byte(2));
     // It loops until it has 5,000 gas left, and then accepts the money.
     anvil.request("anvil_setCode", json!([burner, "0x5b6113885a115f5700"])).await.unwrap();
-    let transfer =
-        |to, once| Call::Transfer { to, amount: Amount(7), once: B256::repeat_byte(once) };
-    let calls =
-        [transfer(burner, 1), transfer(plain, 2), transfer(plain, 2), transfer(Address::ZERO, 3)];
+    let transfer = |to, once| Call::Transfer { to, amount: Amount(7), once: B256::repeat_byte(once) };
+    let calls = [transfer(burner, 1), transfer(plain, 2), transfer(plain, 2), transfer(Address::ZERO, 3)];
     let quote = scene.sender.quote(&calls).await.unwrap();
-    assert_eq!(
-        (quote.value, quote.refused),
-        (Amount(14), vec![(2, Revert::AlreadyDone), (3, Revert::ZeroAddress)])
-    );
+    assert_eq!((quote.value, quote.refused), (Amount(14), vec![(2, Revert::AlreadyDone), (3, Revert::ZeroAddress)]));
     let landed = scene.sender.send(&calls).await.unwrap().remove(1).unwrap();
     assert!(landed.gas < 500_000 && landed.fee <= quote.fee, "{landed:?}");
     assert_eq!(scene.sender.send_one(transfer(plain, 2)).await, Err(Revert::AlreadyDone.into()));
     assert_eq!(anvil.rpc().balance(plain).await, Ok(Amount(7)));
-    assert_eq!(
-        scene.contract.is_transferred(scene.sender.address(), B256::repeat_byte(2)).await,
-        Ok(true)
-    );
+    assert_eq!(scene.contract.is_transferred(scene.sender.address(), B256::repeat_byte(2)).await, Ok(true));
 }
 
 #[tokio::test]
@@ -152,8 +121,7 @@ async fn a_recipient_that_misbehaves_only_on_chain_starves_no_other_call() {
     anvil.request("anvil_setCode", json!([to, "0x3a600557005bfe"])).await.unwrap();
     let calls = [Call::Transfer { to, amount: Amount(7), once: B256::ZERO }, scene.join(&key(1))];
     assert_eq!(scene.sender.quote(&calls).await.unwrap().refused, []);
-    let refusals: Vec<_> =
-        scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
+    let refusals: Vec<_> = scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
     assert_eq!(refusals, [Some(Revert::PaymentFailed), None]);
 }
 
@@ -162,11 +130,7 @@ async fn a_transaction_outlasts_its_sender_even_if_the_node_forgets_it() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     let (folder, key) = (tempfile::tempdir().unwrap(), anvil.funded_key().await.unwrap());
     let start = || {
-        Sender::new(
-            scene.contract.clone(),
-            key.clone(),
-            FileStorage::open(folder.path().join("sender.json")).unwrap(),
-        )
+        Sender::new(scene.contract.clone(), key.clone(), FileStorage::open(folder.path().join("sender.json")).unwrap())
     };
     anvil.request("evm_setAutomine", json!([false])).await.unwrap();
     let sender = start();
@@ -187,11 +151,8 @@ async fn cancelling_at_any_moment_loses_nothing_and_repeats_nothing() {
     let to = Address::repeat_byte(2);
     for round in 1..=20 {
         let calls = [Call::Transfer { to, amount: Amount(1), once: B256::repeat_byte(round) }];
-        let _ = tokio::time::timeout(
-            Duration::from_millis(u64::from(round).pow(2) / 4),
-            scene.sender.send(&calls),
-        )
-        .await;
+        let _ =
+            tokio::time::timeout(Duration::from_millis(u64::from(round).pow(2) / 4), scene.sender.send(&calls)).await;
         let outcome = scene.sender.send(&calls).await.unwrap().remove(0);
         assert!(matches!(outcome, Ok(_) | Err(Revert::AlreadyDone)), "{outcome:?}");
     }
@@ -237,9 +198,7 @@ async fn an_offer_below_the_base_fee_is_replaced_after_one_block() {
 #[tokio::test]
 async fn a_batch_over_the_fee_cap_or_a_blocks_gas_goes_in_parts() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
-    let beacons = |from| {
-        Vec::from_iter((from..from + 8).map(|round| Call::StoreBeacon(scene.drand.sign(round))))
-    };
+    let beacons = |from| Vec::from_iter((from..from + 8).map(|round| Call::StoreBeacon(scene.drand.sign(round))));
     let transactions = async |sender: &Sender, calls: &[Call]| {
         let outcomes = sender.send(calls).await.unwrap();
         BTreeSet::from_iter(outcomes.into_iter().map(|landed| landed.unwrap().transaction)).len()

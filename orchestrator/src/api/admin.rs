@@ -11,20 +11,15 @@ use super::{Answer, Refused, Shared};
 use crate::{app::App, referee::RELEASE_HOLD};
 
 pub(super) fn is_admin(app: &App, headers: &HeaderMap) -> bool {
-    let given =
-        headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-    let given =
-        given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token);
+    let given = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    let given = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token);
     // Hashes are compared, so that the time tells nothing of the token's length either.
-    let matches = |(given, token): (&str, &String)| {
-        Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into()
-    };
+    let matches = |(given, token): (&str, &String)| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into();
     given.zip(app.config.admin_token.as_ref()).is_some_and(matches)
 }
 
 pub(super) fn unauthorized(why: &str) -> Refused {
-    let message =
-        format!("{why} Send `Authorization: Bearer` with the orchestrator's LOOKOUT_ADMIN_TOKEN.");
+    let message = format!("{why} Send `Authorization: Bearer` with the orchestrator's LOOKOUT_ADMIN_TOKEN.");
     Refused::new(StatusCode::UNAUTHORIZED, "unauthorized", message)
 }
 

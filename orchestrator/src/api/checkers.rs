@@ -39,20 +39,14 @@ pub(super) struct Search {
 /// The `0x` form of an `f410f` address, which is base32 of the same 20 bytes and a checksum.
 fn delegated(text: &str) -> Option<Address> {
     let text = text.to_ascii_uppercase();
-    let bytes = BASE32_NOPAD
-        .decode(text.strip_prefix(['F', 'T'])?.strip_prefix("410F")?.as_bytes())
-        .ok()?;
+    let bytes = BASE32_NOPAD.decode(text.strip_prefix(['F', 'T'])?.strip_prefix("410F")?.as_bytes()).ok()?;
     bytes.first_chunk().filter(|_| bytes.len() == 24).map(|address| Address::new(*address))
 }
 
 fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportCount> {
     let count = |(_, reason, count): &(Address, String, u64)| {
         let ground = reason.parse::<Ground>().ok();
-        let flaw = Flaw::ALL
-            .into_iter()
-            .map(Flaw::words)
-            .find(|(word, _)| word == reason)
-            .map(|(_, message)| message);
+        let flaw = Flaw::ALL.into_iter().map(Flaw::words).find(|(word, _)| word == reason).map(|(_, message)| message);
         let message = ground.map(Ground::message).or(flaw).unwrap_or_default();
         ReportCount {
             reason: reason.clone(),
@@ -66,9 +60,7 @@ fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportC
 
 fn row((heartbeat, record): (Heartbeat, Record), counts: &[ReportCount]) -> CheckerRow {
     let Heartbeat { checker: address, payout, version, station, first_seen, last_seen } = heartbeat;
-    let sum = |accepted| {
-        counts.iter().filter(|count| count.accepted == accepted).map(|count| count.count).sum()
-    };
+    let sum = |accepted| counts.iter().filter(|count| count.accepted == accepted).map(|count| count.count).sum();
     let (active, good_record) = (last_seen + SEAT >= clock::now(), record.is_good());
     CheckerRow {
         address,
@@ -97,12 +89,8 @@ pub(super) async fn list(
     let search = search.q.as_deref().unwrap_or_default().trim();
     let search = delegated(search).map_or_else(|| search.to_owned(), |address| address.to_string());
     let page = app.store.checkers(&search, paging.span()).await?;
-    let counts = app
-        .store
-        .report_counts(
-            &page.rows.iter().map(|(heartbeat, _)| heartbeat.checker).collect::<Vec<_>>(),
-        )
-        .await?;
+    let counts =
+        app.store.report_counts(&page.rows.iter().map(|(heartbeat, _)| heartbeat.checker).collect::<Vec<_>>()).await?;
     Ok(paging.answer(page.map(|known| {
         let counts = counts_of(known.0.checker, &counts);
         row(known, &counts)
@@ -125,18 +113,11 @@ pub(super) async fn detail(
     Query(format): Query<Formatted>,
 ) -> Answer<Response> {
     let known = app.store.checker(checker).await?;
-    let known = known.ok_or_else(|| {
-        Refused::missing("no_checker", "No checker with this address has sent a heartbeat.")
-    })?;
+    let known =
+        known.ok_or_else(|| Refused::missing("no_checker", "No checker with this address has sent a heartbeat."))?;
     let reasons = report_counts(&app, checker).await?;
-    let earned = app
-        .store
-        .earnings_of(checker, Span::ALL)
-        .await?
-        .rows
-        .iter()
-        .filter_map(|row| row.settlement.amount)
-        .sum();
+    let earned =
+        app.store.earnings_of(checker, Span::ALL).await?.rows.iter().filter_map(|row| row.settlement.amount).sum();
     let detail = CheckerDetail { row: row(known, &reasons), reasons, earned };
     Ok(format.answer(&detail, &format!("{} earned", CheckerRow::COLUMNS), &[&detail]))
 }

@@ -83,8 +83,7 @@ impl File {
 pub(super) fn router() -> Router<Arc<App>> {
     FILES.iter().fold(Router::new(), |router, file| {
         let tag = file.tag();
-        router
-            .route(&file.route(), get(async move |request: HeaderMap| file.answer(&tag, &request)))
+        router.route(&file.route(), get(async move |request: HeaderMap| file.answer(&tag, &request)))
     })
 }
 
@@ -96,20 +95,16 @@ mod tests {
 
     fn files_below(folder: &Path, prefix: &str) -> Vec<String> {
         let entries = fs::read_dir(folder).unwrap().map(Result::unwrap);
-        let named =
-            entries.map(|entry| (entry.path(), format!("{prefix}{}", entry.file_name().display())));
+        let named = entries.map(|entry| (entry.path(), format!("{prefix}{}", entry.file_name().display())));
         named
-            .flat_map(|(path, name)| {
-                if path.is_dir() { files_below(&path, &format!("{name}/")) } else { vec![name] }
-            })
+            .flat_map(|(path, name)| if path.is_dir() { files_below(&path, &format!("{name}/")) } else { vec![name] })
             .collect()
     }
 
     #[test]
     fn every_file_for_the_browser_is_embedded() {
         let on_disk = files_below(&Path::new(env!("CARGO_MANIFEST_DIR")).join("dashboard"), "");
-        let for_browser =
-            |name: &&str| [".html", ".svg", ".css", ".js"].iter().any(|end| name.ends_with(end));
+        let for_browser = |name: &&str| [".html", ".svg", ".css", ".js"].iter().any(|end| name.ends_with(end));
         let wanted: BTreeSet<_> = on_disk.iter().map(String::as_str).filter(for_browser).collect();
         assert_eq!(FILES.iter().map(|file| file.path).collect::<BTreeSet<_>>(), wanted);
     }

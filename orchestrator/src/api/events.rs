@@ -20,10 +20,7 @@ use super::{
 };
 use crate::{limits::PAGE, shapes::Event};
 
-listed!(
-    EventPage { events: Event },
-    "id time type target status previous listed reason alert active message"
-);
+listed!(EventPage { events: Event }, "id time type target status previous listed reason alert active message");
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -53,10 +50,8 @@ pub(super) async fn list(
 pub(super) async fn stream(State(app): Shared, headers: HeaderMap) -> Answer<Response> {
     let turn = app.gates.streams.clone().try_acquire_owned().map_err(|_| Refused::busy())?;
     let latest = app.store.last_event().await?;
-    let after = headers
-        .get("last-event-id")
-        .and_then(|id| id.to_str().ok()?.parse().ok())
-        .map_or(latest, |id| latest.min(id));
+    let after =
+        headers.get("last-event-id").and_then(|id| id.to_str().ok()?.parse().ok()).map_or(latest, |id| latest.min(id));
     let (stopped, news) = (app.stop.clone().cancelled_owned(), app.last_event.subscribe());
     // A fault ends the stream, and the client comes back with the last id that it saw.
     let events = futures::stream::unfold(
@@ -65,26 +60,14 @@ pub(super) async fn stream(State(app): Shared, headers: HeaderMap) -> Answer<Res
             if read.is_empty() {
                 // Feeds are reused until this replica has seen an event, so none is sent before that.
                 let seen = *news.wait_for(|last| *last > after).await.ok()?;
-                read.extend(
-                    app.store.events_after(after, false, PAGE.min(seen - after)).await.ok()?,
-                );
+                read.extend(app.store.events_after(after, false, PAGE.min(seen - after)).await.ok()?);
             }
             let event: Event = read.pop_front()?;
-            Some((
-                sse::Event::default().id(event.id.to_string()).json_data(&event),
-                (app, news, event.id, read, turn),
-            ))
+            Some((sse::Event::default().id(event.id.to_string()).json_data(&event), (app, news, event.id, read, turn)))
         },
     );
     // Some clients report the stream as open only at its first bytes, and nginx holds it back unless told not to.
     let opening = futures::stream::iter([Ok(sse::Event::default().comment("open"))]);
-    let headers = [
-        (HeaderName::from_static("x-accel-buffering"), "no"),
-        (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
-    ];
-    Ok((
-        headers,
-        Sse::new(opening.chain(events).take_until(stopped)).keep_alive(KeepAlive::default()),
-    )
-        .into_response())
+    let headers = [(HeaderName::from_static("x-accel-buffering"), "no"), (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*")];
+    Ok((headers, Sse::new(opening.chain(events).take_until(stopped)).keep_alive(KeepAlive::default())).into_response())
 }

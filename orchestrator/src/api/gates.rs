@@ -30,10 +30,7 @@ use crate::{
     Config,
     app::App,
     error::{Fault, Result},
-    limits::{
-        BATCH_BYTES, BODY_BYTES, BODY_STALL, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS,
-        UPLOAD, UPLOADS,
-    },
+    limits::{BATCH_BYTES, BODY_BYTES, BODY_STALL, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS, UPLOAD, UPLOADS},
 };
 
 /// Where a request came from.
@@ -77,14 +74,8 @@ impl Gates {
             rate: RateLimiter::keyed(Quota::per_second(rate).allow_burst(burst)),
             burst,
             memory: Memory::default(),
-            cores: Arc::new(Semaphore::new(
-                std::thread::available_parallelism().map_or(2, usize::from),
-            )),
-            answers: Cache::builder()
-                .max_capacity(CACHED_BYTES)
-                .weigher(size)
-                .time_to_live(FRESH)
-                .build(),
+            cores: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(2, usize::from))),
+            answers: Cache::builder().max_capacity(CACHED_BYTES).weigher(size).time_to_live(FRESH).build(),
             boards: Cache::builder().time_to_live(FRESH).build(),
             uploads: Semaphore::new(UPLOADS),
             exports: Arc::new(Semaphore::new(EXPORTS)),
@@ -93,10 +84,7 @@ impl Gates {
     }
 
     /// Runs work that takes the processor for a while, one piece to a core, in the order in which it is asked for.
-    pub(crate) async fn compute<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> T + Send + 'static,
-    ) -> Result<T> {
+    pub(crate) async fn compute<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
         let core = self.cores.clone().acquire_owned().await.map_err(|_| Fault::Interrupted)?;
         Ok(tokio::task::spawn_blocking(move || (work(), core).0).await?)
     }
@@ -114,11 +102,7 @@ impl Gates {
         };
         let Ok(Err(refused)) = self.rate.check_key_n(&client.host(), cost) else { return Ok(()) };
         let wait = refused.wait_time_from(self.rate.clock().now()).as_secs() + 1;
-        Err(Refused::limited(
-            "rate_limit",
-            "Too many requests come from this address. Slow down.",
-            wait,
-        ))
+        Err(Refused::limited("rate_limit", "Too many requests come from this address. Slow down.", wait))
     }
 
     pub(super) async fn json<T: DeserializeOwned>(&self, client: Client, body: Body) -> Answer<T> {
@@ -126,39 +110,27 @@ impl Gates {
     }
 
     /// Reads reports or leaves, whose memory stays counted until the second part is dropped.
-    pub(super) async fn batch<T: DeserializeOwned>(
-        &self,
-        client: Client,
-        body: Body,
-    ) -> Answer<(T, Held<'_>)> {
+    pub(super) async fn batch<T: DeserializeOwned>(&self, client: Client, body: Body) -> Answer<(T, Held<'_>)> {
         self.read(client, body, BATCH_BYTES).await
     }
 
-    async fn read<T: DeserializeOwned>(
-        &self,
-        client: Client,
-        body: Body,
-        limit: usize,
-    ) -> Answer<(T, Held<'_>)> {
+    async fn read<T: DeserializeOwned>(&self, client: Client, body: Body, limit: usize) -> Answer<(T, Held<'_>)> {
         let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
         let mut held = self.memory.hold(client.host());
         let stalled = |_| Refused::later("timeout", "The request's body stalled. Try again.");
         while let Some(chunk) = timeout(BODY_STALL, chunks.next()).await.map_err(stalled)? {
-            let chunk =
-                chunk.map_err(|_| Refused::bad("bad_request", "The request's body broke off."))?;
+            let chunk = chunk.map_err(|_| Refused::bad("bad_request", "The request's body broke off."))?;
             if bytes.len() + chunk.len() > limit {
-                return Err(Refused::too_large(format!(
-                    "This request may have {limit} bytes at most."
-                )));
+                return Err(Refused::too_large(format!("This request may have {limit} bytes at most.")));
             }
             if !held.grow(chunk.len()) {
                 return Err(Refused::busy());
             }
             bytes.extend_from_slice(&chunk);
         }
-        serde_json::from_slice(&bytes).map(|value| (value, held)).map_err(|error| {
-            Refused::bad("bad_request", format!("The body is malformed: {error}."))
-        })
+        serde_json::from_slice(&bytes)
+            .map(|value| (value, held))
+            .map_err(|error| Refused::bad("bad_request", format!("The body is malformed: {error}.")))
     }
 }
 
@@ -197,9 +169,7 @@ pub(super) async fn admit(
         answered.map_err(|_| Refused::later("timeout", "The request took too long. Try again."))
     };
     let mut response = Refused::reshape(answer.await.into_response()).await;
-    response
-        .headers_mut()
-        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     let mut labels = vec![("route", route)];
     app.metrics.request_seconds.get_or_create(&labels).observe(began.elapsed().as_secs_f64());
     labels.push(("code", response.status().as_str().to_owned()));
@@ -215,19 +185,10 @@ pub(super) async fn reuse(app: Shared, request: Request, next: Next) -> Response
         // The feeds are public, so any page may read them.
         head.headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
         head.headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
-        let kept = (
-            head.status,
-            head.headers,
-            axum::body::to_bytes(body, usize::MAX).await.unwrap_or_default(),
-        );
+        let kept = (head.status, head.headers, axum::body::to_bytes(body, usize::MAX).await.unwrap_or_default());
         if head.status.is_success() { Ok(kept) } else { Err(kept) }
     };
-    app.gates
-        .answers
-        .try_get_with(key, Box::pin(make))
-        .await
-        .unwrap_or_else(Arc::unwrap_or_clone)
-        .into_response()
+    app.gates.answers.try_get_with(key, Box::pin(make)).await.unwrap_or_else(Arc::unwrap_or_clone).into_response()
 }
 
 impl App {
@@ -254,14 +215,9 @@ mod tests {
         ] {
             let mut headers = HeaderMap::new();
             for line in lines {
-                headers
-                    .append("x-forwarded-for", HeaderValue::from_bytes(line.as_bytes()).unwrap());
+                headers.append("x-forwarded-for", HeaderValue::from_bytes(line.as_bytes()).unwrap());
             }
-            assert_eq!(
-                client(peer.parse().unwrap(), &headers, &trusted).to_string(),
-                expected,
-                "{lines:?}"
-            );
+            assert_eq!(client(peer.parse().unwrap(), &headers, &trusted).to_string(), expected, "{lines:?}");
         }
     }
 }

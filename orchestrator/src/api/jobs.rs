@@ -13,8 +13,8 @@ use lookout_proofs::{
     limits::MAX_REPORTS_PER_REQUEST,
     printable,
     wire::{
-        Earnings, EarningsQuery, HelloRequest, JobOffer, Jobs, JobsQuery, Network, ReportResults,
-        Reports, Ruling, Rulings, RulingsQuery, Welcome, route,
+        Earnings, EarningsQuery, HelloRequest, JobOffer, Jobs, JobsQuery, Network, ReportResults, Reports, Ruling,
+        Rulings, RulingsQuery, Welcome, route,
     },
 };
 
@@ -56,8 +56,7 @@ pub(super) async fn hello(
     body: Body,
 ) -> Answer<Json<Welcome>> {
     let request: HelloRequest = app.gates.json(client, body).await?;
-    let hello = Hello::verify(&request.hello)
-        .map_err(|error| Refused::bad("bad_token", error.to_string()))?;
+    let hello = Hello::verify(&request.hello).map_err(|error| Refused::bad("bad_token", error.to_string()))?;
     if hello.orchestrator != app.key.address() {
         return Err(Refused::bad(
             "wrong_orchestrator",
@@ -65,17 +64,12 @@ pub(super) async fn hello(
         ));
     }
     if hello.payout.is_zero() {
-        return Err(Refused::bad(
-            "bad_payout",
-            "The zero address cannot be paid. Give the checker a wallet address.",
-        ));
+        return Err(Refused::bad("bad_payout", "The zero address cannot be paid. Give the checker a wallet address."));
     }
     let label = |text: &str| printable(text).chars().take(LABEL_CHARS).collect::<String>();
     let version = label(&hello.version);
-    if let Some(least) = app
-        .config
-        .min_checker_version
-        .filter(|least| !version.parse().is_ok_and(|v: Version| v >= *least))
+    if let Some(least) =
+        app.config.min_checker_version.filter(|least| !version.parse().is_ok_and(|v: Version| v >= *least))
     {
         let message = format!(
             "This checker is version {version}, and the network needs {least} or newer. Please upgrade Lookout."
@@ -83,28 +77,17 @@ pub(super) async fn hello(
         return Err(Refused::new(StatusCode::UPGRADE_REQUIRED, "too_old", message));
     }
 
-    let (checker, now, station) =
-        (hello.signer(), clock::now(), hello.station.as_deref().map(label));
-    let heartbeat = Heartbeat {
-        checker,
-        payout: hello.payout,
-        version,
-        station,
-        first_seen: now,
-        last_seen: now,
-    };
+    let (checker, now, station) = (hello.signer(), clock::now(), hello.station.as_deref().map(label));
+    let heartbeat = Heartbeat { checker, payout: hello.payout, version, station, first_seen: now, last_seen: now };
     let (cap, (done, stored)) = (app.subnet_cap(checker), oneshot::channel());
-    let seat =
-        cap.filter(|_| app.chain().is_none()).map(|cap| (app.subnet(client.0, checker), cap));
+    let seat = cap.filter(|_| app.chain().is_none()).map(|cap| (app.subnet(client.0, checker), cap));
     // A clock that once ran far ahead must not shut out every later heartbeat.
     let beat = Beat { heartbeat, signed: hello.time().min(now), seat, done };
     app.beats.try_send(beat).map_err(|_| Refused::busy())?;
     let is_seated = stored.await.map_err(|_| Fault::Interrupted)??;
     let waiting = match cap {
         _ if is_seated || app.chain().is_some() => None,
-        None => Some(format!(
-            "This network takes only checkers that its operator lists. Ask them to add {checker}."
-        )),
+        None => Some(format!("This network takes only checkers that its operator lists. Ask them to add {checker}.")),
         Some(cap) => Some(format!(
             "{cap} other checkers on your part of the internet have jobs. \
              This one starts when one of them stops."
@@ -126,25 +109,17 @@ pub(super) async fn jobs(
     let no_round = || Refused::missing("no_round", "No such round is running. Ask again later.");
     let (stored, index) = match (query.period, query.round) {
         (None, None) => app.catalog.running(clock::now()).await?.ok_or_else(no_round)?,
-        (Some(period), Some(round)) => {
-            (app.catalog.period(period).await?.ok_or_else(no_round)?, round)
-        }
+        (Some(period), Some(round)) => (app.catalog.period(period).await?.ok_or_else(no_round)?, round),
         _ => {
             return Err(Refused::bad("bad_request", "Give both `period` and `round`, or neither."));
         }
     };
     // Checkers ask on the stroke, by clocks that are a little off.
-    match Duration::from_secs(stored.terms.period.round_start(index))
-        .checked_sub(clock::since_epoch())
-    {
+    match Duration::from_secs(stored.terms.period.round_start(index)).checked_sub(clock::since_epoch()) {
         _ if index >= stored.rounds || stored.stage >= Stage::Expired => return Err(no_round()),
         Some(early) if early.as_secs() == 0 => tokio::time::sleep(early).await,
         Some(_) => {
-            return Err(Refused::new(
-                StatusCode::TOO_EARLY,
-                "too_early",
-                "That round has not begun.",
-            ));
+            return Err(Refused::new(StatusCode::TOO_EARLY, "too_early", "That round has not begun."));
         }
         None => {}
     }
@@ -159,20 +134,10 @@ pub(super) async fn jobs(
         let Some(list) = app.catalog.content(target.content).await? else { continue };
         let entry = assignment.entry(target);
         let content_path = round.path(assignment.target, entry, &list);
-        jobs.extend(list.get(entry).map(|cid| JobOffer {
-            slot,
-            target: target.clone(),
-            cid,
-            content_path,
-        }));
+        jobs.extend(list.get(entry).map(|cid| JobOffer { slot, target: target.clone(), cid, content_path }));
         tokio::task::coop::consume_budget().await;
     }
-    Ok(Json(Jobs {
-        period: round.period.clone(),
-        round: index,
-        beacon: round.plan.beacon.clone(),
-        jobs,
-    }))
+    Ok(Json(Jobs { period: round.period.clone(), round: index, beacon: round.plan.beacon.clone(), jobs }))
 }
 
 /// Stores up to 500 reports. One that is `accepted` or `duplicate` is durable.
@@ -187,9 +152,7 @@ pub(super) async fn reports(
 ) -> Answer<Json<ReportResults>> {
     let (Reports { reports }, _memory) = app.gates.batch(client, body).await?;
     if reports.len() > MAX_REPORTS_PER_REQUEST {
-        return Err(Refused::too_large(format!(
-            "A request may have {MAX_REPORTS_PER_REQUEST} reports at most."
-        )));
+        return Err(Refused::too_large(format!("A request may have {MAX_REPORTS_PER_REQUEST} reports at most.")));
     }
     app.gates.charge(client, reports.len() / ITEMS_PER_REQUEST)?;
     let results = ingest::receive(&app, client.0, reports).await?.ok_or_else(Refused::busy)?;
@@ -213,8 +176,7 @@ pub(super) async fn rulings(
     // Not from the cache: with rounds of a second, its age would hold receipts back.
     let stored = app.store.period(query.period).await?.ok_or_else(|| no_period(query.period))?;
     let (period, from) = (&stored.terms.period, query.from_round);
-    let rounds = (RULINGS_PER_ANSWER / period.slots.div_ceil(period.rounds.max(1)).max(1))
-        .clamp(1, RULING_ROUNDS);
+    let rounds = (RULINGS_PER_ANSWER / period.slots.div_ceil(period.rounds.max(1)).max(1)).clamp(1, RULING_ROUNDS);
     let to = stored.judged.min(from.saturating_add(rounds)).max(from);
     let reports = app.store.ruled_reports(query.period, from..to, query.checker).await?;
     app.gates.charge(client, reports.len() / ITEMS_PER_REQUEST)?;
@@ -238,15 +200,10 @@ pub(super) async fn rulings(
     get, path = route::EARNINGS, tag = "checkers", params(EarningsQuery),
     responses((status = OK, body = Earnings), Refused),
 )]
-pub(super) async fn earnings(
-    State(app): Shared,
-    Query(query): Query<EarningsQuery>,
-) -> Answer<Json<Earnings>> {
+pub(super) async fn earnings(State(app): Shared, Query(query): Query<EarningsQuery>) -> Answer<Json<Earnings>> {
     let EarningsQuery { period, checker } = query;
-    let is_closed =
-        app.store.period(period).await?.ok_or_else(|| no_period(period))?.progress.closed;
+    let is_closed = app.store.period(period).await?.ok_or_else(|| no_period(period))?.progress.closed;
     let row = app.store.earning(period, checker).await?;
-    let amount =
-        row.as_ref().and_then(|row| row.settlement.amount).or(is_closed.then_some(Amount::ZERO));
+    let amount = row.as_ref().and_then(|row| row.settlement.amount).or(is_closed.then_some(Amount::ZERO));
     Ok(Json(Earnings { checks: row.map_or(0, |row| row.accepted), amount }))
 }

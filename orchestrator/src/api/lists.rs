@@ -59,11 +59,7 @@ pub(super) async fn download(
 /// The size that a target gives the list with this root, if one names it.
 async fn named_size(app: &App, client: Client, root: B256) -> Answer<Option<u32>> {
     let size = |targets: &[Target]| {
-        targets
-            .iter()
-            .filter(|target| target.content.root == root)
-            .map(|target| target.content.size)
-            .max()
+        targets.iter().filter(|target| target.content.root == root).map(|target| target.content.size).max()
     };
     let mut found = size(&app.catalog.current_targets().await?);
     if let (None, Some(next)) = (found, app.store.meta(NEXT_TARGETS).await?) {
@@ -97,20 +93,12 @@ pub(super) async fn publish(
         while let Ok(Some(Ok(_))) = timeout(UPLOAD_STALL, rest.next()).await {}
         return Ok(Json(Published { content: list.root() }));
     }
-    let most = if is_admin(&app, &headers) {
-        Some(MAX_CONTENT)
-    } else {
-        named_size(&app, client, root).await?
-    };
-    let most =
-        most.ok_or_else(|| unauthorized("No target of the campaign names this content list."))?;
+    let most = if is_admin(&app, &headers) { Some(MAX_CONTENT) } else { named_size(&app, client, root).await? };
+    let most = most.ok_or_else(|| unauthorized("No target of the campaign names this content list."))?;
     let _turn = app.gates.uploads.try_acquire().map_err(|_| Refused::busy())?;
     let list = read(body, most).await?;
     if list.root().root != root {
-        let message = format!(
-            "These CIDs have the root {}. Send all of the list, in its order.",
-            list.root().root
-        );
+        let message = format!("These CIDs have the root {}. Send all of the list, in its order.", list.root().root);
         return Err(Refused::bad("wrong_root", message));
     }
     app.store.put_lists(&[&list]).await?;
@@ -119,12 +107,10 @@ pub(super) async fn publish(
 
 async fn read(body: Body, most: u32) -> Answer<ContentList> {
     let bytes = StreamReader::new(body.into_data_stream().map_err(std::io::Error::other));
-    let mut lines =
-        FramedRead::new(bytes, LinesCodec::new_with_max_length(LIST_LINE_BYTES)).ready_chunks(1024);
+    let mut lines = FramedRead::new(bytes, LinesCodec::new_with_max_length(LIST_LINE_BYTES)).ready_chunks(1024);
     let (send, mut receive) = mpsc::channel::<Vec<Cid>>(4);
-    let built = tokio::task::spawn_blocking(move || {
-        ContentList::new(std::iter::from_fn(|| receive.blocking_recv()).flatten())
-    });
+    let built =
+        tokio::task::spawn_blocking(move || ContentList::new(std::iter::from_fn(|| receive.blocking_recv()).flatten()));
     let (mut number, mut count) = (0u64, 0);
     let stalled = |_| Refused::later("timeout", "The upload stalled. Try again.");
     while let Some(chunk) = timeout(UPLOAD_STALL, lines.next()).await.map_err(stalled)? {

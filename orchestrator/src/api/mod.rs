@@ -56,13 +56,11 @@ fn router(app: Arc<App>) -> Router {
         .routes(routes!(events::list))
         .route_layer(from_fn_with_state(app.clone(), gates::reuse));
     let mut info = Info::new("Lookout orchestrator", env!("CARGO_PKG_VERSION"));
-    info.description =
-        Some("Times are Unix seconds, and money is a decimal string of attoFIL.".into());
-    let components = ComponentsBuilder::new()
-        .security_scheme("admin", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
-    let document = OpenApiBuilder::new()
-        .info(info)
-        .components(Some(components.schema_from::<crate::rollup::Lookback>().build()));
+    info.description = Some("Times are Unix seconds, and money is a decimal string of attoFIL.".into());
+    let components =
+        ComponentsBuilder::new().security_scheme("admin", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    let document =
+        OpenApiBuilder::new().info(info).components(Some(components.schema_from::<crate::rollup::Lookback>().build()));
     let (router, document) = OpenApiRouter::with_openapi(document.build())
         .merge(feeds)
         .routes(routes!(periods::export))

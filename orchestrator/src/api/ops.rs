@@ -68,18 +68,9 @@ async fn deployment(app: &App) -> Result<Registry> {
         registry.register(name, help, family);
     };
     let counts = target_counts(&*Board::read(app).await?);
-    let statuses = [
-        ("up", counts.up),
-        ("degraded", counts.degraded),
-        ("down", counts.down),
-        ("unknown", counts.unknown),
-    ];
-    gauges(
-        "targets",
-        "Targets by status",
-        "status",
-        statuses.map(|(word, count)| (word.to_owned(), count)).into(),
-    );
+    let statuses =
+        [("up", counts.up), ("degraded", counts.degraded), ("down", counts.down), ("unknown", counts.unknown)];
+    gauges("targets", "Targets by status", "status", statuses.map(|(word, count)| (word.to_owned(), count)).into());
     gauges(
         "alert",
         "Alerts that stand",
@@ -90,22 +81,10 @@ async fn deployment(app: &App) -> Result<Registry> {
     let (campaign, fil) = (campaign_view(app).await?, |amount: Amount| amount.0 as f64 / 1e18);
     for (name, help, value) in [
         ("listed_nodes", "Targets in /nodes", Some(counts.listed as f64)),
-        (
-            "active_checkers",
-            "Checkers with a recent heartbeat",
-            Some(checker_counts(app).await?.active as f64),
-        ),
+        ("active_checkers", "Checkers with a recent heartbeat", Some(checker_counts(app).await?.active as f64)),
         ("campaign_funds_fil", "The campaign's unreserved money", campaign.funds.map(fil)),
-        (
-            "campaign_periods_left",
-            "Whole periods that it pays for",
-            campaign.periods_left.map(|left| left as f64),
-        ),
-        (
-            "relay_balance_fil",
-            "What the relay has for gas and bonds",
-            campaign.relay_balance.map(fil),
-        ),
+        ("campaign_periods_left", "Whole periods that it pays for", campaign.periods_left.map(|left| left as f64)),
+        ("relay_balance_fil", "What the relay has for gas and bonds", campaign.relay_balance.map(fil)),
     ] {
         value.into_iter().for_each(|value| registry.register(name, help, ConstGauge::new(value)));
     }
@@ -118,18 +97,10 @@ async fn deployment(app: &App) -> Result<Registry> {
     responses((status = OK, body = String, content_type = "application/openmetrics-text"), Refused),
 )]
 pub(super) async fn metrics(State(app): Shared) -> Answer<Response> {
-    let deployment = tokio::time::timeout(crate::limits::DRAIN, deployment(&app))
-        .await
-        .ok()
-        .and_then(Result::ok);
+    let deployment = tokio::time::timeout(crate::limits::DRAIN, deployment(&app)).await.ok().and_then(Result::ok);
     let mut text = String::new();
     let registries = std::iter::once(&app.metrics.registry).chain(&deployment);
-    let written =
-        registries.into_iter().try_for_each(|registry| encode_registry(&mut text, registry));
+    let written = registries.into_iter().try_for_each(|registry| encode_registry(&mut text, registry));
     written.and_then(|()| encode_eof(&mut text)).map_err(|_| Fault::Interrupted)?;
-    Ok((
-        [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-        text,
-    )
-        .into_response())
+    Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text).into_response())
 }

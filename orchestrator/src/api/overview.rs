@@ -75,11 +75,8 @@ pub(super) async fn checker_counts(app: &App) -> Result<CheckerCounts> {
 )]
 pub(super) async fn summary(State(app): Shared) -> Answer<Json<Summary>> {
     let (board, time) = (Board::read(&app).await?, clock::now());
-    let failing: Vec<_> = board
-        .iter()
-        .take(8)
-        .filter(|(_, health)| matches!(health.status, Status::Down | Status::Degraded))
-        .collect();
+    let failing: Vec<_> =
+        board.iter().take(8).filter(|(_, health)| matches!(health.status, Status::Down | Status::Degraded)).collect();
     let round = app.catalog.running(time).await?.map(|(stored, round)| {
         let period = &stored.terms.period;
         Running {
@@ -113,10 +110,7 @@ pub(super) async fn summary(State(app): Shared) -> Answer<Json<Summary>> {
     get, path = "/v1/campaign", tag = "feeds", params(Formatted),
     responses((status = OK, body = CampaignView), Refused),
 )]
-pub(super) async fn campaign(
-    State(app): Shared,
-    Query(format): Query<Formatted>,
-) -> Answer<Response> {
+pub(super) async fn campaign(State(app): Shared, Query(format): Query<Formatted>) -> Answer<Response> {
     let view = campaign_view(&app).await?;
     let columns = "chain_id contract id treasury sponsor referee funds price bond checks periods_left relay_balance";
     Ok(format.answer(&view, columns, &[&view]))
@@ -145,16 +139,11 @@ pub(super) struct Most {
 
 /// A target's host, and its URL if it serves HTTP.
 fn location(target: &Target) -> (String, String) {
-    let addresses: Vec<Address> =
-        target.addresses.iter().filter_map(|address| address.parse().ok()).collect();
-    let chosen =
-        addresses.iter().find(|address| address.http_url().is_some()).or(addresses.first());
+    let addresses: Vec<Address> = target.addresses.iter().filter_map(|address| address.parse().ok()).collect();
+    let chosen = addresses.iter().find(|address| address.http_url().is_some()).or(addresses.first());
     let url = chosen.and_then(Address::http_url);
     let name = || Some(Url::parse(url.as_ref()?).ok()?.host_str()?.to_owned());
-    (
-        chosen.and_then(Address::ip).map(|ip| ip.to_string()).or_else(name).unwrap_or_default(),
-        url.unwrap_or_default(),
-    )
+    (chosen.and_then(Address::ip).map(|ip| ip.to_string()).or_else(name).unwrap_or_default(), url.unwrap_or_default())
 }
 
 /// The healthy nodes, in the shape of Saturn's `/nodes`. It is 503 until there is a verdict, and not an empty list.
@@ -169,23 +158,18 @@ pub(super) async fn nodes(
 ) -> Answer<Response> {
     let board = Board::read(&app).await?;
     if board.iter().all(|(_, health)| health.judged.is_none()) {
-        return Err(Refused::later(
-            "no_verdicts",
-            "No target has had a verdict yet, so keep the list that you have.",
-        ));
+        return Err(Refused::later("no_verdicts", "No target has had a verdict yet, so keep the list that you have."));
     }
     let listed: Vec<_> = board.iter().filter(|(_, health)| health.is_listed()).collect();
     let roots: Vec<_> = listed.iter().map(|(target, _)| target.content.root).collect();
     let first_cids = app.catalog.first_cids(&roots).await?;
     let node = |target: &Target, status| {
         let (ip, url) = location(target);
-        let compliance_cid =
-            first_cids.get(&target.content.root).map(ToString::to_string).unwrap_or_default();
+        let compliance_cid = first_cids.get(&target.content.root).map(ToString::to_string).unwrap_or_default();
         let weight = if status == Status::Up { 100 } else { 50 };
         Node { id: target.name.clone(), ip, url, distance: 0, weight, compliance_cid, core: false }
     };
-    let mut nodes: Vec<_> =
-        listed.into_iter().map(|(target, health)| node(target, health.status)).collect();
+    let mut nodes: Vec<_> = listed.into_iter().map(|(target, health)| node(target, health.status)).collect();
     match most.max_nodes {
         // The same first few for everybody would take all the traffic.
         Some(most) => {

@@ -87,59 +87,39 @@ impl<T: Listed> Serialize for Written<'_, T> {
 
 impl Paging {
     pub(super) fn span(self) -> Span {
-        Span {
-            limit: self.limit.unwrap_or(PAGE).clamp(1, MAX_PAGE),
-            offset: self.offset.unwrap_or(0),
-        }
+        Span { limit: self.limit.unwrap_or(PAGE).clamp(1, MAX_PAGE), offset: self.offset.unwrap_or(0) }
     }
 
     pub(super) fn answer<T: Listed>(self, page: Page<T>) -> Response {
-        let next = Some(self.span().offset.saturating_add(self.span().limit))
-            .filter(|next| *next < page.total);
+        let next = Some(self.span().offset.saturating_add(self.span().limit)).filter(|next| *next < page.total);
         if self.format == Format::Json {
             return Json(Written(&page, next)).into_response();
         }
         let mut response = csv(T::COLUMNS, &page.rows);
         response.headers_mut().insert(HeaderName::from_static("x-total-count"), page.total.into());
-        response
-            .headers_mut()
-            .extend(next.map(|next| (HeaderName::from_static("x-next-offset"), next.into())));
+        response.headers_mut().extend(next.map(|next| (HeaderName::from_static("x-next-offset"), next.into())));
         response
     }
 }
 
 impl Formatted {
     /// The whole value as JSON, or these rows of it as CSV.
-    pub(super) fn answer(
-        self,
-        whole: &impl Serialize,
-        columns: &str,
-        rows: &[impl Serialize],
-    ) -> Response {
+    pub(super) fn answer(self, whole: &impl Serialize, columns: &str, rows: &[impl Serialize]) -> Response {
         if self.format == Format::Json { Json(whole).into_response() } else { csv(columns, rows) }
     }
 }
 
 fn csv(columns: &str, rows: &[impl Serialize]) -> Response {
-    let pointers: Vec<_> =
-        columns.split_whitespace().map(|column| format!("/{}", column.replace('.', "/"))).collect();
+    let pointers: Vec<_> = columns.split_whitespace().map(|column| format!("/{}", column.replace('.', "/"))).collect();
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let written = writer
-        .write_record(columns.split_whitespace().map(|column| column.replace('.', "_")))
-        .and_then(|()| {
+    let written =
+        writer.write_record(columns.split_whitespace().map(|column| column.replace('.', "_"))).and_then(|()| {
             rows.iter().try_for_each(|row| {
                 let row = serde_json::to_value(row).unwrap_or_default();
-                writer.write_record(
-                    pointers
-                        .iter()
-                        .map(|pointer| cell(row.pointer(pointer).unwrap_or(&Value::Null))),
-                )
+                writer.write_record(pointers.iter().map(|pointer| cell(row.pointer(pointer).unwrap_or(&Value::Null))))
             })
         });
-    let bytes = written
-        .ok()
-        .and_then(|()| writer.into_inner().ok())
-        .expect("rows of one width are written to memory");
+    let bytes = written.ok().and_then(|()| writer.into_inner().ok()).expect("rows of one width are written to memory");
     ([(header::CONTENT_TYPE, "text/csv; charset=utf-8")], bytes).into_response()
 }
 
@@ -152,10 +132,7 @@ fn cell(value: &Value) -> String {
             // Where the list separator is a semicolon, what follows one begins a cell too.
             let text = printable(text);
             let guarded = |part: &str| {
-                format!(
-                    "{}{part}",
-                    if part.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" }
-                )
+                format!("{}{part}", if part.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" })
             };
             text.split(';').map(guarded).collect::<Vec<_>>().join(";")
         }
@@ -169,12 +146,9 @@ mod tests {
 
     #[test]
     fn no_cell_is_a_formula() {
-        for (text, written) in [
-            ("=1+1", "'=1+1"),
-            ("\t@SUM(A1)", "' @SUM(A1)"),
-            ("a;-2", "a;'-2"),
-            ("node-1", "node-1"),
-        ] {
+        for (text, written) in
+            [("=1+1", "'=1+1"), ("\t@SUM(A1)", "' @SUM(A1)"), ("a;-2", "a;'-2"), ("node-1", "node-1")]
+        {
             assert_eq!(cell(&text.into()), written);
         }
         assert_eq!(cell(&(-1).into()), "-1");

@@ -28,10 +28,7 @@ listed!(
     "period phase start end commit_by challenge_at prove_by rounds round_seconds judged_rounds slots checkers price challenge \
      reports accepted commitments proofs payments earned"
 );
-listed!(
-    EarningPage { earnings: EarningRow },
-    "period checker payout accepted committed root proven amount paid"
-);
+listed!(EarningPage { earnings: EarningRow }, "period checker payout accepted committed root proven amount paid");
 
 pub(super) fn row(stored: StoredPeriod) -> PeriodRow {
     let (period, progress, now) = (&stored.terms.period, stored.progress, clock::now());
@@ -147,18 +144,11 @@ pub(super) async fn export(
 ) -> Answer<Response> {
     let stored = stored(&app, period).await?;
     if stored.stage >= Stage::Expired {
-        return Err(Refused::new(
-            StatusCode::GONE,
-            "expired",
-            "That period's reports are no longer kept.",
-        ));
+        return Err(Refused::new(StatusCode::GONE, "expired", "That period's reports are no longer kept."));
     }
     app.gates.charge(client, HEAVY_REQUEST)?;
     let turn = app.gates.exports.clone().try_acquire_owned().map_err(|_| Refused::busy())?;
     let name = format!("attachment; filename=\"period-{period}.jsonl\"");
-    let headers = [
-        (header::CONTENT_TYPE, "application/jsonl".to_owned()),
-        (header::CONTENT_DISPOSITION, name),
-    ];
+    let headers = [(header::CONTENT_TYPE, "application/jsonl".to_owned()), (header::CONTENT_DISPOSITION, name)];
     Ok((headers, Body::from_stream(crate::export::stream(app, stored, turn))).into_response())
 }

@@ -24,11 +24,7 @@ pub(super) struct Refused {
 
 impl Refused {
     pub(super) fn new(status: StatusCode, error: &str, message: impl Into<String>) -> Self {
-        Self {
-            status,
-            refusal: Refusal { error: error.to_owned(), message: message.into() },
-            retry_after: 1,
-        }
+        Self { status, refusal: Refusal { error: error.to_owned(), message: message.into() }, retry_after: 1 }
     }
 
     pub(super) fn bad(error: &str, message: impl Into<String>) -> Self {
@@ -48,11 +44,7 @@ impl Refused {
     }
 
     pub(super) fn busy() -> Self {
-        Self::limited(
-            "busy",
-            "The orchestrator has too many such requests in hand. Try again shortly.",
-            1,
-        )
+        Self::limited("busy", "The orchestrator has too many such requests in hand. Try again shortly.", 1)
     }
 
     pub(super) fn later(error: &str, message: impl Into<String>) -> Self {
@@ -61,10 +53,7 @@ impl Refused {
 
     /// Gives axum's own refusals, such as that of a malformed query, the same shape.
     pub(super) async fn reshape(response: Response) -> Response {
-        let is_json = response
-            .headers()
-            .get(header::CONTENT_TYPE)
-            .is_some_and(|kind| kind == "application/json");
+        let is_json = response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
         let status = response.status();
         if is_json || !status.is_client_error() {
             return response;
@@ -72,11 +61,8 @@ impl Refused {
         let allowed = response.headers().get(header::ALLOW).cloned();
         let text = axum::body::to_bytes(response.into_body(), 1024).await.unwrap_or_default();
         let error = status.canonical_reason().unwrap_or_default().to_lowercase().replace(' ', "_");
-        let message = if text.is_empty() {
-            "/openapi.json lists the routes.".into()
-        } else {
-            String::from_utf8_lossy(&text)
-        };
+        let message =
+            if text.is_empty() { "/openapi.json lists the routes.".into() } else { String::from_utf8_lossy(&text) };
         let mut response = Self::new(status, &error, message).into_response();
         response.headers_mut().extend(allowed.map(|allowed| (header::ALLOW, allowed)));
         response
@@ -88,9 +74,7 @@ impl From<Fault> for Refused {
         let (error, what) = match fault {
             Fault::Beacon(_) => ("no_beacon", "has no beacon for this round yet"),
             Fault::Chain(_) => ("no_chain", "cannot reach the chain"),
-            Fault::Store(_) | Fault::Deposed | Fault::Interrupted => {
-                ("no_store", "cannot use its database")
-            }
+            Fault::Store(_) | Fault::Deposed | Fault::Interrupted => ("no_store", "cannot use its database"),
         };
         if matches!(fault, Fault::Store(_)) {
             tracing::warn!("{fault}");
@@ -105,9 +89,7 @@ impl IntoResponse for Refused {
     fn into_response(self) -> Response {
         let mut response = (self.status, Json(self.refusal)).into_response();
         let header = match self.status {
-            StatusCode::UNAUTHORIZED => {
-                Some((header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")))
-            }
+            StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
             StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
                 Some((header::RETRY_AFTER, self.retry_after.into()))
             }
@@ -120,8 +102,8 @@ impl IntoResponse for Refused {
 
 impl IntoResponses for Refused {
     fn responses() -> BTreeMap<String, RefOr<utoipa::openapi::Response>> {
-        let response = ResponseBuilder::new()
-            .description("Refused. 429 and 503 are worth another try after Retry-After.");
+        let response =
+            ResponseBuilder::new().description("Refused. 429 and 503 are worth another try after Retry-After.");
         let response = response.content("application/json", Content::new(Some(Refusal::schema())));
         [("default".to_owned(), response.build().into())].into()
     }

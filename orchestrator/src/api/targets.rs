@@ -61,17 +61,11 @@ pub(super) struct Board {
 impl Board {
     pub(super) async fn read(app: &App) -> Result<Arc<Self>> {
         let read = async {
-            let (targets, mut health) =
-                (app.catalog.current_targets().await?, app.store.health().await?);
-            let mut order: Vec<_> = targets
-                .iter()
-                .map(|target| health.remove(&target.name).unwrap_or_default())
-                .enumerate()
-                .collect();
+            let (targets, mut health) = (app.catalog.current_targets().await?, app.store.health().await?);
+            let mut order: Vec<_> =
+                targets.iter().map(|target| health.remove(&target.name).unwrap_or_default()).enumerate().collect();
             let rank = |status| {
-                [Status::Down, Status::Degraded, Status::Unknown, Status::Up]
-                    .iter()
-                    .position(|s| *s == status)
+                [Status::Down, Status::Degraded, Status::Unknown, Status::Up].iter().position(|s| *s == status)
             };
             order.sort_unstable_by_key(|(at, health)| (rank(health.status), &targets[*at].name));
             Ok::<_, Fault>(Arc::new(Self { targets, order }))
@@ -87,25 +81,13 @@ impl Board {
 fn row(target: &Target, health: &Health, day: &Tally) -> TargetRow {
     let Health { status, since, judged, held, .. } = *health;
     let (listed, reason, recent) = (health.is_listed(), health.reason.clone(), health.recent());
-    TargetRow {
-        target: target.clone(),
-        status,
-        since,
-        judged,
-        listed,
-        held,
-        reason,
-        recent,
-        day: day.stats(),
-    }
+    TargetRow { target: target.clone(), status, since, judged, listed, held, reason, recent, day: day.stats() }
 }
 
 pub(super) async fn rows(app: &App, targets: &[(&Target, &Health)]) -> Result<Vec<TargetRow>> {
     let names: Vec<_> = targets.iter().map(|(target, _)| target.name.as_str()).collect();
     let mut days: HashMap<String, Tally> = HashMap::new();
-    for (name, _, tally) in
-        app.store.tallies(&names, Lookback::Day.step(), Lookback::Day.from(clock::now())).await?
-    {
+    for (name, _, tally) in app.store.tallies(&names, Lookback::Day.step(), Lookback::Day.from(clock::now())).await? {
         days.entry(name).or_default().add(&tally, false);
     }
     Ok(targets
@@ -116,8 +98,7 @@ pub(super) async fn rows(app: &App, targets: &[(&Target, &Health)]) -> Result<Ve
 
 async fn window(app: &App, name: &str, lookback: Lookback) -> Result<Window> {
     let now = clock::now();
-    Ok(lookback
-        .window(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
+    Ok(lookback.window(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
 }
 
 pub(super) async fn windows(app: &App, name: &str) -> Result<Vec<Window>> {
@@ -126,8 +107,7 @@ pub(super) async fn windows(app: &App, name: &str) -> Result<Vec<Window>> {
 
 pub(super) async fn points(app: &App, name: &str, lookback: Lookback) -> Result<Vec<Point>> {
     let now = clock::now();
-    Ok(lookback
-        .history(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
+    Ok(lookback.history(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
 }
 
 #[derive(Debug, Deserialize, IntoParams)]
@@ -160,20 +140,15 @@ impl FromRequestParts<Arc<App>> for Named {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Response> {
-        let Path(path) = Path::<String>::from_request_parts(parts, app)
-            .await
-            .map_err(IntoResponse::into_response)?;
-        let Query(query) =
-            Query::<Name>::try_from_uri(&parts.uri).map_err(IntoResponse::into_response)?;
+        let Path(path) = Path::<String>::from_request_parts(parts, app).await.map_err(IntoResponse::into_response)?;
+        let Query(query) = Query::<Name>::try_from_uri(&parts.uri).map_err(IntoResponse::into_response)?;
         let name = query.target.unwrap_or(path);
         let board = Board::read(app).await.map_err(|fault| Refused::from(fault).into_response())?;
         let found = board
             .iter()
             .find(|(target, _)| target.name == name)
             .map(|(target, health)| Self(target.clone(), health.clone()));
-        found.ok_or_else(|| {
-            Refused::missing("no_target", "No target has this name.").into_response()
-        })
+        found.ok_or_else(|| Refused::missing("no_target", "No target has this name.").into_response())
     }
 }
 
@@ -187,8 +162,7 @@ pub(super) async fn list(
     Query(filter): Query<Filter>,
     Query(paging): Query<Paging>,
 ) -> Answer<Response> {
-    let (board, search) =
-        (Board::read(&app).await?, filter.q.unwrap_or_default().trim().to_lowercase());
+    let (board, search) = (Board::read(&app).await?, filter.q.unwrap_or_default().trim().to_lowercase());
     let is_wanted = |(target, health): &(&Target, &Health)| {
         let mut texts = std::iter::once(&target.name).chain(&target.addresses);
         filter.status.is_none_or(|status| status == health.status)
@@ -243,9 +217,7 @@ pub(super) async fn reasons(
 ) -> Answer<Response> {
     let days = app.store.tallies(&[&target.name], DAY, Lookback::Month.from(clock::now())).await?;
     let mut rows = Vec::new();
-    for (day, tally) in
-        days.into_iter().map(|(_, day, tally)| (day, tally)).collect::<BTreeMap<_, _>>()
-    {
+    for (day, tally) in days.into_iter().map(|(_, day, tally)| (day, tally)).collect::<BTreeMap<_, _>>() {
         for (protocol, reasons) in tally.reasons {
             let row = |(reason, count): (String, u64)| ReasonRow {
                 day,
@@ -282,9 +254,7 @@ pub(super) async fn failures(
             cid: facts.cid.to_string(),
             confirmed: at.confirmed,
             hint: hint(facts.reason.as_deref()),
-            measurements: Report::verify(&report)
-                .map(|report| report.measurements.clone())
-                .unwrap_or_default(),
+            measurements: Report::verify(&report).map(|report| report.measurements.clone()).unwrap_or_default(),
             report,
         })
     };
@@ -303,9 +273,9 @@ pub(super) async fn badge(
 ) -> Answer<Response> {
     let Window { window, stats, .. } = window(&app, &target.name, over.window).await?;
     // Rounded down, so that only a flawless record shows as 100%.
-    let uptime = stats.uptime.map_or("no data".into(), |uptime| {
-        format!("{}% of {}", (uptime * 1e4).floor() / 100.0, stats.rounds)
-    });
+    let uptime = stats
+        .uptime
+        .map_or("no data".into(), |uptime| format!("{}% of {}", (uptime * 1e4).floor() / 100.0, stats.rounds));
     let (label, value) = (format!("uptime {window}"), format!("{} · {uptime}", health.status));
     let colour = match health.status {
         Status::Up => "#1a7f37",
@@ -322,12 +292,6 @@ pub(super) async fn badge(
 <text x="{label_at}" y="14">{label}</text><text x="{value_at}" y="14">{value}</text></g></svg>"##,
         left - 3
     );
-    Ok((
-        [
-            (header::CONTENT_TYPE, "image/svg+xml"),
-            (header::CONTENT_SECURITY_POLICY, "default-src 'none'"),
-        ],
-        svg,
-    )
+    Ok(([(header::CONTENT_TYPE, "image/svg+xml"), (header::CONTENT_SECURITY_POLICY, "default-src 'none'")], svg)
         .into_response())
 }

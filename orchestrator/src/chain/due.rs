@@ -25,19 +25,16 @@ pub(super) struct Due<'a> {
 fn commit_allowance(period: &Period, last: bool, now: u64) -> u32 {
     let opens = period.end() + u64::from(period.grace);
     let window = period.commit_by.saturating_sub(opens);
-    2 * u32::from(last)
-        + u32::from(now >= opens + window / 2)
-        + u32::from(now >= opens + window * 3 / 4)
+    2 * u32::from(last) + u32::from(now >= opens + window / 2) + u32::from(now >= opens + window * 3 / 4)
 }
 
 impl Due<'_> {
     pub(super) fn commit(&self, seen: &PeriodView, deposit: &HeldDeposit) -> Option<Call> {
         let (period, commitment) = (&seen.state.period, &deposit.signed.commitment);
-        let on_chain =
-            seen.commitments.get(&commitment.checker).map_or(0, |found| found.root.count);
+        let on_chain = seen.commitments.get(&commitment.checker).map_or(0, |found| found.root.count);
         // Sending again what a reorg took back is not the checker's doing, and costs it no allowance.
-        let is_allowed = deposit.commits < commit_allowance(period, deposit.last, self.now)
-            || deposit.committed > on_chain;
+        let is_allowed =
+            deposit.commits < commit_allowance(period, deposit.last, self.now) || deposit.committed > on_chain;
         (self.view.time < period.commit_by && commitment.root.count > on_chain && is_allowed)
             .then_some(Call::Commit(deposit.signed))
     }
@@ -46,8 +43,7 @@ impl Due<'_> {
         let period = &seen.state.period;
         let is_time = self.now >= period.challenge_at && self.view.time < period.prove_by;
         let is_needed = seen.state.challenge.is_none() && !seen.commitments.is_empty();
-        (is_time && is_needed)
-            .then_some(Call::Challenge { campaign: period.campaign.id, period: period.number })
+        (is_time && is_needed).then_some(Call::Challenge { campaign: period.campaign.id, period: period.number })
     }
 
     /// Joins and leaves, oldest first, with bonds for as long as the gas reserve stays whole.
@@ -57,17 +53,14 @@ impl Due<'_> {
         for Asked { joining, request, .. } in asked {
             let (membership, signature) = (request.membership, request.signature);
             let member = self.view.members.get(&membership.checker);
-            if membership.nonce != member.map_or(0, |member| member.nonce)
-                || self.view.time > membership.deadline
-            {
+            if membership.nonce != member.map_or(0, |member| member.nonce) || self.view.time > membership.deadline {
                 continue;
             }
             if !joining {
                 calls.push(Call::Leave { membership, signature });
             } else if needed + bond <= self.view.balance {
                 needed = needed + bond;
-                let admission = (bond == Amount::ZERO)
-                    .then(|| membership.sign(MembershipAction::Admit, self.key));
+                let admission = (bond == Amount::ZERO).then(|| membership.sign(MembershipAction::Admit, self.key));
                 calls.push(Call::Join { membership, signature, admission, bond, poster });
             }
         }
@@ -77,11 +70,9 @@ impl Due<'_> {
     /// Whether a join or a leave has had its time, and holds no bond of the relay.
     pub(super) fn is_spent(&self, asked: &Asked) -> bool {
         let settings = &self.view.campaign.settings;
-        let rest =
-            MEMBERSHIP_REST.max(u64::from(settings.rounds) * u64::from(settings.round_seconds));
+        let rest = MEMBERSHIP_REST.max(u64::from(settings.rounds) * u64::from(settings.round_seconds));
         let member = self.view.members.get(&asked.request.membership.checker);
-        self.now > asked.time + rest
-            && !(asked.joining && member.is_some_and(|member| self.has_our_bond(member)))
+        self.now > asked.time + rest && !(asked.joining && member.is_some_and(|member| self.has_our_bond(member)))
     }
 
     fn has_our_bond(&self, member: &Member) -> bool {
@@ -97,19 +88,15 @@ impl Due<'_> {
         };
         let is_over = |seen: &PeriodView| self.now >= seen.state.period.prove_by;
         let unclosed = view.periods.iter().filter(|seen| !seen.state.closed && is_over(seen));
-        let mut calls: Vec<_> = unclosed
-            .map(|seen| Call::Close { campaign, period: seen.state.period.number })
-            .collect();
+        let mut calls: Vec<_> =
+            unclosed.map(|seen| Call::Close { campaign, period: seen.state.period.number }).collect();
 
         for member in view.members.values() {
             let checker = member.checker;
-            if member.is_joined()
-                && is_past(member.last_earned + u64::from(state.settings.idle_periods), &is_over)
-            {
+            if member.is_joined() && is_past(member.last_earned + u64::from(state.settings.idle_periods), &is_over) {
                 calls.push(Call::Drop { campaign, checker });
             }
-            let is_free =
-                |last| Some(last) < member.first || is_past(last, &|seen| seen.state.closed);
+            let is_free = |last| Some(last) < member.first || is_past(last, &|seen| seen.state.closed);
             if self.has_our_bond(member) && member.last.is_some_and(is_free) {
                 calls.push(Call::Release { campaign, checker });
             }
@@ -119,17 +106,12 @@ impl Due<'_> {
         }
 
         // Halfway through the window: late enough to take in newcomers, and early enough to leave no gap.
-        let opens_at = |last: &PeriodView| {
-            state.opens_at(&last.state.period) + u64::from(state.settings.open_window / 2)
-        };
+        let opens_at =
+            |last: &PeriodView| state.opens_at(&last.state.period) + u64::from(state.settings.open_window / 2);
         let is_time = view.period(state.periods).is_none_or(|last| self.now >= opens_at(last));
         let is_wanted = self.settings.last_period.is_none_or(|last| state.periods < last);
         let has_slots = state.settings.price.times(state.checkers.into()) <= state.funds;
-        if is_time
-            && is_wanted
-            && view.has_content
-            && state.checkers >= state.settings.min_checkers.max(1)
-            && has_slots
+        if is_time && is_wanted && view.has_content && state.checkers >= state.settings.min_checkers.max(1) && has_slots
         {
             calls.push(Call::Open { campaign, period: state.periods + 1 });
         }
@@ -196,14 +178,8 @@ mod tests {
         let (mut view, key) = (view(), key());
         let (campaign, checker) = (view.periods[0].state.period.campaign, key.address());
         let signed = |count| {
-            Commitment {
-                campaign,
-                period: 1,
-                checker,
-                payout: checker,
-                root: SumNode { hash: B256::ZERO, count },
-            }
-            .sign(&key)
+            Commitment { campaign, period: 1, checker, payout: checker, root: SumNode { hash: B256::ZERO, count } }
+                .sign(&key)
         };
         for (last, expected) in [(true, vec![1000, 1010, 1830, 1930]), (false, vec![1830, 1930])] {
             let (mut deposit, mut sent) =
@@ -212,11 +188,8 @@ mod tests {
             for now in (1000..2200).step_by(10) {
                 deposit.signed = signed(now as u32);
                 if at(&view, now, |due| due.commit(&view.periods[0], &deposit)).is_some() {
-                    let landed = CommitmentState {
-                        root: deposit.signed.commitment.root,
-                        payout: checker,
-                        proven: false,
-                    };
+                    let landed =
+                        CommitmentState { root: deposit.signed.commitment.root, payout: checker, proven: false };
                     view.periods[0].commitments.insert(checker, landed);
                     (deposit.commits, deposit.committed) = (deposit.commits + 1, now as u32);
                     sent.push(now);
@@ -233,12 +206,8 @@ mod tests {
         let view = view();
         let join = |n: u8| {
             let campaign = view.periods[0].state.period.campaign;
-            let membership =
-                Membership { campaign, checker: Address::repeat_byte(n), nonce: 0, deadline: 5000 };
-            let request = MembershipRequest {
-                membership,
-                signature: membership.sign(MembershipAction::Join, &key()),
-            };
+            let membership = Membership { campaign, checker: Address::repeat_byte(n), nonce: 0, deadline: 5000 };
+            let request = MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key()) };
             Asked { joining: true, subnet: 0, time: 1000, request }
         };
         assert_eq!(at(&view, 1000, |due| due.memberships(&[1, 2, 3, 4].map(join))).len(), 2);
@@ -258,14 +227,10 @@ mod tests {
             bond: Amount(1),
         };
         view.members.insert(checker, member);
-        let (open, close) =
-            (Call::Open { campaign: 1, period: 2 }, Call::Close { campaign: 1, period: 1 });
+        let (open, close) = (Call::Open { campaign: 1, period: 2 }, Call::Close { campaign: 1, period: 1 });
         assert_eq!(at(&view, 1399, |due| due.upkeep()), []);
         assert_eq!(at(&view, 1400, |due| due.upkeep()), std::slice::from_ref(&open));
-        assert_eq!(
-            at(&view, 3000, |due| due.upkeep()),
-            [close, Call::Drop { campaign: 1, checker }, open]
-        );
+        assert_eq!(at(&view, 3000, |due| due.upkeep()), [close, Call::Drop { campaign: 1, checker }, open]);
 
         (view.has_content, view.periods[0].state.closed) = (false, true);
         view.members.insert(checker, Member { last: Some(1), ..member });

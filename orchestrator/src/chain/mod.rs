@@ -69,15 +69,11 @@ impl View {
     /// How often to look, so that no window of the campaign or of an open period is missed.
     fn poll(&self) -> Duration {
         let s = &self.campaign.settings;
-        let open =
-            self.periods.iter().filter(|view| !view.state.closed).map(|view| &view.state.period);
-        let windows = open.flat_map(|p| {
-            [p.commit_by.saturating_sub(p.end()), p.prove_by.saturating_sub(p.challenge_at)]
-        });
+        let open = self.periods.iter().filter(|view| !view.state.closed).map(|view| &view.state.period);
+        let windows =
+            open.flat_map(|p| [p.commit_by.saturating_sub(p.end()), p.prove_by.saturating_sub(p.challenge_at)]);
         // A period must be known here before it starts, which can be as little as `lead` after it is opened.
-        let shortest = windows
-            .chain([s.commit_window, s.prove_window, s.lead.saturating_mul(4)].map(u64::from))
-            .min();
+        let shortest = windows.chain([s.commit_window, s.prove_window, s.lead.saturating_mul(4)].map(u64::from)).min();
         (Duration::from_secs(shortest.unwrap_or(0)) / 16).clamp(CHAIN_POLL.0, CHAIN_POLL.1)
     }
 }

@@ -10,15 +10,9 @@ use crate::{
 
 impl App {
     /// The call behind the beacons that it needs, if a simulation of them all passes.
-    pub(crate) async fn prepare(
-        &self,
-        contract: &Contract,
-        call: Call,
-    ) -> Result<Vec<Call>, ChainError> {
+    pub(crate) async fn prepare(&self, contract: &Contract, call: Call) -> Result<Vec<Call>, ChainError> {
         contract
-            .prepare(call, |round| async move {
-                self.catalog.beacons.get(round).await.map(|(beacon, _)| beacon)
-            })
+            .prepare(call, |round| async move { self.catalog.beacons.get(round).await.map(|(beacon, _)| beacon) })
             .await
     }
 
@@ -29,8 +23,7 @@ impl App {
         checker: Address,
         root: SumNode,
     ) -> Result<Option<(SumTree, Vec<u32>)>> {
-        let (hashes, slots) =
-            (self.store.leaf_hashes(period.number, checker, root.count).await?, period.slots);
+        let (hashes, slots) = (self.store.leaf_hashes(period.number, checker, root.count).await?, period.slots);
         if hashes.len() != root.count as usize {
             return Ok(None);
         }
@@ -74,18 +67,12 @@ pub(super) async fn prove(
     };
     let Some(proof) = proof else { return Ok(Vec::new()) };
     match app
-        .prepare(
-            contract,
-            Call::Prove { campaign: period.campaign.id, period: period.number, checker, proof },
-        )
+        .prepare(contract, Call::Prove { campaign: period.campaign.id, period: period.number, checker, proof })
         .await
     {
         Err(ChainError::Reverted(revert)) => {
             if !revert.is_done() {
-                tracing::warn!(
-                    "the proof of {checker} for period {} is held back: {revert}",
-                    period.number
-                );
+                tracing::warn!("the proof of {checker} for period {} is held back: {revert}", period.number);
             }
             Ok(Vec::new())
         }

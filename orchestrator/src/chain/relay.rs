@@ -52,16 +52,9 @@ pub(crate) async fn relay(leader: Leader, link: Arc<Link>) -> Result<()> {
     let mut views = link.view.subscribe();
     views.wait_for(Option::is_some).await.map(drop).map_err(|_| Fault::Interrupted)?;
     let contract = leader.app.contract(&link.settings).await?.clone();
-    let sender = Sender::new(contract, leader.app.key.clone(), leader.clone())
-        .with_max_fee(link.settings.max_fee);
-    let mut relay = Relay {
-        leader: &leader,
-        link: &link,
-        sender,
-        turn: 0,
-        tried: HashMap::new(),
-        payments: HashMap::new(),
-    };
+    let sender = Sender::new(contract, leader.app.key.clone(), leader.clone()).with_max_fee(link.settings.max_fee);
+    let mut relay =
+        Relay { leader: &leader, link: &link, sender, turn: 0, tried: HashMap::new(), payments: HashMap::new() };
     let (mut failures, mut landed) = (0, 0);
     loop {
         let view = views.borrow_and_update().clone();
@@ -82,10 +75,7 @@ pub(crate) async fn relay(leader: Leader, link: Arc<Link>) -> Result<()> {
                             _ => "the log says why".to_owned(),
                         };
                         leader
-                            .alert(
-                                "relay_stuck",
-                                Some(format!("The relay cannot land its transactions: {why}.")),
-                            )
+                            .alert("relay_stuck", Some(format!("The relay cannot land its transactions: {why}.")))
                             .await?;
                     }
                 }
@@ -101,8 +91,7 @@ impl Relay<'_> {
     async fn take_turn(&mut self, view: &View) -> Result<u64> {
         let (leader, link) = (self.leader, self.link);
         let app = &leader.app;
-        let due =
-            Due { view, settings: &link.settings, key: &app.key, now: clock::now().max(view.time) };
+        let due = Due { view, settings: &link.settings, key: &app.key, now: clock::now().max(view.time) };
         self.turn += 1;
         self.tried.retain(|(period, _), _| view.period(*period).is_some());
         self.payments.retain(|(period, _), _| view.period(*period).is_some());
@@ -112,11 +101,7 @@ impl Relay<'_> {
             let period = &seen.state.period;
             if view.time < period.commit_by {
                 calls.extend(
-                    app.store
-                        .deposits(period.number)
-                        .await?
-                        .iter()
-                        .filter_map(|deposit| due.commit(seen, deposit)),
+                    app.store.deposits(period.number).await?.iter().filter_map(|deposit| due.commit(seen, deposit)),
                 );
             }
         }
@@ -144,11 +129,8 @@ impl Relay<'_> {
         calls.extend(due.memberships(&asked));
         calls.extend(due.upkeep());
 
-        let block = if calls.is_empty() {
-            self.sender.settle().await.map(|_| 0)?
-        } else {
-            self.send(view, &calls).await?
-        };
+        let block =
+            if calls.is_empty() { self.sender.settle().await.map(|_| 0)? } else { self.send(view, &calls).await? };
         setback.map_or(Ok(block), Err)
     }
 
@@ -157,20 +139,15 @@ impl Relay<'_> {
         let Some(challenge) = seen.state.challenge.filter(|_| view.time < period.prove_by) else {
             return Ok(Vec::new());
         };
-        let mut unproven: Vec<_> = seen
-            .commitments
-            .iter()
-            .filter(|(_, c)| !c.proven)
-            .map(|(checker, c)| (*checker, c.root))
-            .collect();
+        let mut unproven: Vec<_> =
+            seen.commitments.iter().filter(|(_, c)| !c.proven).map(|(checker, c)| (*checker, c.root)).collect();
         if !unproven.is_empty() {
             let provable = app.store.provable(period.number).await?;
             unproven.retain(|(checker, _)| provable.contains(checker));
         }
         unproven.sort_by_key(|(checker, _)| self.tried.get(&(period.number, *checker)).copied());
         unproven.truncate(PROOFS_PER_TURN);
-        self.tried
-            .extend(unproven.iter().map(|(checker, _)| ((period.number, *checker), self.turn)));
+        self.tried.extend(unproven.iter().map(|(checker, _)| ((period.number, *checker), self.turn)));
         let contract = self.sender.contract();
         let work: Vec<_> = unproven
             .into_iter()
@@ -184,19 +161,12 @@ impl Relay<'_> {
         let mut payees = BTreeSet::new();
         for call in calls {
             if let Call::Prove { period, checker, .. } = call {
-                payees.extend(
-                    view.period(*period)
-                        .and_then(|seen| seen.commitments.get(checker))
-                        .map(|c| c.payout),
-                );
+                payees.extend(view.period(*period).and_then(|seen| seen.commitments.get(checker)).map(|c| c.payout));
             }
         }
         for seen in &view.periods {
-            for (checker, commitment) in
-                seen.commitments.iter().filter(|(_, commitment)| commitment.proven)
-            {
-                let made =
-                    self.payments.get(&(seen.state.period.number, *checker)).copied().unwrap_or(0);
+            for (checker, commitment) in seen.commitments.iter().filter(|(_, commitment)| commitment.proven) {
+                let made = self.payments.get(&(seen.state.period.number, *checker)).copied().unwrap_or(0);
                 if made < PAYMENTS_PER_PROOF + u8::from(seen.state.closed)
                     && view.owed.get(&commitment.payout).is_some_and(|owed| *owed > Amount::ZERO)
                 {
@@ -215,13 +185,9 @@ impl Relay<'_> {
             self.leader.app.metrics.calls.add(word, 1);
             match (call, &outcome) {
                 (Call::Commit(signed), Ok(_)) => commits.push(signed.commitment),
-                (Call::Prove { period, checker, .. }, Ok(_)) => {
-                    _ = proven.insert((*period, *checker))
-                }
+                (Call::Prove { period, checker, .. }, Ok(_)) => _ = proven.insert((*period, *checker)),
                 // A recipient can pass the simulation and then fail on chain, at the relay's cost.
-                (Call::Pay { account }, Ok(_) | Err(Revert::PaymentFailed)) => {
-                    _ = paid.insert(*account)
-                }
+                (Call::Pay { account }, Ok(_) | Err(Revert::PaymentFailed)) => _ = paid.insert(*account),
                 _ => {}
             }
             match outcome {
@@ -232,8 +198,7 @@ impl Relay<'_> {
         for seen in view.periods.iter().filter(|_| !paid.is_empty()) {
             for (checker, commitment) in &seen.commitments {
                 let key = (seen.state.period.number, *checker);
-                if (commitment.proven || proven.contains(&key)) && paid.contains(&commitment.payout)
-                {
+                if (commitment.proven || proven.contains(&key)) && paid.contains(&commitment.payout) {
                     let made = self.payments.entry(key).or_default();
                     *made = made.saturating_add(1);
                 }
@@ -245,8 +210,7 @@ impl Relay<'_> {
         if !commits.is_empty() {
             let mut tx = self.leader.begin().await?;
             for commitment in commits {
-                tx.note_commit(commitment.period, commitment.checker, commitment.root.count)
-                    .await?;
+                tx.note_commit(commitment.period, commitment.checker, commitment.root.count).await?;
             }
             tx.commit().await?;
         }

@@ -6,8 +6,7 @@ mod write;
 use std::collections::{BTreeMap, BTreeSet};
 
 use lookout_proofs::{
-    Address, B256, Beacon, BeaconSource, Ground, Period, Probed, Signature, SumNode, Target, Token,
-    Verdict,
+    Address, B256, Beacon, BeaconSource, Ground, Period, Probed, Signature, SumNode, Target, Token, Verdict,
 };
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -26,13 +25,7 @@ enum Line {
     /// The targets of the rounds from here on.
     Targets { targets: Vec<Target> },
     /// Begins a round. Verdicts are by the target's name. `served` are the positions of those that passed an own probe.
-    Round {
-        round: u32,
-        beacon: Beacon,
-        quorum: u32,
-        verdicts: BTreeMap<String, Verdict>,
-        served: BTreeSet<u32>,
-    },
+    Round { round: u32, beacon: Beacon, quorum: u32, verdicts: BTreeMap<String, Verdict>, served: BTreeSet<u32> },
     /// A CID that the round's next report names, with its place in the content list and the referee's probe of it.
     Content { target: u32, cid: String, content_path: Vec<B256>, probed: Probed },
     /// One that came too late has no `reason`.

@@ -7,8 +7,8 @@ use std::{
 };
 
 use lookout_proofs::{
-    Address, B256, BeaconSource, Campaign, Cid, Evidence, Ground, Leaf, Period, Probed, Receipt,
-    Report, Status, SumNode, SumTree, Target, Token, Verdict,
+    Address, B256, BeaconSource, Campaign, Cid, Evidence, Ground, Leaf, Period, Probed, Receipt, Report, Status,
+    SumNode, SumTree, Target, Token, Verdict,
 };
 use serde::Serialize;
 use sha2::Digest;
@@ -117,16 +117,13 @@ fn require(holds: bool, problem: &str) -> Result<(), String> {
 
 /// Reads an export to its end, and stops at the first thing in it that does not hold.
 pub fn verify(mut input: impl BufRead) -> Result<Verified, VerifyError> {
-    let (mut hasher, mut verifier, mut bytes, mut number) =
-        (hasher(), None::<Verifier>, Vec::new(), 0);
+    let (mut hasher, mut verifier, mut bytes, mut number) = (hasher(), None::<Verifier>, Vec::new(), 0);
     loop {
         bytes.clear();
         number += 1;
         let unsound = move |problem: String| VerifyError::Unsound { line: number, problem };
         if input.by_ref().take(EXPORT_LINE_BYTES).read_until(b'\n', &mut bytes)? == 0 {
-            return Err(unsound(
-                "the file ends before the orchestrator's signature; download it again".into(),
-            ));
+            return Err(unsound("the file ends before the orchestrator's signature; download it again".into()));
         }
         // Line ends may have been changed on the way, and are not signed.
         let written = bytes.trim_ascii_end();
@@ -144,15 +141,10 @@ pub fn verify(mut input: impl BufRead) -> Result<Verified, VerifyError> {
             }
             (Some(verifier), Line::End { signature }) => {
                 verifier.end_round().map_err(unsound)?;
-                let is_signed =
-                    signature.recover(finish(hasher)) == Some(verifier.found.orchestrator);
-                require(
-                    is_signed,
-                    "the signature is not over these lines: one was changed, added or left out",
-                )
-                .map_err(unsound)?;
-                require(input.fill_buf()?.trim_ascii().is_empty(), "more follows the signature")
+                let is_signed = signature.recover(finish(hasher)) == Some(verifier.found.orchestrator);
+                require(is_signed, "the signature is not over these lines: one was changed, added or left out")
                     .map_err(unsound)?;
+                require(input.fill_buf()?.trim_ascii().is_empty(), "more follows the signature").map_err(unsound)?;
                 return Ok(verifier.found.clone());
             }
             (Some(verifier), line) => verifier.take(line).map_err(unsound)?,
@@ -175,15 +167,7 @@ impl Verifier {
             verdicts: BTreeMap::new(),
             commitments: Vec::new(),
         };
-        Self {
-            found,
-            period,
-            source,
-            targets: Vec::new(),
-            round: None,
-            next_round: 0,
-            leaves: HashMap::new(),
-        }
+        Self { found, period, source, targets: Vec::new(), round: None, next_round: 0, leaves: HashMap::new() }
     }
 
     fn take(&mut self, line: Line) -> Result<(), String> {
@@ -195,54 +179,28 @@ impl Verifier {
                 return Err("a second export begins here".into());
             }
             Line::Targets { targets } => {
-                let is_whole = self.period.campaign.chain_id == 0
-                    || targets.len() == self.period.targets as usize;
+                let is_whole = self.period.campaign.chain_id == 0 || targets.len() == self.period.targets as usize;
                 require(is_whole, "the period has another number of targets")?;
                 (self.period.targets, self.targets) = (targets.len() as u32, targets);
             }
             Line::Round { round: index, beacon, quorum, verdicts, served } => {
-                require(
-                    (self.next_round..self.period.rounds).contains(&index),
-                    "the round is out of order",
-                )?;
-                require(
-                    beacon.round == self.period.beacon_round(index),
-                    "the beacon is another round's",
-                )?;
+                require((self.next_round..self.period.rounds).contains(&index), "the round is out of order")?;
+                require(beacon.round == self.period.beacon_round(index), "the beacon is another round's")?;
                 let beacon = self.source.verify(&beacon).map_err(text)?;
                 let (contents, slots, evidence) = Default::default();
-                self.round = Some(Open {
-                    index,
-                    beacon,
-                    quorum,
-                    verdicts,
-                    served,
-                    contents,
-                    slots,
-                    evidence,
-                });
+                self.round = Some(Open { index, beacon, quorum, verdicts, served, contents, slots, evidence });
                 (self.next_round, self.found.rounds) = (index + 1, self.found.rounds + 1);
             }
             Line::Content { target, cid, content_path, probed } => {
                 let round = self.round.as_mut().ok_or("it stands outside a round")?;
-                let is_new = round
-                    .contents
-                    .insert((target, cid.parse().map_err(text)?), (content_path, probed))
-                    .is_none();
+                let is_new =
+                    round.contents.insert((target, cid.parse().map_err(text)?), (content_path, probed)).is_none();
                 require(is_new, "this CID of this target has a line already")?;
             }
             Line::Report { report, arrived, subnet, reason, digest_matches, receipt } => {
-                self.report(
-                    &report,
-                    arrived,
-                    subnet,
-                    reason.map(|reason| (reason, digest_matches)),
-                    receipt,
-                )?;
+                self.report(&report, arrived, subnet, reason.map(|reason| (reason, digest_matches)), receipt)?;
             }
-            Line::Commitment { checker, root, proven, leaves } => {
-                self.commitment(checker, root, proven, leaves)?
-            }
+            Line::Commitment { checker, root, proven, leaves } => self.commitment(checker, root, proven, leaves)?,
         }
         Ok(())
     }
@@ -257,19 +215,14 @@ impl Verifier {
     ) -> Result<(), String> {
         let round = self.round.as_mut().ok_or("it stands outside a round")?;
         let report = Report::verify(token).map_err(text)?;
-        let (checker, slot, cid, outcome) =
-            (report.signer(), report.slot, report.claim.cid, report.claim.outcome);
+        let (checker, slot, cid, outcome) = (report.signer(), report.slot, report.claim.cid, report.claim.outcome);
         let assignment = self.period.assign(checker, slot, round.beacon);
-        let assignment = assignment
-            .filter(|found| found.round == round.index && report.period == self.period.number);
+        let assignment = assignment.filter(|found| found.round == round.index && report.period == self.period.number);
         let assignment = assignment.ok_or("the report's slot is not in this round")?;
         require(round.slots.insert((checker, slot)), "this slot has a report already")?;
-        let target =
-            self.targets.get(assignment.target as usize).ok_or("the job's target is not listed")?;
-        let (path, probed) = round
-            .contents
-            .get(&(assignment.target, cid))
-            .ok_or("the report's CID has no content line")?;
+        let target = self.targets.get(assignment.target as usize).ok_or("the job's target is not listed")?;
+        let (path, probed) =
+            round.contents.get(&(assignment.target, cid)).ok_or("the report's CID has no content line")?;
         let job = assignment.job(target, cid, path).map_err(text)?;
         require(job.matches(&report.claim), "the claim is not about its slot's job")?;
         let signed = report
@@ -291,34 +244,14 @@ impl Verifier {
             )?;
         }
         if let Some((reason, digest_matches)) = ruling {
-            require(
-                arrived <= *self.period.receipt_window(round.index).end(),
-                "a late report was judged",
-            )?;
-            require(
-                digest_matches.is_none() || probed.passed,
-                "a digest was compared though no probe passed",
-            )?;
+            require(arrived <= *self.period.receipt_window(round.index).end(), "a late report was judged")?;
+            require(digest_matches.is_none() || probed.passed, "a digest was compared though no probe passed")?;
             let (target, receipted, probed) = (job.target, signed.is_some(), *probed);
-            let evidence = Evidence {
-                checker,
-                slot,
-                subnet,
-                target,
-                cid,
-                outcome,
-                receipted,
-                digest_matches,
-                probed,
-            };
+            let evidence = Evidence { checker, slot, subnet, target, cid, outcome, receipted, digest_matches, probed };
             // A checker's record comes from earlier periods too, so only that it was held against it can be seen.
-            let is_withheld =
-                matches!(reason, Ground::BadRecord | Ground::TooFewSuccesses | Ground::NoReferee);
+            let is_withheld = matches!(reason, Ground::BadRecord | Ground::TooFewSuccesses | Ground::NoReferee);
             if reason != evidence.ground() && !(is_withheld && evidence.ground().is_refereed()) {
-                return Err(format!(
-                    "the ruling is {reason}, and the evidence gives {}",
-                    evidence.ground()
-                ));
+                return Err(format!("the ruling is {reason}, and the evidence gives {}", evidence.ground()));
             }
             round.evidence.push(evidence);
         }
@@ -333,8 +266,7 @@ impl Verifier {
     }
 
     fn end_round(&mut self) -> Result<(), String> {
-        let Some(Open { index, quorum, mut verdicts, served, evidence, .. }) = self.round.take()
-        else {
+        let Some(Open { index, quorum, mut verdicts, served, evidence, .. }) = self.round.take() else {
             return Ok(());
         };
         for (target, verdict) in Verdict::of_each(quorum, &evidence, &served) {
@@ -345,17 +277,12 @@ impl Verifier {
                     "round {index} has another verdict on {name:?} than its reports give: {status}, by {ok} ok to {failed} failed"
                 ));
             }
-            *self
-                .found
-                .verdicts
-                .entry(name.clone())
-                .or_default()
-                .entry(verdict.status)
-                .or_default() += 1;
+            *self.found.verdicts.entry(name.clone()).or_default().entry(verdict.status).or_default() += 1;
         }
-        verdicts.keys().next().map_or(Ok(()), |name| {
-            Err(format!("round {index} has a verdict on {name:?} and no report for it"))
-        })
+        verdicts
+            .keys()
+            .next()
+            .map_or(Ok(()), |name| Err(format!("round {index} has a verdict on {name:?} and no report for it")))
     }
 
     fn commitment(
@@ -366,18 +293,14 @@ impl Verifier {
         deposited: Option<Vec<(u32, B256)>>,
     ) -> Result<(), String> {
         let reported = self.leaves.remove(&checker).unwrap_or_default();
-        let gives_root =
-            |leaves: Vec<(u32, B256)>| SumTree::new(self.period.slots, leaves).root() == root;
+        let gives_root = |leaves: Vec<(u32, B256)>| SumTree::new(self.period.slots, leaves).root() == root;
         let recomputed = match deposited {
             Some(leaves) => {
-                let is_reported =
-                    leaves.iter().all(|(slot, hash)| reported.get(slot) == Some(hash));
+                let is_reported = leaves.iter().all(|(slot, hash)| reported.get(slot) == Some(hash));
                 require(gives_root(leaves), "the commitment's root is not that of its leaves")?;
                 if is_reported { Recomputed::Reports } else { Recomputed::Deposit }
             }
-            None if gives_root(reported.iter().map(|(slot, hash)| (*slot, *hash)).collect()) => {
-                Recomputed::Reports
-            }
+            None if gives_root(reported.iter().map(|(slot, hash)| (*slot, *hash)).collect()) => Recomputed::Reports,
             None => Recomputed::No,
         };
         self.found.commitments.push(CommitmentCheck {

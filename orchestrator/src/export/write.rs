@@ -65,18 +65,10 @@ impl Writer {
     async fn period(&mut self, stored: &StoredPeriod) -> Result<()> {
         let (app, period) = (self.app.clone(), &stored.terms.period);
         let (orchestrator, beacon) = (app.key.address(), stored.terms.beacon.clone());
-        self.line(&Line::Export {
-            version: VERSION,
-            orchestrator,
-            period: Box::new(period.clone()),
-            beacon,
-        })?;
+        self.line(&Line::Export { version: VERSION, orchestrator, period: Box::new(period.clone()), beacon })?;
         let (mut from, mut targets) = (0, None);
-        while let Some(index) = app
-            .store
-            .next_reported_round(period.number, from)
-            .await?
-            .filter(|index| *index < stored.judged)
+        while let Some(index) =
+            app.store.next_reported_round(period.number, from).await?.filter(|index| *index < stored.judged)
         {
             let round = app.catalog.round(stored, index).await?.ok_or(Fault::Interrupted)?;
             if targets.replace(round.plan.targets) != Some(round.plan.targets) {
@@ -96,12 +88,7 @@ impl Writer {
             self.flush().await?;
         }
         // Retention may have begun to delete the period meanwhile.
-        if app
-            .store
-            .period(period.number)
-            .await?
-            .is_none_or(|now| now.stage >= crate::store::Stage::Expired)
-        {
+        if app.store.period(period.number).await?.is_none_or(|now| now.stage >= crate::store::Stage::Expired) {
             return Err(Fault::Interrupted);
         }
         self.line(&Line::End { signature: app.key.sign_hash(finish(self.hasher.clone())) })?;
@@ -112,15 +99,10 @@ impl Writer {
         let (app, period) = (self.app.clone(), round.period.number);
         let judgement = app.store.judgement(period, round.index).await?.unwrap_or_default();
         let rulings = app.store.round_rulings(period, round.index).await?;
-        let probes: HashMap<(u32, Cid), Probed> = judgement
-            .probes
-            .iter()
-            .map(|(target, cid, probed)| ((*target, *cid), *probed))
-            .collect();
-        let verdicts = judgement
-            .verdicts
-            .iter()
-            .map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
+        let probes: HashMap<(u32, Cid), Probed> =
+            judgement.probes.iter().map(|(target, cid, probed)| ((*target, *cid), *probed)).collect();
+        let verdicts =
+            judgement.verdicts.iter().map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
         let (beacon, quorum) = (round.plan.beacon.clone(), judgement.quorum);
         self.line(&Line::Round {
             round: round.index,
@@ -137,17 +119,15 @@ impl Writer {
             for (checker, slot, facts, report) in reports {
                 after = Some((checker, slot));
                 if written.insert((facts.target, facts.cid)) {
-                    let (assignment, target) = round
-                        .assign(checker, slot)
-                        .ok_or_else(|| Fault::damaged("a report has no job"))?;
+                    let (assignment, target) =
+                        round.assign(checker, slot).ok_or_else(|| Fault::damaged("a report has no job"))?;
                     let list = app
                         .catalog
                         .content(target.content)
                         .await?
                         .ok_or_else(|| Fault::damaged("a content list is gone"))?;
                     let content_path = round.path(facts.target, assignment.entry(target), &list);
-                    let probed =
-                        probes.get(&(facts.target, facts.cid)).copied().unwrap_or_default();
+                    let probed = probes.get(&(facts.target, facts.cid)).copied().unwrap_or_default();
                     self.line(&Line::Content {
                         target: facts.target,
                         cid: facts.cid.to_string(),
@@ -155,13 +135,11 @@ impl Writer {
                         probed,
                     })?;
                 }
-                let ruling = rulings
-                    .get(&checker)
-                    .and_then(|rulings| rulings.iter().find(|(ruled, _, _)| *ruled == slot));
+                let ruling =
+                    rulings.get(&checker).and_then(|rulings| rulings.iter().find(|(ruled, _, _)| *ruled == slot));
                 let (reason, digest_matches) =
                     ruling.map_or((None, None), |(_, ground, matches)| (Some(*ground), *matches));
-                let receipt =
-                    reason.filter(|ground| ground.is_refereed()).map(|_| facts.receipt(&app.key));
+                let receipt = reason.filter(|ground| ground.is_refereed()).map(|_| facts.receipt(&app.key));
                 self.line(&Line::Report {
                     report,
                     arrived: facts.arrived,

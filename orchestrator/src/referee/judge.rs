@@ -33,43 +33,25 @@ struct Finding {
 }
 
 fn rulings(open: &OpenRound, records: &mut HashMap<Address, Record>, is_referee: bool) -> Rulings {
-    let (mut by_checker, mut all) =
-        (BTreeMap::<Address, Vec<SlotRuling>>::new(), Rulings::default());
+    let (mut by_checker, mut all) = (BTreeMap::<Address, Vec<SlotRuling>>::new(), Rulings::default());
     for (report, ground) in open.evidence.iter().zip(rule(&open.evidence, records, is_referee)) {
-        by_checker.entry(report.checker).or_default().push((
-            report.slot,
-            ground,
-            report.digest_matches,
-        ));
+        by_checker.entry(report.checker).or_default().push((report.slot, ground, report.digest_matches));
         *all.counts.entry((report.checker, ground.as_str())).or_default() += 1;
     }
     for (checker, rulings) in by_checker {
-        all.accepted.push((
-            checker,
-            rulings.iter().filter(|(_, ground, _)| ground.is_accepted()).count() as u64,
-        ));
+        all.accepted.push((checker, rulings.iter().filter(|(_, ground, _)| ground.is_accepted()).count() as u64));
         all.records.push((checker, records[&checker]));
         all.rulings.push((checker, rulings));
     }
     all
 }
 
-fn finding(
-    app: &App,
-    open: &OpenRound,
-    records: &HashMap<Address, Record>,
-    target: u32,
-    status: Status,
-) -> Finding {
+fn finding(app: &App, open: &OpenRound, records: &HashMap<Address, Record>, target: u32, status: Status) -> Finding {
     let (mut tally, mut failures) = (Tally::default(), Vec::new());
     tally.verdict(status);
-    for (report, measured) in
-        open.targets[&target].iter().map(|at| (&open.evidence[*at], &open.measured[*at]))
-    {
+    for (report, measured) in open.targets[&target].iter().map(|at| (&open.evidence[*at], &open.measured[*at])) {
         // Where the referee is cut off, an `ok` cannot be verified, and the failures alone would give a false rate.
-        if report.probed == Probed::default() && !report.receipted
-            || !records[&report.checker].is_counted(report)
-        {
+        if report.probed == Probed::default() && !report.receipted || !records[&report.checker].is_counted(report) {
             continue;
         }
         let protocol = measured.protocol.map_or("none", |protocol| protocol.as_str());
@@ -81,20 +63,9 @@ fn finding(
             app.metrics.check_seconds.observe(measured.total_us as f64 / 1e6);
         } else {
             tally.failed += 1;
-            tally.reason(
-                protocol,
-                measured.reason.as_deref().filter(|reason| *reason != "ok").unwrap_or("other"),
-                1,
-            );
-            let (period, round, confirmed) =
-                (open.round.period.number, open.round.index, report.probed.failures > 0);
-            failures.push(FailurePointer {
-                period,
-                round,
-                checker: report.checker,
-                slot: report.slot,
-                confirmed,
-            });
+            tally.reason(protocol, measured.reason.as_deref().filter(|reason| *reason != "ok").unwrap_or("other"), 1);
+            let (period, round, confirmed) = (open.round.period.number, open.round.index, report.probed.failures > 0);
+            failures.push(FailurePointer { period, round, checker: report.checker, slot: report.slot, confirmed });
         }
     }
     failures.sort_by_key(|failure| !failure.confirmed);
@@ -104,22 +75,18 @@ fn finding(
 
 impl Referee {
     pub(super) async fn judge(&mut self, period: &StoredPeriod, open: OpenRound) -> Result<()> {
-        let (app, round, reports) =
-            (self.leader.app.clone(), open.round.clone(), open.evidence.len() as u64);
+        let (app, round, reports) = (self.leader.app.clone(), open.round.clone(), open.evidence.len() as u64);
         let (number, index, start) = (round.period.number, round.index, round.start());
         let (shared, mut records) = (app.clone(), std::mem::take(&mut self.records));
         let judged = tokio::task::spawn_blocking(move || {
             let (app, quorum) = (&shared, shared.config.quorum);
-            let rulings =
-                rulings(&open, &mut records, open.round.period.referee == Some(app.key.address()));
+            let rulings = rulings(&open, &mut records, open.round.period.referee == Some(app.key.address()));
             let probes = open.probes();
             let verdicts = Verdict::of_each(quorum, &open.evidence, &served(&probes));
             let name = |target: u32| open.round.targets[target as usize].name.clone();
             let findings: HashMap<String, Finding> = verdicts
                 .iter()
-                .map(|(at, verdict)| {
-                    (name(*at), finding(app, &open, &records, *at, verdict.status))
-                })
+                .map(|(at, verdict)| (name(*at), finding(app, &open, &records, *at, verdict.status)))
                 .collect();
             (records, rulings, findings, Judgement { quorum, verdicts, probes })
         });
@@ -130,12 +97,7 @@ impl Referee {
         for (name, health) in self.standings.all() {
             let finding = findings.get(name);
             let reason = finding.and_then(|finding| finding.reason.as_deref());
-            health.conclude(
-                finding.map_or(Status::Unknown, |finding| finding.status),
-                reason,
-                start,
-                now,
-            );
+            health.conclude(finding.map_or(Status::Unknown, |finding| finding.status), reason, start, now);
             for failure in finding.iter().flat_map(|finding| &finding.failures) {
                 failures.push((name.clone(), health.failures % KEPT_FAILURES, *failure));
                 health.failures += 1;
@@ -170,15 +132,12 @@ impl Referee {
         self.leader.commit(tx).await?;
 
         rulings.counts.iter().for_each(|((_, word), count)| app.metrics.rulings.add(word, *count));
-        app.metrics
-            .judge_seconds
-            .observe(clock::since_epoch().as_secs_f64() - (round.deadline() + 1) as f64);
+        app.metrics.judge_seconds.observe(clock::since_epoch().as_secs_f64() - (round.deadline() + 1) as f64);
         tracing::debug!(period = number, round = index, reports, accepted, "judged");
         if judgement.probes.is_empty() {
             return Ok(());
         }
-        let is_cut_off =
-            judgement.probes.iter().all(|(_, _, probed)| !probed.passed && !probed.failed());
+        let is_cut_off = judgement.probes.iter().all(|(_, _, probed)| !probed.passed && !probed.failed());
         let message = "None of the orchestrator's own probes reached a result, so it gives no verdicts. \
             Check its network, and --allow-private if the targets are on a private one.";
         self.leader.alert("cut_off", is_cut_off.then(|| message.to_owned())).await

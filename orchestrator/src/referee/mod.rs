@@ -51,13 +51,8 @@ struct Referee {
 
 pub(crate) async fn run(leader: Leader) -> Result<()> {
     let (standings, records) = (Standings::load(&leader).await?, leader.app.store.records().await?);
-    let mut referee = Referee {
-        probes: Probes::new(leader.app.clone()),
-        leader,
-        standings,
-        records,
-        open: BTreeMap::new(),
-    };
+    let mut referee =
+        Referee { probes: Probes::new(leader.app.clone()), leader, standings, records, open: BTreeMap::new() };
     loop {
         let wait = referee.turn().await?;
         tokio::time::sleep(wait).await;
@@ -88,8 +83,7 @@ impl Referee {
     async fn follow(&mut self, period: &StoredPeriod) -> Result<()> {
         let (app, terms) = (self.leader.app.clone(), &period.terms.period);
         let mut from = period.judged;
-        for _ in 0..terms.grace.div_ceil(terms.round_seconds.max(1)).saturating_add(BACKLOG_ROUNDS)
-        {
+        for _ in 0..terms.grace.div_ceil(terms.round_seconds.max(1)).saturating_add(BACKLOG_ROUNDS) {
             let Some(index) = app.store.next_reported_round(terms.number, from).await? else {
                 break;
             };
@@ -97,10 +91,7 @@ impl Referee {
             let open = match self.open.get_mut(&(terms.number, index)) {
                 Some(open) => open,
                 None => match app.catalog.round(period, index).await? {
-                    Some(round) => self
-                        .open
-                        .entry((terms.number, index))
-                        .or_insert(OpenRound::new(period, round)),
+                    Some(round) => self.open.entry((terms.number, index)).or_insert(OpenRound::new(period, round)),
                     None => continue,
                 },
             };
@@ -145,8 +136,7 @@ impl Referee {
             return Ok(true);
         }
         let over = next + (next..period.rounds).take_while(is_over).count() as u32;
-        let silent =
-            store.next_reported_round(terms.number, next).await?.unwrap_or(over).min(over) - next;
+        let silent = store.next_reported_round(terms.number, next).await?.unwrap_or(over).min(over) - next;
         if silent > 0 {
             self.skip(period, silent).await?;
         }
@@ -158,17 +148,16 @@ impl Referee {
         let (terms, now) = (&period.terms.period, clock::now());
         let rounds = period.judged..period.judged + rounds;
         for round in rounds.clone().skip(rounds.len().saturating_sub(RECENT_ROUNDS)) {
-            self.standings.all().for_each(|(_, health)| {
-                health.conclude(Status::Unknown, None, terms.round_start(round), now)
-            });
+            self.standings
+                .all()
+                .for_each(|(_, health)| health.conclude(Status::Unknown, None, terms.round_start(round), now));
         }
         let mut tx = self.leader.begin().await?;
         if !tx.mark_judged(&period.terms, rounds.clone(), 0, 0).await? {
             return Err(Fault::Interrupted);
         }
         self.standings.save(&mut tx, None).await?;
-        tx.add_events(now, &[Change::Round { period: terms.number, round: rounds.end - 1 }])
-            .await?;
+        tx.add_events(now, &[Change::Round { period: terms.number, round: rounds.end - 1 }]).await?;
         self.leader.commit(tx).await
     }
 }

@@ -123,9 +123,7 @@ impl OpenRound {
         for position in std::mem::take(&mut self.newly_failing) {
             let target = &round.targets[position as usize];
             let Some(list) = app.catalog.content(target.content).await? else { continue };
-            for (cid, scope) in
-                round.period.choices(round.plan.value, position, target, &list).take(OTHER_CIDS)
-            {
+            for (cid, scope) in round.period.choices(round.plan.value, position, target, &list).take(OTHER_CIDS) {
                 self.pairs.entry((position, cid)).or_insert_with(|| Pair::new(scope));
                 self.failing.entry(position).or_default().push(cid);
                 self.touched.insert((position, cid));
@@ -152,13 +150,8 @@ impl OpenRound {
         // On chain, receipts that come after commitments close are worth nothing.
         let period = &self.round.period;
         let to_commit = period.commit_by.saturating_sub(self.round.deadline()) / 3;
-        let patience = if period.campaign.chain_id == 0 {
-            PROBE_PATIENCE
-        } else {
-            to_commit.clamp(2, PROBE_PATIENCE)
-        };
-        Ok(self.work.is_empty()
-            || self.sealed.is_some_and(|sealed| clock::now() > sealed + patience))
+        let patience = if period.campaign.chain_id == 0 { PROBE_PATIENCE } else { to_commit.clamp(2, PROBE_PATIENCE) };
+        Ok(self.work.is_empty() || self.sealed.is_some_and(|sealed| clock::now() > sealed + patience))
     }
 
     /// Reads new reports. Replicas commit out of order, so a `thorough` read counts them, and starts over if it must.
@@ -224,10 +217,7 @@ impl OpenRound {
         pair.uncompared.extend(found.left);
         pair.content = pair.content.take().or(found.content);
         pair.reports.iter().for_each(|at| self.evidence[*at].probed = pair.probed);
-        found
-            .compared
-            .into_iter()
-            .for_each(|(at, matches)| self.evidence[at].digest_matches = Some(matches));
+        found.compared.into_iter().for_each(|(at, matches)| self.evidence[at].digest_matches = Some(matches));
         self.suspects.extend(pair.probed.failed().then_some(key.0));
         self.touched.insert(key);
     }
@@ -238,20 +228,15 @@ impl OpenRound {
         let is_sealed = self.sealed.is_some();
         // A target that passed earlier in the round may have failed since.
         let doubts_pass = pair.has_failure && !after_failure && pair.probed.failures == 0;
-        let lacks_bytes =
-            pair.probed.passed && pair.content.is_none() && !pair.uncompared.is_empty();
+        let lacks_bytes = pair.probed.passed && pair.content.is_none() && !pair.uncompared.is_empty();
         let lacks_result = !pair.probed.passed && !pair.probed.failed();
         let probes = probes.clone();
         if let Some(content) = pair.content.clone().filter(|_| !pair.uncompared.is_empty()) {
             let claims = std::mem::take(&mut pair.uncompared);
             self.work.spawn(async move { (key, probes.compare(content, claims).await) });
-        } else if !any
-            || doubts_pass
-            || is_sealed && !after_deadline && (lacks_bytes || lacks_result)
-        {
+        } else if !any || doubts_pass || is_sealed && !after_deadline && (lacks_bytes || lacks_result) {
             pair.fetched = (true, pair.has_failure, is_sealed);
-            let (round, scope, claims) =
-                (self.round.clone(), pair.scope, std::mem::take(&mut pair.uncompared));
+            let (round, scope, claims) = (self.round.clone(), pair.scope, std::mem::take(&mut pair.uncompared));
             let fetch = probes.fetch(round, key.0, key.1, scope, claims, pair.has_ok.clone());
             self.work.spawn(async move { (key, fetch.await) });
         } else {
@@ -267,10 +252,7 @@ impl OpenRound {
             let evidence = self.targets[&target].iter().map(|at| &self.evidence[*at]);
             let mut cids = self.failing.get(&target).into_iter().flatten();
             let serves_none = cids.all(|cid| self.pairs[&(target, *cid)].probed.failed());
-            if serves_none
-                && !self.down.contains(&target)
-                && Verdict::of(quorum, evidence).status == Status::Down
-            {
+            if serves_none && !self.down.contains(&target) && Verdict::of(quorum, evidence).status == Status::Down {
                 self.down.insert(target);
                 found.push((target, self.common_reason(target).map(str::to_owned)));
             }
@@ -281,11 +263,7 @@ impl OpenRound {
     /// The reason that most of a target's failed reports give.
     pub(super) fn common_reason(&self, target: u32) -> Option<&str> {
         let mut counts: BTreeMap<&str, u32> = BTreeMap::new();
-        let failed = self
-            .targets
-            .get(&target)?
-            .iter()
-            .filter(|at| self.evidence[**at].outcome == Outcome::Failed);
+        let failed = self.targets.get(&target)?.iter().filter(|at| self.evidence[**at].outcome == Outcome::Failed);
         failed
             .filter_map(|at| self.measured[*at].reason.as_deref())
             .for_each(|reason| *counts.entry(reason).or_default() += 1);

@@ -88,19 +88,14 @@ impl Probes {
         let (period, target) = (&round.period, &round.targets[target as usize]);
         let mut request = Request::new(cid, &target.addresses, scope);
         request.protocol = target.protocol;
-        request.limits =
-            Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
+        request.limits = Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
         // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
-        let is_fresh =
-            clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
+        let is_fresh = clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
 
         let mut probed = Probed::default();
         for _ in 0..2 {
-            let mut digesters: Vec<_> =
-                claims.iter().map(|claim| Digester::new(claim.job)).collect();
-            let room = |bytes: usize| {
-                self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok()
-            };
+            let mut digesters: Vec<_> = claims.iter().map(|claim| Digester::new(claim.job)).collect();
+            let room = |bytes: usize| self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok();
             let mut content = room(0).map(|memory| Content { blocks: Vec::new(), memory });
             let take = |block: &[u8]| {
                 digesters.iter_mut().for_each(|digester| digester.add(block));
@@ -114,18 +109,10 @@ impl Probes {
             self.app.metrics.probes.add(outcome.as_str(), 1);
             match outcome {
                 Outcome::Ok => {
-                    let compared = claims
-                        .iter()
-                        .zip(&digesters)
-                        .map(|(claim, digester)| claim.compare(digester))
-                        .collect();
+                    let compared =
+                        claims.iter().zip(&digesters).map(|(claim, digester)| claim.compare(digester)).collect();
                     let probed = Probed { passed: true, ..probed };
-                    return Found {
-                        probed,
-                        compared,
-                        left: Vec::new(),
-                        content: content.map(Arc::new),
-                    };
+                    return Found { probed, compared, left: Vec::new(), content: content.map(Arc::new) };
                 }
                 Outcome::Failed if is_fresh => probed.failures += 1,
                 Outcome::Failed | Outcome::Inconclusive => {}
@@ -167,8 +154,7 @@ mod tests {
 
     #[test]
     fn a_long_grace_time_lengthens_the_probe_as_it_does_the_check() {
-        let millis = [(1, 2), (10, 5), (3, 20), (60, 30)]
-            .map(|(round, grace)| timeout(round, grace).as_millis());
+        let millis = [(1, 2), (10, 5), (3, 20), (60, 30)].map(|(round, grace)| timeout(round, grace).as_millis());
         assert_eq!(millis, [2000, 10_000, 11_500, 30_000]);
     }
 }

@@ -42,12 +42,7 @@ impl Standings {
         let targets = leader.app.catalog.current_targets().await?;
         let is_held = self.now.values().any(|health| health.held);
         let release = is_held && leader.app.store.meta(RELEASE_HOLD).await? == Some(true);
-        if !release
-            && self
-                .targets
-                .as_ref()
-                .is_some_and(|known| Arc::ptr_eq(known, &targets) || *known == targets)
-        {
+        if !release && self.targets.as_ref().is_some_and(|known| Arc::ptr_eq(known, &targets) || *known == targets) {
             return Ok(());
         }
         let mut known = std::mem::take(&mut self.now);
@@ -67,22 +62,14 @@ impl Standings {
     /// Memory then runs ahead of the store, so a transaction that fails must end the referee.
     pub(super) async fn save(&mut self, tx: &mut Tx, round: Option<&Round>) -> Result<()> {
         // Nodes that fail in the same moment can be found out in two rounds.
-        let since = round.map_or(u64::MAX, |round| {
-            round.start().saturating_sub(round.period.round_seconds.into())
-        });
+        let since = round.map_or(u64::MAX, |round| round.start().saturating_sub(round.period.round_seconds.into()));
         health::hold(&mut self.now, since);
 
         let (now, new) = (clock::now(), Health::default());
-        let changed: Vec<_> = self
-            .now
-            .iter()
-            .filter(|(name, health)| self.stored.get(*name) != Some(health))
-            .collect();
+        let changed: Vec<_> = self.now.iter().filter(|(name, health)| self.stored.get(*name) != Some(health)).collect();
         let before = |name| self.stored.get(name).unwrap_or(&new);
-        let mut events: Vec<_> = changed
-            .iter()
-            .filter_map(|(name, after)| health::change(name, before(*name), after))
-            .collect();
+        let mut events: Vec<_> =
+            changed.iter().filter_map(|(name, after)| health::change(name, before(*name), after)).collect();
         tx.put_health(&changed).await?;
         let mut removed = Health::default();
         removed.reason = Some("removed".into());
@@ -94,9 +81,7 @@ impl Standings {
         }
         tx.add_events(now, &events).await?;
 
-        let held = |targets: &BTreeMap<String, Health>| {
-            targets.values().filter(|health| health.held).count()
-        };
+        let held = |targets: &BTreeMap<String, Health>| targets.values().filter(|health| health.held).count();
         let (was, is) = (held(&self.stored), held(&self.now));
         if was != is {
             let message = format!(

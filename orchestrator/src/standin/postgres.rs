@@ -20,8 +20,7 @@ const NOBODY: u32 = 65534;
 const START: Duration = Duration::from_secs(90);
 
 /// Runs the server, and stops it at once when its own input closes. That happens however the test's process ends.
-const KEEPER: &str =
-    r#"exec 3<&0; "$@" & server=$!; (read _ <&3; kill -QUIT $server) & wait $server"#;
+const KEEPER: &str = r#"exec 3<&0; "$@" & server=$!; (read _ <&3; kill -QUIT $server) & wait $server"#;
 
 /// A server that ends when this is dropped, or its process dies.
 #[derive(Debug)]
@@ -33,27 +32,21 @@ pub struct Postgres {
 }
 
 fn find_programs() -> io::Result<PathBuf> {
-    let mut folders: Vec<_> =
-        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
+    let mut folders: Vec<_> = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect();
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let mut versions: Vec<_> = versions.map(|version| version.path().join("bin")).collect();
     versions.sort();
     folders.extend(versions.into_iter().rev());
-    let found = folders
-        .into_iter()
-        .find(|folder| folder.join("initdb").is_file() && folder.join("postgres").is_file());
-    found.ok_or_else(|| io::Error::other("PostgreSQL's initdb is neither on PATH nor in /usr/lib/postgresql; install `postgresql`"))
+    let found = folders.into_iter().find(|folder| folder.join("initdb").is_file() && folder.join("postgres").is_file());
+    found.ok_or_else(|| {
+        io::Error::other("PostgreSQL's initdb is neither on PATH nor in /usr/lib/postgresql; install `postgresql`")
+    })
 }
 
 impl Postgres {
     /// Makes a cluster and starts it.
     pub async fn start() -> io::Result<Self> {
-        let mut server = Self {
-            programs: find_programs()?,
-            port: 0,
-            keeper: None,
-            folder: tempfile::tempdir()?,
-        };
+        let mut server = Self { programs: find_programs()?, port: 0, keeper: None, folder: tempfile::tempdir()? };
         if server.folder.path().metadata()?.uid() == 0 {
             std::os::unix::fs::chown(server.folder.path(), Some(NOBODY), Some(NOBODY))?;
         }
@@ -85,8 +78,7 @@ impl Postgres {
     /// The URL of a new, empty database.
     pub async fn new_database(&self) -> io::Result<Url> {
         let name = format!("test_{:016x}", rand::random::<u64>());
-        let mut connection =
-            PgConnection::connect(self.url().as_str()).await.map_err(io::Error::other)?;
+        let mut connection = PgConnection::connect(self.url().as_str()).await.map_err(io::Error::other)?;
         sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}")))
             .execute(&mut connection)
             .await
@@ -119,8 +111,7 @@ impl Postgres {
             "dynamic_shared_memory_type=mmap",
         ]);
         let keeper = self.keeper.insert(command.stdin(Stdio::piped()).spawn()?);
-        let (began, url) =
-            (Instant::now(), format!("postgres://lookout@127.0.0.1:{}/postgres", self.port));
+        let (began, url) = (Instant::now(), format!("postgres://lookout@127.0.0.1:{}/postgres", self.port));
         while PgConnection::connect(&url).await.is_err() {
             if began.elapsed() > START || keeper.try_wait()?.is_some() {
                 return Err(self.failure());

@@ -19,12 +19,7 @@ impl Store {
     }
 
     /// Oldest first.
-    pub(crate) async fn events_after(
-        &self,
-        id: u64,
-        only_notable: bool,
-        limit: u64,
-    ) -> Result<Vec<Event>> {
+    pub(crate) async fn events_after(&self, id: u64, only_notable: bool, limit: u64) -> Result<Vec<Event>> {
         let text = if only_notable {
             "SELECT id, time, change FROM events WHERE notable = 1 AND id > $1 ORDER BY id LIMIT $2"
         } else {
@@ -47,23 +42,13 @@ impl Store {
         };
         let text = "SELECT id, time, change FROM events WHERE target = $1 ORDER BY id DESC LIMIT $2 OFFSET $3";
         let rows = self.all(sql!(text, target, span.limit, span.offset)).await?;
-        Ok(Page {
-            rows,
-            total: self
-                .count(sql!("SELECT COUNT(*) FROM events WHERE target = $1", target))
-                .await?,
-        }
-        .map(event))
+        Ok(Page { rows, total: self.count(sql!("SELECT COUNT(*) FROM events WHERE target = $1", target)).await? }
+            .map(event))
     }
 
     pub(crate) async fn alerts(&self) -> Result<Vec<Alert>> {
-        let rows = self
-            .all(sql!("SELECT alert, message, since FROM alerts ORDER BY since, alert"))
-            .await?;
-        Ok(rows
-            .into_iter()
-            .map(|(alert, message, since)| Alert { alert, message, since })
-            .collect())
+        let rows = self.all(sql!("SELECT alert, message, since FROM alerts ORDER BY since, alert")).await?;
+        Ok(rows.into_iter().map(|(alert, message, since)| Alert { alert, message, since }).collect())
     }
 }
 
@@ -73,8 +58,7 @@ impl Tx {
         if changes.is_empty() {
             return Ok(());
         }
-        let last: u64 =
-            self.first(sql!("SELECT id FROM events ORDER BY id DESC LIMIT 1")).await?.unwrap_or(0);
+        let last: u64 = self.first(sql!("SELECT id FROM events ORDER BY id DESC LIMIT 1")).await?.unwrap_or(0);
         let rows = (last + 1..).zip(changes).map(|(id, change)| {
             let (notable, target) = match change {
                 Change::Status { target, .. } => (true, Some(target.as_str())),
@@ -87,24 +71,15 @@ impl Tx {
     }
 
     /// Raises an alert with this message, or clears it. Only raising and clearing are events; new words are not.
-    pub(crate) async fn set_alert(
-        &mut self,
-        time: u64,
-        alert: &str,
-        message: Option<&str>,
-    ) -> Result<()> {
-        let standing: Option<String> =
-            self.first(sql!("SELECT message FROM alerts WHERE alert = $1", alert)).await?;
+    pub(crate) async fn set_alert(&mut self, time: u64, alert: &str, message: Option<&str>) -> Result<()> {
+        let standing: Option<String> = self.first(sql!("SELECT message FROM alerts WHERE alert = $1", alert)).await?;
         let (statement, event) = match (standing, message) {
             (None, None) => return Ok(()),
             (Some(old), None) => (sql!("DELETE FROM alerts WHERE alert = $1", alert), Some(old)),
-            (Some(_), Some(new)) => {
-                (sql!("UPDATE alerts SET message = $2 WHERE alert = $1", alert, new), None)
+            (Some(_), Some(new)) => (sql!("UPDATE alerts SET message = $2 WHERE alert = $1", alert, new), None),
+            (None, Some(new)) => {
+                (sql!("INSERT INTO alerts VALUES ($1, $2, $3)", alert, new, time), Some(new.to_owned()))
             }
-            (None, Some(new)) => (
-                sql!("INSERT INTO alerts VALUES ($1, $2, $3)", alert, new, time),
-                Some(new.to_owned()),
-            ),
         };
         self.run(statement).await?;
         let Some(words) = event else { return Ok(()) };
@@ -112,10 +87,7 @@ impl Tx {
             Some(_) => tracing::warn!(alert, "{}", lookout_proofs::printable(&words)),
             None => tracing::info!(alert, "cleared"),
         }
-        self.add_events(
-            time,
-            &[Change::Alert { alert: alert.to_owned(), active: message.is_some(), message: words }],
-        )
-        .await
+        self.add_events(time, &[Change::Alert { alert: alert.to_owned(), active: message.is_some(), message: words }])
+            .await
     }
 }

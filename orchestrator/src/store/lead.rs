@@ -42,8 +42,7 @@ impl Store {
             return Ok(None);
         }
         let mut session = self.writers.acquire().await?.detach();
-        let lock =
-            sql!("SELECT CASE WHEN pg_try_advisory_lock($1) THEN 1 ELSE 0 END", ADVISORY_LOCK);
+        let lock = sql!("SELECT CASE WHEN pg_try_advisory_lock($1) THEN 1 ELSE 0 END", ADVISORY_LOCK);
         if !bool::from_row(&lock.query().fetch_one(&mut session).await?)? {
             return Ok(None);
         }
@@ -67,8 +66,7 @@ impl Store {
     /// Begins a transaction of the leader. These run one at a time, so event ids follow the order of commits.
     pub(crate) async fn begin_in(&self, term: u64) -> Result<Tx> {
         let mut tx = self.begin().await?;
-        let fence =
-            sql!("UPDATE meta SET value = value WHERE name = 'term' AND value = $1", Json(term));
+        let fence = sql!("UPDATE meta SET value = value WHERE name = 'term' AND value = $1", Json(term));
         if tx.run(fence).await? == 1 { Ok(tx) } else { Err(Fault::Deposed) }
     }
 }

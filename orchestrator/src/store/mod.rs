@@ -39,8 +39,7 @@ use crate::{
     limits::{READERS, ROWS_PER_STATEMENT, STORE_WAIT, WRITERS},
 };
 
-const MIGRATIONS: &[(&str, &str)] =
-    &[("initial", include_str!("../../migrations/0001_initial.sql"))];
+const MIGRATIONS: &[(&str, &str)] = &[("initial", include_str!("../../migrations/0001_initial.sql"))];
 
 /// A commit returns only once it is on the disk, whatever the file's or the server's own setting.
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 20000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
@@ -86,14 +85,7 @@ impl Span {
 
     pub(crate) fn of<T>(self, rows: Vec<T>) -> Page<T> {
         let total = rows.len() as u64;
-        Page {
-            rows: rows
-                .into_iter()
-                .skip(self.offset.min(total) as usize)
-                .take(self.limit as usize)
-                .collect(),
-            total,
-        }
+        Page { rows: rows.into_iter().skip(self.offset.min(total) as usize).take(self.limit as usize).collect(), total }
     }
 }
 
@@ -110,46 +102,29 @@ impl Store {
         let (url, file, setup) = match database {
             Database::Postgres(url) => (url.to_string(), None, POSTGRES_SETUP),
             Database::Sqlite(path) => {
-                let unusable =
-                    |error| Fault::Store(format!("cannot use {}: {error}", path.display()));
+                let unusable = |error| Fault::Store(format!("cannot use {}: {error}", path.display()));
                 let path = std::path::absolute(path).map_err(unusable)?;
                 path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(unusable)?;
-                let url = format!(
-                    "sqlite:{}?mode=rwc",
-                    utf8_percent_encode(&path.to_string_lossy(), NON_ALPHANUMERIC)
-                );
+                let url = format!("sqlite:{}?mode=rwc", utf8_percent_encode(&path.to_string_lossy(), NON_ALPHANUMERIC));
                 (url, Some(path), SQLITE_SETUP)
             }
         };
         let pool = |connections| {
-            let options =
-                AnyPoolOptions::new().max_connections(connections).acquire_timeout(STORE_WAIT);
+            let options = AnyPoolOptions::new().max_connections(connections).acquire_timeout(STORE_WAIT);
             let options = options.test_before_acquire(file.is_none());
-            options.after_connect(move |connection, _| {
-                Box::pin(async move { connection.execute(setup).await.map(drop) })
-            })
+            options
+                .after_connect(move |connection, _| Box::pin(async move { connection.execute(setup).await.map(drop) }))
         };
         // SQLite takes one writer at a time. They queue fairly for one connection, and would not for its lock.
         let writers = pool(if file.is_some() { 1 } else { WRITERS }).connect(&url).await?;
         let readers = pool(READERS).connect_lazy(&url)?;
         let migration = |(version, (name, text)): (i64, &(&'static str, &str))| {
             // A checkout on Windows may have other line ends, which would change the migration's checksum.
-            let text = text
-                .replace('\r', "")
-                .replace("BYTEA", if file.is_some() { "BLOB" } else { "BYTEA" });
-            Migration::new(
-                version,
-                (*name).into(),
-                MigrationType::Simple,
-                AssertSqlSafe(text).into_sql_str(),
-                false,
-            )
+            let text = text.replace('\r', "").replace("BYTEA", if file.is_some() { "BLOB" } else { "BYTEA" });
+            Migration::new(version, (*name).into(), MigrationType::Simple, AssertSqlSafe(text).into_sql_str(), false)
         };
         let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-        migrator
-            .run(&writers)
-            .await
-            .map_err(|error| Fault::Store(format!("its tables cannot be set up: {error}")))?;
+        migrator.run(&writers).await.map_err(|error| Fault::Store(format!("its tables cannot be set up: {error}")))?;
         Ok(Self { readers, writers, file })
     }
 
@@ -160,13 +135,7 @@ impl Store {
 
     pub(crate) async fn begin(&self) -> Result<Tx> {
         let is_sqlite = self.file.is_some();
-        Ok(Tx {
-            inner: self
-                .writers
-                .begin_with(if is_sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" })
-                .await?,
-            is_sqlite,
-        })
+        Ok(Tx { inner: self.writers.begin_with(if is_sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" }).await?, is_sqlite })
     }
 
     /// Writes a row, which fails where the database is away, read-only or out of space.
@@ -181,17 +150,8 @@ impl Store {
     }
 
     /// Stores the value unless there is one, and gives the one that stands.
-    pub(crate) async fn meta_or<T: Serialize + DeserializeOwned>(
-        &self,
-        name: &str,
-        value: T,
-    ) -> Result<T> {
-        self.run(sql!(
-            "INSERT INTO meta VALUES ($1, $2) ON CONFLICT DO NOTHING",
-            name,
-            Json(&value)
-        ))
-        .await?;
+    pub(crate) async fn meta_or<T: Serialize + DeserializeOwned>(&self, name: &str, value: T) -> Result<T> {
+        self.run(sql!("INSERT INTO meta VALUES ($1, $2) ON CONFLICT DO NOTHING", name, Json(&value))).await?;
         Ok(self.meta(name).await?.unwrap_or(value))
     }
 
@@ -225,11 +185,7 @@ impl Tx {
         Ok(self.inner.commit().await?)
     }
 
-    pub(crate) async fn set_meta(
-        &mut self,
-        name: &str,
-        value: &(impl Serialize + Sync),
-    ) -> Result<()> {
+    pub(crate) async fn set_meta(&mut self, name: &str, value: &(impl Serialize + Sync)) -> Result<()> {
         let text = "INSERT INTO meta VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";
         self.run(sql!(text, name, Json(value))).await.map(drop)
     }
@@ -256,12 +212,7 @@ impl Tx {
         self.insert_returning::<u64>(into, then, rows).await.map(drop)
     }
 
-    async fn insert_returning<T: Row>(
-        &mut self,
-        into: &str,
-        then: &str,
-        rows: Vec<Vec<Value>>,
-    ) -> Result<Vec<T>> {
+    async fn insert_returning<T: Row>(&mut self, into: &str, then: &str, rows: Vec<Vec<Value>>) -> Result<Vec<T>> {
         let (mut rows, mut returned) = (rows.into_iter(), Vec::new());
         while let Some(width) = rows.as_slice().first().map(Vec::len) {
             // Sizes are powers of two, so that a few prepared statements serve any number of rows.
@@ -271,12 +222,9 @@ impl Tx {
             let tuple = |row| {
                 if self.is_sqlite { plain.clone() } else { placeholders(row * width + 1, width) }
             };
-            let text = format!(
-                "INSERT INTO {into} VALUES {} {then}",
-                (0..count).map(tuple).collect::<Vec<_>>().join(",")
-            );
-            let statement =
-                Sql { text: text.into(), values: rows.by_ref().take(count).flatten().collect() };
+            let text =
+                format!("INSERT INTO {into} VALUES {} {then}", (0..count).map(tuple).collect::<Vec<_>>().join(","));
+            let statement = Sql { text: text.into(), values: rows.by_ref().take(count).flatten().collect() };
             for row in statement.query().persistent(true).fetch_all(&mut *self.inner).await? {
                 returned.push(T::from_row(&row)?);
             }

@@ -78,30 +78,17 @@ type Columns = (Json<Terms>, u32, u32, u64, u64, Json<Progress>, u32);
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!(
-            "SELECT terms, rounds, judged, reports, accepted, progress, stage FROM periods ",
-            $rest
-        )
+        concat!("SELECT terms, rounds, judged, reports, accepted, progress, stage FROM periods ", $rest)
     };
 }
 
-fn stored(
-    (Json(terms), rounds, judged, reports, accepted, Json(progress), stage): Columns,
-) -> StoredPeriod {
-    let stage =
-        [Stage::Live, Stage::Settled, Stage::Expired, Stage::Deleted][stage.min(3) as usize];
+fn stored((Json(terms), rounds, judged, reports, accepted, Json(progress), stage): Columns) -> StoredPeriod {
+    let stage = [Stage::Live, Stage::Settled, Stage::Expired, Stage::Deleted][stage.min(3) as usize];
     StoredPeriod { terms, rounds, judged, reports, accepted, progress, stage }
 }
 
-fn earning(
-    (period, checker, accepted, settlement): (u64, Address, u64, Option<Json<Settlement>>),
-) -> EarningRow {
-    EarningRow {
-        period,
-        checker,
-        accepted,
-        settlement: settlement.map(|json| json.0).unwrap_or_default(),
-    }
+fn earning((period, checker, accepted, settlement): (u64, Address, u64, Option<Json<Settlement>>)) -> EarningRow {
+    EarningRow { period, checker, accepted, settlement: settlement.map(|json| json.0).unwrap_or_default() }
 }
 
 impl Store {
@@ -112,21 +99,15 @@ impl Store {
     /// The latest period that has begun by this time.
     pub(crate) async fn period_begun_by(&self, time: u64) -> Result<Option<StoredPeriod>> {
         Ok(self
-            .first(sql!(
-                select!("WHERE start <= $1 AND rounds > 0 ORDER BY start DESC LIMIT 1"),
-                time
-            ))
+            .first(sql!(select!("WHERE start <= $1 AND rounds > 0 ORDER BY start DESC LIMIT 1"), time))
             .await?
             .map(stored))
     }
 
     /// Newest first.
     pub(crate) async fn periods(&self, span: Span) -> Result<Page<StoredPeriod>> {
-        let rows = self
-            .all(sql!(select!("ORDER BY period DESC LIMIT $1 OFFSET $2"), span.limit, span.offset))
-            .await?;
-        Ok(Page { rows, total: self.count(sql!("SELECT COUNT(*) FROM periods")).await? }
-            .map(stored))
+        let rows = self.all(sql!(select!("ORDER BY period DESC LIMIT $1 OFFSET $2"), span.limit, span.offset)).await?;
+        Ok(Page { rows, total: self.count(sql!("SELECT COUNT(*) FROM periods")).await? }.map(stored))
     }
 
     pub(crate) async fn latest_period(&self) -> Result<Option<StoredPeriod>> {
@@ -135,34 +116,23 @@ impl Store {
 
     /// Oldest first.
     pub(crate) async fn periods_in(&self, stage: Stage) -> Result<Vec<StoredPeriod>> {
-        let rows =
-            self.all(sql!(select!("WHERE stage = $1 ORDER BY period"), stage as u32)).await?;
+        let rows = self.all(sql!(select!("WHERE stage = $1 ORDER BY period"), stage as u32)).await?;
         Ok(rows.into_iter().map(stored).collect())
     }
 
     pub(crate) async fn plan(&self, period: u64, beacon: u64) -> Result<Option<Plan>> {
-        self.json(sql!("SELECT plan FROM plans WHERE period = $1 AND beacon = $2", period, beacon))
-            .await
+        self.json(sql!("SELECT plan FROM plans WHERE period = $1 AND beacon = $2", period, beacon)).await
     }
 
     /// Stores the plan unless another replica was first, and gives the one that stands.
     pub(crate) async fn plan_or(&self, period: u64, plan: Plan) -> Result<Plan> {
         let beacon = plan.beacon.round;
-        self.run(sql!(
-            "INSERT INTO plans VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-            period,
-            beacon,
-            Json(&plan)
-        ))
-        .await?;
+        self.run(sql!("INSERT INTO plans VALUES ($1, $2, $3) ON CONFLICT DO NOTHING", period, beacon, Json(&plan)))
+            .await?;
         Ok(self.plan(period, beacon).await?.unwrap_or(plan))
     }
 
-    pub(crate) async fn earning(
-        &self,
-        period: u64,
-        checker: Address,
-    ) -> Result<Option<EarningRow>> {
+    pub(crate) async fn earning(&self, period: u64, checker: Address) -> Result<Option<EarningRow>> {
         let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE period = $1 AND checker = $2";
         Ok(self.first(sql!(text, period, checker)).await?.map(earning))
     }
@@ -171,30 +141,21 @@ impl Store {
         let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE period = $1 \
             ORDER BY checker LIMIT $2 OFFSET $3";
         let rows = self.all(sql!(text, period, span.limit, span.offset)).await?;
-        let total =
-            self.count(sql!("SELECT COUNT(*) FROM earnings WHERE period = $1", period)).await?;
+        let total = self.count(sql!("SELECT COUNT(*) FROM earnings WHERE period = $1", period)).await?;
         Ok(Page { rows, total }.map(earning))
     }
 
     /// Newest first.
-    pub(crate) async fn earnings_of(
-        &self,
-        checker: Address,
-        span: Span,
-    ) -> Result<Page<EarningRow>> {
+    pub(crate) async fn earnings_of(&self, checker: Address, span: Span) -> Result<Page<EarningRow>> {
         let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE checker = $1 \
             ORDER BY period DESC LIMIT $2 OFFSET $3";
         let rows = self.all(sql!(text, checker, span.limit, span.offset)).await?;
-        let total =
-            self.count(sql!("SELECT COUNT(*) FROM earnings WHERE checker = $1", checker)).await?;
+        let total = self.count(sql!("SELECT COUNT(*) FROM earnings WHERE checker = $1", checker)).await?;
         Ok(Page { rows, total }.map(earning))
     }
 
     /// Each checker with accepted checks in a period: its address, its payout address and their number.
-    pub(crate) async fn accepted_checks(
-        &self,
-        period: u64,
-    ) -> Result<Vec<(Address, Address, u64)>> {
+    pub(crate) async fn accepted_checks(&self, period: u64) -> Result<Vec<(Address, Address, u64)>> {
         let text = "SELECT checker, payout, accepted FROM earnings JOIN checkers USING (checker) \
             WHERE period = $1 AND accepted > 0 ORDER BY checker";
         self.all(sql!(text, period)).await
@@ -206,37 +167,19 @@ impl Tx {
     pub(crate) async fn put_period(&mut self, terms: &Terms) -> Result<()> {
         let Period { number, start, rounds, .. } = terms.period;
         if self.run(sql!("DELETE FROM periods WHERE period = $1", number)).await? > 0 {
-            for table in [
-                "reports",
-                "rulings",
-                "judgements",
-                "plans",
-                "earnings",
-                "deposits",
-                "leaves",
-                "proofs",
-            ] {
+            for table in ["reports", "rulings", "judgements", "plans", "earnings", "deposits", "leaves", "proofs"] {
                 self.run(sql!(format!("DELETE FROM {table} WHERE period = $1"), number)).await?;
             }
         }
         let text = "INSERT INTO periods (period, start, terms, rounds, progress) VALUES ($1, $2, $3, $4, $5)";
-        self.run(sql!(text, number, start, Json(terms), rounds, Json(Progress::default())))
-            .await
-            .map(drop)
+        self.run(sql!(text, number, start, Json(terms), rounds, Json(Progress::default()))).await.map(drop)
     }
 
     pub(crate) async fn cut_period(&mut self, period: u64, rounds: u32) -> Result<()> {
-        self.run(sql!("UPDATE periods SET rounds = $2 WHERE period = $1", period, rounds))
-            .await
-            .map(drop)
+        self.run(sql!("UPDATE periods SET rounds = $2 WHERE period = $1", period, rounds)).await.map(drop)
     }
 
-    pub(crate) async fn set_progress(
-        &mut self,
-        period: u64,
-        progress: Progress,
-        stage: Stage,
-    ) -> Result<()> {
+    pub(crate) async fn set_progress(&mut self, period: u64, progress: Progress, stage: Stage) -> Result<()> {
         let text = "UPDATE periods SET progress = $2, stage = $3 WHERE period = $1";
         self.run(sql!(text, period, Json(progress), stage as u32)).await.map(drop)
     }
@@ -252,29 +195,17 @@ impl Tx {
         let text = "UPDATE periods SET judged = $3, reports = reports + $4, accepted = accepted + $5 \
             WHERE period = $1 AND judged = $2 AND start = $6";
         let Period { number, start, .. } = terms.period;
-        Ok(self.run(sql!(text, number, rounds.start, rounds.end, reports, accepted, start)).await?
-            == 1)
+        Ok(self.run(sql!(text, number, rounds.start, rounds.end, reports, accepted, start)).await? == 1)
     }
 
-    pub(crate) async fn add_accepted(
-        &mut self,
-        period: u64,
-        accepted: &[(Address, u64)],
-    ) -> Result<()> {
+    pub(crate) async fn add_accepted(&mut self, period: u64, accepted: &[(Address, u64)]) -> Result<()> {
         let rows = accepted.iter().map(|(checker, count)| row![period, checker, count]).collect();
         let then = "ON CONFLICT (period, checker) DO UPDATE SET accepted = earnings.accepted + excluded.accepted";
         self.insert("earnings (period, checker, accepted)", then, rows).await
     }
 
-    pub(crate) async fn put_settlements(
-        &mut self,
-        period: u64,
-        settlements: &[(Address, Settlement)],
-    ) -> Result<()> {
-        let rows = settlements
-            .iter()
-            .map(|(checker, settlement)| row![period, checker, Json(settlement)])
-            .collect();
+    pub(crate) async fn put_settlements(&mut self, period: u64, settlements: &[(Address, Settlement)]) -> Result<()> {
+        let rows = settlements.iter().map(|(checker, settlement)| row![period, checker, Json(settlement)]).collect();
         let then = "ON CONFLICT (period, checker) DO UPDATE SET settlement = excluded.settlement";
         self.insert("earnings (period, checker, settlement)", then, rows).await
     }

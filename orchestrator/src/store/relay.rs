@@ -38,58 +38,41 @@ pub(crate) struct HeldDeposit {
     pub committed: u32,
 }
 
-fn asked(
-    (joining, subnet, time, Json(request)): (bool, u64, u64, Json<MembershipRequest>),
-) -> Asked {
+fn asked((joining, subnet, time, Json(request)): (bool, u64, u64, Json<MembershipRequest>)) -> Asked {
     Asked { joining, subnet, time, request }
 }
 
-fn held(
-    (Json(signed), last, commits, committed): (Json<SignedCommitment>, bool, u32, u32),
-) -> HeldDeposit {
+fn held((Json(signed), last, commits, committed): (Json<SignedCommitment>, bool, u32, u32)) -> HeldDeposit {
     HeldDeposit { signed, last, commits, committed }
 }
 
 impl Store {
-    pub(crate) async fn membership(
-        &self,
-        checker: Address,
-        joining: bool,
-    ) -> Result<Option<Asked>> {
+    pub(crate) async fn membership(&self, checker: Address, joining: bool) -> Result<Option<Asked>> {
         let text = "SELECT joining, subnet, time, request FROM memberships WHERE checker = $1 AND joining = $2";
         Ok(self.first(sql!(text, checker, joining)).await?.map(asked))
     }
 
     /// Oldest first.
     pub(crate) async fn memberships(&self) -> Result<Vec<Asked>> {
-        let rows = self
-            .all(sql!("SELECT joining, subnet, time, request FROM memberships ORDER BY time"))
-            .await?;
+        let rows = self.all(sql!("SELECT joining, subnet, time, request FROM memberships ORDER BY time")).await?;
         Ok(rows.into_iter().map(asked).collect())
     }
 
     /// Stores a join or a leave, unless other checkers' joins leave no room for a join.
-    pub(crate) async fn put_membership(
-        &self,
-        asked: &Asked,
-        per_subnet: u64,
-        in_all: u64,
-    ) -> Result<Room> {
+    pub(crate) async fn put_membership(&self, asked: &Asked, per_subnet: u64, in_all: u64) -> Result<Room> {
         let (checker, mut tx) = (asked.request.membership.checker, self.begin().await?);
         if asked.joining {
             tx.take_turn("memberships").await?;
             let text = "SELECT COUNT(*), COUNT(CASE WHEN subnet = $2 THEN 1 END) FROM memberships \
                 WHERE joining = 1 AND checker <> $1";
-            let (all, near): (u64, u64) =
-                tx.first(sql!(text, checker, asked.subnet)).await?.unwrap_or_default();
+            let (all, near): (u64, u64) = tx.first(sql!(text, checker, asked.subnet)).await?.unwrap_or_default();
             if all >= in_all || near >= per_subnet {
                 return Ok(if all >= in_all { Room::NoneAtAll } else { Room::NoneInSubnet });
             }
         }
         let text = "INSERT INTO memberships VALUES ($1, $2, $3, $4, $5) \
             ON CONFLICT (checker, joining) DO UPDATE SET subnet = $3, time = $4, request = $5";
-        tx.run(sql!(text, checker, asked.joining, asked.subnet, asked.time, Json(&asked.request)))
-            .await?;
+        tx.run(sql!(text, checker, asked.joining, asked.subnet, asked.time, Json(&asked.request))).await?;
         tx.commit().await?;
         Ok(Room::Found)
     }
@@ -97,16 +80,10 @@ impl Store {
     /// Forgets a join or a leave, unless it has been asked for anew.
     pub(crate) async fn remove_membership(&self, asked: &Asked) -> Result<()> {
         let text = "DELETE FROM memberships WHERE checker = $1 AND joining = $2 AND time = $3";
-        self.run(sql!(text, asked.request.membership.checker, asked.joining, asked.time))
-            .await
-            .map(drop)
+        self.run(sql!(text, asked.request.membership.checker, asked.joining, asked.time)).await.map(drop)
     }
 
-    pub(crate) async fn deposit(
-        &self,
-        period: u64,
-        checker: Address,
-    ) -> Result<Option<HeldDeposit>> {
+    pub(crate) async fn deposit(&self, period: u64, checker: Address) -> Result<Option<HeldDeposit>> {
         let text = "SELECT commitment, last, commits, committed FROM deposits WHERE period = $1 AND checker = $2";
         Ok(self.first(sql!(text, period, checker)).await?.map(held))
     }
@@ -132,22 +109,17 @@ impl Store {
         if tx.run(sql!(text, period, checker, count, Json(signed), last, held)).await? == 0 {
             return Ok(false);
         }
-        let rows = (held..)
-            .zip(leaves)
-            .map(|(at, (leaf, hash))| row![period, checker, at, leaf.slot, hash, Json(leaf)]);
+        let rows =
+            (held..).zip(leaves).map(|(at, (leaf, hash))| row![period, checker, at, leaf.slot, hash, Json(leaf)]);
         tx.insert("leaves", "", rows.collect()).await?;
         tx.commit().await?;
         Ok(true)
     }
 
     /// The slot and hash of a checker's first `count` leaves.
-    pub(crate) async fn leaf_hashes(
-        &self,
-        period: u64,
-        checker: Address,
-        count: u32,
-    ) -> Result<Vec<(u32, B256)>> {
-        let text = "SELECT slot, hash FROM leaves WHERE period = $1 AND checker = $2 AND position < $3 ORDER BY position";
+    pub(crate) async fn leaf_hashes(&self, period: u64, checker: Address, count: u32) -> Result<Vec<(u32, B256)>> {
+        let text =
+            "SELECT slot, hash FROM leaves WHERE period = $1 AND checker = $2 AND position < $3 ORDER BY position";
         self.all(sql!(text, period, checker, count)).await
     }
 
@@ -164,22 +136,14 @@ impl Store {
         Ok(rows.into_iter().map(|Json(leaf)| leaf).collect())
     }
 
-    pub(crate) async fn put_proof(
-        &self,
-        period: u64,
-        checker: Address,
-        proof: &[u8],
-    ) -> Result<()> {
+    pub(crate) async fn put_proof(&self, period: u64, checker: Address, proof: &[u8]) -> Result<()> {
         let text = "INSERT INTO proofs VALUES ($1, $2, $3) ON CONFLICT (period, checker) DO UPDATE SET proof = $3";
         self.run(sql!(text, period, checker, proof)).await.map(drop)
     }
 
     pub(crate) async fn proof(&self, period: u64, checker: Address) -> Result<Option<Bytes>> {
-        let found = self.first::<Vec<u8>>(sql!(
-            "SELECT proof FROM proofs WHERE period = $1 AND checker = $2",
-            period,
-            checker
-        ));
+        let found =
+            self.first::<Vec<u8>>(sql!("SELECT proof FROM proofs WHERE period = $1 AND checker = $2", period, checker));
         Ok(found.await?.map(Bytes::from))
     }
 
@@ -191,12 +155,7 @@ impl Store {
 }
 
 impl Tx {
-    pub(crate) async fn note_commit(
-        &mut self,
-        period: u64,
-        checker: Address,
-        count: u32,
-    ) -> Result<()> {
+    pub(crate) async fn note_commit(&mut self, period: u64, checker: Address, count: u32) -> Result<()> {
         let text = "UPDATE deposits SET commits = commits + 1, committed = $3 WHERE period = $1 AND checker = $2";
         self.run(sql!(text, period, checker, count)).await.map(drop)
     }

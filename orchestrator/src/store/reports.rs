@@ -96,12 +96,7 @@ impl Store {
     }
 
     pub(crate) async fn count_reports(&self, period: u64, round: u32) -> Result<u64> {
-        self.count(sql!(
-            "SELECT COUNT(*) FROM reports WHERE period = $1 AND round = $2",
-            period,
-            round
-        ))
-        .await
+        self.count(sql!("SELECT COUNT(*) FROM reports WHERE period = $1 AND round = $2", period, round)).await
     }
 
     /// The first round from this one on that has a report.
@@ -129,19 +124,12 @@ impl Store {
         let of = format!("WHERE period = $1 AND round IN ({rounds}) AND checker = $2");
         let rulings: Vec<Json<Vec<SlotRuling>>> =
             self.all(sql!(format!("SELECT rulings FROM rulings {of}"), period, checker)).await?;
-        let grounds: HashMap<_, _> = rulings
-            .into_iter()
-            .flat_map(|json| json.0)
-            .map(|(slot, ground, _)| (slot, ground))
-            .collect();
-        let mut reports: Vec<(u32, Facts)> = self
-            .all(sql!(format!("SELECT slot, facts FROM reports {of}"), period, checker))
-            .await?;
+        let grounds: HashMap<_, _> =
+            rulings.into_iter().flat_map(|json| json.0).map(|(slot, ground, _)| (slot, ground)).collect();
+        let mut reports: Vec<(u32, Facts)> =
+            self.all(sql!(format!("SELECT slot, facts FROM reports {of}"), period, checker)).await?;
         reports.sort_unstable_by_key(|(slot, _)| *slot);
-        Ok(reports
-            .into_iter()
-            .map(|(slot, facts)| (slot, facts, grounds.get(&slot).copied()))
-            .collect())
+        Ok(reports.into_iter().map(|(slot, facts)| (slot, facts, grounds.get(&slot).copied())).collect())
     }
 
     /// Up to `limit` of a round's whole reports after this checker and slot, in that order.
@@ -152,57 +140,35 @@ impl Store {
         after: Option<(Address, u32)>,
         limit: u64,
     ) -> Result<Vec<(Address, u32, Facts, Token)>> {
-        let (checker, slot) =
-            after.map_or((Address::ZERO, 0), |(checker, slot)| (checker, slot + 1));
+        let (checker, slot) = after.map_or((Address::ZERO, 0), |(checker, slot)| (checker, slot + 1));
         let text = "SELECT checker, slot, facts, token FROM reports WHERE period = $1 AND round = $2 \
             AND (checker, slot) >= ($3, $4) ORDER BY checker, slot LIMIT $5";
         self.all(sql!(text, period, round, checker, slot, limit)).await
     }
 
-    pub(crate) async fn round_rulings(
-        &self,
-        period: u64,
-        round: u32,
-    ) -> Result<HashMap<Address, Vec<SlotRuling>>> {
+    pub(crate) async fn round_rulings(&self, period: u64, round: u32) -> Result<HashMap<Address, Vec<SlotRuling>>> {
         let rows = self
-            .all(sql!(
-                "SELECT checker, rulings FROM rulings WHERE period = $1 AND round = $2",
-                period,
-                round
-            ))
+            .all(sql!("SELECT checker, rulings FROM rulings WHERE period = $1 AND round = $2", period, round))
             .await?;
         Ok(rows.into_iter().map(|(checker, Json(rulings))| (checker, rulings)).collect())
     }
 
     pub(crate) async fn judgement(&self, period: u64, round: u32) -> Result<Option<Judgement>> {
-        self.json(sql!(
-            "SELECT judgement FROM judgements WHERE period = $1 AND round = $2",
-            period,
-            round
-        ))
-        .await
+        self.json(sql!("SELECT judgement FROM judgements WHERE period = $1 AND round = $2", period, round)).await
     }
 }
 
 impl Tx {
     /// Stores each report whose slot has none, and says which those were.
-    pub(crate) async fn add_reports(
-        &mut self,
-        batch: u64,
-        reports: &[&NewReport],
-    ) -> Result<Vec<bool>> {
+    pub(crate) async fn add_reports(&mut self, batch: u64, reports: &[&NewReport]) -> Result<Vec<bool>> {
         let key = |report: &NewReport| (report.period, report.checker, report.slot);
         // Replicas that insert in one order cannot deadlock. The sort is stable, so a slot's first report stands.
         let mut sorted = reports.to_vec();
         sorted.sort_by_key(|report| key(report));
         sorted.dedup_by_key(|report| key(report));
-        let values = |r: &NewReport| {
-            row![r.period, r.round, r.checker, r.slot, batch, r.facts, &r.token.0[..]]
-        };
+        let values = |r: &NewReport| row![r.period, r.round, r.checker, r.slot, batch, r.facts, &r.token.0[..]];
         let then = "ON CONFLICT DO NOTHING RETURNING period, checker, slot";
-        let new = self
-            .insert_returning("reports", then, sorted.into_iter().map(values).collect())
-            .await?;
+        let new = self.insert_returning("reports", then, sorted.into_iter().map(values).collect()).await?;
         let mut new: HashSet<(u64, Address, u32)> = new.into_iter().collect();
         Ok(reports.iter().map(|report| new.remove(&key(report))).collect())
     }
@@ -214,17 +180,8 @@ impl Tx {
         judgement: &Judgement,
         rulings: &[(Address, Vec<SlotRuling>)],
     ) -> Result<()> {
-        self.run(sql!(
-            "INSERT INTO judgements VALUES ($1, $2, $3)",
-            period,
-            round,
-            Json(judgement)
-        ))
-        .await?;
-        let rows = rulings
-            .iter()
-            .map(|(checker, rulings)| row![period, round, checker, Json(rulings)])
-            .collect();
+        self.run(sql!("INSERT INTO judgements VALUES ($1, $2, $3)", period, round, Json(judgement))).await?;
+        let rows = rulings.iter().map(|(checker, rulings)| row![period, round, checker, Json(rulings)]).collect();
         self.insert("rulings", "", rows).await
     }
 }

@@ -9,17 +9,14 @@ use crate::{
 
 impl Store {
     pub(crate) async fn set_stage(&self, period: u64, stage: Stage) -> Result<()> {
-        self.run(sql!("UPDATE periods SET stage = $2 WHERE period = $1", period, stage as u32))
-            .await
-            .map(drop)
+        self.run(sql!("UPDATE periods SET stage = $2 WHERE period = $1", period, stage as u32)).await.map(drop)
     }
 
     /// Deletes a period's raw data. Its row, its earnings and its roll-ups stay.
     pub(crate) async fn delete_raw(&self, period: u64) -> Result<()> {
         let by_round = ["reports", "rulings", "judgements"].map(|table| (table, "round"));
         for (table, column) in by_round.into_iter().chain([("leaves", "checker")]) {
-            let first =
-                format!("SELECT {column} FROM {table} WHERE period = $1 ORDER BY {column} LIMIT 1");
+            let first = format!("SELECT {column} FROM {table} WHERE period = $1 ORDER BY {column} LIMIT 1");
             let step = format!("DELETE FROM {table} WHERE period = $1 AND {column} = ({first})");
             while self.run(sql!(step.clone(), period)).await? > 0 {}
         }
@@ -32,12 +29,8 @@ impl Store {
     /// Deletes roll-ups, events and heartbeats that no feed shows any more.
     pub(crate) async fn delete_history(&self, now: u64) -> Result<()> {
         for (seconds, kept) in STEPS {
-            self.run(sql!(
-                "DELETE FROM tallies WHERE seconds = $1 AND start < $2",
-                seconds,
-                now.saturating_sub(kept)
-            ))
-            .await?;
+            self.run(sql!("DELETE FROM tallies WHERE seconds = $1 AND start < $2", seconds, now.saturating_sub(kept)))
+                .await?;
         }
         for (notable, kept) in [(false, DAY), (true, HISTORY)] {
             // The first event that stays bounds the search, and the newest always stays, so that ids keep rising.

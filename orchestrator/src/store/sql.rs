@@ -52,10 +52,7 @@ impl Sql {
 
 /// `($from, $from + 1, ...)`, for `count` parameters.
 pub(super) fn placeholders(from: usize, count: usize) -> String {
-    format!(
-        "({})",
-        (from..from + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(",")
-    )
+    format!("({})", (from..from + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(","))
 }
 
 /// A value that is stored as JSON.
@@ -105,10 +102,7 @@ impl<T: Param + ?Sized> Param for &T {
 
 impl<T: Serialize> Param for Json<T> {
     fn value(&self) -> Value {
-        Value::Text(Some(
-            serde_json::to_string(&self.0)
-                .expect("stored types have only text and numbers as keys"),
-        ))
+        Value::Text(Some(serde_json::to_string(&self.0).expect("stored types have only text and numbers as keys")))
     }
 }
 

@@ -32,12 +32,7 @@ impl Store {
         let text = serde_json::to_string(targets).map_err(Fault::damaged)?;
         let id = B256::new(Sha256::digest(&text).into());
         if self.count(sql!("SELECT COUNT(*) FROM target_sets WHERE id = $1", id)).await? == 0 {
-            self.run(sql!(
-                "INSERT INTO target_sets VALUES ($1, $2) ON CONFLICT DO NOTHING",
-                id,
-                text
-            ))
-            .await?;
+            self.run(sql!("INSERT INTO target_sets VALUES ($1, $2) ON CONFLICT DO NOTHING", id, text)).await?;
         }
         Ok(id)
     }
@@ -48,10 +43,7 @@ impl Store {
     }
 
     pub(crate) async fn has_list(&self, root: B256) -> Result<bool> {
-        Ok(self
-            .count(sql!("SELECT COUNT(*) FROM lists WHERE root = $1 AND part = 0", root))
-            .await?
-            > 0)
+        Ok(self.count(sql!("SELECT COUNT(*) FROM lists WHERE root = $1 AND part = 0", root)).await? > 0)
     }
 
     /// Stores each list that is not stored yet. A list is there wholly or not at all.
@@ -67,21 +59,15 @@ impl Store {
             for (part, from) in (0u32..).zip((0..list.root().size).step_by(LIST_PART)) {
                 let cids = (from..).take(LIST_PART).map_while(|entry| list.get(entry));
                 let cids: Vec<u8> = cids.flat_map(|cid| cid.to_bytes()).collect();
-                tx.run(sql!(
-                    "INSERT INTO lists VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-                    root,
-                    part,
-                    &cids[..]
-                ))
-                .await?;
+                tx.run(sql!("INSERT INTO lists VALUES ($1, $2, $3) ON CONFLICT DO NOTHING", root, part, &cids[..]))
+                    .await?;
             }
         }
         tx.commit().await
     }
 
     pub(crate) async fn list(&self, root: B256) -> Result<Option<ContentList>> {
-        let parts: Vec<Vec<u8>> =
-            self.all(sql!("SELECT cids FROM lists WHERE root = $1 ORDER BY part", root)).await?;
+        let parts: Vec<Vec<u8>> = self.all(sql!("SELECT cids FROM lists WHERE root = $1 ORDER BY part", root)).await?;
         if parts.is_empty() {
             return Ok(None);
         }
@@ -91,18 +77,14 @@ impl Store {
             .flat_map(|mut part| std::iter::from_fn(move || Cid::read_bytes(&mut part).ok()));
         let list = tokio::task::spawn_blocking(|| ContentList::new(cids)).await?.ok();
         let list = list.filter(|list| list.root().root == root);
-        list.map(Some)
-            .ok_or_else(|| Fault::damaged(format_args!("content list {root} has another root")))
+        list.map(Some).ok_or_else(|| Fault::damaged(format_args!("content list {root} has another root")))
     }
 
     /// The first CID of every content list, which is read without the rest of it.
     pub(crate) async fn first_cids(&self) -> Result<HashMap<B256, Cid>> {
         let rows: Vec<(B256, Vec<u8>)> =
             self.all(sql!("SELECT root, substr(cids, 1, 128) FROM lists WHERE part = 0")).await?;
-        Ok(rows
-            .into_iter()
-            .filter_map(|(root, bytes)| Some((root, Cid::read_bytes(&bytes[..]).ok()?)))
-            .collect())
+        Ok(rows.into_iter().filter_map(|(root, bytes)| Some((root, Cid::read_bytes(&bytes[..]).ok()?))).collect())
     }
 
     pub(crate) async fn health(&self) -> Result<BTreeMap<String, Health>> {
@@ -111,12 +93,7 @@ impl Store {
     }
 
     /// These targets' roll-ups of one length from a time on, each with its target and its start.
-    pub(crate) async fn tallies(
-        &self,
-        targets: &[&str],
-        seconds: u64,
-        from: u64,
-    ) -> Result<Vec<(String, u64, Tally)>> {
+    pub(crate) async fn tallies(&self, targets: &[&str], seconds: u64, from: u64) -> Result<Vec<(String, u64, Tally)>> {
         if targets.is_empty() {
             return Ok(Vec::new());
         }
@@ -124,34 +101,21 @@ impl Store {
         let text = format!(
             "SELECT target, start, tally FROM tallies WHERE seconds = $1 AND start >= $2 AND target IN {among}"
         );
-        let values =
-            row![seconds, from].into_iter().chain(targets.iter().map(Param::value)).collect();
+        let values = row![seconds, from].into_iter().chain(targets.iter().map(Param::value)).collect();
         let rows = self.all(Sql { text: text.into(), values }).await?;
         Ok(rows.into_iter().map(|(target, start, Json(tally))| (target, start, tally)).collect())
     }
 
     /// Every target's roll-up of one length and start.
-    pub(crate) async fn tallies_at(
-        &self,
-        seconds: u64,
-        start: u64,
-    ) -> Result<HashMap<String, Tally>> {
+    pub(crate) async fn tallies_at(&self, seconds: u64, start: u64) -> Result<HashMap<String, Tally>> {
         let rows = self
-            .all(sql!(
-                "SELECT target, tally FROM tallies WHERE seconds = $1 AND start = $2",
-                seconds,
-                start
-            ))
+            .all(sql!("SELECT target, tally FROM tallies WHERE seconds = $1 AND start = $2", seconds, start))
             .await?;
         Ok(rows.into_iter().map(|(target, Json(tally))| (target, tally)).collect())
     }
 
     /// A target's kept failures whose reports are still stored, newest first.
-    pub(crate) async fn failures(
-        &self,
-        target: &str,
-        span: Span,
-    ) -> Result<Page<(FailurePointer, Facts, Token)>> {
+    pub(crate) async fn failures(&self, target: &str, span: Span) -> Result<Page<(FailurePointer, Facts, Token)>> {
         let text = "SELECT period, round, checker, slot, confirmed, facts, token FROM failures \
             JOIN reports USING (period, round, checker, slot) WHERE target = $1 ORDER BY period DESC, round DESC, position";
         Ok(span.of(self.all(sql!(text, target)).await?).map(
@@ -165,8 +129,7 @@ impl Store {
 impl Tx {
     pub(crate) async fn put_health(&mut self, changed: &[(&String, &Health)]) -> Result<()> {
         let rows = changed.iter().map(|(target, health)| row![target, Json(health)]).collect();
-        self.insert("health", "ON CONFLICT (target) DO UPDATE SET health = excluded.health", rows)
-            .await
+        self.insert("health", "ON CONFLICT (target) DO UPDATE SET health = excluded.health", rows).await
     }
 
     pub(crate) async fn remove_health(&mut self, target: &str) -> Result<()> {
@@ -174,32 +137,15 @@ impl Tx {
         self.run(sql!("DELETE FROM health WHERE target = $1", target)).await.map(drop)
     }
 
-    pub(crate) async fn put_tallies(
-        &mut self,
-        seconds: u64,
-        start: u64,
-        tallies: &[(String, Tally)],
-    ) -> Result<()> {
-        let rows = tallies
-            .iter()
-            .map(|(target, tally)| row![target, seconds, start, Json(tally)])
-            .collect();
-        self.insert(
-            "tallies",
-            "ON CONFLICT (target, seconds, start) DO UPDATE SET tally = excluded.tally",
-            rows,
-        )
-        .await
+    pub(crate) async fn put_tallies(&mut self, seconds: u64, start: u64, tallies: &[(String, Tally)]) -> Result<()> {
+        let rows = tallies.iter().map(|(target, tally)| row![target, seconds, start, Json(tally)]).collect();
+        self.insert("tallies", "ON CONFLICT (target, seconds, start) DO UPDATE SET tally = excluded.tally", rows).await
     }
 
     /// Stores failures, each by its target and its position in that target's ring.
-    pub(crate) async fn put_failures(
-        &mut self,
-        failures: &[(String, u64, FailurePointer)],
-    ) -> Result<()> {
-        let rows = failures.iter().map(|(target, at, f)| {
-            row![target, at, f.period, f.round, f.checker, f.slot, f.confirmed]
-        });
+    pub(crate) async fn put_failures(&mut self, failures: &[(String, u64, FailurePointer)]) -> Result<()> {
+        let rows =
+            failures.iter().map(|(target, at, f)| row![target, at, f.period, f.round, f.checker, f.slot, f.confirmed]);
         let then = "ON CONFLICT (target, position) DO UPDATE SET period = excluded.period, round = excluded.round, \
             checker = excluded.checker, slot = excluded.slot, confirmed = excluded.confirmed";
         self.insert("failures", then, rows.collect()).await

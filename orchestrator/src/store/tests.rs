@@ -1,8 +1,8 @@
 //! One suite, run on SQLite and on a real PostgreSQL.
 
 use lookout_proofs::{
-    Address, B256, Cid, Commitment, ContentList, Ground, Key, Leaf, Membership, MembershipAction,
-    Outcome, Scope, Seed, SumNode, Token, wire::MembershipRequest,
+    Address, B256, Cid, Commitment, ContentList, Ground, Key, Leaf, Membership, MembershipAction, Outcome, Scope, Seed,
+    SumNode, Token, wire::MembershipRequest,
 };
 
 use super::*;
@@ -34,14 +34,7 @@ fn report(round: u32, checker: u8, slot: u32) -> NewReport {
         first_byte_us: None,
         total_us: u64::MAX,
     };
-    NewReport {
-        period: 1,
-        round,
-        checker: address(checker),
-        slot,
-        facts,
-        token: Token(vec![0, 255, 0].into()),
-    }
+    NewReport { period: 1, round, checker: address(checker), slot, facts, token: Token(vec![0, 255, 0].into()) }
 }
 
 async fn add(store: &Store, batch: u64, reports: &[NewReport]) -> Result<Vec<bool>> {
@@ -53,22 +46,13 @@ async fn add(store: &Store, batch: u64, reports: &[NewReport]) -> Result<Vec<boo
 async fn a_slot_keeps_its_first_report(store: &Store) -> Result<()> {
     let mut again = report(0, 1, 0);
     again.facts.arrived = 99;
-    assert_eq!(
-        add(store, 1, &[report(0, 1, 0), again.clone(), report(2, 1, 600)]).await?,
-        [true, false, true]
-    );
+    assert_eq!(add(store, 1, &[report(0, 1, 0), again.clone(), report(2, 1, 600)]).await?, [true, false, true]);
     let many: Vec<_> = (0..300).map(|slot| report(0, 2, slot)).chain([again]).collect();
     let (one, other) = tokio::try_join!(add(store, 2, &many), add(store, 3, &many))?;
     assert_eq!(one.iter().chain(&other).filter(|is_new| **is_new).count(), 300);
 
-    assert_eq!(
-        (store.count_reports(1, 0).await?, store.reports_after(1, 0, 1).await?.len()),
-        (301, 300)
-    );
-    assert_eq!(
-        (store.next_reported_round(1, 1).await?, store.next_reported_round(1, 3).await?),
-        (Some(2), None)
-    );
+    assert_eq!((store.count_reports(1, 0).await?, store.reports_after(1, 0, 1).await?.len()), (301, 300));
+    assert_eq!((store.next_reported_round(1, 1).await?, store.next_reported_round(1, 3).await?), (Some(2), None));
     let NewReport { checker, facts, token, .. } = report(0, 1, 0);
     assert_eq!(store.whole_reports(1, 0, None, 1).await?, [(checker, 0, facts, token)]);
     assert_eq!(store.whole_reports(1, 0, Some((address(2), 297)), 9).await?.len(), 2);
@@ -78,16 +62,8 @@ async fn a_slot_keeps_its_first_report(store: &Store) -> Result<()> {
 async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> Result<()> {
     let (terms, mut tx) = (stored(1, 1000).terms, store.begin().await?);
     tx.put_period(&terms).await?;
-    assert!(
-        tx.mark_judged(&terms, 0..1, 2, 1).await? && !tx.mark_judged(&terms, 0..1, 2, 1).await?
-    );
-    tx.add_judgement(
-        1,
-        0,
-        &Judgement::default(),
-        &[(address(1), vec![(0, Ground::FailureConfirmed, None)])],
-    )
-    .await?;
+    assert!(tx.mark_judged(&terms, 0..1, 2, 1).await? && !tx.mark_judged(&terms, 0..1, 2, 1).await?);
+    tx.add_judgement(1, 0, &Judgement::default(), &[(address(1), vec![(0, Ground::FailureConfirmed, None)])]).await?;
     tx.add_accepted(1, &[(address(1), 1)]).await?;
     tx.add_accepted(1, &[(address(1), 2)]).await?;
     tx.commit().await?;
@@ -106,10 +82,7 @@ async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> 
 
     store.delete_raw(1).await?;
     store.delete_history(u32::MAX.into()).await?;
-    assert_eq!(
-        (store.next_reported_round(1, 0).await?, store.judgement(1, 0).await?),
-        (None, None)
-    );
+    assert_eq!((store.next_reported_round(1, 0).await?, store.judgement(1, 0).await?), (None, None));
     assert_eq!(store.earning(1, address(1)).await?.map(|row| row.accepted), Some(3));
     Ok(())
 }
@@ -179,25 +152,17 @@ async fn an_old_heartbeat_changes_nothing_and_a_search_is_literal(store: &Store)
     tx.add_report_counts(&[((address(1), "late"), 2)].into()).await?;
     tx.add_report_counts(&[((address(1), "late"), 3)].into()).await?;
     tx.commit().await?;
-    assert_eq!(
-        store.checker(address(1)).await?.map(|(heartbeat, _)| heartbeat.payout),
-        Some(address(2))
-    );
+    assert_eq!(store.checker(address(1)).await?.map(|(heartbeat, _)| heartbeat.payout), Some(address(2)));
     for (search, found) in [("", 1), ("STA_T", 1), ("0x0202", 1), ("s_a", 0), ("%", 0), ("!", 0)] {
         assert_eq!(store.checkers(search, Span::ALL).await?.rows.len(), found, "{search}");
     }
-    assert_eq!(
-        store.report_counts(&[address(1), address(2)]).await?,
-        [(address(1), "late".to_owned(), 5)]
-    );
+    assert_eq!(store.report_counts(&[address(1), address(2)]).await?, [(address(1), "late".to_owned(), 5)]);
     Ok(())
 }
 
 async fn a_content_list_comes_back_whole(store: &Store) -> Result<()> {
     let mut blocks = lookout_retrieval::standin::Store::default();
-    let list =
-        ContentList::new((0..=LIST_PART).map(|n| blocks.add_block(0x55, n.to_be_bytes().to_vec())))
-            .unwrap();
+    let list = ContentList::new((0..=LIST_PART).map(|n| blocks.add_block(0x55, n.to_be_bytes().to_vec()))).unwrap();
     store.put_lists(&[&list, &list]).await?;
     store.put_lists(&[&list]).await?;
     assert_eq!(store.list(list.root().root).await?.map(|list| list.root()), Some(list.root()));
@@ -213,79 +178,43 @@ async fn an_alert_is_an_event_only_when_it_comes_and_goes(store: &Store) -> Resu
     }
     tx.add_events(9, &[Change::Period { period: 1 }]).await?;
     tx.commit().await?;
-    let alert = |active, message: &str| Change::Alert {
-        alert: "low".into(),
-        active,
-        message: message.into(),
-    };
-    let changes: Vec<_> =
-        store.events_after(0, true, 9).await?.into_iter().map(|event| event.change).collect();
+    let alert = |active, message: &str| Change::Alert { alert: "low".into(), active, message: message.into() };
+    let changes: Vec<_> = store.events_after(0, true, 9).await?.into_iter().map(|event| event.change).collect();
     assert_eq!(changes, [alert(true, "one"), alert(false, "two")]);
     assert_eq!(
-        (
-            store.last_event().await?,
-            store.events(None, Span::first(1)).await?.total,
-            store.alerts().await?.len()
-        ),
+        (store.last_event().await?, store.events(None, Span::first(1)).await?.total, store.alerts().await?.len()),
         (3, 2, 0)
     );
     Ok(())
 }
 
-async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(
-    store: &Store,
-) -> Result<()> {
-    let (key, campaign) =
-        (Key::new(B256::repeat_byte(1)).unwrap(), stored(1, 0).terms.period.campaign);
+async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: &Store) -> Result<()> {
+    let (key, campaign) = (Key::new(B256::repeat_byte(1)).unwrap(), stored(1, 0).terms.period.campaign);
     let join = async |checker, subnet| {
         let membership = Membership { campaign, checker: address(checker), nonce: 0, deadline: 1 };
-        let request = MembershipRequest {
-            membership,
-            signature: membership.sign(MembershipAction::Join, &key),
-        };
+        let request = MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key) };
         store.put_membership(&Asked { joining: true, subnet, time: 1, request }, 1, 2).await
     };
-    let rooms = [
-        join(1, 1).await?,
-        join(1, 1).await?,
-        join(2, 1).await?,
-        join(2, 2).await?,
-        join(3, 3).await?,
-    ];
+    let rooms = [join(1, 1).await?, join(1, 1).await?, join(2, 1).await?, join(2, 2).await?, join(3, 3).await?];
     assert_eq!(rooms, [Room::Found, Room::Found, Room::NoneInSubnet, Room::Found, Room::NoneAtAll]);
 
     let checker = key.address();
     let signed = |count| {
-        Commitment {
-            campaign,
-            period: 1,
-            checker,
-            payout: checker,
-            root: SumNode { hash: B256::ZERO, count },
-        }
-        .sign(&key)
+        Commitment { campaign, period: 1, checker, payout: checker, root: SumNode { hash: B256::ZERO, count } }
+            .sign(&key)
     };
     let leaf = |slot| {
-        (
-            Leaf { slot, receipt: Token(vec![1].into()), content_path: Vec::new() },
-            B256::with_last_byte(slot as u8),
-        )
+        (Leaf { slot, receipt: Token(vec![1].into()), content_path: Vec::new() }, B256::with_last_byte(slot as u8))
     };
     assert!(store.put_deposit(&signed(2), false, 0, &[leaf(9), leaf(4)]).await?);
     assert!(!store.put_deposit(&signed(1), false, 0, &[leaf(5)]).await?);
     assert!(store.put_deposit(&signed(3), true, 2, &[leaf(5)]).await?);
     assert_eq!(store.leaf_hashes(1, checker, 2).await?, [(9, leaf(9).1), (4, leaf(4).1)]);
     assert_eq!(store.leaves(1, checker, 2..3).await?, [leaf(5).0]);
-    assert_eq!(
-        store.deposits(1).await?,
-        [HeldDeposit { signed: signed(3), last: true, commits: 0, committed: 0 }]
-    );
+    assert_eq!(store.deposits(1).await?, [HeldDeposit { signed: signed(3), last: true, commits: 0, committed: 0 }]);
     store.put_proof(1, address(1), &[1]).await?;
     store.put_proof(1, address(1), &[2]).await?;
-    assert_eq!(
-        (store.proof(1, address(1)).await?, store.provable(1).await?.len()),
-        (Some(vec![2].into()), 2)
-    );
+    assert_eq!((store.proof(1, address(1)).await?, store.provable(1).await?.len()), (Some(vec![2].into()), 2));
     Ok(())
 }
 
@@ -316,10 +245,7 @@ async fn suite(new_database: impl AsyncFn() -> Database) {
 #[tokio::test]
 async fn on_sqlite() {
     let folder = tempfile::tempdir().unwrap();
-    suite(async || {
-        Database::Sqlite(folder.path().join(format!("a b%20?#é/{}.db", rand::random::<u64>())))
-    })
-    .await;
+    suite(async || Database::Sqlite(folder.path().join(format!("a b%20?#é/{}.db", rand::random::<u64>())))).await;
 }
 
 #[cfg(unix)]

@@ -34,31 +34,17 @@ struct Network {
 impl Network {
     async fn start(change: impl FnOnce(&mut Settings, &mut Chain)) -> Self {
         let scene = Scene::new(&[("a", Health::Healthy), ("b", Health::Healthy)]).await;
-        let (anvil, signer) = (
-            Anvil::start(Some(Duration::from_secs(1))).await.unwrap(),
-            BeaconSigner::new(B256::ZERO, now() - 100, 1),
-        );
-        let (contract, drand) = (
-            anvil.deploy(signer.source()).await.unwrap(),
-            DrandRelay::start(signer).await.unwrap(),
-        );
-        let (relay, mut chain) = (
-            anvil.funded_key().await.unwrap(),
-            Chain::new(contract.address(), [anvil.url().clone()]),
-        );
+        let (anvil, signer) =
+            (Anvil::start(Some(Duration::from_secs(1))).await.unwrap(), BeaconSigner::new(B256::ZERO, now() - 100, 1));
+        let (contract, drand) =
+            (anvil.deploy(signer.source()).await.unwrap(), DrandRelay::start(signer).await.unwrap());
+        let (relay, mut chain) =
+            (anvil.funded_key().await.unwrap(), Chain::new(contract.address(), [anvil.url().clone()]));
         let mut settings = Settings { referee: Some(relay.address()), ..quick_settings() };
         chain.last_period = Some(1);
         change(&mut settings, &mut chain);
-        let targets = target_file::load(&scene.file())
-            .unwrap()
-            .into_iter()
-            .map(|listed| listed.target)
-            .collect();
-        let sponsor = Sender::new(
-            contract.clone(),
-            anvil.funded_key().await.unwrap(),
-            MemoryStorage::default(),
-        );
+        let targets = target_file::load(&scene.file()).unwrap().into_iter().map(|listed| listed.target).collect();
+        let sponsor = Sender::new(contract.clone(), anvil.funded_key().await.unwrap(), MemoryStorage::default());
         sponsor.send_one(Call::Create { settings, funds: Amount::fil(1) }).await.unwrap();
         sponsor.send_one(Call::SetTargets { campaign: 1, targets }).await.unwrap();
         let mut config = scene.config(Mode::Chain(chain));
@@ -69,20 +55,10 @@ impl Network {
     async fn publish(&self, api: &Api) {
         let list = target_file::load(&self.scene.file()).unwrap().remove(0).content;
         let request = api.request(Method::PUT, &format!("{}/{}", route::LISTS, list.root().root));
-        assert_eq!(
-            answer(request.body(list.iter().map(|cid| format!("{cid}\n")).collect::<String>()))
-                .await
-                .0,
-            200
-        );
+        assert_eq!(answer(request.body(list.iter().map(|cid| format!("{cid}\n")).collect::<String>())).await.0, 200);
     }
 
-    fn membership(
-        &self,
-        checker: &Checker,
-        action: MembershipAction,
-        nonce: u64,
-    ) -> MembershipRequest {
+    fn membership(&self, checker: &Checker, action: MembershipAction, nonce: u64) -> MembershipRequest {
         let membership = Membership {
             campaign: self.contract.campaign_name(1),
             checker: checker.address(),
@@ -98,23 +74,12 @@ impl Network {
             MembershipAction::Join,
             self.contract.member(1, checker.address()).await.unwrap().nonce,
         );
-        answer(
-            api.request(Method::POST, route::JOIN).header("x-forwarded-for", from).json(&request),
-        )
-        .await
+        answer(api.request(Method::POST, route::JOIN).header("x-forwarded-for", from).json(&request)).await
     }
 }
 
-fn deposit(
-    checker: &Checker,
-    period: &Period,
-    leaves: &[Leaf],
-    from: usize,
-    last: bool,
-) -> Deposit {
-    let root =
-        SumTree::new(period.slots, leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap())))
-            .root();
+fn deposit(checker: &Checker, period: &Period, leaves: &[Leaf], from: usize, last: bool) -> Deposit {
+    let root = SumTree::new(period.slots, leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()))).root();
     let commitment = Commitment {
         campaign: period.campaign,
         period: period.number,
@@ -122,12 +87,7 @@ fn deposit(
         payout: checker.payout,
         root,
     };
-    Deposit {
-        commitment: commitment.sign(&checker.key),
-        from: from as u32,
-        leaves: leaves[from..].to_vec(),
-        last,
-    }
+    Deposit { commitment: commitment.sign(&checker.key), from: from as u32, leaves: leaves[from..].to_vec(), last }
 }
 
 /// Does the jobs of a period's first rounds, and gives the leaves that the referee's receipts make.
@@ -141,20 +101,18 @@ async fn earn(checker: &Checker, api: &Api, rounds: u32) -> (Period, Vec<Leaf>) 
         period = Some(jobs.period);
     }
     let rulings = checker.rulings(api, 1, rounds).await;
-    let leaf =
-        |(offer, ruling): (lookout_proofs::wire::JobOffer, lookout_proofs::wire::Ruling)| Leaf {
-            slot: offer.slot,
-            receipt: ruling.receipt.expect(&ruling.reason),
-            content_path: offer.content_path,
-        };
+    let leaf = |(offer, ruling): (lookout_proofs::wire::JobOffer, lookout_proofs::wire::Ruling)| Leaf {
+        slot: offer.slot,
+        receipt: ruling.receipt.expect(&ruling.reason),
+        content_path: offer.content_path,
+    };
     (period.unwrap(), offers.into_iter().zip(rulings).map(leaf).collect())
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_one_is_dropped() {
     let network = Network::start(|settings, _| {
-        (settings.rounds, settings.checks, settings.min_checkers, settings.idle_periods) =
-            (2, 12, 3, 1);
+        (settings.rounds, settings.checks, settings.min_checkers, settings.idle_periods) = (2, 12, 3, 1);
         (settings.grace, settings.commit_window, settings.prove_window) = (4, 16, 12);
     })
     .await;
@@ -174,17 +132,9 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
     assert_eq!(post(padded.clone()).await["error"], "bad_commitment");
     padded.commitment = padded.commitment.commitment.sign(&asleep.key);
     assert_eq!(post(padded).await["error"], "wrong_root");
-    assert_eq!(
-        post(deposit(&asleep, &period, &all, 0, true)).await["error"],
-        "bad_leaf",
-        "another checker's receipts"
-    );
+    assert_eq!(post(deposit(&asleep, &period, &all, 0, true)).await["error"], "bad_leaf", "another checker's receipts");
     assert_eq!(post(deposit(&asleep, &period, &half, 0, false)).await["count"], 2);
-    assert_eq!(
-        post(deposit(&awake, &period, &all, 2, true)).await["count"],
-        0,
-        "it says where to go on from"
-    );
+    assert_eq!(post(deposit(&awake, &period, &all, 2, true)).await["count"], 0, "it says where to go on from");
     assert_eq!(post(deposit(&awake, &period, &all[..3], 0, false)).await["count"], 3);
     let before = network.anvil.rpc().head().await.unwrap().number;
     assert_eq!(post(deposit(&awake, &period, &all, 2, true)).await["count"], 4);
@@ -200,25 +150,17 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
     let api = &running.api;
 
     api.until("/v1/periods/1", |period| period["challenge"].is_string()).await;
-    let (status, refusal) = api
-        .post(
-            route::PROOFS,
-            &ProofRequest { period: 1, checker: idle.address(), proof: [1].into() },
-        )
-        .await;
+    let (status, refusal) =
+        api.post(route::PROOFS, &ProofRequest { period: 1, checker: idle.address(), proof: [1].into() }).await;
     assert_eq!((status.as_u16(), &refusal["error"]), (400, &json!("bad_proof")));
     let closed = api.until("/v1/periods/1", |period| period["phase"] == "closed").await;
     assert_eq!([&closed["commitments"], &closed["proofs"], &closed["payments"]], [&json!(2); 3]);
     for (checker, checks) in [(&awake, 4), (&asleep, 2), (&idle, 0)] {
-        assert_eq!(
-            network.anvil.rpc().balance(checker.payout).await.unwrap(),
-            period.price.times(checks)
-        );
+        assert_eq!(network.anvil.rpc().balance(checker.payout).await.unwrap(), period.price.times(checks));
     }
     let found = verify(api.text("/v1/periods/1/export").await.as_bytes()).unwrap();
     assert!(
-        found.commitments.len() == 2
-            && found.commitments.iter().all(|found| found.recomputed == Recomputed::Reports)
+        found.commitments.len() == 2 && found.commitments.iter().all(|found| found.recomputed == Recomputed::Reports)
     );
     let relay = running.orchestrator.address();
     eventually("the bond", async || {
@@ -233,25 +175,17 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
-    let mut network = Network::start(|settings, chain| {
-        (settings.min_checkers, settings.checks, chain.max_bonds) = (9, 2000, 2)
-    })
-    .await;
+    let mut network =
+        Network::start(|settings, chain| (settings.min_checkers, settings.checks, chain.max_bonds) = (9, 2000, 2))
+            .await;
     network.config.checkers_per_subnet = 1;
     network.config.trusted_proxies.push("127.0.0.0/8".parse().unwrap());
     let running = Running::start(&network.config).await;
     let (api, [first, neighbour, second, third]) = (&running.api, Checker::honest());
-    let join = async |checker, from| {
-        network.join(api, checker, from).await.1["error"].as_str().unwrap_or("ok").to_owned()
-    };
-    assert_eq!(
-        [join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await],
-        ["ok", "bond_limit"]
-    );
-    assert_eq!(
-        [join(&second, "198.51.100.1").await, join(&third, "203.0.113.1").await],
-        ["ok", "bond_limit"]
-    );
+    let join =
+        async |checker, from| network.join(api, checker, from).await.1["error"].as_str().unwrap_or("ok").to_owned();
+    assert_eq!([join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await], ["ok", "bond_limit"]);
+    assert_eq!([join(&second, "198.51.100.1").await, join(&third, "203.0.113.1").await], ["ok", "bond_limit"]);
     let mut forged = network.membership(&third, MembershipAction::Join, 0);
     forged.signature = forged.membership.sign(MembershipAction::Join, &new_key());
     assert_eq!(api.post(route::JOIN, &forged).await.1["error"], "bad_signature");
@@ -259,25 +193,14 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
     // Leaving frees neither the checker to join again nor its subnet's place, so a loop spends no gas.
     let until_nonce = async |nonce| {
         eventually("the relay", async || {
-            network
-                .contract
-                .member(1, first.address())
-                .await
-                .ok()
-                .filter(|member| member.nonce == nonce)
+            network.contract.member(1, first.address()).await.ok().filter(|member| member.nonce == nonce)
         })
         .await
     };
     assert_eq!(until_nonce(1).await.poster, running.orchestrator.address());
-    assert_eq!(
-        api.post(route::LEAVE, &network.membership(&first, MembershipAction::Leave, 1)).await.0,
-        200
-    );
+    assert_eq!(api.post(route::LEAVE, &network.membership(&first, MembershipAction::Leave, 1)).await.0, 200);
     until_nonce(2).await;
-    assert_eq!(
-        [join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await],
-        ["too_often", "bond_limit"]
-    );
+    assert_eq!([join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await], ["too_often", "bond_limit"]);
 
     api.until_alert("campaign_funds_low", true).await;
     let relay = running.orchestrator.address();

@@ -46,8 +46,7 @@ impl Checker {
 
     pub(crate) async fn heartbeat(&self, api: &Api, version: &str) -> HelloRequest {
         let Network { orchestrator, .. } = from_value(api.get(route::NETWORK).await).unwrap();
-        let hello =
-            Hello { orchestrator, payout: self.payout, version: version.into(), station: None };
+        let hello = Hello { orchestrator, payout: self.payout, version: version.into(), station: None };
         HelloRequest { hello: hello.sign(&self.key, now()).token().clone() }
     }
 
@@ -59,10 +58,8 @@ impl Checker {
     /// The running round's jobs, once there are any and the round is not `done`.
     pub(crate) async fn next_jobs(&self, api: &Api, done: Option<&Jobs>) -> Jobs {
         let done = done.map(|done| json!(done.beacon));
-        let is_new =
-            |jobs: &Value| jobs["jobs"] != json!([]) && done.as_ref() != Some(&jobs["beacon"]);
-        from_value(api.until(&format!("{}?checker={}", route::JOBS, self.address()), is_new).await)
-            .unwrap()
+        let is_new = |jobs: &Value| jobs["jobs"] != json!([]) && done.as_ref() != Some(&jobs["beacon"]);
+        from_value(api.until(&format!("{}?checker={}", route::JOBS, self.address()), is_new).await).unwrap()
     }
 
     /// Derives an offered job afresh, as a real checker does.
@@ -93,13 +90,7 @@ impl Checker {
                 }
             };
             let claim = Claim::new(&job, outcome, digest).sign(&self.key, now());
-            let report = Report {
-                period: jobs.period.number,
-                slot: job.slot,
-                claim,
-                receipt: None,
-                measurements,
-            };
+            let report = Report { period: jobs.period.number, slot: job.slot, claim, receipt: None, measurements };
             reports.push(report.sign(&self.key, now()).token().clone());
         }
         reports
@@ -123,11 +114,7 @@ impl Checker {
     pub(crate) async fn rulings(&self, api: &Api, period: u64, until: u32) -> Vec<Ruling> {
         let (mut all, mut from) = (Vec::new(), 0);
         eventually("rulings", async || {
-            let path = format!(
-                "{}?checker={}&period={period}&from_round={from}",
-                route::RULINGS,
-                self.address()
-            );
+            let path = format!("{}?checker={}&period={period}&from_round={from}", route::RULINGS, self.address());
             let Rulings { rulings, next_round } = from_value(api.try_get(&path).await?).unwrap();
             all.extend(rulings);
             from = next_round;

@@ -56,10 +56,7 @@ async fn only_a_report_of_an_offered_job_is_stored_and_only_once() {
     let later = checker.next_jobs(api, Some(&jobs)).await;
     let late = checker.check(api, &later).await;
     checker.rulings(api, 1, later.round + 1).await;
-    assert_eq!(
-        (statuses(api, &late).await, statuses(api, &[sound]).await),
-        ("accepted".into(), "duplicate".into())
-    );
+    assert_eq!((statuses(api, &late).await, statuses(api, &[sound]).await), ("accepted".into(), "duplicate".into()));
     let ruling = checker.rulings(api, 1, later.round + 1).await.pop().unwrap();
     assert_eq!((ruling.reason.as_str(), ruling.receipt), ("late", None));
     let reasons = api.get(&format!("/v1/checkers/{}/reasons", checker.address())).await;
@@ -69,10 +66,9 @@ async fn only_a_report_of_an_offered_job_is_stored_and_only_once() {
     );
 
     let jobs_of = |round: u32| {
-        answer(api.request(
-            Method::GET,
-            &format!("{}?checker={}&period=1&round={round}", route::JOBS, checker.address()),
-        ))
+        answer(
+            api.request(Method::GET, &format!("{}?checker={}&period=1&round={round}", route::JOBS, checker.address())),
+        )
     };
     assert_eq!(
         (jobs_of(1000).await.0.as_u16(), jobs_of(u32::MAX).await.0.as_u16()),
@@ -89,30 +85,22 @@ async fn many_checkers_of_one_subnet_get_few_seats_and_one_vote() {
     config.trusted_proxies.push("127.0.0.0/8".parse().unwrap());
     let running = Running::start(&config).await;
     let api = &running.api;
-    let from = |path, host: usize| {
-        api.request(Method::POST, path).header("x-forwarded-for", format!("198.51.100.{host}"))
-    };
+    let from =
+        |path, host: usize| api.request(Method::POST, path).header("x-forwarded-for", format!("198.51.100.{host}"));
     let crowd: Vec<_> = (0..4).map(|_| Checker::new(Behaviour::CallsAllDown)).collect();
     for (host, checker) in crowd.iter().enumerate() {
-        let (_, welcome) =
-            answer(from(route::HELLO, host).json(&checker.heartbeat(api, "1.0.0").await)).await;
+        let (_, welcome) = answer(from(route::HELLO, host).json(&checker.heartbeat(api, "1.0.0").await)).await;
         assert_eq!(welcome["waiting"].is_string(), host == 3, "{welcome}");
     }
     let (status, refusal) = api.post(route::HELLO, &crowd[0].heartbeat(api, "0.9.0").await).await;
-    assert!(
-        status == 426 && refusal["message"].as_str().unwrap().contains("needs 1.0.0"),
-        "{refusal}"
-    );
+    assert!(status == 426 && refusal["message"].as_str().unwrap().contains("needs 1.0.0"), "{refusal}");
 
     let mut round = crowd[2].next_jobs(api, None).await.round;
     for (host, checker) in crowd[..3].iter().enumerate() {
         let jobs = checker.next_jobs(api, None).await;
         let reports = checker.check(api, &jobs).await;
         assert_eq!(
-            column(
-                &answer(from(route::REPORTS, host).json(&Reports { reports })).await.1["results"],
-                "status"
-            ),
+            column(&answer(from(route::REPORTS, host).json(&Reports { reports })).await.1["results"], "status"),
             "accepted"
         );
         round = jobs.round;
@@ -120,8 +108,7 @@ async fn many_checkers_of_one_subnet_get_few_seats_and_one_vote() {
     crowd[0].rulings(api, 1, round + 1).await;
     let export = api.text("/v1/periods/1/export").await;
     assert!(
-        export.contains(r#""gone":{"status":"unknown","ok":0,"failed":1}"#)
-            && !export.contains("198.51"),
+        export.contains(r#""gone":{"status":"unknown","ok":0,"failed":1}"#) && !export.contains("198.51"),
         "{export}"
     );
     running.stop().await;
@@ -129,8 +116,7 @@ async fn many_checkers_of_one_subnet_get_few_seats_and_one_vote() {
     config.allowed_checkers.push(crowd[3].address());
     let api = &Running::start(&config).await;
     crowd[3].hello(&api.api).await;
-    let (_, welcome) =
-        api.api.post(route::HELLO, &crowd[0].heartbeat(&api.api, "1.0.0").await).await;
+    let (_, welcome) = api.api.post(route::HELLO, &crowd[0].heartbeat(&api.api, "1.0.0").await).await;
     assert!(welcome["waiting"].as_str().unwrap().contains("only checkers that its operator lists"));
 }
 
@@ -145,11 +131,7 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     let stalled = reqwest::Body::wrap_stream(begun.chain(futures::stream::pending()));
     for (request, status, error) in [
         (api.request(Method::POST, route::REPORTS).json(&too_many), 413, "too_large"),
-        (
-            api.request(Method::POST, route::HELLO).body(vec![b' '; 160 * 1024 + 1]),
-            413,
-            "too_large",
-        ),
+        (api.request(Method::POST, route::HELLO).body(vec![b' '; 160 * 1024 + 1]), 413, "too_large"),
         (api.request(Method::POST, route::REPORTS).body("{"), 400, "bad_request"),
         (api.request(Method::POST, route::REPORTS).body(stalled), 503, "timeout"),
         (api.request(Method::GET, "/v1/targets?limit=many"), 400, "bad_request"),
@@ -161,11 +143,7 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
         (api.request(Method::DELETE, "/v1/admin/hold"), 401, "unauthorized"),
     ] {
         let (answered, refusal) = answer(request).await;
-        assert_eq!(
-            (answered.as_u16(), refusal["error"].as_str()),
-            (status, Some(error)),
-            "{refusal}"
-        );
+        assert_eq!((answered.as_u16(), refusal["error"].as_str()), (status, Some(error)), "{refusal}");
     }
 
     let list = ContentList::new(scene.content.roots()[..2].iter().copied()).unwrap();
@@ -173,13 +151,9 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
         format!("{}/{}", route::LISTS, list.root().root),
         list.iter().map(|cid| format!("{cid}\n")).collect::<String>(),
     );
-    let put =
-        |token, text: String| answer(api.request(Method::PUT, &path).bearer_auth(token).body(text));
+    let put = |token, text: String| answer(api.request(Method::PUT, &path).bearer_auth(token).body(text));
     assert_eq!(put("guess", text.clone()).await.0, 401);
-    assert_eq!(
-        put(ADMIN_TOKEN, format!("{text}nonsense")).await.1["message"],
-        "Line 3 is not a CID."
-    );
+    assert_eq!(put(ADMIN_TOKEN, format!("{text}nonsense")).await.1["message"], "Line 3 is not a CID.");
     assert_eq!(put(ADMIN_TOKEN, text.repeat(2)).await.1["error"], "wrong_root");
     assert_eq!(put(ADMIN_TOKEN, text.replace('\n', "\r\n")).await.1["content"]["size"], 2);
     assert_eq!(api.text(&path).await, text);
@@ -189,13 +163,7 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     config.rate_limit = 1;
     let running = Running::start(&config).await;
     let limited = eventually("429", async || {
-        running
-            .api
-            .request(Method::GET, route::NETWORK)
-            .send()
-            .await
-            .ok()
-            .filter(|r| r.status() == 429)
+        running.api.request(Method::GET, route::NETWORK).send().await.ok().filter(|r| r.status() == 429)
     })
     .await;
     assert_eq!(limited.headers()["retry-after"], "1");

@@ -35,8 +35,7 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
     let _work = Checker::honest::<3>().map(|checker| checker.work(api));
 
     let node = &until_listed(api, "a b c d").await[0];
-    let (url, cid) =
-        (scene.targets[0].1.address(), scene.content.roots().iter().min().unwrap().to_string());
+    let (url, cid) = (scene.targets[0].1.address(), scene.content.roots().iter().min().unwrap().to_string());
     assert_eq!(
         *node,
         json!({"id": "a", "ip": "127.0.0.1", "url": url, "distance": 0, "weight": 100, "complianceCid": cid, "core": false})
@@ -57,12 +56,7 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
     while !streamed.contains(r#""target":"a","status":"down""#) {
         streamed += std::str::from_utf8(&stream.chunk().await.unwrap().unwrap()).unwrap();
     }
-    let mut resumed = api
-        .request(Method::GET, "/v1/events/stream")
-        .header("last-event-id", "1")
-        .send()
-        .await
-        .unwrap();
+    let mut resumed = api.request(Method::GET, "/v1/events/stream").header("last-event-id", "1").send().await.unwrap();
     let mut streamed = String::new();
     while !streamed.contains("id: ") {
         streamed += std::str::from_utf8(&resumed.chunk().await.unwrap().unwrap()).unwrap();
@@ -76,20 +70,15 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
     api.until_alert("list_held", true).await;
     assert_eq!(column(&api.get("/nodes").await, "id"), "a b c d");
     let release = |token| answer(api.request(Method::DELETE, "/v1/admin/hold").bearer_auth(token));
-    assert_eq!(
-        (release("guess").await.0.as_u16(), release(ADMIN_TOKEN).await.0.as_u16()),
-        (401, 202)
-    );
+    assert_eq!((release("guess").await.0.as_u16(), release(ADMIN_TOKEN).await.0.as_u16()), (401, 202));
     until_listed(api, "a").await;
     api.until_alert("list_held", false).await;
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn down_does_not_wait_for_the_rounds_end_and_its_webhook_outlasts_a_restart() {
-    let (is_up, received) = (
-        Arc::new(AtomicBool::new(false)),
-        Arc::new(Mutex::new(Vec::<(bool, HeaderMap, String)>::new())),
-    );
+    let (is_up, received) =
+        (Arc::new(AtomicBool::new(false)), Arc::new(Mutex::new(Vec::<(bool, HeaderMap, String)>::new())));
     let (takes, log) = (is_up.clone(), received.clone());
     let receiver = axum::routing::post(async move |headers: HeaderMap, body: String| {
         let takes = takes.load(Ordering::SeqCst);
@@ -124,20 +113,13 @@ async fn down_does_not_wait_for_the_rounds_end_and_its_webhook_outlasts_a_restar
     running.stop().await;
     is_up.store(true, Ordering::SeqCst);
     let _running = Running::start(&config).await;
-    let (_, headers, body) = eventually("the webhook", async || {
-        received.lock().unwrap().iter().find(|(taken, ..)| *taken).cloned()
-    })
-    .await;
+    let (_, headers, body) =
+        eventually("the webhook", async || received.lock().unwrap().iter().find(|(taken, ..)| *taken).cloned()).await;
     let header = |name| headers[name].to_str().unwrap();
     assert_eq!(received.lock().unwrap()[0].1["webhook-id"], header("webhook-id"));
-    assert!(
-        body.contains(r#""type":"status","target":"gone","status":"down","previous":"unknown""#),
-        "{body}"
-    );
+    assert!(body.contains(r#""type":"status","target":"gone","status":"down","previous":"unknown""#), "{body}");
     let mut mac = Hmac::<sha2::Sha256>::new_from_slice(b"secret").unwrap();
-    mac.update(
-        format!("{}.{}.{body}", header("webhook-id"), header("webhook-timestamp")).as_bytes(),
-    );
+    mac.update(format!("{}.{}.{body}", header("webhook-id"), header("webhook-timestamp")).as_bytes());
     assert_eq!(
         header("webhook-signature"),
         format!("v1,{}", data_encoding::BASE64.encode(&mac.finalize().into_bytes()))
@@ -157,18 +139,9 @@ async fn a_changed_target_file_is_taken_up_and_a_bad_one_is_not() {
     scene.targets.remove(0);
     scene.write_targets();
     api.until("/v1/targets", |page| column(&page["targets"], "name") == "b").await;
-    assert_eq!(
-        statuses(api, &reports).await,
-        "accepted accepted",
-        "a round keeps the list that it began with"
-    );
+    assert_eq!(statuses(api, &reports).await, "accepted accepted", "a round keeps the list that it began with");
     std::fs::write(scene.file(), "target,address,cid\nc,http://127.0.0.1:1,nonsense\n").unwrap();
-    assert!(
-        api.until_alert("bad_target_file", true).await["message"]
-            .as_str()
-            .unwrap()
-            .contains("line 2")
-    );
+    assert!(api.until_alert("bad_target_file", true).await["message"].as_str().unwrap().contains("line 2"));
     running.stop().await;
 
     let running = Running::start(&config).await;
@@ -179,10 +152,7 @@ async fn a_changed_target_file_is_taken_up_and_a_bad_one_is_not() {
     rekeyed.key = Some(new_key());
     for (config, problem) in [(fresh, "line 2"), (rekeyed, "belongs to the orchestrator")] {
         let error = Orchestrator::start(config, Default::default()).await.unwrap_err();
-        assert!(
-            matches!(&error, StartError::Config(message) if message.contains(problem)),
-            "{error}"
-        );
+        assert!(matches!(&error, StartError::Config(message) if message.contains(problem)), "{error}");
     }
     scene.write_targets();
     running.api.until_alert("bad_target_file", false).await;
@@ -203,10 +173,8 @@ async fn an_orchestrator_that_cannot_probe_gives_no_verdict() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_drand_relay_that_is_given_is_used_and_missed() {
     let signer = BeaconSigner::new(B256::repeat_byte(3), now() - 100, 1);
-    let (drand, scene) = (
-        DrandRelay::start(signer.clone()).await.unwrap(),
-        Scene::new(&[("a", Health::Healthy)]).await,
-    );
+    let (drand, scene) =
+        (DrandRelay::start(signer.clone()).await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
     let mut config = scene.chainless(2, |local| local.beacon = signer.source().clone());
     config.drand.push(drand.url());
     let (running, [checker]) = (Running::start(&config).await, Checker::honest());
@@ -231,14 +199,8 @@ async fn retention_deletes_raw_reports_and_keeps_what_they_came_to() {
     let (reports, period) = (checker.check(api, &jobs).await, jobs.period.number);
     assert_eq!(statuses(api, &reports).await, "accepted");
     let rulings = format!("/v1/rulings?checker={}&period={period}&from_round=0", checker.address());
-    api.until(&rulings, |rulings| {
-        rulings["next_round"] == 2 && rows(&rulings["rulings"]).is_empty()
-    })
-    .await;
-    assert_eq!(
-        answer(api.request(Method::GET, &format!("/v1/periods/{period}/export"))).await.0,
-        410
-    );
+    api.until(&rulings, |rulings| rulings["next_round"] == 2 && rows(&rulings["rulings"]).is_empty()).await;
+    assert_eq!(answer(api.request(Method::GET, &format!("/v1/periods/{period}/export"))).await.0, 410);
     assert_eq!(send(api, reports).await[0]["refusal"]["error"], "expired");
     assert_eq!(
         api.get("/v1/targets/a").await["day"]["ok"],

@@ -43,9 +43,7 @@ async fn a_target_that_lacks_only_the_reported_cid_is_never_down() {
     let (mut partial, lacking) = (scene.content.clone(), scene.content.roots()[0]);
     partial.remove(&lacking);
     for n in 0..40 {
-        scene
-            .targets
-            .push((format!("partial-{n}"), Gateway::start(partial.clone()).await.unwrap()));
+        scene.targets.push((format!("partial-{n}"), Gateway::start(partial.clone()).await.unwrap()));
     }
     scene.write_targets();
     let mut config = scene.chainless(4, |_| {});
@@ -56,14 +54,12 @@ async fn a_target_that_lacks_only_the_reported_cid_is_never_down() {
 
     // Of the targets whose job is the missing CID, those for which the round also picked another.
     let mut jobs = checker.next_jobs(api, None).await;
-    let network: lookout_proofs::wire::Network =
-        serde_json::from_value(api.get("/v1/network").await).unwrap();
+    let network: lookout_proofs::wire::Network = serde_json::from_value(api.get("/v1/network").await).unwrap();
     let (period, beacon) = (jobs.period.clone(), network.beacon.verify(&jobs.beacon).unwrap());
     let list = lookout_retrieval::target_file::load(&scene.file()).unwrap().remove(0).content;
     jobs.jobs.retain(|offer| {
         let position = period.assign(checker.address(), offer.slot, beacon).unwrap().target;
-        let cids: Vec<_> =
-            period.choices(beacon, position, &offer.target, &list).map(|(cid, _)| cid).collect();
+        let cids: Vec<_> = period.choices(beacon, position, &offer.target, &list).map(|(cid, _)| cid).collect();
         assert!(cids.contains(&offer.cid));
         offer.cid == lacking && cids != [lacking; 2]
     });
@@ -99,6 +95,5 @@ async fn silent_targets_keep_no_healthy_one_waiting() {
     let _held = silent.accept().await.unwrap();
     send(api, liar.check(api, &only(true, jobs)).await).await;
     send(api, honest.check(api, &only(true, honest.next_jobs(api, None).await)).await).await;
-    api.until("/metrics", |text| text.as_str().unwrap().contains("probes_total{outcome=\"ok\"}"))
-        .await;
+    api.until("/metrics", |text| text.as_str().unwrap().contains("probes_total{outcome=\"ok\"}")).await;
 }

@@ -10,8 +10,7 @@ use crate::{
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn replicas_agree_and_lose_no_report_to_a_crash_of_the_leader_or_the_database() {
-    let (mut server, scene) =
-        (Postgres::start().await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
+    let (mut server, scene) = (Postgres::start().await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
     let mut config = scene.chainless(4, |_| {});
     (config.database, config.quorum) = (Database::Postgres(server.url()), 1);
     let (one, other) = tokio::join!(Running::start(&config), Running::start(&config));

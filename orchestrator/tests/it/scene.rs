@@ -47,15 +47,8 @@ pub(crate) struct Scene {
 
 impl Scene {
     pub(crate) async fn new(targets: &[(&str, Health)]) -> Self {
-        let _ = tracing_subscriber::fmt()
-            .with_env_filter("warn,lookout=debug")
-            .with_test_writer()
-            .try_init();
-        let mut scene = Self {
-            content: Store::default(),
-            targets: Vec::new(),
-            folder: tempfile::tempdir().unwrap(),
-        };
+        let _ = tracing_subscriber::fmt().with_env_filter("warn,lookout=debug").with_test_writer().try_init();
+        let mut scene = Self { content: Store::default(), targets: Vec::new(), folder: tempfile::tempdir().unwrap() };
         for seed in 0..3 {
             scene.content.add_file_in_chunks(seed, 3000, 1024);
         }
@@ -83,22 +76,11 @@ impl Scene {
     }
 
     pub(crate) async fn set(&self, name: &str, health: Health) {
-        self.targets
-            .iter()
-            .find(|(target, _)| target == name)
-            .unwrap()
-            .1
-            .set(health)
-            .await
-            .unwrap();
+        self.targets.iter().find(|(target, _)| target == name).unwrap().1.set(health).await.unwrap();
     }
 
     /// Settings with rounds of this length, which `change` may alter.
-    pub(crate) fn chainless(
-        &self,
-        round_seconds: u32,
-        change: impl FnOnce(&mut Chainless),
-    ) -> Config {
+    pub(crate) fn chainless(&self, round_seconds: u32, change: impl FnOnce(&mut Chainless)) -> Config {
         let mut local = Chainless::new(self.file());
         local.round_seconds = round_seconds;
         change(&mut local);
@@ -106,8 +88,7 @@ impl Scene {
     }
 
     pub(crate) fn config(&self, mode: Mode) -> Config {
-        let mut config =
-            Config::new(Database::Sqlite(self.folder.path().join("orchestrator.db")), mode);
+        let mut config = Config::new(Database::Sqlite(self.folder.path().join("orchestrator.db")), mode);
         config.listen.set_port(0);
         config.admin_token = Some(ADMIN_TOKEN.into());
         config.prober.allow_private = true;
@@ -174,15 +155,7 @@ impl Api {
     }
 
     pub(crate) async fn text(&self, path: &str) -> String {
-        self.request(Method::GET, path)
-            .send()
-            .await
-            .unwrap()
-            .error_for_status()
-            .unwrap()
-            .text()
-            .await
-            .unwrap()
+        self.request(Method::GET, path).send().await.unwrap().error_for_status().unwrap().text().await.unwrap()
     }
 
     /// Waits until a feed's answer passes a test, and gives that answer.
@@ -200,11 +173,8 @@ impl Api {
 
     /// Waits until an alert stands, or does not.
     pub(crate) async fn until_alert(&self, alert: &str, stands: bool) -> Value {
-        let find = |summary: &Value| {
-            rows(&summary["alerts"]).iter().find(|row| row["alert"] == alert).cloned()
-        };
-        find(&self.until("/v1/summary", |summary| find(summary).is_some() == stands).await)
-            .unwrap_or_default()
+        let find = |summary: &Value| rows(&summary["alerts"]).iter().find(|row| row["alert"] == alert).cloned();
+        find(&self.until("/v1/summary", |summary| find(summary).is_some() == stands).await).unwrap_or_default()
     }
 }
 
@@ -214,7 +184,6 @@ pub(crate) fn rows(list: &Value) -> &[Value] {
 
 /// One field of each row, joined by spaces.
 pub(crate) fn column(list: &Value, field: &str) -> String {
-    let cell =
-        |row: &Value| row[field].as_str().map_or_else(|| row[field].to_string(), str::to_owned);
+    let cell = |row: &Value| row[field].as_str().map_or_else(|| row[field].to_string(), str::to_owned);
     rows(list).iter().map(cell).collect::<Vec<_>>().join(" ")
 }

@@ -61,29 +61,19 @@ impl Ground {
         match self {
             Self::TargetReceipt => "The target signed a receipt for this check.",
             Self::DigestMatches => "The referee fetched the same content and signed a receipt.",
-            Self::FailureConfirmed => {
-                "The target failed for the referee too, which signed a receipt."
-            }
+            Self::FailureConfirmed => "The target failed for the referee too, which signed a receipt.",
             Self::Late => "The report arrived after its round and grace time.",
-            Self::Inconclusive => {
-                "The check could not be finished on this computer or its network."
-            }
+            Self::Inconclusive => "The check could not be finished on this computer or its network.",
             Self::WrongDigest => "The digest does not match the content that the referee fetched.",
-            Self::OkUnconfirmed => {
-                "The check passed here, but the target failed twice for the referee."
-            }
+            Self::OkUnconfirmed => "The check passed here, but the target failed twice for the referee.",
             Self::FailureUnconfirmed => "The check failed here, but the target served the referee.",
             Self::NotProbed => "The referee could not reach a result of its own for this target.",
-            Self::TooFewSuccesses => {
-                "Failures earn only once a few successful checks have been verified."
-            }
+            Self::TooFewSuccesses => "Failures earn only once a few successful checks have been verified.",
             Self::BadRecord => {
                 "This checker sent a wrong digest, or failed most of the recent checks that others passed. \
                  Receipts resume after a run of verified successes."
             }
-            Self::NoReferee => {
-                "The target signed no receipt, and this orchestrator is not the campaign's referee."
-            }
+            Self::NoReferee => "The target signed no receipt, and this orchestrator is not the campaign's referee.",
         }
     }
 }
@@ -153,8 +143,7 @@ impl Record {
 
     /// Whether a report counts in its target's success rate. An honest minority does; a discredited one does not.
     pub fn is_counted(&self, report: &Evidence) -> bool {
-        report.is_verified()
-            || report.outcome == Outcome::Failed && (report.probed.failures > 0 || self.is_good())
+        report.is_verified() || report.outcome == Outcome::Failed && (report.probed.failures > 0 || self.is_good())
     }
 }
 
@@ -162,11 +151,7 @@ impl Record {
 ///
 /// The round goes into the `records` first, so a lie costs the round in which it is told. `is_referee` says
 /// whether the period names the key that would sign.
-pub fn rule(
-    evidence: &[Evidence],
-    records: &mut HashMap<Address, Record>,
-    is_referee: bool,
-) -> Vec<Ground> {
+pub fn rule(evidence: &[Evidence], records: &mut HashMap<Address, Record>, is_referee: bool) -> Vec<Ground> {
     let mut pairs: HashMap<(u32, &Cid), (bool, u32)> = HashMap::new();
     for report in evidence {
         let (verified, failures) = pairs.entry((report.target, &report.cid)).or_default();
@@ -178,17 +163,12 @@ pub fn rule(
     for report in by_slot {
         let (verified, failures) = pairs[&(report.target, &report.cid)];
         // A target that serves the referee alone must not be able to spoil every checker's record.
-        let others_passed =
-            report.probed.failures == 0 && (verified || report.probed.passed && failures == 1);
+        let others_passed = report.probed.failures == 0 && (verified || report.probed.passed && failures == 1);
         records.entry(report.checker).or_default().learn(report, others_passed);
     }
-    for report in
-        evidence.iter().filter(|report| !report.receipted && report.digest_matches == Some(false))
-    {
+    for report in evidence.iter().filter(|report| !report.receipted && report.digest_matches == Some(false)) {
         records.entry(report.checker).or_default().probation = PROBATION_SUCCESSES;
     }
     let grounds = evidence.iter().map(|report| records[&report.checker].ground(report));
-    grounds
-        .map(|ground| if ground.is_refereed() && !is_referee { Ground::NoReferee } else { ground })
-        .collect()
+    grounds.map(|ground| if ground.is_refereed() && !is_referee { Ground::NoReferee } else { ground }).collect()
 }

@@ -56,8 +56,7 @@ fn a_wrong_digest_costs_its_round_and_a_run_of_successes() {
 #[test]
 fn failing_most_of_what_others_pass_stops_receipts_until_the_record_recovers() {
     let mut referee = Referee::trusting();
-    let (missed, confirmed) =
-        (report(1, Outcome::Failed, PASSED), report(1, Outcome::Failed, FAILED));
+    let (missed, confirmed) = (report(1, Outcome::Failed, PASSED), report(1, Outcome::Failed, FAILED));
     referee.rounds(SEVERAL, missed);
     assert_eq!(referee.rounds(1, confirmed), Ground::FailureConfirmed);
     assert!(referee.0[&missed.checker].is_counted(&missed), "an honest minority counts");
@@ -72,11 +71,7 @@ fn failing_most_of_what_others_pass_stops_receipts_until_the_record_recovers() {
 fn a_target_that_serves_only_the_referee_spoils_no_record() {
     let mut referee = Referee::trusting();
     for _ in 0..RECENT_JOBS {
-        rule(
-            &[1, 2, 3].map(|checker| report(checker, Outcome::Failed, PASSED)),
-            &mut referee.0,
-            true,
-        );
+        rule(&[1, 2, 3].map(|checker| report(checker, Outcome::Failed, PASSED)), &mut referee.0, true);
     }
     assert!(referee.0.values().all(Record::is_good));
 }
@@ -98,15 +93,7 @@ enum Behaviour {
 fn guessing_loses_where_85_percent_of_providers_fail() {
     use Behaviour::*;
     const TARGETS: u32 = 40;
-    let cheats = [
-        Guesses(1.0),
-        Guesses(0.75),
-        Guesses(0.25),
-        TurnsLazy,
-        RidesItsRecord,
-        Invents(1.0),
-        Invents(0.1),
-    ];
+    let cheats = [Guesses(1.0), Guesses(0.75), Guesses(0.25), TurnsLazy, RidesItsRecord, Invents(1.0), Invents(0.1)];
     let checkers = [[Honest; 16].as_slice(), &cheats].concat();
     // Six of the forty.
     let healthy = |target: u32| target.is_multiple_of(7);
@@ -115,9 +102,7 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
     for round in 0..100 {
         let mut evidence = Vec::new();
         for (checker, behaviour) in (0u8..).zip(&checkers) {
-            let trusted = records
-                .get(&Address::repeat_byte(checker))
-                .is_some_and(|r| r.is_good() && r.successes > 2);
+            let trusted = records.get(&Address::repeat_byte(checker)).is_some_and(|r| r.is_good() && r.successes > 2);
             let first = random.random_range(0..TARGETS);
             for slot in 0..20 {
                 let target = (first + slot) % TARGETS;
@@ -130,14 +115,10 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
                     Honest | Invents(_) => random.random_bool(0.02),
                 };
                 let outcome = if serves && !guesses { Outcome::Ok } else { Outcome::Failed };
-                let mut report = Evidence {
-                    slot,
-                    target,
-                    ..report(checker, outcome, if serves { PASSED } else { FAILED })
-                };
+                let mut report =
+                    Evidence { slot, target, ..report(checker, outcome, if serves { PASSED } else { FAILED }) };
                 if matches!(*behaviour, Invents(share) if random.random_bool(share)) {
-                    (report.outcome, report.digest_matches) =
-                        (Outcome::Ok, serves.then_some(false));
+                    (report.outcome, report.digest_matches) = (Outcome::Ok, serves.then_some(false));
                 }
                 evidence.push(report);
             }
@@ -154,9 +135,7 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
     let least = f64::from(*honest.iter().min().unwrap());
     assert!(least >= 0.95 * 2000.0, "{honest:?}");
     // Each cheat, and the most that it may earn as a share of the worst paid honest checker's receipts.
-    for ((cheat, paid), most) in
-        cheats.iter().zip(cheated).zip([0.0, 0.15, 0.99, 0.1, 0.6, 0.0, 0.15])
-    {
+    for ((cheat, paid), most) in cheats.iter().zip(cheated).zip([0.0, 0.15, 0.99, 0.1, 0.6, 0.0, 0.15]) {
         assert!(
             f64::from(*paid) <= most * least,
             "{cheat:?} got {paid} receipts, an honest checker {least}: {cheated:?}"

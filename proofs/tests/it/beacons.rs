@@ -4,10 +4,7 @@ use lookout_proofs::*;
 use serde_json::Value;
 
 fn fixture() -> Option<Value> {
-    Some(
-        serde_json::from_slice(&std::fs::read(crate::shared::fixture("drand.json")?).unwrap())
-            .unwrap(),
-    )
+    Some(serde_json::from_slice(&std::fs::read(crate::shared::fixture("drand.json")?).unwrap()).unwrap())
 }
 
 fn bytes(hex: &Value) -> Bytes {
@@ -31,10 +28,7 @@ fn real_beacons_pass_with_their_time_and_randomness() {
     for network in [&fixture["quicknet"], &fixture["default"]] {
         let source = source(&network["info"]);
         for (beacon, derived) in cases(&network["beacons"]) {
-            assert_eq!(
-                source.verify(&beacon).unwrap()[..],
-                bytes(&derived["randomness_sha256"])[..]
-            );
+            assert_eq!(source.verify(&beacon).unwrap()[..], bytes(&derived["randomness_sha256"])[..]);
             assert_eq!(source.time_of(beacon.round), derived["unix_time"]);
             assert!(source.verify(&Beacon { round: beacon.round + 1, ..beacon }).is_err());
         }
@@ -48,10 +42,7 @@ fn quicknet_has_the_forms_that_the_chain_uses() {
     assert_eq!(BeaconSource::quicknet(), source(&quicknet["info"]));
     assert_eq!(BeaconSource::QUICKNET_CHAIN_HASH, quicknet["info"]["hash"]);
     let filecoin = BeaconSource { hash: BeaconHash::Blake2b, ..BeaconSource::quicknet() };
-    assert_eq!(
-        filecoin.uncompressed_key().unwrap(),
-        bytes(&quicknet["derived"]["public_key_eip2537"])
-    );
+    assert_eq!(filecoin.uncompressed_key().unwrap(), bytes(&quicknet["derived"]["public_key_eip2537"]));
     for (beacon, derived) in cases(&quicknet["beacons"]) {
         assert_eq!(filecoin.verify(&beacon).unwrap()[..], bytes(&derived["blake2b256"])[..]);
         assert_eq!(beacon.uncompressed().unwrap(), bytes(&derived["signature_eip2537"]));
@@ -62,10 +53,7 @@ fn quicknet_has_the_forms_that_the_chain_uses() {
 fn bad_beacons_fail() {
     let Some(fixture) = fixture() else { return };
     for (beacon, _) in cases(&fixture["quicknet"]["must_fail"]) {
-        assert_eq!(
-            BeaconSource::quicknet().verify(&beacon),
-            Err(BeaconError::Signature(beacon.round))
-        );
+        assert_eq!(BeaconSource::quicknet().verify(&beacon), Err(BeaconError::Signature(beacon.round)));
     }
 }
 

@@ -65,11 +65,8 @@ fn checkers_cover_all_targets_and_meet_on_a_few_cids_and_paths() {
     let target = Target { scope: ScopeKind::Sample, ..target.clone() };
     let mut scopes = HashMap::new();
     for checker in (0..50).map(Address::repeat_byte) {
-        let assigned = period
-            .slots_in(checker, 1)
-            .map(|slot| period.assign(checker, slot, B256::ZERO).unwrap());
-        let jobs: Vec<Job> =
-            assigned.map(|assignment| assignment.job_from(&target, list).unwrap()).collect();
+        let assigned = period.slots_in(checker, 1).map(|slot| period.assign(checker, slot, B256::ZERO).unwrap());
+        let jobs: Vec<Job> = assigned.map(|assignment| assignment.job_from(&target, list).unwrap()).collect();
         assert_eq!(jobs.iter().map(|job| job.target).collect::<BTreeSet<_>>().len(), 4);
         let job = jobs.iter().find(|job| job.target == 3).unwrap();
         assert_eq!(*scopes.entry(job.cid).or_insert(job.scope), job.scope);
@@ -82,8 +79,7 @@ fn an_offered_cid_must_be_the_picked_entry() {
     let scene = Scene::new();
     let (target, list, _) = &scene.targets[3];
     let assignment = scene.assignment(0);
-    let offer =
-        |entry| assignment.job(target, list.get(entry).unwrap(), &list.path(entry).unwrap());
+    let offer = |entry| assignment.job(target, list.get(entry).unwrap(), &list.path(entry).unwrap());
     let entry = assignment.entry(target);
     assert_eq!(offer(entry).unwrap(), assignment.job_from(target, list).unwrap());
     assert!(offer((entry + 1) % 300).is_err());
@@ -100,10 +96,7 @@ fn a_receipt_passes_only_for_its_job_witness_and_window() {
     assert_eq!(last - first, 90);
     let check = |receipt: &Receipt, key, time| job.check_receipt(&receipt.clone().sign(key, time));
 
-    assert_eq!(
-        (check(&good, witness, first), check(&good, &scene.referee, last)),
-        (Ok(()), Ok(()))
-    );
+    assert_eq!((check(&good, witness, first), check(&good, &scene.referee, last)), (Ok(()), Ok(())));
     for time in [first - 1, last + 1] {
         assert!(matches!(check(&good, witness, time), Err(ReceiptError::Time { .. })));
     }

@@ -54,8 +54,7 @@ impl Scene {
             referee: Some(referee.address()),
         };
         let target = |(at, (scope, size)): (u8, (&ScopeKind, u32))| {
-            let list =
-                ContentList::new((0..size).map(|entry| cid(u32::from(at) * 1001 + entry))).unwrap();
+            let list = ContentList::new((0..size).map(|entry| cid(u32::from(at) * 1001 + entry))).unwrap();
             let witness = key(10 + at);
             let target = Target {
                 name: format!("target-{at}"),
@@ -78,9 +77,7 @@ impl Scene {
 
     pub(crate) fn assignment(&self, slot: u32) -> Assignment {
         let round = self.period.round_of(self.checker.address(), slot).unwrap();
-        self.period
-            .assign(self.checker.address(), slot, self.value(self.period.beacon_round(round)))
-            .unwrap()
+        self.period.assign(self.checker.address(), slot, self.value(self.period.beacon_round(round))).unwrap()
     }
 
     pub(crate) fn job(&self, slot: u32) -> Job {
@@ -92,21 +89,9 @@ impl Scene {
     /// The report of a job that passed, with its target's receipt.
     pub(crate) fn report(&self, job: &Job) -> Report {
         let time = self.period.round_start(job.round) + u64::from(job.slot);
-        let claim =
-            Claim::new(job, Outcome::Ok, Some(B256::repeat_byte(0xd1))).sign(&self.checker, time);
+        let claim = Claim::new(job, Outcome::Ok, Some(B256::repeat_byte(0xd1))).sign(&self.checker, time);
         let receipt = Receipt::new(&claim).sign(&self.targets[job.target as usize].2, time);
-        let measurements = Measurements {
-            blocks: 2,
-            bytes: 300,
-            protocol: Some(Protocol::Http),
-            ..Default::default()
-        };
-        Report {
-            period: self.period.number,
-            slot: job.slot,
-            claim,
-            receipt: Some(receipt),
-            measurements,
-        }
+        let measurements = Measurements { blocks: 2, bytes: 300, protocol: Some(Protocol::Http), ..Default::default() };
+        Report { period: self.period.number, slot: job.slot, claim, receipt: Some(receipt), measurements }
     }
 }

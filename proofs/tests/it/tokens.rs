@@ -25,8 +25,7 @@ fn edited(token: &Token, key: &Key, old: &[u8], new: &[u8]) -> Token {
 fn a_report_survives_json_with_all_its_layers() {
     let (scene, report) = honest();
     let signed = report.sign(&scene.checker, 5);
-    let token: Token =
-        serde_json::from_str(&serde_json::to_string(signed.token()).unwrap()).unwrap();
+    let token: Token = serde_json::from_str(&serde_json::to_string(signed.token()).unwrap()).unwrap();
     assert_eq!(Report::verify(&token).unwrap(), signed);
     assert_eq!((signed.signer(), signed.time()), (scene.checker.address(), 5));
 }
@@ -34,10 +33,7 @@ fn a_report_survives_json_with_all_its_layers() {
 #[test]
 fn another_checkers_claim_is_refused() {
     let report = honest().1.sign(&key(50), 5);
-    assert_eq!(
-        Report::verify(report.token()),
-        Err(TokenError::Layers("the claim is another checker's"))
-    );
+    assert_eq!(Report::verify(report.token()), Err(TokenError::Layers("the claim is another checker's")));
 }
 
 #[test]
@@ -45,32 +41,21 @@ fn another_claims_receipt_is_refused() {
     let (scene, mut report) = honest();
     report.receipt = scene.report(&scene.job(1)).receipt;
     let report = report.sign(&scene.checker, 5);
-    assert_eq!(
-        Report::verify(report.token()),
-        Err(TokenError::Layers("the receipt is for another claim"))
-    );
+    assert_eq!(Report::verify(report.token()), Err(TokenError::Layers("the receipt is for another claim")));
 }
 
 #[test]
 fn one_layer_cannot_stand_for_another() {
     let (_, report) = honest();
     assert!(matches!(Receipt::verify(report.claim.token()), Err(TokenError::Malformed(_))));
-    assert!(matches!(
-        Claim::verify(report.receipt.unwrap().token()),
-        Err(TokenError::Malformed(_))
-    ));
+    assert!(matches!(Claim::verify(report.receipt.unwrap().token()), Err(TokenError::Malformed(_))));
 }
 
 #[test]
 fn ok_needs_a_digest_and_nothing_else_has_one() {
     let scene = Scene::new();
     for (outcome, digest) in [(Outcome::Ok, None), (Outcome::Failed, Some(B256::ZERO))] {
-        assert!(
-            Claim::verify(
-                Claim::new(&scene.job(0), outcome, digest).sign(&scene.checker, 5).token()
-            )
-            .is_err()
-        );
+        assert!(Claim::verify(Claim::new(&scene.job(0), outcome, digest).sign(&scene.checker, 5).token()).is_err());
     }
 }
 
@@ -85,8 +70,7 @@ fn a_high_s_is_refused() {
 #[test]
 fn a_well_signed_receipt_that_the_contract_would_rebuild_otherwise_is_refused() {
     let (scene, report) = honest();
-    let (receipt, witness) =
-        (report.receipt.unwrap(), &scene.targets[scene.job(0).target as usize].2);
+    let (receipt, witness) = (report.receipt.unwrap(), &scene.targets[scene.job(0).target as usize].2);
     assert!(Receipt::verify(&edited(receipt.token(), witness, b"nonce", b"nonce")).is_ok());
     for (old, new) in [
         (&b"\x6eucan/inv@1.0.0"[..], &b"\x73ucan/inv@1.0.0-rc.1"[..]),
@@ -94,10 +78,7 @@ fn a_well_signed_receipt_that_the_contract_would_rebuild_otherwise_is_refused() 
         (b"iat\x1a", b"iat\x1b\0\0\0\0"),
         (b"\xa8\x63cmd", b"\xa9\x63aud\x60\x63cmd"),
     ] {
-        assert!(matches!(
-            Receipt::verify(&edited(receipt.token(), witness, old, new)),
-            Err(TokenError::Malformed(_))
-        ));
+        assert!(matches!(Receipt::verify(&edited(receipt.token(), witness, old, new)), Err(TokenError::Malformed(_))));
     }
 }
 
@@ -106,33 +87,18 @@ fn a_provider_cannot_make_a_report_too_large() {
     let (scene, mut report) = honest();
     let long = "é\0".repeat(50_000);
     report.measurements.message = Some(long.clone());
-    report.measurements.headers =
-        (0..100).map(|at| (format!("{at}{long}"), long.clone())).collect();
+    report.measurements.headers = (0..100).map(|at| (format!("{at}{long}"), long.clone())).collect();
     let signed = report.sign(&scene.checker, 5);
     assert!(signed.token().0.len() < limits::MAX_TOKEN_BYTES / 2);
-    assert!(
-        Report::verify(signed.token())
-            .unwrap()
-            .measurements
-            .message
-            .as_ref()
-            .unwrap()
-            .starts_with("é é ")
-    );
-    assert_eq!(
-        Report::verify(&Token(vec![0; limits::MAX_TOKEN_BYTES + 1].into())),
-        Err(TokenError::TooLarge)
-    );
+    assert!(Report::verify(signed.token()).unwrap().measurements.message.as_ref().unwrap().starts_with("é é "));
+    assert_eq!(Report::verify(&Token(vec![0; limits::MAX_TOKEN_BYTES + 1].into())), Err(TokenError::TooLarge));
 }
 
 #[test]
 fn deep_nesting_in_an_unknown_field_is_refused_without_overflowing_the_stack() {
     let (scene, report) = honest();
     let nested = [&b"\xa9\x61z"[..], &[0x81; 15_000], b"\x00\x63cmd"].concat();
-    assert!(
-        Claim::verify(&edited(report.claim.token(), &scene.checker, b"\xa8\x63cmd", &nested))
-            .is_err()
-    );
+    assert!(Claim::verify(&edited(report.claim.token(), &scene.checker, b"\xa8\x63cmd", &nested)).is_err());
 }
 
 #[test]

@@ -56,10 +56,7 @@ proptest! {
 #[test]
 fn no_slot_counts_twice_and_none_beyond_the_last() {
     let [first, second] = [1, 2].map(B256::repeat_byte);
-    assert_eq!(
-        SumTree::new(4, [(1, first), (1, second), (4, second)]).root(),
-        SumTree::new(4, [(1, first)]).root()
-    );
+    assert_eq!(SumTree::new(4, [(1, first), (1, second), (4, second)]).root(), SumTree::new(4, [(1, first)]).root());
 }
 
 #[test]
@@ -75,9 +72,8 @@ fn a_proof_needs_the_very_leaf_that_was_committed() {
         receipt: scene.report(&scene.job(of)).receipt.unwrap().token().clone(),
         content_path: vec![],
     };
-    let prove = |tree: &SumTree, leaves: &[Leaf]| {
-        tree.prove(&scene.period, scene.checker.address(), B256::ZERO, leaves)
-    };
+    let prove =
+        |tree: &SumTree, leaves: &[Leaf]| tree.prove(&scene.period, scene.checker.address(), B256::ZERO, leaves);
     let tree = SumTree::new(13, [(2, leaf(2).hash().unwrap())]);
     assert!(prove(&tree, &[leaf(3), leaf(2)]).is_ok());
     assert_eq!(prove(&tree, &[leaf(3)]), Err(ProofError::Leaf(2)));

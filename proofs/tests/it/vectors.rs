@@ -15,18 +15,10 @@ fn vectors() -> Value {
         let entry = scene.assignment(slot).entry(target);
         let report = scene.report(&job);
         let by_target = report.receipt.unwrap();
-        let receipt = if slot % 3 == 0 {
-            (*by_target).clone().sign(&scene.referee, by_target.time())
-        } else {
-            by_target
-        };
-        let leaf = Leaf {
-            slot,
-            receipt: receipt.token().clone(),
-            content_path: list.path(entry).unwrap(),
-        };
-        let seed =
-            if let Scope::Sample(Seed(seed)) = job.scope { seed.into() } else { Bytes::new() };
+        let receipt =
+            if slot % 3 == 0 { (*by_target).clone().sign(&scene.referee, by_target.time()) } else { by_target };
+        let leaf = Leaf { slot, receipt: receipt.token().clone(), content_path: list.path(entry).unwrap() };
+        let seed = if let Scope::Sample(Seed(seed)) = job.scope { seed.into() } else { Bytes::new() };
         let committed = slot % 5 != 2;
         jobs.push(json!({
             "slot": slot, "round": job.round, "id": job.id, "target": job.target, "entry": entry,
@@ -35,13 +27,11 @@ fn vectors() -> Value {
         }));
         leaves.extend(committed.then_some(leaf));
     }
-    let tree =
-        SumTree::new(period.slots, leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap())));
+    let tree = SumTree::new(period.slots, leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap())));
     let challenge = scene.value(period.challenge_beacon);
     let beacon = |round| json!({"round": round, "value": scene.value(round), "point": scene.drand.sign(round).uncompressed().unwrap()});
     let (campaign, payout) = (period.campaign, Address::repeat_byte(0xaa));
-    let commitment =
-        Commitment { campaign, period: period.number, checker, payout, root: tree.root() };
+    let commitment = Commitment { campaign, period: period.number, checker, payout, root: tree.root() };
     let membership = Membership { campaign, checker, nonce: 0, deadline: period.start };
     let mut digester = Digester::new(scene.job(0).id);
     digester.add(b"one block");

@@ -84,8 +84,9 @@ impl Address {
     /// The IP that is connected to, where the address gives one.
     pub fn ip(&self) -> Option<IpAddr> {
         match self.0 {
-            Kind::Http(HttpAddress { host: Host::Ip(ip), .. })
-            | Kind::Peer(PeerAddress { host: Host::Ip(ip), .. }) => Some(ip),
+            Kind::Http(HttpAddress { host: Host::Ip(ip), .. }) | Kind::Peer(PeerAddress { host: Host::Ip(ip), .. }) => {
+                Some(ip)
+            }
             _ => None,
         }
     }
@@ -197,9 +198,7 @@ impl fmt::Display for Address {
                 Transport::Quic => write!(f, "{host}/udp/{port}/quic-v1")?,
                 Transport::Ws => write!(f, "{host}/tcp/{port}/ws")?,
                 Transport::Wss { sni: None } => write!(f, "{host}/tcp/{port}/wss")?,
-                Transport::Wss { sni: Some(sni) } => {
-                    write!(f, "{host}/tcp/{port}/tls/sni/{sni}/ws")?
-                }
+                Transport::Wss { sni: Some(sni) } => write!(f, "{host}/tcp/{port}/tls/sni/{sni}/ws")?,
             },
             Kind::Dnsaddr { name, .. } => write!(f, "/dnsaddr/{name}")?,
             Kind::Miner { testnet, id } => write!(f, "{}0{id}", if *testnet { 't' } else { 'f' })?,

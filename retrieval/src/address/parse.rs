@@ -6,9 +6,7 @@ use libp2p::PeerId;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::{
-    Address, AddressError, Family, Host, HttpAddress, Kind, PeerAddress, Transport, default_port,
-};
+use super::{Address, AddressError, Family, Host, HttpAddress, Kind, PeerAddress, Transport, default_port};
 
 type Parsed<T> = Result<T, String>;
 
@@ -24,15 +22,13 @@ impl FromStr for Address {
             None if text.contains("://") => url(text),
             None => miner(text).ok_or_else(|| FORMS.into()),
         };
-        kind.map(Self)
-            .map_err(|problem| AddressError { text: text.chars().take(200).collect(), problem })
+        kind.map(Self).map_err(|problem| AddressError { text: text.chars().take(200).collect(), problem })
     }
 }
 
 fn miner(text: &str) -> Option<Kind> {
     let text = text.to_ascii_lowercase();
-    let id =
-        text.strip_prefix("f0").or(text.strip_prefix("t0")).filter(|id| !id.starts_with('+'))?;
+    let id = text.strip_prefix("f0").or(text.strip_prefix("t0")).filter(|id| !id.starts_with('+'))?;
     Some(Kind::Miner { testnet: text.starts_with('t'), id: id.parse().ok()? })
 }
 
@@ -43,35 +39,22 @@ fn url(text: &str) -> Parsed<Kind> {
         "https" => true,
         other => return Err(format!("{other}:// is not supported; {FORMS}")),
     };
-    if !url.username().is_empty()
-        || url.password().is_some()
-        || url.query().is_some()
-        || url.fragment().is_some()
-    {
+    if !url.username().is_empty() || url.password().is_some() || url.query().is_some() || url.fragment().is_some() {
         return Err("leave out the user name, query and fragment".into());
     }
     let host = host(url.host_str().unwrap_or_default(), Family::Any)?;
     let port = url.port().map_or(Ok(default_port(tls)), |number| port(&number.to_string()))?;
-    Ok(Kind::Http(HttpAddress {
-        host,
-        port,
-        tls,
-        sni: None,
-        path: url.path().trim_end_matches('/').into(),
-    }))
+    Ok(Kind::Http(HttpAddress { host, port, tls, sni: None, path: url.path().trim_end_matches('/').into() }))
 }
 
 fn host(text: &str, family: Family) -> Parsed<Host> {
     let label = |label: &str| {
-        (1..64).contains(&label.len())
-            && label.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c))
+        (1..64).contains(&label.len()) && label.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c))
     };
     match url::Host::parse(text.strip_suffix('.').unwrap_or(text)) {
         Ok(url::Host::Ipv4(ip)) => Ok(Host::Ip(ip.into())),
         Ok(url::Host::Ipv6(ip)) => Ok(Host::Ip(ip.into())),
-        Ok(url::Host::Domain(name)) if name.len() < 254 && name.split('.').all(label) => {
-            Ok(Host::Dns(name, family))
-        }
+        Ok(url::Host::Domain(name)) if name.len() < 254 && name.split('.').all(label) => Ok(Host::Dns(name, family)),
         _ => Err(format!("{text:?} is not a host name")),
     }
 }
@@ -84,17 +67,12 @@ fn name(text: &str) -> Parsed<String> {
 }
 
 fn port(text: &str) -> Parsed<u16> {
-    text.parse()
-        .ok()
-        .filter(|port| *port > 0)
-        .ok_or_else(|| format!("{text:?} is not a port from 1 to 65535"))
+    text.parse().ok().filter(|port| *port > 0).ok_or_else(|| format!("{text:?} is not a port from 1 to 65535"))
 }
 
 /// A peer id, in base58 or as a CID.
 pub(crate) fn peer_id(text: &str) -> Option<PeerId> {
-    text.parse()
-        .ok()
-        .or_else(|| PeerId::from_multihash(*text.parse::<cid::Cid>().ok()?.hash()).ok())
+    text.parse().ok().or_else(|| PeerId::from_multihash(*text.parse::<cid::Cid>().ok()?.hash()).ok())
 }
 
 fn http_path(escaped: &str) -> Parsed<String> {
@@ -134,20 +112,13 @@ fn layers<'a>(mut parts: impl Iterator<Item = &'a str>) -> Parsed<Layers> {
             "http" | "https" => found.top.replace(Top::Http).is_some(),
             "ws" | "wss" => found.top.replace(Top::Ws).is_some(),
             "quic-v1" => found.top.replace(Top::Quic).is_some(),
-            "http-path" | "httpath" => {
-                found.path.replace(http_path(value().unwrap_or_default())?).is_some()
-            }
+            "http-path" | "httpath" => found.path.replace(http_path(value().unwrap_or_default())?).is_some(),
             "p2p" | "ipfs" => {
                 let text = value()?;
-                found
-                    .peer
-                    .replace(peer_id(text).ok_or_else(|| format!("{text:?} is not a peer id"))?)
-                    .is_some()
+                found.peer.replace(peer_id(text).ok_or_else(|| format!("{text:?} is not a peer id"))?).is_some()
             }
             _ => {
-                return Err(format!(
-                    "{part:?} is not supported; use /tcp, /quic-v1, /ws, /wss, /http or /https"
-                ));
+                return Err(format!("{part:?} is not supported; use /tcp, /quic-v1, /ws, /wss, /http or /https"));
             }
         };
         if repeated {
@@ -162,12 +133,12 @@ fn multiaddr(text: &str) -> Parsed<Kind> {
     let mut parts = text.split('/');
     let (first, value) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let host = match first {
-        "ip4" => Host::Ip(std::net::IpAddr::V4(
-            value.parse().map_err(|_| format!("{value:?} is not an IPv4 address"))?,
-        )),
-        "ip6" => Host::Ip(std::net::IpAddr::V6(
-            value.parse().map_err(|_| format!("{value:?} is not an IPv6 address"))?,
-        )),
+        "ip4" => {
+            Host::Ip(std::net::IpAddr::V4(value.parse().map_err(|_| format!("{value:?} is not an IPv4 address"))?))
+        }
+        "ip6" => {
+            Host::Ip(std::net::IpAddr::V6(value.parse().map_err(|_| format!("{value:?} is not an IPv6 address"))?))
+        }
         "dns" | "dnsaddr" => host(value, Family::Any)?,
         "dns4" => host(value, Family::V4)?,
         "dns6" => host(value, Family::V6)?,
@@ -179,17 +150,9 @@ fn multiaddr(text: &str) -> Parsed<Kind> {
     let (port, transport) = match (top, tcp, udp) {
         (Some(Top::Http), _, None) => {
             // The name is what an HTTP server is known by, whichever IP version reaches it.
-            let host =
-                if let Host::Dns(name, _) = host { Host::Dns(name, Family::Any) } else { host };
-            let (port, sni) =
-                (tcp.unwrap_or(default_port(tls)), sni.filter(|sni| *sni != host.name()));
-            return Ok(Kind::Http(HttpAddress {
-                host,
-                port,
-                tls,
-                sni,
-                path: path.unwrap_or_default(),
-            }));
+            let host = if let Host::Dns(name, _) = host { Host::Dns(name, Family::Any) } else { host };
+            let (port, sni) = (tcp.unwrap_or(default_port(tls)), sni.filter(|sni| *sni != host.name()));
+            return Ok(Kind::Http(HttpAddress { host, port, tls, sni, path: path.unwrap_or_default() }));
         }
         _ if path.is_some() => return Err("/http-path needs /http or /https before it".into()),
         (None, None, None) if first == "dnsaddr" && !tls => {
@@ -200,9 +163,7 @@ fn multiaddr(text: &str) -> Parsed<Kind> {
         (Some(Top::Ws), _, None) if tls => (tcp.unwrap_or(443), Transport::Wss { sni }),
         (Some(Top::Ws), _, None) => (tcp.unwrap_or(80), Transport::Ws),
         _ => {
-            return Err(
-                "after the host, write /tcp/PORT, /udp/PORT/quic-v1, /tcp/PORT/ws or /https".into(),
-            );
+            return Err("after the host, write /tcp/PORT, /udp/PORT/quic-v1, /tcp/PORT/ws or /https".into());
         }
     };
     Ok(Kind::Peer(PeerAddress { host, port, transport, peer }))

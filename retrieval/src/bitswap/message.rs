@@ -75,8 +75,7 @@ impl Message {
 impl Answer {
     pub(crate) fn parse(message: Bytes) -> Result<Self> {
         if !wire::fields_within(&message, limits::MESSAGE_ITEMS) {
-            return Err(Reason::TooLarge
-                .with(format!("a message of more than {} items", limits::MESSAGE_ITEMS)));
+            return Err(Reason::TooLarge.with(format!("a message of more than {} items", limits::MESSAGE_ITEMS)));
         }
         Self::decode(message).map_err(|error| Reason::Malformed.with(error))
     }

@@ -65,12 +65,7 @@ impl Bitswap {
             self.asked.push(Key::of(wanted.cid.hash()));
             self.priority = (self.priority - 1).max(1);
             let cid = self.name(wanted.cid)?.to_bytes();
-            entries.push(Entry {
-                cid,
-                priority: self.priority,
-                cancel: false,
-                send_dont_have: self.version == V1_2,
-            });
+            entries.push(Entry { cid, priority: self.priority, cancel: false, send_dont_have: self.version == V1_2 });
         }
         if entries.is_empty() {
             return Ok(());
@@ -97,10 +92,8 @@ impl Bitswap {
         if [V1_2, V1_1].contains(&self.version) {
             return Ok(cid);
         }
-        let too_old = |_| {
-            Reason::ProtocolNotOffered
-                .with(format!("the peer has only bitswap 1.0, which cannot name {cid}"))
-        };
+        let too_old =
+            |_| Reason::ProtocolNotOffered.with(format!("the peer has only bitswap 1.0, which cannot name {cid}"));
         Cid::new_v0(*cid.hash()).map_err(too_old)
     }
 }
@@ -115,8 +108,7 @@ fn receive(message: bytes::Bytes, attempt: &mut Attempt<'_>) -> Result<()> {
         attempt.take(Block::with_prefix(&payload.prefix, payload.data)?)?;
     }
     for presence in answer.presences.iter().filter(|presence| presence.kind == DONT_HAVE) {
-        let cid = Link::try_from(&presence.cid[..])
-            .map_err(|_| Reason::Malformed.with("a DONT_HAVE without a CID"))?;
+        let cid = Link::try_from(&presence.cid[..]).map_err(|_| Reason::Malformed.with("a DONT_HAVE without a CID"))?;
         if attempt.verifier.walk.wants(Key::of(cid.hash())) {
             return Err(Reason::DontHave.with(cid));
         }

@@ -48,8 +48,7 @@ pub(crate) mod hash {
             SHA2_256 => digest[..32].copy_from_slice(&Sha256::digest(data)),
             SHA2_512 => digest.copy_from_slice(&Sha512::digest(data)),
             BLAKE3 => blake3::Hasher::new().update(data).finalize_xof().fill(&mut digest),
-            _ => digest[..32]
-                .copy_from_slice(blake2b_simd::Params::new().hash_length(32).hash(data).as_bytes()),
+            _ => digest[..32].copy_from_slice(blake2b_simd::Params::new().hash_length(32).hash(data).as_bytes()),
         }
         Multihash::wrap(code, &digest[..length]).ok()
     }
@@ -65,11 +64,7 @@ impl Key {
         static SECRET: LazyLock<[u8; 32]> = LazyLock::new(rand::random);
         let mut key = [0; 16];
         let mut hasher = blake3::Hasher::new_keyed(&SECRET);
-        hasher
-            .update(&hash.code().to_le_bytes())
-            .update(hash.digest())
-            .finalize_xof()
-            .fill(&mut key);
+        hasher.update(&hash.code().to_le_bytes()).update(hash.digest()).finalize_xof().fill(&mut key);
         Self(key)
     }
 }
@@ -93,8 +88,10 @@ impl Block {
     /// Like [`Self::hash`], for a block that came with its CID.
     pub(crate) fn verify<const S: usize>(cid: &CidGeneric<S>, data: Bytes) -> Result<Option<Self>> {
         match Self::hash(cid.hash().code(), cid.hash().size().into(), data)? {
-            Some(block) if block.key != Key::of(cid.hash()) => Err(Reason::CorruptBlock
-                .with(format!("the {} bytes sent for {cid} have another hash", block.data.len()))),
+            Some(block) if block.key != Key::of(cid.hash()) => {
+                Err(Reason::CorruptBlock
+                    .with(format!("the {} bytes sent for {cid} have another hash", block.data.len())))
+            }
             block => Ok(block),
         }
     }
@@ -103,8 +100,8 @@ impl Block {
     pub(crate) fn with_prefix(mut prefix: &[u8], data: Bytes) -> Result<Option<Self>> {
         let mut fields = [0; 4];
         for field in &mut fields {
-            (*field, prefix) = unsigned_varint::decode::u64(prefix)
-                .map_err(|_| Reason::Malformed.with("a block's CID prefix"))?;
+            (*field, prefix) =
+                unsigned_varint::decode::u64(prefix).map_err(|_| Reason::Malformed.with("a block's CID prefix"))?;
         }
         Self::hash(fields[2], usize::try_from(fields[3]).unwrap_or(usize::MAX), data)
     }

@@ -32,10 +32,7 @@ fn head(bytes: &[u8]) -> Option<(u8, u64, &[u8])> {
 }
 
 /// Passes over one value, shows `tagged` what follows each link tag, and returns the rest.
-fn scan<'a>(
-    mut bytes: &'a [u8],
-    mut tagged: impl FnMut(&'a [u8]) -> Option<()>,
-) -> Option<&'a [u8]> {
+fn scan<'a>(mut bytes: &'a [u8], mut tagged: impl FnMut(&'a [u8]) -> Option<()>) -> Option<&'a [u8]> {
     let mut left = 1u64;
     while left > 0 {
         let (major, number, rest) = head(bytes)?;
@@ -77,8 +74,7 @@ impl<'a> Cbor<'a> {
     }
 
     fn children(self, kind: u8) -> impl Iterator<Item = Self> {
-        let mut rest =
-            head(self.0).filter(|(major, ..)| *major == kind).map_or(&[][..], |(.., rest)| rest);
+        let mut rest = head(self.0).filter(|(major, ..)| *major == kind).map_or(&[][..], |(.., rest)| rest);
         std::iter::from_fn(move || {
             let value;
             (value, rest) = Self::split(rest)?;
@@ -119,9 +115,7 @@ impl<'a> Cbor<'a> {
     }
 
     pub(crate) fn link(self) -> Option<Link> {
-        head(self.0)
-            .filter(|(major, number, _)| (*major, *number) == (TAG, LINK_TAG))
-            .and_then(|(.., rest)| link(rest))
+        head(self.0).filter(|(major, number, _)| (*major, *number) == (TAG, LINK_TAG)).and_then(|(.., rest)| link(rest))
     }
 
     /// Every link in the value, in order, or `None` if one is not a CID.

@@ -13,9 +13,7 @@ impl Document<'_> {
     pub(super) fn child(self, name: &str) -> Option<Self> {
         let index = name.parse().ok();
         match self {
-            Self::Cbor(value) => {
-                value.get(name).or_else(|| value.items().nth(index?)).map(Self::Cbor)
-            }
+            Self::Cbor(value) => value.get(name).or_else(|| value.items().nth(index?)).map(Self::Cbor),
             Self::Json(value) => value.get(name).or_else(|| value.item(index?)).map(Self::Json),
         }
     }

@@ -73,8 +73,7 @@ impl<'de> Visitor<'de> for Collect<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        while list.next_element_seed(Collect { links: self.links, under_slash: false })?.is_some() {
-        }
+        while list.next_element_seed(Collect { links: self.links, under_slash: false })?.is_some() {}
         Ok(())
     }
 

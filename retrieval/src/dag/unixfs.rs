@@ -66,9 +66,7 @@ impl Node {
         // A link takes at least eight bytes, so a block with more fields than this holds empty ones.
         wire::fields_within(block, limits::BLOCK / 8).then_some(())?;
         let node = PbNode::decode(block.clone()).ok()?;
-        let link = |link: PbLink| {
-            Some((link.name.unwrap_or_default(), Link::try_from(&link.hash[..]).ok()?))
-        };
+        let link = |link: PbLink| Some((link.name.unwrap_or_default(), Link::try_from(&link.hash[..]).ok()?));
         Some(Self {
             links: node.links.into_iter().map(link).collect::<Option<_>>()?,
             meta: node.data.and_then(|data| Meta::decode(data).ok()).unwrap_or_default(),
@@ -109,26 +107,17 @@ impl Node {
     /// The bits of a name's hash that one shard uses, and the hex digits that they take in a link's name.
     fn shard_shape(&self) -> Option<(u32, usize)> {
         let fanout = self.meta.fanout.filter(|fanout| fanout.is_power_of_two() && *fanout > 1)?;
-        (self.meta.hash_type == Some(MURMUR3_X64_64))
-            .then(|| (fanout.ilog2(), fanout.ilog2().div_ceil(4) as usize))
+        (self.meta.hash_type == Some(MURMUR3_X64_64)).then(|| (fanout.ilog2(), fanout.ilog2().div_ceil(4) as usize))
     }
 
     pub(super) fn lower_shards(&self) -> Option<Vec<Link>> {
         let (_, digits) = self.shard_shape()?;
-        Some(
-            self.links
-                .iter()
-                .filter(|(name, _)| name.len() == digits)
-                .map(|(_, link)| *link)
-                .collect(),
-        )
+        Some(self.links.iter().filter(|(name, _)| name.len() == digits).map(|(_, link)| *link).collect())
     }
 
     /// Looks a name up. `None` means that the node is a malformed shard.
     pub(super) fn entry(&self, name: &str, used_bits: u32) -> Option<Entry> {
-        let named = |name: &str| {
-            self.links.iter().find(|(own, _)| own == name.as_bytes()).map(|(_, link)| *link)
-        };
+        let named = |name: &str| self.links.iter().find(|(own, _)| own == name.as_bytes()).map(|(_, link)| *link);
         if !self.is_shard() {
             return Some(named(name).map_or(Entry::Absent, Entry::Found));
         }

@@ -26,17 +26,12 @@ fn disk(error: std::io::Error) -> Failure {
 
 impl Verifier {
     pub(crate) fn new(request: &Request) -> Result<Self> {
-        let (walk, stash, limits) =
-            (Walk::new(request)?, Stash::new(request.limits.blocks), request.limits);
+        let (walk, stash, limits) = (Walk::new(request)?, Stash::new(request.limits.blocks), request.limits);
         Ok(Self { walk, stash, limits, blocks: 0, bytes: 0, unasked: 0, received: 0, repeated: 0 })
     }
 
     /// Takes a block, and shows `needed` each block that turns out to be needed for the first time.
-    pub(crate) fn take(
-        &mut self,
-        Block { key, data }: Block,
-        mut needed: impl FnMut(Key, &[u8]),
-    ) -> Result<()> {
+    pub(crate) fn take(&mut self, Block { key, data }: Block, mut needed: impl FnMut(Key, &[u8])) -> Result<()> {
         if self.walk.wants(key) {
             let mut ready = Vec::new();
             self.visit(key, &data, &mut ready, &mut needed)?;
@@ -56,8 +51,7 @@ impl Verifier {
     }
 
     fn put_aside(&mut self, key: Key, data: &[u8]) -> Result<()> {
-        let full =
-            || Reason::TooMuchJunk.with(format!("{} blocks that nothing links to", self.unasked));
+        let full = || Reason::TooMuchJunk.with(format!("{} blocks that nothing links to", self.unasked));
         self.stash.put(key, data).map_err(disk)?.then_some(()).ok_or_else(full)
     }
 
@@ -101,8 +95,7 @@ impl Verifier {
         if self.blocks > 0 && useful >= self.received / 2 {
             return Err(self.byte_limit());
         }
-        Err(Reason::TooMuchJunk
-            .with(format!("{} bytes came, and {} were needed", self.received, self.bytes)))
+        Err(Reason::TooMuchJunk.with(format!("{} bytes came, and {} were needed", self.received, self.bytes)))
     }
 
     fn byte_limit(&self) -> Failure {
@@ -112,11 +105,7 @@ impl Verifier {
     /// The failure of an answer that ended too soon.
     pub(crate) fn incomplete(&self, reason: Reason) -> Failure {
         let missing = self.walk.missing().map(|cid| cid.to_string()).unwrap_or_default();
-        let others = if self.unasked > 0 {
-            format!(", and {} other blocks did", self.unasked)
-        } else {
-            String::new()
-        };
+        let others = if self.unasked > 0 { format!(", and {} other blocks did", self.unasked) } else { String::new() };
         reason.with(format!("{missing} never came; {} needed blocks did{others}", self.blocks))
     }
 }

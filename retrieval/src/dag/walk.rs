@@ -87,8 +87,7 @@ impl Walk {
             whole_file: None,
             met_twice: false,
         };
-        let link = Link::try_from(request.cid.to_bytes())
-            .map_err(|error| Reason::UnsupportedHash.with(error))?;
+        let link = Link::try_from(request.cid.to_bytes()).map_err(|error| Reason::UnsupportedHash.with(error))?;
         walk.need(vec![Task { link, purpose: walk.after(0), depth: 0 }])?;
         if walk.is_complete() {
             return Err(Reason::InlineContent.with(request.cid));
@@ -134,10 +133,7 @@ impl Walk {
     pub(crate) fn next(&mut self) -> Option<Wanted> {
         (self.height() > 0).then_some(())?;
         let want = self.wants.get(&self.stack.pop()?)?;
-        Some(Wanted {
-            cid: want.cid,
-            deep: want.uses.iter().all(|(_, purpose, _)| *purpose == Purpose::All),
-        })
+        Some(Wanted { cid: want.cid, deep: want.uses.iter().all(|(_, purpose, _)| *purpose == Purpose::All) })
     }
 
     /// The file whose blocks are all that is left, once scope `entity` has found one. It is given once.
@@ -155,11 +151,7 @@ impl Walk {
         let mut keep = false;
         for (codec, purpose, depth) in want.uses {
             keep |= matches!(purpose, Purpose::Bytes(_));
-            let cid = if codec == want.cid.codec() {
-                want.cid
-            } else {
-                Cid::new_v1(codec, *want.cid.hash())
-            };
+            let cid = if codec == want.cid.codec() { want.cid } else { Cid::new_v1(codec, *want.cid.hash()) };
             let is_entity = purpose == Purpose::Entity && self.entity_bytes.is_none();
             let below = self.below(&cid, data, purpose, depth)?;
             if is_entity && below.first().is_some_and(|task| task.purpose == Purpose::All) {
@@ -190,9 +182,7 @@ impl Walk {
     fn need(&mut self, mut tasks: Vec<Task>) -> Result<()> {
         while let Some(Task { link, purpose, depth }) = tasks.pop() {
             if depth > self.limits.depth {
-                return Err(
-                    Reason::DepthLimit.with(format!("more than {} links deep", self.limits.depth))
-                );
+                return Err(Reason::DepthLimit.with(format!("more than {} links deep", self.limits.depth)));
             }
             let key = Key::of(link.hash());
             let followed = match (&purpose, link.codec()) {
@@ -210,25 +200,16 @@ impl Walk {
             }
             *marks |= followed;
             if self.marks.len() > self.limits.blocks {
-                return Err(
-                    Reason::BlockLimit.with(format!("more than {} blocks", self.limits.blocks))
-                );
+                return Err(Reason::BlockLimit.with(format!("more than {} blocks", self.limits.blocks)));
             }
             if link.hash().code() == hash::IDENTITY {
-                tasks.extend(self.below(
-                    &link,
-                    &Bytes::copy_from_slice(link.hash().digest()),
-                    purpose,
-                    depth,
-                )?);
+                tasks.extend(self.below(&link, &Bytes::copy_from_slice(link.hash().digest()), purpose, depth)?);
                 continue;
             }
             let cid = Cid::try_from(link.to_bytes()).ok();
-            let cid = cid
-                .filter(|cid| hash::supported(cid.hash().code(), cid.hash().size().into()))
-                .ok_or_else(|| {
-                    Reason::UnsupportedHash
-                        .with(format!("multihash {:#x} in {link}", link.hash().code()))
+            let cid =
+                cid.filter(|cid| hash::supported(cid.hash().code(), cid.hash().size().into())).ok_or_else(|| {
+                    Reason::UnsupportedHash.with(format!("multihash {:#x} in {link}", link.hash().code()))
                 })?;
             let want = self.wants.entry(key).or_insert_with(|| {
                 self.stack.push(key);
@@ -263,10 +244,7 @@ impl Walk {
                     _ => Json::parse(data).map(Document::Json),
                 };
                 let linked = matches!(codec, codec::DAG_CBOR | codec::DAG_JSON);
-                document
-                    .map(|document| self.below_document(document, linked, purpose))
-                    .transpose()?
-                    .flatten()
+                document.map(|document| self.below_document(document, linked, purpose)).transpose()?.flatten()
             }
             (codec::RAW | codec::CBOR | codec::JSON, _) => Some(Vec::new()),
             (other, _) => {
@@ -274,10 +252,7 @@ impl Walk {
             }
         };
         let children = children.ok_or_else(|| Reason::UndecodableBlock.with(cid))?;
-        Ok(children
-            .into_iter()
-            .map(|(link, purpose)| Task { link, purpose, depth: depth.saturating_add(1) })
-            .collect())
+        Ok(children.into_iter().map(|(link, purpose)| Task { link, purpose, depth: depth.saturating_add(1) }).collect())
     }
 
     fn below_node(&self, node: &Node, purpose: Purpose) -> Result<Option<Vec<(Link, Purpose)>>> {
@@ -287,19 +262,12 @@ impl Walk {
                 Some(part) if link.codec() == codec::DAG_PB => (link, Purpose::Bytes(part)),
                 _ => (link, Purpose::All),
             };
-            Some(
-                node.covering(&range)?
-                    .into_iter()
-                    .map(|(link, part)| purpose(link, part))
-                    .collect(),
-            )
+            Some(node.covering(&range)?.into_iter().map(|(link, part)| purpose(link, part)).collect())
         };
         Ok(match purpose {
             Purpose::Path { name, used_bits } => match node.entry(&self.path[name], used_bits) {
                 Some(Entry::Found(link)) => Some(vec![(link, self.after(name + 1))]),
-                Some(Entry::InShard(link, used_bits)) => {
-                    Some(vec![(link, Purpose::Path { name, used_bits })])
-                }
+                Some(Entry::InShard(link, used_bits)) => Some(vec![(link, Purpose::Path { name, used_bits })]),
                 Some(Entry::Absent) => return Err(self.absent(name)),
                 None => None,
             },
@@ -307,9 +275,9 @@ impl Walk {
                 Some(range) => covering(range.within(node.file_size())),
                 None => Some(self.choose(links(), &Purpose::All)),
             },
-            Purpose::Entity | Purpose::Shard if node.is_shard() => node
-                .lower_shards()
-                .map(|shards| shards.into_iter().map(|link| (link, Purpose::Shard)).collect()),
+            Purpose::Entity | Purpose::Shard if node.is_shard() => {
+                node.lower_shards().map(|shards| shards.into_iter().map(|link| (link, Purpose::Shard)).collect())
+            }
             Purpose::Bytes(range) => covering(range),
             purpose => Some(self.choose(links(), &purpose)),
         })
@@ -335,20 +303,14 @@ impl Walk {
     fn choose(&self, links: Vec<Link>, purpose: &Purpose) -> Vec<(Link, Purpose)> {
         match (purpose, self.scope) {
             (Purpose::All, _) => links.into_iter().map(|link| (link, Purpose::All)).collect(),
-            (&Purpose::Sample(depth), Scope::Sample(seed)) => seed
-                .pick(depth, links.len())
-                .map(|at| (links[at], Purpose::Sample(depth + 1)))
-                .into_iter()
-                .collect(),
+            (&Purpose::Sample(depth), Scope::Sample(seed)) => {
+                seed.pick(depth, links.len()).map(|at| (links[at], Purpose::Sample(depth + 1))).into_iter().collect()
+            }
             _ => Vec::new(),
         }
     }
 
     fn absent(&self, name: usize) -> Failure {
-        Reason::PathNotFound.with(format!(
-            "no {:?} in /{}",
-            self.path[name],
-            self.path[..name].join("/")
-        ))
+        Reason::PathNotFound.with(format!("no {:?} in /{}", self.path[name], self.path[..name].join("/")))
     }
 }

@@ -42,12 +42,7 @@ struct Provider {
     addresses: Option<Vec<String>>,
 }
 
-pub(super) async fn advertised(
-    shared: &Shared,
-    cid: Cid,
-    peer: PeerId,
-    patience: Duration,
-) -> Result<Vec<Advertised>> {
+pub(super) async fn advertised(shared: &Shared, cid: Cid, peer: PeerId, patience: Duration) -> Result<Vec<Advertised>> {
     let url = format!("{}/cid/{cid}", shared.config.ipni.as_str().trim_end_matches('/'));
     let request = shared.client()?.get(url).header("accept", "application/json");
     let answer: Option<Answer> =
@@ -55,16 +50,12 @@ pub(super) async fn advertised(
     let results = answer.and_then(|answer| answer.multihash_results).into_iter().flatten();
     let mut advertised = Vec::new();
     for record in results.filter_map(|result| result.provider_results).flatten() {
-        let Some(provider) = record.provider.filter(|provider| peer_id(&provider.id) == Some(peer))
-        else {
+        let Some(provider) = record.provider.filter(|provider| peer_id(&provider.id) == Some(peer)) else {
             continue;
         };
-        let metadata =
-            BASE64.decode(record.metadata.unwrap_or_default().as_bytes()).unwrap_or_default();
+        let metadata = BASE64.decode(record.metadata.unwrap_or_default().as_bytes()).unwrap_or_default();
         for protocol in protocols(&metadata) {
-            advertised.extend(
-                provider.addresses.iter().flatten().map(|text| (text.clone(), Some(protocol))),
-            );
+            advertised.extend(provider.addresses.iter().flatten().map(|text| (text.clone(), Some(protocol))));
         }
     }
     // HTTP first: it is the cheapest for both sides.
@@ -82,9 +73,7 @@ fn protocols(mut metadata: &[u8]) -> Vec<Protocol> {
         let (protocol, rest) = match code {
             0x0900 => (Some(Protocol::Bitswap), Some(rest)),
             // The second number is the one that graphsync had before it got its own.
-            0x0910 | 0x3f_0000 => {
-                (Some(Protocol::Graphsync), Cbor::split(rest).map(|(_, rest)| rest))
-            }
+            0x0910 | 0x3f_0000 => (Some(Protocol::Graphsync), Cbor::split(rest).map(|(_, rest)| rest)),
             0x0920 => (Some(Protocol::Http), after_sized()),
             _ => (None, after_sized()),
         };

@@ -49,12 +49,7 @@ struct Fault {
     message: String,
 }
 
-async fn call<T: DeserializeOwned>(
-    shared: &Shared,
-    method: &str,
-    params: Value,
-    patience: Duration,
-) -> Result<T> {
+async fn call<T: DeserializeOwned>(shared: &Shared, method: &str, params: Value, patience: Duration) -> Result<T> {
     let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
     let request = shared.client()?.post(shared.config.lotus_rpc.clone()).json(&body);
     let fault = match ask(request, patience).await {
@@ -66,34 +61,18 @@ async fn call<T: DeserializeOwned>(
     Err(Reason::RpcUnavailable.with(format!("{method}: {fault}")))
 }
 
-pub(super) async fn miner(
-    shared: &Shared,
-    name: &str,
-    id: u64,
-    patience: Duration,
-) -> Result<Miner> {
+pub(super) async fn miner(shared: &Shared, name: &str, id: u64, patience: Duration) -> Result<Miner> {
     let data = Bytes::from(getPeerDataCall { minerID: id }.abi_encode());
     let (info, mapped): (MinerInfo, Bytes) = tokio::try_join!(
         // An empty tipset key means the chain's head.
         call(shared, "Filecoin.StateMinerInfo", json!([name, []]), patience),
-        call(
-            shared,
-            "eth_call",
-            json!([{ "to": CURIO_MAPPING, "data": data }, "latest"]),
-            patience
-        ),
+        call(shared, "eth_call", json!([{ "to": CURIO_MAPPING, "data": data }, "latest"]), patience),
     )?;
     // A network without the contract returns no bytes.
-    let mapped =
-        (!mapped.is_empty()).then(|| getPeerDataCall::abi_decode_returns(&mapped)).transpose();
-    let mapped =
-        mapped.map_err(|error| Reason::RpcUnavailable.with(format!("Curio's mapping: {error}")))?;
+    let mapped = (!mapped.is_empty()).then(|| getPeerDataCall::abi_decode_returns(&mapped)).transpose();
+    let mapped = mapped.map_err(|error| Reason::RpcUnavailable.with(format!("Curio's mapping: {error}")))?;
     let peer = info.peer_id.as_deref().and_then(peer_id);
-    let binary = info
-        .multiaddrs
-        .into_iter()
-        .flatten()
-        .filter_map(|text| BASE64.decode(text.as_bytes()).ok());
+    let binary = info.multiaddrs.into_iter().flatten().filter_map(|text| BASE64.decode(text.as_bytes()).ok());
     Ok(Miner {
         peer,
         addresses: binary.map(|bytes| multiaddr_text(&bytes)).collect(),

@@ -31,12 +31,10 @@ impl Found {
         for (text, protocol) in advertised.into_iter().take(4 * limits::ADDRESSES) {
             match text.parse::<Address>() {
                 // A miner id here would send us round in circles.
-                Ok(address) if !address.is_miner() => {
-                    self.addresses.push((address.or_peer(peer), protocol))
+                Ok(address) if !address.is_miner() => self.addresses.push((address.or_peer(peer), protocol)),
+                Ok(_) => {
+                    self.failures.push(Reason::UnusableAddress.with(format!("{text} is advertised as an address")))
                 }
-                Ok(_) => self.failures.push(
-                    Reason::UnusableAddress.with(format!("{text} is advertised as an address")),
-                ),
                 Err(error) => self.failures.push(Reason::UnusableAddress.with(error)),
             }
         }
@@ -44,16 +42,10 @@ impl Found {
 }
 
 /// The records of a `/dnsaddr` name that are this peer's, or all of them if it names none.
-pub(crate) async fn dnsaddr(
-    shared: &Shared,
-    name: &str,
-    peer: Option<libp2p::PeerId>,
-) -> Result<Found> {
+pub(crate) async fn dnsaddr(shared: &Shared, name: &str, peer: Option<libp2p::PeerId>) -> Result<Found> {
     let mut found = Found::default();
     found.add(shared.dns.dnsaddr(name).await?.into_iter().map(|text| (text, None)).collect(), peer);
-    found.addresses.retain(|(address, _)| {
-        peer.is_none() || address.peer().is_none_or(|own| Some(own) == peer)
-    });
+    found.addresses.retain(|(address, _)| peer.is_none() || address.peer().is_none_or(|own| Some(own) == peer));
     if found.addresses.is_empty() && found.failures.is_empty() {
         return Err(Reason::NoSuchHost.with(format!("no dnsaddr record of {name} fits")));
     }
@@ -61,17 +53,11 @@ pub(crate) async fn dnsaddr(
 }
 
 /// A miner's addresses for the content: those in IPNI, or else those that it names when asked itself.
-pub(crate) async fn miner(
-    shared: &Shared,
-    request: &Request,
-    address: &Address,
-    id: u64,
-) -> Result<Found> {
+pub(crate) async fn miner(shared: &Shared, request: &Request, address: &Address, id: u64) -> Result<Found> {
     let patience = limits::LOOKUP.min(request.limits.timeout / 4);
     let miner = lotus::miner(shared, &address.to_string(), id, patience).await?;
-    let peer = miner
-        .indexed_as
-        .ok_or_else(|| Reason::NotAdvertised.with(format!("{address} has no peer id on chain")))?;
+    let peer =
+        miner.indexed_as.ok_or_else(|| Reason::NotAdvertised.with(format!("{address} has no peer id on chain")))?;
 
     let mut found = Found::default();
     let indexed = ipni::advertised(shared, request.cid, peer, patience).await;
@@ -86,12 +72,8 @@ pub(crate) async fn miner(
             Ok(advertised) => found.add(advertised, miner.peer),
             // Had we been able to ask, it might have named an address.
             Err(failure) if failure.reason.is_our_outage() => return Err(outage.unwrap_or(failure)),
-            Err(failure)
-                if found.addresses.is_empty() && found.failures.is_empty() && outage.is_none() =>
-            {
-                let said = format!(
-                    "IPNI has no record of it from {peer}, and asking the miner gave {failure}"
-                );
+            Err(failure) if found.addresses.is_empty() && found.failures.is_empty() && outage.is_none() => {
+                let said = format!("IPNI has no record of it from {peer}, and asking the miner gave {failure}");
                 return Err(Reason::NotAdvertised.with(said));
             }
             Err(_) => {}
@@ -103,23 +85,16 @@ pub(crate) async fn miner(
 }
 
 /// Sends a request to a service that the user chose. 404 is `None`.
-async fn ask<T: DeserializeOwned>(
-    request: reqwest::RequestBuilder,
-    patience: Duration,
-) -> Result<Option<T>, String> {
+async fn ask<T: DeserializeOwned>(request: reqwest::RequestBuilder, patience: Duration) -> Result<Option<T>, String> {
     // An RPC URL may hold an access token, and messages end up in public reports.
-    let response =
-        request.timeout(patience).send().await.map_err(|error| causes(&error.without_url()))?;
+    let response = request.timeout(patience).send().await.map_err(|error| causes(&error.without_url()))?;
     match response.status().as_u16() {
         200 => {}
         404 => return Ok(None),
         _ => return Err(response.status().to_string()),
     }
-    let body =
-        read_body(response, limits::LOOKUP_ANSWER).await.map_err(|error| error.to_string())?;
-    serde_json::from_slice(&body)
-        .map(Some)
-        .map_err(|error| format!("an answer of the wrong shape: {error}"))
+    let body = read_body(response, limits::LOOKUP_ANSWER).await.map_err(|error| error.to_string())?;
+    serde_json::from_slice(&body).map(Some).map_err(|error| format!("an answer of the wrong shape: {error}"))
 }
 
 /// The text of a binary multiaddr.

@@ -19,14 +19,9 @@ use crate::{
 const TRANSPORTS: Inbound = Inbound { name: "/fil/retrieval/transports/1.0.0", framed: false };
 
 /// The first answer from any address.
-pub(super) async fn advertised(
-    shared: &Shared,
-    miner: &Miner,
-    patience: Duration,
-) -> Result<Vec<Advertised>> {
+pub(super) async fn advertised(shared: &Shared, miner: &Miner, patience: Duration) -> Result<Vec<Advertised>> {
     let addresses = miner.addresses.iter().take(limits::IPS);
-    let mut asked: FuturesUnordered<_> =
-        addresses.map(|text| ask(shared, miner, text, patience)).collect();
+    let mut asked: FuturesUnordered<_> = addresses.map(|text| ask(shared, miner, text, patience)).collect();
     let mut failure = Reason::NotAdvertised.with("it has no address on chain");
     while let Some(answer) = asked.next().await {
         match answer {
@@ -38,16 +33,8 @@ pub(super) async fn advertised(
     Err(failure)
 }
 
-async fn ask(
-    shared: &Shared,
-    miner: &Miner,
-    text: &str,
-    patience: Duration,
-) -> Result<Vec<Advertised>> {
-    let address = text
-        .parse::<Address>()
-        .map_err(|error| Reason::UnusableAddress.with(error))?
-        .or_peer(miner.peer);
+async fn ask(shared: &Shared, miner: &Miner, text: &str, patience: Duration) -> Result<Vec<Advertised>> {
+    let address = text.parse::<Address>().map_err(|error| Reason::UnusableAddress.with(error))?.or_peer(miner.peer);
     let Kind::Peer(peer) = &address.0 else { return Err(Reason::UnusableAddress.with(text)) };
     let mut step = Step::Resolve;
     let read = async {
@@ -60,28 +47,19 @@ async fn ask(
     let answer = tokio::time::timeout(patience, read).await;
     let late = if step == Step::Resolve { Reason::DnsUnavailable } else { Reason::Timeout };
     let advertised = parse(&answer.map_err(|_| late.with(text))??);
-    if advertised.is_empty() {
-        Err(Reason::NotAdvertised.with("it names no transport"))
-    } else {
-        Ok(advertised)
-    }
+    if advertised.is_empty() { Err(Reason::NotAdvertised.with("it names no transport")) } else { Ok(advertised) }
 }
 
 fn parse(answer: &[u8]) -> Vec<Advertised> {
     let mut advertised = Vec::new();
-    for entry in Cbor::split(answer)
-        .and_then(|(top, _)| top.get("Protocols"))
-        .into_iter()
-        .flat_map(Cbor::items)
-    {
+    for entry in Cbor::split(answer).and_then(|(top, _)| top.get("Protocols")).into_iter().flat_map(Cbor::items) {
         let protocol = match entry.get("Name").and_then(Cbor::text) {
             Some("http" | "https") => Protocol::Http,
             Some("bitswap") => Protocol::Bitswap,
             Some("libp2p") => Protocol::Graphsync,
             _ => continue,
         };
-        let addresses =
-            entry.get("Addresses").into_iter().flat_map(Cbor::items).filter_map(Cbor::bytes);
+        let addresses = entry.get("Addresses").into_iter().flat_map(Cbor::items).filter_map(Cbor::bytes);
         advertised.extend(addresses.map(|bytes| (multiaddr_text(bytes), Some(protocol))));
     }
     advertised.sort_by_key(|(_, protocol)| *protocol);

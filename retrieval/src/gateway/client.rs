@@ -47,8 +47,7 @@ pub(super) struct Client<'a> {
 }
 
 fn broken(error: hyper::Error) -> Failure {
-    let cause =
-        std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<io::Error>());
+    let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<io::Error>());
     let reason = if error.is_parse() { Reason::Malformed } else { Reason::ConnectionLost };
     cause.map_or(reason, |cause| net::blame(cause, reason).reason).with(causes(&error))
 }
@@ -92,10 +91,7 @@ impl<'a> Client<'a> {
         Ok(response)
     }
 
-    async fn connect(
-        &self,
-        attempt: &mut Attempt<'_>,
-    ) -> Result<(Sender, AbortOnDropHandle<hyper::Result<()>>)> {
+    async fn connect(&self, attempt: &mut Attempt<'_>) -> Result<(Sender, AbortOnDropHandle<hyper::Result<()>>)> {
         attempt.enter(Step::Resolve);
         let sockets = self.shared.dns.resolve(&self.address.host, self.address.port).await?;
         attempt.enter(Step::Connect);
@@ -103,8 +99,7 @@ impl<'a> Client<'a> {
         let mut is_two = false;
         let io: Box<dyn net::Io> = if self.address.tls {
             attempt.enter(Step::Handshake);
-            let secure =
-                self.shared.tls.connect(socket, self.address.server_name(), &["h2", "http/1.1"]);
+            let secure = self.shared.tls.connect(socket, self.address.server_name(), &["h2", "http/1.1"]);
             let secure = attempt.wait(secure).await?;
             is_two = secure.get_ref().1.alpn_protocol() == Some(b"h2");
             Box::new(secure)
@@ -126,15 +121,9 @@ impl<'a> Client<'a> {
 }
 
 /// The request has no User-Agent and no header of ours: a target must not be able to serve checks alone.
-async fn send(
-    sender: &mut Sender,
-    address: &HttpAddress,
-    target: &str,
-    accept: &str,
-) -> Result<Response<Incoming>> {
+async fn send(sender: &mut Sender, address: &HttpAddress, target: &str, accept: &str) -> Result<Response<Incoming>> {
     let request = match sender {
-        Sender::One(_) => Request::get(format!("{}{target}", address.path))
-            .header(header::HOST, address.authority()),
+        Sender::One(_) => Request::get(format!("{}{target}", address.path)).header(header::HOST, address.authority()),
         Sender::Two(_) => Request::get(format!("{}{target}", address.url())),
     };
     let request = request.header(header::ACCEPT, accept).body(Empty::new());
@@ -149,17 +138,9 @@ async fn send(
 }
 
 pub(super) fn header_text(response: &Response<Incoming>, name: HeaderName) -> String {
-    let values = response
-        .headers()
-        .get_all(&name)
-        .iter()
-        .map(|value| String::from_utf8_lossy(value.as_bytes()));
+    let values = response.headers().get_all(&name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
     let text = values.collect::<Vec<_>>().join(", ");
-    if matches!(name, header::CONTENT_TYPE | header::CONTENT_ENCODING) {
-        text.to_ascii_lowercase()
-    } else {
-        text
-    }
+    if matches!(name, header::CONTENT_TYPE | header::CONTENT_ENCODING) { text.to_ascii_lowercase() } else { text }
 }
 
 pub(super) type Body = Pin<Box<dyn AsyncRead + Send>>;
@@ -173,16 +154,13 @@ pub(super) fn body(
     stalled: impl Fn() -> Failure + Send + Copy + 'static,
 ) -> Result<Body> {
     let encoding = header_text(&response, header::CONTENT_ENCODING);
-    let chunks = futures::stream::unfold(
-        response.into_body().into_data_stream(),
-        move |mut chunks| async move {
-            let chunk = match tokio::time::timeout(stall, chunks.next()).await {
-                Ok(chunk) => chunk?.map_err(broken),
-                Err(_) => Err(stalled()),
-            };
-            Some((chunk.map_err(io::Error::other), chunks))
-        },
-    );
+    let chunks = futures::stream::unfold(response.into_body().into_data_stream(), move |mut chunks| async move {
+        let chunk = match tokio::time::timeout(stall, chunks.next()).await {
+            Ok(chunk) => chunk?.map_err(broken),
+            Err(_) => Err(stalled()),
+        };
+        Some((chunk.map_err(io::Error::other), chunks))
+    });
     let chunks = chunks.fuse();
     match encoding.as_str() {
         "" | "identity" => Ok(Box::pin(StreamReader::new(chunks))),
@@ -190,11 +168,7 @@ pub(super) fn body(
             let mut left = byte_limit.saturating_mul(2).saturating_add(2 * limits::MESSAGE as u64);
             let counted = chunks.map(move |chunk| {
                 let chunk = chunk?;
-                let over = || {
-                    io::Error::other(
-                        Reason::TooMuchJunk.with("compressed data that unpacks to too little"),
-                    )
-                };
+                let over = || io::Error::other(Reason::TooMuchJunk.with("compressed data that unpacks to too little"));
                 left = left.checked_sub(chunk.len() as u64).ok_or_else(over)?;
                 io::Result::Ok(chunk)
             });
@@ -202,9 +176,6 @@ pub(super) fn body(
             unpacked.multiple_members(true);
             Ok(Box::pin(unpacked))
         }
-        other => {
-            Err(Reason::Malformed
-                .with(format!("Content-Encoding {other}, which was not asked for")))
-        }
+        other => Err(Reason::Malformed.with(format!("Content-Encoding {other}, which was not asked for"))),
     }
 }

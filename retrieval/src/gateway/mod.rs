@@ -32,11 +32,7 @@ pub(crate) const CAR: &str = "application/vnd.ipld.car";
 const ACCEPT_CAR: &str = "application/vnd.ipld.car; version=1; order=dfs; dups=n";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
-pub(crate) async fn fetch(
-    shared: &Shared,
-    address: &HttpAddress,
-    attempt: &mut Attempt<'_>,
-) -> Result<()> {
+pub(crate) async fn fetch(shared: &Shared, address: &HttpAddress, attempt: &mut Attempt<'_>) -> Result<()> {
     let mut client = Client::new(shared, address);
     let mut car_refused = None;
     if let Some(target) = car_target(attempt.request) {
@@ -61,10 +57,8 @@ pub(crate) async fn fetch(
     while let Some(wanted) = attempt.verifier.walk.next() {
         let cid = wanted.cid;
         let response = loop {
-            let (query, accept) =
-                if as_car { ("car&dag-scope=block", ACCEPT_CAR) } else { ("raw", RAW) };
-            let response =
-                client.get(&format!("/ipfs/{cid}?format={query}"), accept, attempt).await?;
+            let (query, accept) = if as_car { ("car&dag-scope=block", ACCEPT_CAR) } else { ("raw", RAW) };
+            let response = client.get(&format!("/ipfs/{cid}?format={query}"), accept, attempt).await?;
             match response.status() {
                 StatusCode::OK => break response,
                 status if as_car || !refuses_format(status) => return Err(refusal(response).await),
@@ -92,16 +86,8 @@ fn car_target(request: &Request) -> Option<String> {
         (Scope::Entity, Some(range)) => format!("&entity-bytes={range}"),
         _ => String::new(),
     };
-    let path: String = request
-        .path
-        .iter()
-        .map(|name| format!("/{}", utf8_percent_encode(name, ESCAPED)))
-        .collect();
-    Some(format!(
-        "/ipfs/{}{path}?format=car&dag-scope={}{range}",
-        request.cid,
-        request.scope.kind()
-    ))
+    let path: String = request.path.iter().map(|name| format!("/{}", utf8_percent_encode(name, ESCAPED))).collect();
+    Some(format!("/ipfs/{}{path}?format=car&dag-scope={}{range}", request.cid, request.scope.kind()))
 }
 
 fn refuses_format(status: StatusCode) -> bool {
@@ -112,8 +98,7 @@ async fn refusal(response: Response<Incoming>) -> Failure {
     let status = response.status();
     let reason = match status.as_u16() {
         300..400 => {
-            return Reason::Redirect
-                .with(format!("{status} to {}", header_text(&response, header::LOCATION)));
+            return Reason::Redirect.with(format!("{status} to {}", header_text(&response, header::LOCATION)));
         }
         402 => Reason::PaymentRequired,
         404 => Reason::NotFound,
@@ -122,25 +107,18 @@ async fn refusal(response: Response<Incoming>) -> Failure {
         _ => Reason::ServerError,
     };
     let mut said = Vec::new();
-    if let Ok(body) =
-        client::body(response, limits::LAST_WORD, limits::SAID as u64, || Reason::Timeout.with(""))
-    {
+    if let Ok(body) = client::body(response, limits::LAST_WORD, limits::SAID as u64, || Reason::Timeout.with("")) {
         // The status decides. Whatever part of the text comes in time is a bonus.
         let mut body = body.take(limits::SAID as u64);
         let _ = tokio::time::timeout(limits::LAST_WORD, body.read_to_end(&mut said)).await;
     }
     let said = String::from_utf8_lossy(&said);
-    reason.with(if said.trim().is_empty() {
-        status.to_string()
-    } else {
-        format!("{status}: {said}")
-    })
+    reason.with(if said.trim().is_empty() { status.to_string() } else { format!("{status}: {said}") })
 }
 
 fn body(response: Response<Incoming>, attempt: &Attempt<'_>) -> Result<client::Body> {
     let limits = attempt.request.limits;
-    let stalled =
-        move || Reason::Timeout.with(format!("the answer stopped for {:?}", limits.stall));
+    let stalled = move || Reason::Timeout.with(format!("the answer stopped for {:?}", limits.stall));
     client::body(response, limits.stall, limits.bytes, stalled)
 }
 
@@ -162,11 +140,7 @@ async fn verify(section: Result<Section>) -> Result<(usize, Option<Block>)> {
 
 /// Reads until the walk is complete, or until the end if only one block is due. The inner error
 /// means that the body is no CAR and was not said to be one, so another format may still work.
-async fn read_car(
-    response: Response<Incoming>,
-    only: Option<Cid>,
-    attempt: &mut Attempt<'_>,
-) -> Result<Result<()>> {
+async fn read_car(response: Response<Incoming>, only: Option<Cid>, attempt: &mut Attempt<'_>) -> Result<Result<()>> {
     let content_type = header_text(&response, header::CONTENT_TYPE);
     let mut sections = FramedRead::new(body(response, attempt)?, CarDecoder::default());
     let result = async {
@@ -200,10 +174,8 @@ async fn read_raw(response: Response<Incoming>, cid: Cid, attempt: &mut Attempt<
     let mut data = Vec::with_capacity(announced.min(limits::BLOCK) + 1);
     body(response, attempt)?.take(limits::BLOCK as u64 + 1).read_to_end(&mut data).await?;
     let size = data.len();
-    let binary =
-        [RAW, "application/octet-stream"].iter().any(|kind| content_type.starts_with(kind));
+    let binary = [RAW, "application/octet-stream"].iter().any(|kind| content_type.starts_with(kind));
     let block = Block::verify(&cid, Bytes::from(data));
-    attempt
-        .take(block.map_err(|failure| if binary { failure } else { wrong_type(&content_type) })?)?;
+    attempt.take(block.map_err(|failure| if binary { failure } else { wrong_type(&content_type) })?)?;
     attempt.count(size)
 }

@@ -13,11 +13,8 @@ use crate::{
 };
 
 /// Where a provider puts its data-transfer answer.
-const EXTENSIONS: [&str; 3] = [
-    "fil/data-transfer/incoming-request/1.1",
-    "fil/data-transfer/1.1",
-    "fil/data-transfer/outgoing-block/1.1",
-];
+const EXTENSIONS: [&str; 3] =
+    ["fil/data-transfer/incoming-request/1.1", "fil/data-transfer/1.1", "fil/data-transfer/outgoing-block/1.1"];
 
 /// A request for one block or for everything below it, with the voucher of a free retrieval. The request's id
 /// has 16 random bytes, and `transfer` numbers both the transfer and the deal.
@@ -81,22 +78,16 @@ impl Message {
         let mut message = Self::default();
         for block in list("blk") {
             if message.blocks.len() == limits::MESSAGE_ITEMS {
-                return Err(Reason::TooLarge
-                    .with(format!("a message of more than {} blocks", limits::MESSAGE_ITEMS)));
+                return Err(Reason::TooLarge.with(format!("a message of more than {} blocks", limits::MESSAGE_ITEMS)));
             }
-            let mut parts =
-                block.items().map(|part| part.bytes().map(|part| bytes.slice_ref(part)));
-            message
-                .blocks
-                .push(parts.next().flatten().zip(parts.next().flatten()).ok_or_else(malformed)?);
+            let mut parts = block.items().map(|part| part.bytes().map(|part| bytes.slice_ref(part)));
+            message.blocks.push(parts.next().flatten().zip(parts.next().flatten()).ok_or_else(malformed)?);
         }
         let ours = |response: &Cbor<'_>| response.get("reqid").and_then(Cbor::bytes) == Some(&id);
         for response in list("rsp").filter(ours).take(limits::MESSAGE_ITEMS) {
             message.status = Some(response.get("stat").and_then(Cbor::uint).ok_or_else(malformed)?);
             let extensions = response.get("ext");
-            message.transfers.extend(
-                EXTENSIONS.iter().filter_map(|name| Transfer::read(extensions?.get(name)?)),
-            );
+            message.transfers.extend(EXTENSIONS.iter().filter_map(|name| Transfer::read(extensions?.get(name)?)));
         }
         Ok(message)
     }

@@ -80,12 +80,7 @@ impl Exchange for Graphsync {
 
 impl Graphsync {
     /// Each request has its own stream, since go-graphsync resets one that has been idle for ten seconds.
-    async fn send(
-        connection: &Connection,
-        attempt: &Attempt<'_>,
-        root: Cid,
-        deep: bool,
-    ) -> Result<Self> {
+    async fn send(connection: &Connection, attempt: &Attempt<'_>, root: Cid, deep: bool) -> Result<Self> {
         // Go reads the number as signed.
         let (id, transfer) = (rand::random(), rand::random::<u64>() >> 1);
         let send = async {
@@ -114,15 +109,11 @@ impl Graphsync {
             self.status = message.status.or(self.status);
             message.transfers
         } else {
-            Cbor::split(&bytes)
-                .and_then(|(wrapper, _)| Transfer::read(wrapper))
-                .into_iter()
-                .collect()
+            Cbor::split(&bytes).and_then(|(wrapper, _)| Transfer::read(wrapper)).into_iter().collect()
         };
         for transfer in transfers.into_iter().filter(|transfer| transfer.id == self.transfer) {
             self.refusal = self.refusal.or(transfer.refusal());
-            self.closed |= self.refusal.is_some()
-                || matches!(transfer.kind, Transfer::CANCEL | Transfer::COMPLETE);
+            self.closed |= self.refusal.is_some() || matches!(transfer.kind, Transfer::CANCEL | Transfer::COMPLETE);
             if !transfer.message.is_empty() {
                 self.said = transfer.message;
             }
@@ -132,12 +123,8 @@ impl Graphsync {
 
     /// Waits briefly for data-transfer's last word, which comes on a stream of its own.
     async fn hear_out(&mut self, connection: &mut Connection, attempt: &mut Attempt<'_>) {
-        let hear = async {
-            while !self.closed
-                && self.receive(connection, attempt, limits::LAST_WORD).await == Ok(true)
-            {
-            }
-        };
+        let hear =
+            async { while !self.closed && self.receive(connection, attempt, limits::LAST_WORD).await == Ok(true) {} };
         let _ = tokio::time::timeout(limits::LAST_WORD, hear).await;
     }
 
@@ -153,8 +140,7 @@ impl Graphsync {
         if !self.said.is_empty() {
             return reason.with(&self.said);
         }
-        let status =
-            self.status.map(|status| format!("graphsync status {status}; ")).unwrap_or_default();
+        let status = self.status.map(|status| format!("graphsync status {status}; ")).unwrap_or_default();
         reason.with(status + &attempt.verifier.incomplete(reason).message)
     }
 }

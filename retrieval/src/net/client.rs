@@ -21,8 +21,7 @@ pub struct PrivateAddress;
 impl PrivateAddress {
     /// Whether the guard is why this request failed.
     pub fn caused(error: &reqwest::Error) -> bool {
-        std::iter::successors(error.source(), |error| (*error).source())
-            .any(|error| error.is::<Self>())
+        std::iter::successors(error.source(), |error| (*error).source()).any(|error| error.is::<Self>())
     }
 }
 
@@ -33,17 +32,9 @@ impl Resolve for PublicOnly {
         Box::pin(async move {
             let mut found = Vec::new();
             if name.as_str() != REFUSED {
-                found.extend(
-                    tokio::net::lookup_host((name.as_str(), 0))
-                        .await?
-                        .filter(|at| !is_private(at.ip())),
-                );
+                found.extend(tokio::net::lookup_host((name.as_str(), 0)).await?.filter(|at| !is_private(at.ip())));
             }
-            if found.is_empty() {
-                Err(PrivateAddress.into())
-            } else {
-                Ok(Box::new(found.into_iter()) as Addrs)
-            }
+            if found.is_empty() { Err(PrivateAddress.into()) } else { Ok(Box::new(found.into_iter()) as Addrs) }
         })
     }
 }
@@ -70,8 +61,7 @@ pub fn http_client(allow_private: bool) -> reqwest::Result<reqwest::Client> {
         .read_timeout(limits::CLIENT_READ)
         .no_proxy();
     if !allow_private {
-        let refuse =
-            |url: &Url| literal(url).is_some_and(is_private).then(|| format!("http://{REFUSED}"));
+        let refuse = |url: &Url| literal(url).is_some_and(is_private).then(|| format!("http://{REFUSED}"));
         builder = builder.dns_resolver(PublicOnly).proxy(reqwest::Proxy::custom(refuse));
     }
     builder.build()

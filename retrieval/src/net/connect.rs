@@ -26,9 +26,7 @@ const NO_SUCH_FAMILY: i32 = if cfg!(windows) {
 pub(crate) fn blame(error: &io::Error, otherwise: Reason) -> Failure {
     use io::ErrorKind::*;
     let reason = match (error.kind(), error.raw_os_error()) {
-        (NetworkDown | NetworkUnreachable | AddrNotAvailable | PermissionDenied, _) => {
-            Reason::NetworkDown
-        }
+        (NetworkDown | NetworkUnreachable | AddrNotAvailable | PermissionDenied, _) => Reason::NetworkDown,
         (_, Some(NO_SUCH_FAMILY)) => Reason::NetworkDown,
         (OutOfMemory | AddrInUse, _) => Reason::LocalError,
         (_, Some(code)) if OUT_OF_FILES.contains(&code) => Reason::LocalError,
@@ -61,9 +59,7 @@ pub(crate) async fn first_to_connect<T, F: Future<Output = Result<T>>>(
 }
 
 pub(crate) async fn tcp(socket: SocketAddr) -> Result<TcpStream> {
-    let connected = TcpStream::connect(socket)
-        .await
-        .and_then(|stream| stream.set_nodelay(true).map(|()| stream));
+    let connected = TcpStream::connect(socket).await.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
     connected.map_err(|error| {
         let failure = blame(&error, Reason::Unreachable);
         failure.reason.with(format!("{socket}: {}", failure.message))
@@ -77,19 +73,11 @@ mod tests {
     #[test]
     fn faults_of_this_machine_are_inconclusive() {
         let outcome = |error: io::Error| blame(&error, Reason::Unreachable).reason.outcome();
-        for ours in [
-            io::ErrorKind::NetworkDown,
-            io::ErrorKind::NetworkUnreachable,
-            io::ErrorKind::AddrNotAvailable,
-        ] {
+        for ours in [io::ErrorKind::NetworkDown, io::ErrorKind::NetworkUnreachable, io::ErrorKind::AddrNotAvailable] {
             assert_eq!(outcome(ours.into()), Outcome::Inconclusive, "{ours}");
         }
         assert_eq!(outcome(io::Error::from_raw_os_error(OUT_OF_FILES[0])), Outcome::Inconclusive);
-        for theirs in [
-            io::ErrorKind::ConnectionRefused,
-            io::ErrorKind::TimedOut,
-            io::ErrorKind::HostUnreachable,
-        ] {
+        for theirs in [io::ErrorKind::ConnectionRefused, io::ErrorKind::TimedOut, io::ErrorKind::HostUnreachable] {
             assert_eq!(outcome(theirs.into()), Outcome::Failed, "{theirs}");
         }
     }

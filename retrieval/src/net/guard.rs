@@ -13,19 +13,15 @@ pub fn is_private(ip: IpAddr) -> bool {
 
 fn is_private_v4(ip: Ipv4Addr) -> bool {
     // "This network", carrier-grade NAT, IETF assignments, benchmarking, and multicast and above.
-    let reserved = matches!(
-        ip.octets(),
-        [0, ..] | [100, 64..128, ..] | [192, 0, 0, _] | [198, 18 | 19, ..] | [224..=255, ..]
-    );
+    let reserved =
+        matches!(ip.octets(), [0, ..] | [100, 64..128, ..] | [192, 0, 0, _] | [198, 18 | 19, ..] | [224..=255, ..]);
     reserved || ip.is_private() || ip.is_loopback() || ip.is_link_local()
 }
 
 fn is_private_v6(ip: Ipv6Addr) -> bool {
     match ip.segments() {
         // IPv4-mapped, NAT64 and 6to4.
-        [0, 0, 0, 0, 0, 0xffff, high, low]
-        | [0x64, 0xff9b, 0, 0, 0, 0, high, low]
-        | [0x2002, high, low, ..] => {
+        [0, 0, 0, 0, 0, 0xffff, high, low] | [0x64, 0xff9b, 0, 0, 0, 0, high, low] | [0x2002, high, low, ..] => {
             is_private_v4(Ipv4Addr::from(u32::from(high) << 16 | u32::from(low)))
         }
         // Global unicast is 2000::/3, and nothing else is a public host.

@@ -21,16 +21,9 @@ pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToke
     serve_within(limits::REQUEST_HEAD, listener, router, stop).await;
 }
 
-async fn serve_within(
-    patience: Duration,
-    mut listener: TcpListener,
-    router: Router,
-    stop: CancellationToken,
-) {
-    let (router, mut connections) =
-        (TowerToHyperService::new(router.with_state(())), JoinSet::new());
-    while let Some((socket, peer)) = stop.run_until_cancelled(Listener::accept(&mut listener)).await
-    {
+async fn serve_within(patience: Duration, mut listener: TcpListener, router: Router, stop: CancellationToken) {
+    let (router, mut connections) = (TowerToHyperService::new(router.with_state(())), JoinSet::new());
+    while let Some((socket, peer)) = stop.run_until_cancelled(Listener::accept(&mut listener)).await {
         while connections.try_join_next().is_some() {}
         // Without it, a small answer can wait 40 ms for the client's acknowledgement.
         drop(socket.set_nodelay(true));
@@ -66,21 +59,11 @@ mod tests {
     async fn a_connection_without_a_whole_request_is_closed() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (address, stop) = (listener.local_addr().unwrap(), CancellationToken::new());
-        let serving = tokio::spawn(serve_within(
-            Duration::from_millis(500),
-            listener,
-            Router::new(),
-            stop.clone(),
-        ));
-        for (sent, answer) in
-            [("", ""), ("GET / HTTP/1.1\r\n", ""), ("GET / HTTP/1.1\r\n\r\n", "HTTP/1.1 404")]
-        {
+        let serving = tokio::spawn(serve_within(Duration::from_millis(500), listener, Router::new(), stop.clone()));
+        for (sent, answer) in [("", ""), ("GET / HTTP/1.1\r\n", ""), ("GET / HTTP/1.1\r\n\r\n", "HTTP/1.1 404")] {
             let (mut socket, mut got) = (TcpStream::connect(address).await.unwrap(), String::new());
             socket.write_all(sent.as_bytes()).await.unwrap();
-            tokio::time::timeout(Duration::from_secs(20), socket.read_to_string(&mut got))
-                .await
-                .unwrap()
-                .unwrap();
+            tokio::time::timeout(Duration::from_secs(20), socket.read_to_string(&mut got)).await.unwrap().unwrap();
             assert_eq!(&got[..got.len().min(12)], answer);
         }
         stop.cancel();

@@ -26,8 +26,7 @@ struct LazyVerifier {
 
 impl LazyVerifier {
     fn get(&self) -> Result<&Verifier, Error> {
-        let build =
-            || Verifier::new_with_extra_roots(self.extra_roots.clone(), self.provider.clone());
+        let build = || Verifier::new_with_extra_roots(self.extra_roots.clone(), self.provider.clone());
         self.verifier.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 }
@@ -67,10 +66,7 @@ impl ServerCertVerifier for LazyVerifier {
     }
 }
 
-#[allow(
-    deprecated,
-    reason = "ring lacks only post-quantum key exchange, and all that is fetched here is public"
-)]
+#[allow(deprecated, reason = "ring lacks only post-quantum key exchange, and all that is fetched here is public")]
 pub(crate) fn provider() -> CryptoProvider {
     crypto::ring::default_provider()
 }
@@ -94,17 +90,9 @@ impl Tls {
         config
     }
 
-    pub(crate) async fn connect(
-        &self,
-        socket: TcpStream,
-        name: String,
-        alpn: &[&str],
-    ) -> Result<TlsStream<TcpStream>> {
-        self.0
-            .get()
-            .map_err(|error| Reason::LocalError.with(format!("root certificates: {error}")))?;
-        let name =
-            ServerName::try_from(name).map_err(|error| Reason::UnusableAddress.with(error))?;
+    pub(crate) async fn connect(&self, socket: TcpStream, name: String, alpn: &[&str]) -> Result<TlsStream<TcpStream>> {
+        self.0.get().map_err(|error| Reason::LocalError.with(format!("root certificates: {error}")))?;
+        let name = ServerName::try_from(name).map_err(|error| Reason::UnusableAddress.with(error))?;
         let mut config = self.config(alpn);
         // A resumed session would skip the certificate, and tell the target that we were here before.
         config.resumption = rustls::client::Resumption::disabled();

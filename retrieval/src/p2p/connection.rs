@@ -11,9 +11,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures::{
-    AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, FutureExt, StreamExt, io::WriteHalf,
-};
+use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, FutureExt, StreamExt, io::WriteHalf};
 use libp2p::{
     core::muxing::{StreamMuxerBox, StreamMuxerExt, SubstreamBox},
     identity::PublicKey,
@@ -24,10 +22,7 @@ use tokio::{
     sync::{mpsc, oneshot},
     task::JoinSet,
 };
-use tokio_util::{
-    codec::FramedRead, compat::FuturesAsyncReadCompatExt, io::InspectReader,
-    task::AbortOnDropHandle,
-};
+use tokio_util::{codec::FramedRead, compat::FuturesAsyncReadCompatExt, io::InspectReader, task::AbortOnDropHandle};
 
 use crate::{
     Failure, Reason, limits,
@@ -86,8 +81,7 @@ pub(super) async fn negotiate<N: AsRef<str> + Clone>(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
     names: &[N],
 ) -> Result<Option<N>, String> {
-    match dialer_select_proto(&mut *stream, names.to_vec(), Version::V1).await.map(|(name, _)| name)
-    {
+    match dialer_select_proto(&mut *stream, names.to_vec(), Version::V1).await.map(|(name, _)| name) {
         Ok(name) => Ok(Some(name)),
         // The library reports a hang-up like a "no", and only the first is the target's failure.
         Err(NegotiationError::Failed) => match stream.read(&mut [0]).now_or_never() {
@@ -99,20 +93,13 @@ pub(super) async fn negotiate<N: AsRef<str> + Clone>(
 }
 
 impl Connection {
-    pub(super) fn start(
-        muxer: StreamMuxerBox,
-        key: PublicKey,
-        inbound: &'static [Inbound],
-    ) -> Self {
+    pub(super) fn start(muxer: StreamMuxerBox, key: PublicKey, inbound: &'static [Inbound]) -> Self {
         let (opens, to_open) = mpsc::channel(1);
         // One message waits while one is hashed. Beyond that the peer is made to wait.
         let (to_events, events) = mpsc::channel(1);
         let heard = Arc::<AtomicBool>::default();
         let names = inbound.iter().map(|protocol| protocol.name).chain([IDENTIFY]);
-        let identify = Identify {
-            public_key: key.encode_protobuf(),
-            protocols: names.map(Into::into).collect(),
-        };
+        let identify = Identify { public_key: key.encode_protobuf(), protocols: names.map(Into::into).collect() };
         let identify = wire::frame(&[&identify.encode_to_vec()]).into();
         let weak = to_events.downgrade();
         let reader = Reader { events: to_events, heard: heard.clone() };
@@ -135,25 +122,16 @@ impl Connection {
         let (reply, opened) = oneshot::channel();
         self.opens.send(reply).await.map_err(|_| closed())?;
         let mut stream = opened.await.map_err(|_| closed())?;
-        let chosen = negotiate(&mut stream, protocols)
-            .await
-            .map_err(|fault| Reason::ConnectionLost.with(fault))?;
-        let not_offered =
-            || Reason::ProtocolNotOffered.with(format!("the peer has no {}", protocols[0].name));
+        let chosen = negotiate(&mut stream, protocols).await.map_err(|fault| Reason::ConnectionLost.with(fault))?;
+        let not_offered = || Reason::ProtocolNotOffered.with(format!("the peer has no {}", protocols[0].name));
         Ok((chosen.ok_or_else(not_offered)?, stream))
     }
 
     /// Like [`Self::open`], and queues what the peer writes back on this stream too.
-    pub(crate) async fn open_both_ways(
-        &mut self,
-        protocols: &[Inbound],
-    ) -> Result<(Inbound, WriteHalf<Stream>)> {
+    pub(crate) async fn open_both_ways(&mut self, protocols: &[Inbound]) -> Result<(Inbound, WriteHalf<Stream>)> {
         let (protocol, stream) = self.open(protocols).await?;
         let (read, write) = stream.split();
-        let reader = Reader {
-            events: self.to_events.upgrade().ok_or_else(closed)?,
-            heard: self.heard.clone(),
-        };
+        let reader = Reader { events: self.to_events.upgrade().ok_or_else(closed)?, heard: self.heard.clone() };
         self.own_reader = Some(AbortOnDropHandle::new(tokio::spawn(reader.read(protocol, read))));
         Ok((protocol, write))
     }
@@ -239,13 +217,11 @@ impl Reader {
             }
             return;
         }
-        let stream =
-            InspectReader::new(stream.compat(), |_: &[u8]| self.heard.store(true, Relaxed));
+        let stream = InspectReader::new(stream.compat(), |_: &[u8]| self.heard.store(true, Relaxed));
         let mut frames = FramedRead::new(stream, Frames(limits::MESSAGE));
         while let Some(frame) = frames.next().await {
             // A peer may reset a stream and go on with another. If it does not, its silence is judged.
-            let reset =
-                frame.as_ref().is_err_and(|failure| failure.reason == Reason::ConnectionLost);
+            let reset = frame.as_ref().is_err_and(|failure| failure.reason == Reason::ConnectionLost);
             if reset || self.events.send(frame.map(|frame| (protocol, frame))).await.is_err() {
                 break;
             }

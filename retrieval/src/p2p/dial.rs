@@ -67,13 +67,9 @@ pub(crate) async fn dial(
         let socket = net::first_to_connect(sockets, net::tcp).await?;
         enter(Step::Handshake);
         match &address.transport {
-            Transport::Ws => {
-                secure(&key, over_websocket(Box::new(socket), &address.host, address.port).await?)
-                    .await?
-            }
+            Transport::Ws => secure(&key, over_websocket(Box::new(socket), &address.host, address.port).await?).await?,
             Transport::Wss { sni } => {
-                let host =
-                    sni.clone().map_or(address.host.clone(), |sni| Host::Dns(sni, Family::Any));
+                let host = sni.clone().map_or(address.host.clone(), |sni| Host::Dns(sni, Family::Any));
                 let socket = shared.tls.connect(socket, host.name(), &["http/1.1"]).await?;
                 secure(&key, over_websocket(Box::new(socket), &host, address.port).await?).await?
             }
@@ -81,9 +77,7 @@ pub(crate) async fn dial(
         }
     };
     match address.peer {
-        Some(expected) if expected != peer => {
-            Err(Reason::WrongPeer.with(format!("{peer} answered, not {expected}")))
-        }
+        Some(expected) if expected != peer => Err(Reason::WrongPeer.with(format!("{peer} answered, not {expected}"))),
         _ => Ok(Connection::start(muxer, key.public(), inbound)),
     }
 }
@@ -94,13 +88,10 @@ async fn over_quic(key: &Keypair, socket: SocketAddr) -> Result<(PeerId, StreamM
     config.handshake_timeout = limits::QUIC_IDLE;
     config.max_idle_timeout = limits::QUIC_IDLE.as_millis() as u32;
     config.max_concurrent_stream_limit = limits::PEER_STREAMS as u32;
-    let address =
-        Multiaddr::from(socket.ip()).with(Protocol::Udp(socket.port())).with(Protocol::QuicV1);
+    let address = Multiaddr::from(socket.ip()).with(Protocol::Udp(socket.port())).with(Protocol::QuicV1);
     let blame = |error| match error {
         quic::Error::Io(error) => net::blame(&error, Reason::LocalError),
-        error if causes(&error).contains("timed out") => {
-            Reason::Unreachable.with(format!("{socket}: no QUIC answer"))
-        }
+        error if causes(&error).contains("timed out") => Reason::Unreachable.with(format!("{socket}: no QUIC answer")),
         error => handshake(error),
     };
     // A UDP send reports no error, so ask the system for a route first.
@@ -117,34 +108,21 @@ async fn over_quic(key: &Keypair, socket: SocketAddr) -> Result<(PeerId, StreamM
     Ok((peer, StreamMuxerBox::new(connection)))
 }
 
-async fn over_websocket(
-    socket: Box<dyn net::Io>,
-    host: &Host,
-    port: u16,
-) -> Result<Box<dyn Socket>> {
+async fn over_websocket(socket: Box<dyn net::Io>, host: &Host, port: u16) -> Result<Box<dyn Socket>> {
     let mut transport = websocket::Config::new(Connected(Some(socket.compat())));
     transport.set_max_redirects(0).set_max_data_size(2 * limits::MESSAGE);
-    let address = format!("{host}/tcp/{port}/ws")
-        .parse()
-        .map_err(|error| Reason::UnusableAddress.with(error))?;
-    let dialing = transport
-        .dial(address, DIAL)
-        .map_err(|error| Reason::UnusableAddress.with(causes(&error)))?;
+    let address = format!("{host}/tcp/{port}/ws").parse().map_err(|error| Reason::UnusableAddress.with(error))?;
+    let dialing = transport.dial(address, DIAL).map_err(|error| Reason::UnusableAddress.with(causes(&error)))?;
     match dialing.await {
         Ok(socket) => Ok(Box::new(socket)),
-        Err(websocket::error::Error::TooManyRedirects) => {
-            Err(Reason::Redirect.with("in the WebSocket handshake"))
-        }
+        Err(websocket::error::Error::TooManyRedirects) => Err(Reason::Redirect.with("in the WebSocket handshake")),
         Err(error) => Err(handshake(error)),
     }
 }
 
 async fn select(socket: &mut Box<dyn Socket>, names: &[&'static str]) -> Result<&'static str> {
-    let chosen =
-        negotiate(socket, names).await.map_err(|fault| Reason::HandshakeFailed.with(fault))?;
-    chosen.ok_or_else(|| {
-        Reason::UnusableAddress.with(format!("the peer has no {}", names.join(" or ")))
-    })
+    let chosen = negotiate(socket, names).await.map_err(|fault| Reason::HandshakeFailed.with(fault))?;
+    chosen.ok_or_else(|| Reason::UnusableAddress.with(format!("the peer has no {}", names.join(" or "))))
 }
 
 async fn secure(key: &Keypair, mut socket: Box<dyn Socket>) -> Result<(PeerId, StreamMuxerBox)> {
@@ -155,18 +133,12 @@ async fn secure(key: &Keypair, mut socket: Box<dyn Socket>) -> Result<(PeerId, S
             secured.map(|(peer, socket)| (peer, Box::new(socket) as _)).map_err(handshake)?
         }
         _ => {
-            let secured =
-                noise::Config::new(key).map_err(ours)?.upgrade_outbound(socket, NOISE).await;
+            let secured = noise::Config::new(key).map_err(ours)?.upgrade_outbound(socket, NOISE).await;
             secured.map(|(peer, socket)| (peer, Box::new(socket) as _)).map_err(handshake)?
         }
     };
     select(&mut socket, &[YAMUX]).await?;
-    Ok((
-        peer,
-        StreamMuxerBox::new(
-            multiplexer().upgrade_outbound(socket, YAMUX).await.map_err(handshake)?,
-        ),
-    ))
+    Ok((peer, StreamMuxerBox::new(multiplexer().upgrade_outbound(socket, YAMUX).await.map_err(handshake)?)))
 }
 
 fn multiplexer() -> yamux::Config {
@@ -176,17 +148,9 @@ fn multiplexer() -> yamux::Config {
 }
 
 /// The listening side over TCP with Noise, for the stand-in servers.
-pub(crate) async fn accept(
-    key: &Keypair,
-    socket: TcpStream,
-    inbound: &'static [Inbound],
-) -> Result<Connection> {
+pub(crate) async fn accept(key: &Keypair, socket: TcpStream, inbound: &'static [Inbound]) -> Result<Connection> {
     let (_, socket) = listener_select_proto(socket.compat(), [NOISE]).await.map_err(handshake)?;
-    let (_, socket) = noise::Config::new(key)
-        .map_err(ours)?
-        .upgrade_inbound(socket, NOISE)
-        .await
-        .map_err(handshake)?;
+    let (_, socket) = noise::Config::new(key).map_err(ours)?.upgrade_inbound(socket, NOISE).await.map_err(handshake)?;
     let (_, socket) = listener_select_proto(socket, [YAMUX]).await.map_err(handshake)?;
     let muxer = multiplexer().upgrade_inbound(socket, YAMUX).await.map_err(handshake)?;
     Ok(Connection::start(StreamMuxerBox::new(muxer), key.public(), inbound))
@@ -205,11 +169,7 @@ impl libp2p::Transport for Connected {
         Ok(futures::future::ready(self.0.take().ok_or_else(|| io::ErrorKind::NotConnected.into())))
     }
 
-    fn listen_on(
-        &mut self,
-        _: ListenerId,
-        address: Multiaddr,
-    ) -> Result<(), TransportError<io::Error>> {
+    fn listen_on(&mut self, _: ListenerId, address: Multiaddr) -> Result<(), TransportError<io::Error>> {
         Err(TransportError::MultiaddrNotSupported(address))
     }
 
@@ -217,10 +177,7 @@ impl libp2p::Transport for Connected {
         false
     }
 
-    fn poll(
-        self: Pin<&mut Self>,
-        _: &mut Context<'_>,
-    ) -> Poll<TransportEvent<Self::ListenerUpgrade, io::Error>> {
+    fn poll(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<TransportEvent<Self::ListenerUpgrade, io::Error>> {
         Poll::Pending
     }
 }

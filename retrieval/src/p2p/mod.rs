@@ -19,10 +19,7 @@ pub(crate) trait Exchange {
     const INBOUND: &'static [Inbound];
 
     /// Fetches until the walk is complete.
-    fn run(
-        connection: &mut Connection,
-        attempt: &mut Attempt<'_>,
-    ) -> impl Future<Output = Result<()>> + Send;
+    fn run(connection: &mut Connection, attempt: &mut Attempt<'_>) -> impl Future<Output = Result<()>> + Send;
 }
 
 /// Runs an exchange on a connection that no other check is using, so no check sees another's blocks.
@@ -45,11 +42,7 @@ pub(crate) async fn fetch<E: Exchange>(
         };
         match E::run(&mut connection, attempt).await {
             // A peer may close a connection between two checks.
-            Err(failure)
-                if reused
-                    && failure.reason == Reason::ConnectionLost
-                    && attempt.verifier.blocks == 0 =>
-            {
+            Err(failure) if reused && failure.reason == Reason::ConnectionLost && attempt.verifier.blocks == 0 => {
                 attempt.restart()?
             }
             // A peer that sends more than it is asked for may have more on the way.

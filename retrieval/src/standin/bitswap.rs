@@ -58,16 +58,13 @@ pub(crate) fn wants(message: Bytes) -> impl Iterator<Item = Entry> {
 }
 
 pub(crate) fn prefix(cid: &Cid) -> Bytes {
-    wire::varints(&[cid.version().into(), cid.codec(), cid.hash().code(), cid.hash().size().into()])
-        .into()
+    wire::varints(&[cid.version().into(), cid.codec(), cid.hash().code(), cid.hash().size().into()]).into()
 }
 
 pub(crate) fn answer(store: &Store, want: &Entry, health: Health) -> Message {
     let mut message = Message::default();
     match Cid::try_from(&want.cid[..]).ok().and_then(|cid| Some((cid, store.get(&cid)?))) {
-        Some((cid, data)) => {
-            message.blocks.push(Payload { prefix: prefix(&cid), data: health.apply(data) })
-        }
+        Some((cid, data)) => message.blocks.push(Payload { prefix: prefix(&cid), data: health.apply(data) }),
         None if want.send_dont_have => {
             message.presences.push(Presence { cid: want.cid.clone().into(), kind: DONT_HAVE })
         }
@@ -104,19 +101,11 @@ impl PeerServer {
     }
 
     pub(crate) fn address(&self) -> String {
-        format!(
-            "/ip4/{}/tcp/{}/p2p/{}",
-            self.server.address.ip(),
-            self.server.address.port(),
-            self.peer
-        )
+        format!("/ip4/{}/tcp/{}/p2p/{}", self.server.address.ip(), self.server.address.port(), self.peer)
     }
 }
 
-async fn serve<I: Iterator<Item = Vec<u8>>>(
-    mut connection: Connection,
-    answer: impl Fn(Bytes) -> I,
-) -> Result<()> {
+async fn serve<I: Iterator<Item = Vec<u8>>>(mut connection: Connection, answer: impl Fn(Bytes) -> I) -> Result<()> {
     let mut reply = None;
     while let Some((protocol, message)) = connection.next(IDLE).await? {
         let stream = match &mut reply {

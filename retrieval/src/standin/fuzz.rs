@@ -34,10 +34,7 @@ fn decode<D: Decoder>(mut decoder: D, input: &[u8], piece: usize) -> Vec<D::Item
 /// A CAR gives the same blocks however it is cut into packets, and any block can be walked under any scope.
 pub fn car(input: &[u8]) {
     let blocks = |piece| -> Vec<_> {
-        decode(CarDecoder::default(), input, piece)
-            .into_iter()
-            .filter_map(|Section { block, .. }| block)
-            .collect()
+        decode(CarDecoder::default(), input, piece).into_iter().filter_map(|Section { block, .. }| block).collect()
     };
     let (whole, cut) = (blocks(usize::MAX), blocks(13));
     assert_eq!(whole, cut);
@@ -59,14 +56,8 @@ fn walk(codec: u64, data: &Bytes) {
         (Scope::Entity, None, range),
         (Scope::Block, Some("1.txt".to_owned()), None),
     ] {
-        let request = Request {
-            path: Vec::from_iter(path),
-            entity_bytes,
-            ..Request::new(root, [""; 0], scope)
-        };
-        if let (Ok(mut verifier), Ok(Some(block))) =
-            (Verifier::new(&request), Block::verify(&root, data.clone()))
-        {
+        let request = Request { path: Vec::from_iter(path), entity_bytes, ..Request::new(root, [""; 0], scope) };
+        if let (Ok(mut verifier), Ok(Some(block))) = (Verifier::new(&request), Block::verify(&root, data.clone())) {
             drop(verifier.take(block, |_, needed| assert_eq!(needed, data)));
         }
     }
@@ -88,10 +79,8 @@ pub fn bitswap(input: &[u8]) {
 
 /// One graphsync message for the request whose id is all zeros, or one data-transfer message.
 pub fn graphsync(input: &[u8]) {
-    let mut transfers =
-        Vec::from_iter(Cbor::parse(input).and_then(graphsync::message::Transfer::read));
-    if let Ok(message) = graphsync::message::Message::parse(&Bytes::copy_from_slice(input), [0; 16])
-    {
+    let mut transfers = Vec::from_iter(Cbor::parse(input).and_then(graphsync::message::Transfer::read));
+    if let Ok(message) = graphsync::message::Message::parse(&Bytes::copy_from_slice(input), [0; 16]) {
         hash_all(message.blocks.into_iter());
         transfers.extend(message.transfers);
     }

@@ -44,8 +44,7 @@ impl Gateway {
 
 /// The request that a URI stands for, and whether it asks for a raw block.
 pub(crate) fn parse(uri: &Uri) -> Option<(Request, bool)> {
-    let ContentPath { cid, path } =
-        format!("ipfs://{}", uri.path().strip_prefix("/ipfs/")?).parse().ok()?;
+    let ContentPath { cid, path } = format!("ipfs://{}", uri.path().strip_prefix("/ipfs/")?).parse().ok()?;
     let query: HashMap<_, _> = url::form_urlencoded::parse(uri.query()?.as_bytes()).collect();
     let scope = match query.get("dag-scope").map_or("all", |scope| scope) {
         "block" => Scope::Block,
@@ -64,14 +63,9 @@ pub(crate) fn parse(uri: &Uri) -> Option<(Request, bool)> {
 
 pub(crate) fn answer(store: &Store, uri: &Uri, health: Health) -> Reply {
     let Some((request, raw)) = parse(uri) else {
-        return reply(
-            400,
-            "text/plain",
-            "ask for /ipfs/CID?format=raw or /ipfs/CID[/path]?format=car",
-        );
+        return reply(400, "text/plain", "ask for /ipfs/CID?format=raw or /ipfs/CID[/path]?format=car");
     };
-    let mut blocks =
-        store.select(&request).map(move |(cid, data)| (cid, health.apply(data))).peekable();
+    let mut blocks = store.select(&request).map(move |(cid, data)| (cid, health.apply(data))).peekable();
     match blocks.peek() {
         None => reply(404, "text/plain", format!("{} is not here", request.cid)),
         Some((_, data)) if raw => reply(200, RAW, data.clone()),

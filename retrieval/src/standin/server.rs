@@ -53,9 +53,7 @@ fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
 async fn rebind(address: SocketAddr) -> io::Result<TcpSocket> {
     for _ in 0..REBINDS {
         match bind(address) {
-            Err(error) if error.kind() == io::ErrorKind::AddrInUse => {
-                tokio::time::sleep(PAUSE).await
-            }
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse => tokio::time::sleep(PAUSE).await,
             bound => return bound,
         }
     }
@@ -80,9 +78,7 @@ fn listen(socket: TcpSocket, handler: Handler) -> io::Result<State> {
 }
 
 impl Server {
-    pub(crate) fn start<F>(
-        handler: impl Fn(TcpStream) -> F + Send + Sync + 'static,
-    ) -> io::Result<Self>
+    pub(crate) fn start<F>(handler: impl Fn(TcpStream) -> F + Send + Sync + 'static) -> io::Result<Self>
     where
         F: Future<Output: Send> + Send + 'static,
     {
@@ -95,14 +91,11 @@ impl Server {
         Ok(Self { address, state: Mutex::new(Some(listen(socket, handler.clone())?)), handler })
     }
 
-    pub(crate) fn http(
-        answer: impl Fn(Request<Incoming>) -> Reply + Send + Sync + 'static,
-    ) -> io::Result<Self> {
+    pub(crate) fn http(answer: impl Fn(Request<Incoming>) -> Reply + Send + Sync + 'static) -> io::Result<Self> {
         let answer = Arc::new(answer);
         Self::start(move |stream| {
             let answer = answer.clone();
-            let service =
-                service_fn(move |request| std::future::ready(Ok::<_, Infallible>(answer(request))));
+            let service = service_fn(move |request| std::future::ready(Ok::<_, Infallible>(answer(request))));
             http1::Builder::new().serve_connection(TokioIo::new(stream), service)
         })
     }
@@ -127,11 +120,7 @@ impl Server {
             Some(State::Offline(socket)) => socket,
             None => rebind(self.address).await?,
         };
-        *state = Some(if online {
-            listen(socket, self.handler.clone())?
-        } else {
-            State::Offline(socket)
-        });
+        *state = Some(if online { listen(socket, self.handler.clone())? } else { State::Offline(socket) });
         Ok(())
     }
 }
@@ -139,8 +128,6 @@ impl Server {
 pub(crate) fn reply(status: u16, content_type: &'static str, body: impl Into<Bytes>) -> Reply {
     let mut reply = Response::new(Full::new(body.into()).map_err(io::Error::other).boxed_unsync());
     *reply.status_mut() = status.try_into().unwrap_or_default();
-    reply
-        .headers_mut()
-        .insert(http::header::CONTENT_TYPE, http::HeaderValue::from_static(content_type));
+    reply.headers_mut().insert(http::header::CONTENT_TYPE, http::HeaderValue::from_static(content_type));
     reply
 }

@@ -77,8 +77,7 @@ impl Store {
     /// Adds a block under its CIDv1 with sha2-256.
     pub fn add_block(&mut self, codec: u64, data: impl Into<Bytes>) -> Cid {
         let data = data.into();
-        let cid =
-            Cid::new_v1(codec, hash::of(hash::SHA2_256, 32, &data).expect("sha2-256 is supported"));
+        let cid = Cid::new_v1(codec, hash::of(hash::SHA2_256, 32, &data).expect("sha2-256 is supported"));
         self.insert(&cid, data);
         cid
     }
@@ -116,11 +115,7 @@ impl Store {
         (size, self.add_node(&meta, children.iter().map(|(size, cid)| ("", *size, *cid))))
     }
 
-    pub(crate) fn add_node<'a>(
-        &mut self,
-        meta: &Meta,
-        links: impl Iterator<Item = (&'a str, u64, Cid)>,
-    ) -> Cid {
+    pub(crate) fn add_node<'a>(&mut self, meta: &Meta, links: impl Iterator<Item = (&'a str, u64, Cid)>) -> Cid {
         let link = |(name, size, cid): (&str, _, Cid)| PbLink {
             hash: cid.to_bytes().into(),
             name: Some(name.to_owned().into()),
@@ -128,9 +123,7 @@ impl Store {
         };
         // DAG-PB puts the links before the data, against the order of their field numbers.
         let mut node = PbNode { data: None, links: links.map(link).collect() }.encode_to_vec();
-        node.extend(
-            PbNode { data: Some(meta.encode_to_vec().into()), links: Vec::new() }.encode_to_vec(),
-        );
+        node.extend(PbNode { data: Some(meta.encode_to_vec().into()), links: Vec::new() }.encode_to_vec());
         self.add_block(codec::DAG_PB, node)
     }
 
@@ -141,26 +134,20 @@ impl Store {
             let cid = walk.as_mut()?.next()?.cid;
             let data = store.get(&cid)?;
             // The client needs this block to see for itself why the walk cannot go on.
-            walk = walk
-                .take()
-                .and_then(|mut walk| walk.visit_stored(&cid, &data).is_ok().then_some(walk));
+            walk = walk.take().and_then(|mut walk| walk.visit_stored(&cid, &data).is_ok().then_some(walk));
             Some((cid, data))
         })
     }
 
     /// A CARv1 of everything below the roots.
     pub fn to_car(&self) -> Vec<u8> {
-        let all =
-            |root: &Cid| self.select(&Request::new(*root, [""; 0], lookout_proofs::Scope::All));
+        let all = |root: &Cid| self.select(&Request::new(*root, [""; 0], lookout_proofs::Scope::All));
         car(&self.roots, self.roots.iter().flat_map(all)).collect::<Vec<_>>().concat()
     }
 }
 
 /// A CARv1, piece by piece.
-pub(crate) fn car<I: Iterator<Item = (Cid, Bytes)>>(
-    roots: &[Cid],
-    blocks: I,
-) -> impl Iterator<Item = Bytes> + use<I> {
+pub(crate) fn car<I: Iterator<Item = (Cid, Bytes)>>(roots: &[Cid], blocks: I) -> impl Iterator<Item = Bytes> + use<I> {
     let roots: Vec<_> = roots.iter().copied().map(ipld::Ipld::Link).collect();
     let header = wire::frame(&[&wire::dag_cbor(&ipld!({ "roots": roots, "version": 1 }))]);
     let section = |(cid, data): (Cid, Bytes)| {

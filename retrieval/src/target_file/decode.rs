@@ -27,11 +27,8 @@ pub(super) fn text(mut input: impl Read) -> Result<impl BufRead, Error> {
         _ => encoding_rs::UTF_8,
     };
     let mut decoder = DecodeReaderBytesBuilder::new();
-    let decoded = decoder
-        .encoding(Some(guess))
-        .bom_override(true)
-        .strip_bom(true)
-        .build(Cursor::new(start).chain(input));
+    let decoded =
+        decoder.encoding(Some(guess)).bom_override(true).strip_bom(true).build(Cursor::new(start).chain(input));
     Ok(BufReader::with_capacity(HEAD_BYTES, Lines { inner: decoded, last: b'\n' }))
 }
 
@@ -103,9 +100,7 @@ impl<R: Read> Read for Metered<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.inner.read(buffer)?;
         let Meter { newlines, since_row } = self.meter;
-        newlines.update(|lines| {
-            lines + buffer[..count].iter().filter(|byte| **byte == b'\n').count() as u64
-        });
+        newlines.update(|lines| lines + buffer[..count].iter().filter(|byte| **byte == b'\n').count() as u64);
         since_row.update(|bytes| bytes + count);
         if since_row.get() > MAX_ROW_BYTES {
             return Err(io::Error::other(

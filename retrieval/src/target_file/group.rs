@@ -42,15 +42,8 @@ struct Draft {
 impl Targets {
     pub(super) fn add(&mut self, row: &Row) -> Result<(), Error> {
         let at = self.positions.get(row.target.as_str()).copied().unwrap_or_else(|| {
-            self.drafts.push(Draft {
-                line: row.line,
-                addresses: vec![row.address.clone()],
-                ..Draft::default()
-            });
-            *self
-                .positions
-                .entry(row.target.as_str().into())
-                .or_insert(self.drafts.len() as u32 - 1)
+            self.drafts.push(Draft { line: row.line, addresses: vec![row.address.clone()], ..Draft::default() });
+            *self.positions.entry(row.target.as_str().into()).or_insert(self.drafts.len() as u32 - 1)
         });
         self.drafts[at as usize].add(row).map_err(|problem| Error::at(row.line, problem))
     }
@@ -62,16 +55,12 @@ impl Targets {
         let (mut lists, mut listed) = (HashMap::new(), Vec::with_capacity(names.len().min(most)));
         for (draft, (name, _)) in self.drafts.into_iter().zip(names) {
             let Draft { line, addresses, protocol, scope, signer, receipt_url, cids } = draft;
-            let refuse =
-                |problem: &dyn Display| Error::at(line, format!("target {name:?}: {problem}"));
+            let refuse = |problem: &dyn Display| Error::at(line, format!("target {name:?}: {problem}"));
             if signer.is_some() != receipt_url.is_some() {
-                return Err(refuse(
-                    &"`signer` and `receipt_url` go together; give both or neither",
-                ));
+                return Err(refuse(&"`signer` and `receipt_url` go together; give both or neither"));
             }
             let mut rest = cids.as_slice();
-            let mut cids: Vec<Cid> =
-                std::iter::from_fn(|| Cid::read_bytes(&mut rest).ok()).collect();
+            let mut cids: Vec<Cid> = std::iter::from_fn(|| Cid::read_bytes(&mut rest).ok()).collect();
             cids.sort_unstable();
             cids.dedup();
             let list = ContentList::new(cids).map_err(|error| refuse(&error))?;
@@ -80,18 +69,10 @@ impl Targets {
             if listed.len() == most {
                 continue;
             }
-            let content =
-                Arc::clone(lists.entry(list.root().root).or_insert_with(|| Arc::new(list)));
+            let content = Arc::clone(lists.entry(list.root().root).or_insert_with(|| Arc::new(list)));
             let scope = scope.unwrap_or(ScopeKind::Sample);
-            let target = Target {
-                name: name.into(),
-                addresses,
-                protocol,
-                scope,
-                signer,
-                receipt_url,
-                content: content.root(),
-            };
+            let target =
+                Target { name: name.into(), addresses, protocol, scope, signer, receipt_url, content: content.root() };
             listed.push(Listed { target, content });
         }
         Ok(listed)
@@ -101,12 +82,12 @@ impl Targets {
 impl Draft {
     fn add(&mut self, row: &Row) -> Result<(), String> {
         if !row.path.is_empty() {
-            return Err(
-                "a content list holds bare CIDs; use the CID that the path leads to".to_owned()
-            );
+            return Err("a content list holds bare CIDs; use the CID that the path leads to".to_owned());
         }
         if row.cid.hash().code() == IDENTITY {
-            return Err("an identity CID holds its own content, so it shows nothing about a target; use another".to_owned());
+            return Err(
+                "an identity CID holds its own content, so it shows nothing about a target; use another".to_owned()
+            );
         }
         if !self.addresses.contains(&row.address) {
             self.addresses.push(row.address.clone());

@@ -19,10 +19,7 @@ const MAX_IGNORED: usize = 32;
 /// Whether text starts as JSON does, and not as a table with a title in brackets might.
 pub(super) fn starts(head: &[u8]) -> bool {
     let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
-    matches!(
-        (marks.next(), marks.next()),
-        (Some(b'{'), _) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"') | None)
-    )
+    matches!((marks.next(), marks.next()), (Some(b'{'), _) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"') | None))
 }
 
 pub(super) fn read(
@@ -38,9 +35,9 @@ pub(super) fn read(
             let said = error.to_string();
             let said = said.split(" at line ").next().unwrap_or_default();
             let line = if error.line() > 0 { error.line() as u64 } else { meter.line() };
-            return Err(rows.stopped.unwrap_or_else(|| {
-                Error::at(line, format!("the JSON cannot be read here: {said}"))
-            }));
+            return Err(rows
+                .stopped
+                .unwrap_or_else(|| Error::at(line, format!("the JSON cannot be read here: {said}"))));
         }
     }
     Ok(rows.ignored)
@@ -90,17 +87,13 @@ impl<'de> Visitor<'de> for &mut Rows<'_> {
                     Value::Number(number) => number.to_string(),
                     Value::Null => String::new(),
                     _ => {
-                        return Err(self.stop(Error::at(
-                            line,
-                            format!("{name:?} must be one string; use a row for each"),
-                        )));
+                        return Err(
+                            self.stop(Error::at(line, format!("{name:?} must be one string; use a row for each")))
+                        );
                     }
                 };
                 if cells.set(column, &text) {
-                    return Err(self.stop(Error::at(
-                        line,
-                        format!("{name:?} repeats an earlier field; keep one"),
-                    )));
+                    return Err(self.stop(Error::at(line, format!("{name:?} repeats an earlier field; keep one"))));
                 }
             } else if LISTS.contains(&squeezed(&name).as_str()) {
                 holds_rows = true;

@@ -36,9 +36,7 @@ pub enum Error {
         problem: String,
     },
     /// It holds no rows.
-    #[error(
-        "there are no targets in it; it needs a header such as `target,address,cid` and a row for each CID"
-    )]
+    #[error("there are no targets in it; it needs a header such as `target,address,cid` and a row for each CID")]
     Empty,
 }
 
@@ -63,10 +61,7 @@ pub struct Summary {
 }
 
 /// Hands each row to `each`, in the file's order, and stops at the first error from either side.
-pub fn read_rows(
-    input: impl Read,
-    mut each: impl FnMut(Row) -> Result<(), Error>,
-) -> Result<Summary, Error> {
+pub fn read_rows(input: impl Read, mut each: impl FnMut(Row) -> Result<(), Error>) -> Result<Summary, Error> {
     let mut text = decode::text(input)?;
     let (mut rows, mut first) = (0, None);
     let mut counted = |row: Row| {
@@ -79,11 +74,8 @@ pub fn read_rows(
         rows += 1;
         each(row)
     };
-    let ignored = if json::starts(text.fill_buf()?) {
-        json::read(text, &mut counted)?
-    } else {
-        table::read(text, &mut counted)?
-    };
+    let ignored =
+        if json::starts(text.fill_buf()?) { json::read(text, &mut counted)? } else { table::read(text, &mut counted)? };
     if rows == 0 { Err(Error::Empty) } else { Ok(Summary { rows, ignored, ..Summary::default() }) }
 }
 

@@ -99,14 +99,10 @@ pub(super) fn squeezed(name: &str) -> String {
 
 /// A cell without the spaces, invisible marks and leftover quotes around it.
 pub(super) fn clean(cell: &str) -> &str {
-    let blank = |c: char| {
-        c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}')
-    };
+    let blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}');
     let cell = cell.trim_matches(blank);
     // A space before the opening quote keeps a CSV reader from taking the quotes off.
-    cell.strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-        .map_or(cell, |inner| inner.trim_matches(blank))
+    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, |inner| inner.trim_matches(blank))
 }
 
 /// The known cells of a row, as text. A column that the file has is present even where it is empty.
@@ -146,8 +142,7 @@ impl Cells {
         let address = read_cell("address", text, |text| read_address(column, text))?;
         let text = self.first(&Column::CIDS).map_or("", |(_, text)| text);
         let ContentPath { cid, path } = read_cell("cid", text, |text| text.parse().map_err(said))?;
-        let given =
-            self.optional(Column::Protocol, "protocol", |text| read_protocol(text, &address))?;
+        let given = self.optional(Column::Protocol, "protocol", |text| read_protocol(text, &address))?;
         Ok(Row {
             line,
             named: self.first(&Column::NAMES).is_some(),
@@ -160,8 +155,7 @@ impl Cells {
             cid,
             path,
             scope: self.optional(Column::Scope, "scope", |text| text.parse().map_err(said))?,
-            signer: self
-                .optional(Column::Signer, "signer", |text| parse_signer(text).map_err(said))?,
+            signer: self.optional(Column::Signer, "signer", |text| parse_signer(text).map_err(said))?,
             receipt_url: self.optional(Column::ReceiptUrl, "receipt_url", read_url)?,
         })
     }
@@ -171,11 +165,7 @@ fn said(error: impl ToString) -> String {
     error.to_string()
 }
 
-fn read_cell<T>(
-    what: &str,
-    text: &str,
-    read: impl Fn(&str) -> Result<T, String>,
-) -> Result<T, String> {
+fn read_cell<T>(what: &str, text: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<T, String> {
     if text.is_empty() {
         return Err(format!("`{what}` is missing; every row needs it"));
     }
@@ -186,9 +176,7 @@ fn read_cell<T>(
     } else {
         read(text)
     };
-    read.map_err(|why| {
-        format!("`{what}` is {:?}: {why}", text.chars().take(QUOTED_CHARS).collect::<String>())
-    })
+    read.map_err(|why| format!("`{what}` is {:?}: {why}", text.chars().take(QUOTED_CHARS).collect::<String>()))
 }
 
 fn read_name(text: &str) -> Result<String, String> {
@@ -206,23 +194,13 @@ fn read_address(column: Column, text: &str) -> Result<Address, String> {
     if column != Column::Ip {
         return text.parse().map_err(said);
     }
-    let ip: std::net::IpAddr =
-        text.parse().map_err(|_| "it is not an IP address; put other forms under `address`")?;
-    format!("/ip{}/{ip}/tcp/443/tls/sni/{SATURN_HOST}/http", if ip.is_ipv4() { 4 } else { 6 })
-        .parse()
-        .map_err(said)
+    let ip: std::net::IpAddr = text.parse().map_err(|_| "it is not an IP address; put other forms under `address`")?;
+    format!("/ip{}/{ip}/tcp/443/tls/sni/{SATURN_HOST}/http", if ip.is_ipv4() { 4 } else { 6 }).parse().map_err(said)
 }
 
 fn read_protocol(text: &str, address: &Address) -> Result<Protocol, String> {
-    let given = if text.eq_ignore_ascii_case("https") {
-        Protocol::Http
-    } else {
-        text.parse().map_err(said)?
-    };
-    address
-        .can_serve(given)
-        .then_some(given)
-        .ok_or_else(|| format!("{address} cannot serve it; change one of the two"))
+    let given = if text.eq_ignore_ascii_case("https") { Protocol::Http } else { text.parse().map_err(said)? };
+    address.can_serve(given).then_some(given).ok_or_else(|| format!("{address} cannot serve it; change one of the two"))
 }
 
 fn read_url(text: &str) -> Result<String, String> {

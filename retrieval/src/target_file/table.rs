@@ -34,27 +34,19 @@ pub(super) fn read(
     let mut record = StringRecord::new();
     loop {
         let next_line = header.lines + reader.position().line();
-        if !reader
-            .read_record(&mut record)
-            .map_err(|error| Error::at(next_line, error.to_string()))?
-        {
+        if !reader.read_record(&mut record).map_err(|error| Error::at(next_line, error.to_string()))? {
             break;
         }
         meter.row_ended();
         // A record's own position lies before the blank lines that were skipped, so count back from its end.
         let line_breaks = record.as_slice().matches('\n').count() as u64;
-        let line = (header.lines + reader.position().line())
-            .saturating_sub(1 + line_breaks)
-            .max(next_line);
+        let line = (header.lines + reader.position().line()).saturating_sub(1 + line_breaks).max(next_line);
         if let Some(cells) = header.cells(&record).map_err(|problem| Error::at(line, problem))? {
             each(cells.into_row(line)?)?;
         }
     }
     let names = header.names.into_iter().zip(header.columns);
-    Ok(names
-        .filter(|(name, column)| column.is_none() && !name.is_empty())
-        .map(|(name, _)| name)
-        .collect())
+    Ok(names.filter(|(name, column)| column.is_none() && !name.is_empty()).map(|(name, _)| name).collect())
 }
 
 fn builder(separator: u8) -> ReaderBuilder {
@@ -69,10 +61,7 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
     for (lines, text) in (1..=HEADER_LINES).zip(head.split_inclusive(|byte| *byte == b'\n')) {
         bytes += text.len();
         if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
-            return Err(Error::at(
-                1,
-                format!("JSON starts on line {lines}; remove what stands before it"),
-            ));
+            return Err(Error::at(1, format!("JSON starts on line {lines}; remove what stands before it")));
         }
         if !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
@@ -82,8 +71,7 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
                 continue;
             };
             let names: Vec<String> = record.iter().map(|name| clean(name).to_owned()).collect();
-            let columns: Vec<Option<Column>> =
-                names.iter().map(|name| Column::named(name)).collect();
+            let columns: Vec<Option<Column>> = names.iter().map(|name| Column::named(name)).collect();
             let known: Vec<Column> = columns.iter().flatten().copied().collect();
             match Column::missing(&known) {
                 None => return Header { bytes, lines, separator, names, columns }.checked(),
@@ -93,16 +81,10 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         }
     }
     Err(match (nearest, first_text) {
-        (Some((line, missing)), _) => {
-            Error::at(line, format!("the header has no `{missing}` column; add one"))
-        }
-        (None, Some(line)) => {
-            Error::at(line, "no header was found; start with a line such as `target,address,cid`")
-        }
+        (Some((line, missing)), _) => Error::at(line, format!("the header has no `{missing}` column; add one")),
+        (None, Some(line)) => Error::at(line, "no header was found; start with a line such as `target,address,cid`"),
         (None, None) if bytes == head.len() => Error::Empty,
-        (None, None) => {
-            Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them"))
-        }
+        (None, None) => Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them")),
     })
 }
 
@@ -111,10 +93,7 @@ impl Header {
         for (at, column) in self.columns.iter().enumerate().filter(|(_, column)| column.is_some()) {
             if let Some(twin) = self.columns[..at].iter().position(|earlier| earlier == column) {
                 let (first, second) = (&self.names[twin], &self.names[at]);
-                return Err(Error::at(
-                    self.lines,
-                    format!("columns {first:?} and {second:?} mean the same; keep one"),
-                ));
+                return Err(Error::at(self.lines, format!("columns {first:?} and {second:?} mean the same; keep one")));
             }
         }
         Ok(self)
@@ -124,8 +103,7 @@ impl Header {
     fn cells(&self, record: &StringRecord) -> Result<Option<Cells>, String> {
         let values: Vec<&str> = record.iter().map(clean).collect();
         let used = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);
-        let repeats =
-            || values.iter().map(|value| Column::named(value)).eq(self.columns.iter().copied());
+        let repeats = || values.iter().map(|value| Column::named(value)).eq(self.columns.iter().copied());
         if used == 0 || (used == 1 && values[0].starts_with('#')) || repeats() {
             return Ok(None);
         }
@@ -136,8 +114,7 @@ impl Header {
             ));
         }
         // An open quote in a column that we ignore would otherwise swallow the rows after it in silence.
-        if record.iter().flat_map(|cell| cell.lines().skip(1)).any(|line| self.looks_like_row(line))
-        {
+        if record.iter().flat_map(|cell| cell.lines().skip(1)).any(|line| self.looks_like_row(line)) {
             return Err("a quote opens here and runs into the rows below; close it".to_owned());
         }
         let mut cells = Cells::default();

@@ -33,15 +33,9 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 fn rows_that_share_a_name_make_one_target() {
     let (listed, summary) = read_targets(clean().as_bytes(), |_| Ok(())).unwrap();
     let [zurich, sp] = &listed[..] else { panic!("{listed:?}") };
-    assert_eq!(
-        (summary.rows, zurich.target.name.as_str(), zurich.target.scope),
-        (3, "Zürich 1", ScopeKind::All)
-    );
+    assert_eq!((summary.rows, zurich.target.name.as_str(), zurich.target.scope), (3, "Zürich 1", ScopeKind::All));
     assert_eq!(zurich.target.signer.unwrap().to_string(), SIGNER);
-    assert_eq!(
-        zurich.content.iter().collect::<Vec<Cid>>(),
-        [B.parse().unwrap(), A.parse().unwrap()]
-    );
+    assert_eq!(zurich.content.iter().collect::<Vec<Cid>>(), [B.parse().unwrap(), A.parse().unwrap()]);
     assert_eq!(
         (sp.target.protocol, sp.target.scope, sp.target.content.size),
         (Some(Protocol::Graphsync), ScopeKind::Sample, 1)
@@ -50,8 +44,7 @@ fn rows_that_share_a_name_make_one_target() {
 
 #[test]
 fn order_and_repeats_do_not_change_a_root() {
-    let text =
-        format!("target,address,cid\nx,f01,{A}\nx,f01,{B}\ny,f02,{B}\ny,f02,{A}\ny,f02,{B}\n");
+    let text = format!("target,address,cid\nx,f01,{A}\nx,f01,{B}\ny,f02,{B}\ny,f02,{A}\ny,f02,{B}\n");
     let (listed, _) = read_targets(text.as_bytes(), |_| Ok(())).unwrap();
     assert!(std::sync::Arc::ptr_eq(&listed[0].content, &listed[1].content));
 }
@@ -68,15 +61,11 @@ fn targets_that_are_not_kept_are_still_counted_and_checked() {
 #[test]
 fn files_as_people_save_them_read_as_the_clean_one() {
     let text = clean();
-    let quoted: String =
-        text.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect();
+    let quoted: String = text.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect();
     let (header, body) = text.split_once('\n').unwrap();
     let saved: [Vec<u8>; 17] = [
         format!("\u{feff}{text}").into(),
-        utf16(
-            &format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n")),
-            u16::to_le_bytes,
-        ),
+        utf16(&format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n")), u16::to_le_bytes),
         utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
         utf16(&text, u16::to_le_bytes),
         text.replace('\n', "\r").into(),
@@ -93,9 +82,7 @@ fn files_as_people_save_them_read_as_the_clean_one() {
         text.replacen(",,,,\n", &format!("\n\u{feff}{header}\n"), 1).into(),
         [b"notes,", header.as_bytes(), b"\n"]
             .into_iter()
-            .chain(
-                body.split_inclusive('\n').flat_map(|row| [b"\"caf\xe9\nlines\",", row.as_bytes()]),
-            )
+            .chain(body.split_inclusive('\n').flat_map(|row| [b"\"caf\xe9\nlines\",", row.as_bytes()]))
             .flatten()
             .copied()
             .collect(),
@@ -108,16 +95,13 @@ fn files_as_people_save_them_read_as_the_clean_one() {
 
 #[test]
 fn json_in_each_shape_reads_as_the_table() {
-    let objects = [("x", A), ("y", B)].map(|(name, cid)| {
-        format!(r#"{{"Target":" {name}","address":"f01","cid":"{cid}","scope":null}}"#)
-    });
+    let objects = [("x", A), ("y", B)]
+        .map(|(name, cid)| format!(r#"{{"Target":" {name}","address":"f01","cid":"{cid}","scope":null}}"#));
     let expected = rows(format!("target,address,cid\nx,f01,{A}\ny,f01,{B}")).unwrap();
     let list = objects.join(",\n");
-    for text in [
-        objects.join("\r\n\r\n"),
-        format!("\u{feff}[\n{list}]"),
-        format!(r#"{{"version":1,"targets":[{list}]}}"#),
-    ] {
+    for text in
+        [objects.join("\r\n\r\n"), format!("\u{feff}[\n{list}]"), format!(r#"{{"version":1,"targets":[{list}]}}"#)]
+    {
         assert_eq!(rows(&text).as_ref(), Ok(&expected), "{text}");
     }
 }
@@ -134,14 +118,9 @@ fn saturn_nodes_and_spark_tasks_import() {
         "https://l1s.saturn.ms, connecting to 192.0.2.7"
     );
 
-    let round = format!(
-        r#"{{"roundId":"7","retrievalTasks":[{{"cid":"{B}","minerId":"f01234","clients":["f05"]}}]}}"#
-    );
+    let round = format!(r#"{{"roundId":"7","retrievalTasks":[{{"cid":"{B}","minerId":"f01234","clients":["f05"]}}]}}"#);
     let task = &rows(round).unwrap()[0];
-    assert_eq!(
-        (task.target.as_str(), task.address.as_str(), task.protocol),
-        ("f01234", "f01234", None)
-    );
+    assert_eq!((task.target.as_str(), task.address.as_str(), task.protocol), ("f01234", "f01234", None));
 }
 
 #[test]
@@ -152,9 +131,7 @@ fn a_misspelt_column_is_pointed_out() {
 
 #[test]
 fn each_fault_names_its_line_and_cause() {
-    let head = format!(
-        "Title\r\ntarget,address,cid,protocol,notes\r\n\r\nx,f01,{A},bitswap,\"two\r\nlines\"\r\n\r\n"
-    );
+    let head = format!("Title\r\ntarget,address,cid,protocol,notes\r\n\r\nx,f01,{A},bitswap,\"two\r\nlines\"\r\n\r\n");
     let json = format!("[\n{{\"target\":\"x\",\"address\":\"f01\",\"cid\":\"{A}\"}},\n");
     for (file, expected) in [
         (format!("{head}y,f01,nonsense"), "line 7: `cid` is \"nonsense\""),
@@ -164,18 +141,12 @@ fn each_fault_names_its_line_and_cause() {
             format!("{head}y,https://a.example,{A},bitswap"),
             "line 7: `protocol` is \"bitswap\": https://a.example cannot",
         ),
-        (
-            format!("{head}x,f01,{B},http"),
-            "line 7: target \"x\" has `protocol` http here and bitswap",
-        ),
+        (format!("{head}x,f01,{B},http"), "line 7: target \"x\" has `protocol` http here and bitswap"),
         (format!("{head}y,f01,{A},,a,b"), "line 7: 6 cells under 5 columns"),
         (format!("{head}y,f01,{A}/file"), "line 7: a content list holds bare CIDs"),
         (format!("{head}y,f01,bafkqaaa"), "line 7: an identity CID"),
         (
-            format!(
-                "{}y,f01,{A},,\"open\nz,f01,{A}\n",
-                head.trim_end_matches("\r\n").to_owned() + "\n"
-            ),
+            format!("{}y,f01,{A},,\"open\nz,f01,{A}\n", head.trim_end_matches("\r\n").to_owned() + "\n"),
             "line 6: a quote opens here",
         ),
         (
@@ -198,10 +169,7 @@ fn each_fault_names_its_line_and_cause() {
         (format!("{json}{{\"target\":\"y\",\n\"address\":\"f01\"}}]"), "line 3: `cid` is missing"),
         (format!("{json}{{\"cid\":[]}}]"), "line 3: \"cid\" must be one string"),
         (format!("{json}{{\"address\":\"f01\",\"cid\":\"{A}\"}}]"), "line 3: `target` is missing"),
-        (
-            format!("{json}{{\"target\":null,\"address\":\"f01\",\"cid\":\"{A}\"}}]"),
-            "line 3: `target` is missing",
-        ),
+        (format!("{json}{{\"target\":null,\"address\":\"f01\",\"cid\":\"{A}\"}}]"), "line 3: `target` is missing"),
         (format!("// ours\n{json}"), "line 1: JSON starts on line 2"),
         (format!("{json}oops]"), "line 3: the JSON cannot be read here"),
     ] {

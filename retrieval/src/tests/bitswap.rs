@@ -42,10 +42,7 @@ async fn every_version_gives_the_same_digest() {
                 let mut message = answer(&store, &want, Health::Healthy);
                 if offered == [V1_0] {
                     assert_eq!(want.cid.len(), 34, "1.0 takes CIDv0 alone");
-                    message = Message {
-                        bare_blocks: vec![message.blocks.remove(0).data],
-                        ..Message::default()
-                    };
+                    message = Message { bare_blocks: vec![message.blocks.remove(0).data], ..Message::default() };
                 }
                 message.frame()
             })
@@ -101,16 +98,9 @@ async fn dont_have_silence_and_an_unasked_block_are_different_reasons() {
 #[tokio::test]
 async fn only_the_named_peer_counts() {
     let (store, root) = small_file();
-    let (one, other) = (
-        BitswapServer::start(store.clone()).await.unwrap(),
-        BitswapServer::start(store).await.unwrap(),
-    );
-    let [(socket, _), (_, peer)] = [one.address(), other.address()].map(|address| {
-        address
-            .split_once("/p2p/")
-            .map(|(socket, peer)| (socket.to_owned(), peer.to_owned()))
-            .unwrap()
-    });
+    let (one, other) = (BitswapServer::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let [(socket, _), (_, peer)] = [one.address(), other.address()]
+        .map(|address| address.split_once("/p2p/").map(|(socket, peer)| (socket.to_owned(), peer.to_owned())).unwrap());
     ended(&fetch(root, &format!("{socket}/p2p/{peer}")).await, WrongPeer);
     passed(&fetch(root, &socket).await);
 }
@@ -125,23 +115,16 @@ async fn hanging_up_is_a_failure_and_not_a_missing_protocol() {
             tokio::io::copy(&mut socket, &mut tokio::io::sink()).await
         });
         let server = server.unwrap();
-        ended(
-            &fetch(root, &format!("/ip4/127.0.0.1/tcp/{}", server.address.port())).await,
-            HandshakeFailed,
-        );
+        ended(&fetch(root, &format!("/ip4/127.0.0.1/tcp/{}", server.address.port())).await, HandshakeFailed);
     }
-    let leaves = PeerServer::start_with(&[V1_2], async |mut connection| {
-        connection.next(SHORT).await.map(drop)
-    })
-    .unwrap();
+    let leaves =
+        PeerServer::start_with(&[V1_2], async |mut connection| connection.next(SHORT).await.map(drop)).unwrap();
     ended(&fetch(root, &leaves.address()).await, ConnectionLost);
 }
 
 #[tokio::test]
 async fn a_message_that_is_too_large_or_no_protobuf_fails() {
-    for (bytes, reason) in
-        [(crate::wire::varints(&[(4 << 20) + 1]), TooLarge), (vec![2, 0xff, 0xff], Malformed)]
-    {
+    for (bytes, reason) in [(crate::wire::varints(&[(4 << 20) + 1]), TooLarge), (vec![2, 0xff, 0xff], Malformed)] {
         let server = PeerServer::start(&[V1_2], move |_| std::iter::once(bytes.clone())).unwrap();
         ended(&fetch(small_file().1, &server.address()).await, reason);
     }

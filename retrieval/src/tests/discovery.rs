@@ -38,20 +38,14 @@ impl World {
     fn indexing(mut self, records: &[(&str, &str, &[&str])]) -> Self {
         let record = |(peer, metadata, addresses): &(&str, &str, &[&str])| json!({ "ContextID": "AA==", "Metadata": metadata, "Provider": { "ID": peer, "Addrs": addresses } });
         let records: Vec<_> = records.iter().map(record).collect();
-        self.indexer = Some((
-            200,
-            json!({ "MultihashResults": [{ "ProviderResults": records }] }).to_string(),
-        ));
+        self.indexer = Some((200, json!({ "MultihashResults": [{ "ProviderResults": records }] }).to_string()));
         self
     }
 
     fn call(&self, call: &Value) -> Value {
         if call["method"] == "Filecoin.StateMinerInfo" {
             assert_eq!(call["params"][0], "f01234");
-            let binary = self
-                .on_chain
-                .iter()
-                .map(|text| BASE64.encode(text.parse::<Multiaddr>().unwrap().as_ref()));
+            let binary = self.on_chain.iter().map(|text| BASE64.encode(text.parse::<Multiaddr>().unwrap().as_ref()));
             return json!({ "PeerId": self.peer, "Multiaddrs": (!self.on_chain.is_empty()).then(|| binary.collect::<Vec<_>>()) });
         }
         assert!(call["params"][0]["data"].as_str().unwrap().ends_with("04d2"));
@@ -69,13 +63,8 @@ impl World {
                     let (status, body) = if asked.uri().path() == format!("/cid/{root}") {
                         world.indexer.unwrap_or((404, String::new()))
                     } else {
-                        let call =
-                            serde_json::from_slice(&asked.collect().await.unwrap().to_bytes())
-                                .unwrap();
-                        (
-                            if world.rpc_down { 502 } else { 200 },
-                            json!({ "result": world.call(&call) }).to_string(),
-                        )
+                        let call = serde_json::from_slice(&asked.collect().await.unwrap().to_bytes()).unwrap();
+                        (if world.rpc_down { 502 } else { 200 }, json!({ "result": world.call(&call) }).to_string())
                     };
                     Ok::<_, Infallible>(reply(status, "application/json", body))
                 }
@@ -83,8 +72,7 @@ impl World {
             http1::Builder::new().serve_connection(TokioIo::new(socket), service_fn(answer))
         });
         let (server, mut config) = (server.unwrap(), config());
-        (config.lotus_rpc, config.ipni) =
-            (server.url().parse().unwrap(), server.url().parse().unwrap());
+        (config.lotus_rpc, config.ipni) = (server.url().parse().unwrap(), server.url().parse().unwrap());
         Prober::new(config).probe(&Request { protocol, ..request(root, "f01234") }).await
     }
 }
@@ -103,10 +91,8 @@ async fn each_advertised_address_is_tried_with_its_protocol() {
         (split(&bitswap).1, BITSWAP, split(&bitswap).0, Protocol::Bitswap),
         (split(&graphsync).1, GRAPHSYNC, split(&graphsync).0, Protocol::Graphsync),
     ] {
-        let addresses =
-            ["nonsense", "f01234", "/ip4/127.0.0.1/tcp/1", "/ip4/127.0.0.1/tcp/1/http", good];
-        let world = World { peer: Some(peer.into()), ..World::default() }
-            .indexing(&[(peer, metadata, &addresses)]);
+        let addresses = ["nonsense", "f01234", "/ip4/127.0.0.1/tcp/1", "/ip4/127.0.0.1/tcp/1/http", good];
+        let world = World { peer: Some(peer.into()), ..World::default() }.indexing(&[(peer, metadata, &addresses)]);
         let probe = world.probe(root, None).await;
         passed(&probe);
         assert_eq!(probe.measurements.protocol, Some(protocol));
@@ -120,8 +106,7 @@ async fn curios_mapping_wins_and_other_providers_records_do_not_count() {
     let (store, root) = small_file();
     let [http, ..] = Target::each(&store, |blocks| blocks);
     let [own, curio] = [(); 2].map(|()| PeerId::random().to_string());
-    let world =
-        World { peer: Some(own), ..World::default() }.indexing(&[(&curio, HTTP, &[&http.address])]);
+    let world = World { peer: Some(own), ..World::default() }.indexing(&[(&curio, HTTP, &[&http.address])]);
     ended(&world.probe(root, None).await, NotAdvertised);
     passed(&World { curio_peer: curio, ..world }.probe(root, None).await);
 }
@@ -135,9 +120,7 @@ async fn not_advertised_is_the_providers_failure_and_an_outage_is_not() {
     ended(&world.probe(root, None).await, NotAdvertised);
     for (status, body) in [(500, ""), (429, ""), (200, "<html>"), (200, "{}")] {
         ended(
-            &World { indexer: Some((status, body.into())), ..world.clone() }
-                .probe(root, None)
-                .await,
+            &World { indexer: Some((status, body.into())), ..world.clone() }.probe(root, None).await,
             IndexerUnavailable,
         );
     }

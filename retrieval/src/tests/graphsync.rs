@@ -20,42 +20,21 @@ use crate::{
 async fn answered(status: u64, deal_status: Option<u64>) -> Probe {
     let server = PeerServer::start(&[GRAPHSYNC], move |message| {
         let (id, transfer, _) = graphsync_request(&message);
-        let deal = deal_status.map_or(
-            Ipld::Null,
-            |status| ipld!({ "Status": status, "Message": "ask\nthe operator" }),
-        );
-        let response =
-            ipld!({ "Response": { "Type": 0, "Acpt": true, "XferID": transfer, "VRes": deal } });
+        let deal = deal_status.map_or(Ipld::Null, |status| ipld!({ "Status": status, "Message": "ask\nthe operator" }));
+        let response = ipld!({ "Response": { "Type": 0, "Acpt": true, "XferID": transfer, "VRes": deal } });
         let elsewhere = graphsync_reply(&[0; 16], 33, ipld!({}), &[]);
-        [
-            elsewhere,
-            graphsync_reply(
-                &id,
-                status,
-                ipld!({ "fil/data-transfer/incoming-request/1.1": response }),
-                &[],
-            ),
-        ]
-        .into_iter()
+        [elsewhere, graphsync_reply(&id, status, ipld!({ "fil/data-transfer/incoming-request/1.1": response }), &[])]
+            .into_iter()
     });
     let server = server.unwrap();
-    probe(&Request {
-        protocol: Some(Protocol::Graphsync),
-        ..request(small_file().1, &server.address())
-    })
-    .await
+    probe(&Request { protocol: Some(Protocol::Graphsync), ..request(small_file().1, &server.address()) }).await
 }
 
 #[tokio::test]
 async fn each_final_status_has_its_reason() {
-    for (status, reason) in [
-        (20, MissingBlock),
-        (21, MissingBlock),
-        (30, Refused),
-        (31, RateLimited),
-        (32, ServerError),
-        (34, NotFound),
-    ] {
+    for (status, reason) in
+        [(20, MissingBlock), (21, MissingBlock), (30, Refused), (31, RateLimited), (32, ServerError), (34, NotFound)]
+    {
         assert!(ended(&answered(status, None).await, reason).contains(&format!("status {status}")));
     }
 }
@@ -97,13 +76,9 @@ async fn an_unfinished_request_costs_the_next_check_no_blocks() {
 fn go_data_transfers_own_messages_are_read() {
     let Some(path) = fixture("go-data-transfer/messages.hex") else { return };
     let read = |line: &str| {
-        let transfer =
-            Transfer::read(Cbor::parse(&HEXLOWER.decode(line.as_bytes()).unwrap()).unwrap());
+        let transfer = Transfer::read(Cbor::parse(&HEXLOWER.decode(line.as_bytes()).unwrap()).unwrap());
         transfer.map(|transfer| (transfer.id, transfer.refusal()))
     };
     let messages: Vec<_> = std::fs::read_to_string(path).unwrap().lines().map(read).collect();
-    assert_eq!(
-        messages,
-        [None, None, Some((0x4d65_8221, None)), None, None, Some((0x4d65_8221, Some(Refused)))]
-    );
+    assert_eq!(messages, [None, None, Some((0x4d65_8221, None)), None, None, Some((0x4d65_8221, Some(Refused)))]);
 }

@@ -37,11 +37,7 @@ fn with(mut reply: Reply, name: &'static str, value: &str) -> Reply {
     reply
 }
 
-async fn answered(
-    root: Cid,
-    scope: Scope,
-    answer: impl Fn() -> Reply + Send + Sync + 'static,
-) -> Probe {
+async fn answered(root: Cid, scope: Scope, answer: impl Fn() -> Reply + Send + Sync + 'static) -> Probe {
     let server = Server::http(move |_| answer()).unwrap();
     let mut request = Request { scope, ..request(root, &server.url()) };
     request.limits.bytes = 1 << 20;
@@ -59,9 +55,7 @@ async fn the_cars_roots_and_content_type_do_not_matter() {
     let (store, root) = small_file();
     for roots in [vec![], vec![all(&store, root)[1].0]] {
         let blocks = all(&store, root);
-        let answer = move || {
-            with(car_reply(&roots, blocks.clone()), "content-type", "application/octet-stream")
-        };
+        let answer = move || with(car_reply(&roots, blocks.clone()), "content-type", "application/octet-stream");
         passed(&answered(root, Scope::All, answer).await);
     }
 }
@@ -70,10 +64,7 @@ async fn the_cars_roots_and_content_type_do_not_matter() {
 async fn an_html_page_with_status_200_fails() {
     for scope in [Scope::All, Scope::Block, SAMPLE] {
         let page = || reply(200, "text/html", "<!doctype html><title>Welcome to nginx</title>");
-        assert!(
-            ended(&answered(small_file().1, scope, page).await, WrongContentType)
-                .contains("text/html")
-        );
+        assert!(ended(&answered(small_file().1, scope, page).await, WrongContentType).contains("text/html"));
     }
     ended(&answered(small_file().1, Scope::All, || reply(200, CAR, "<html>")).await, Malformed);
     ended(&answered(small_file().1, Scope::All, || reply(200, CAR, "")).await, Malformed);
@@ -85,9 +76,7 @@ async fn a_redirect_to_a_good_server_is_not_followed() {
     let good = Gateway::start(store).await.unwrap();
     for (status, scope) in [(301, Scope::All), (302, SAMPLE), (307, Scope::Block)] {
         let to = format!("{}/ipfs/{root}?format=car", good.address());
-        let probe =
-            answered(root, scope, move || with(reply(status, "text/plain", ""), "location", &to))
-                .await;
+        let probe = answered(root, scope, move || with(reply(status, "text/plain", ""), "location", &to)).await;
         assert!(ended(&probe, Redirect).contains(&good.address()));
     }
 }
@@ -103,14 +92,11 @@ async fn a_status_has_its_reason_and_the_servers_words_made_harmless() {
         (500, ServerError),
         (503, ServerError),
     ] {
-        let answer =
-            move || reply(status, "text/plain", format!("no\n\x1b[2Jluck{}", "é".repeat(9999)));
+        let answer = move || reply(status, "text/plain", format!("no\n\x1b[2Jluck{}", "é".repeat(9999)));
         let probe = answered(small_file().1, Scope::All, answer).await;
         let said = ended(&probe, reason);
         assert!(
-            said.starts_with(&status.to_string())
-                && said.contains("no \u{fffd}[2Jluck")
-                && said.len() <= 300,
+            said.starts_with(&status.to_string()) && said.contains("no \u{fffd}[2Jluck") && said.len() <= 300,
             "{said}"
         );
     }
@@ -123,14 +109,11 @@ async fn a_server_of_raw_blocks_alone_passes_even_if_it_closes_each_connection()
     for refusal in [400, 404, 406] {
         let store = store.clone();
         let server = Server::http(move |asked| match gateway::parse(asked.uri()) {
-            Some((request, true)) => {
-                with(reply(200, RAW, store.get(&request.cid).unwrap()), "connection", "close")
-            }
+            Some((request, true)) => with(reply(200, RAW, store.get(&request.cid).unwrap()), "connection", "close"),
             _ => reply(refusal, "text/plain", "raw only"),
         });
         let server = server.unwrap();
-        let probe =
-            probe(&Request { path: vec!["file".into()], ..request(root, &server.url()) }).await;
+        let probe = probe(&Request { path: vec!["file".into()], ..request(root, &server.url()) }).await;
         assert_eq!(passed_alike(&[probe]).0, 7);
     }
 }
@@ -154,8 +137,7 @@ async fn a_car_cut_inside_a_block_or_announcing_too_much_fails() {
 #[tokio::test]
 async fn the_byte_limit_counts_what_gzip_unpacks_to() {
     let (store, root) = small_file();
-    let packed =
-        |body: Bytes| move || with(reply(200, CAR, body.clone()), "content-encoding", "gzip");
+    let packed = |body: Bytes| move || with(reply(200, CAR, body.clone()), "content-encoding", "gzip");
     passed(&answered(root, Scope::All, packed(gzip(store.to_car()).await)).await);
     let bomb = gzip([Store::default().to_car(), vec![0; 2 << 20]].concat()).await;
     assert!(bomb.len() < 10_000);
@@ -169,15 +151,12 @@ async fn content_too_large_for_the_time_is_inconclusive_and_a_stall_is_not() {
     for (pieces, reason) in [(usize::MAX, TimeLimit), (40, Timeout)] {
         let blocks = all(&store, root);
         let server = Server::http(move |_| {
-            let paced = futures::stream::iter(
-                car(&[root], blocks.clone().into_iter()).take(pieces),
-            )
-            .then(async |piece| {
-                tokio::time::sleep(Duration::from_millis(20)).await;
-                Ok(Frame::data(piece))
-            });
-            reply(200, CAR, "")
-                .map(|_| StreamBody::new(paced.chain(futures::stream::pending())).boxed_unsync())
+            let paced =
+                futures::stream::iter(car(&[root], blocks.clone().into_iter()).take(pieces)).then(async |piece| {
+                    tokio::time::sleep(Duration::from_millis(20)).await;
+                    Ok(Frame::data(piece))
+                });
+            reply(200, CAR, "").map(|_| StreamBody::new(paced.chain(futures::stream::pending())).boxed_unsync())
         });
         let server = server.unwrap();
         let mut request = request(root, &server.url());
@@ -203,21 +182,10 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
                 let socket = acceptor.accept(socket).await.ok()?;
                 let sni = socket.get_ref().1.server_name().map(String::from);
                 let service = service_fn(move |asked: http::Request<_>| {
-                    let path = asked
-                        .uri()
-                        .path_and_query()
-                        .unwrap()
-                        .as_str()
-                        .strip_prefix("/gw")
-                        .unwrap()
-                        .parse()
-                        .unwrap();
+                    let path =
+                        asked.uri().path_and_query().unwrap().as_str().strip_prefix("/gw").unwrap().parse().unwrap();
                     log.lock().unwrap().push((sni.clone(), asked.into_parts().0));
-                    let answer = with(
-                        gateway::answer(&store, &path, Health::Healthy),
-                        "saturn-cache-status",
-                        "HIT",
-                    );
+                    let answer = with(gateway::answer(&store, &path, Health::Healthy), "saturn-cache-status", "HIT");
                     std::future::ready(Ok::<_, Infallible>(answer))
                 });
                 match alpn {
@@ -226,33 +194,22 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
                             .serve_connection(TokioIo::new(socket), service)
                             .await
                     }
-                    _ => {
-                        conn::http1::Builder::new()
-                            .serve_connection(TokioIo::new(socket), service)
-                            .await
-                    }
+                    _ => conn::http1::Builder::new().serve_connection(TokioIo::new(socket), service).await,
                 }
                 .ok()
             }
         });
         let server = server.unwrap();
         let port = server.address.port();
-        let under = |name: &str| {
-            request(root, &format!("/ip4/127.0.0.1/tcp/{port}/tls/sni/{name}/http/http-path/gw"))
-        };
+        let under = |name: &str| request(root, &format!("/ip4/127.0.0.1/tcp/{port}/tls/sni/{name}/http/http-path/gw"));
         let prober = Prober::new(trusting);
         for scope in [Scope::All, SAMPLE] {
             let probe = prober.probe(&Request { scope, ..under("l1.test") }).await;
             passed(&probe);
             assert_eq!(probe.measurements.headers["saturn-cache-status"], "HIT");
             let timings = probe.measurements.timings;
-            let phases = [
-                timings.resolve_us,
-                timings.connect_us,
-                timings.tls_us,
-                timings.first_byte_us,
-                timings.transfer_us,
-            ];
+            let phases =
+                [timings.resolve_us, timings.connect_us, timings.tls_us, timings.first_byte_us, timings.transfer_us];
             assert!(phases.into_iter().map(Option::unwrap).sum::<u64>() <= timings.total_us);
         }
         ended(&prober.probe(&under("other.test")).await, TlsFailed);
@@ -263,19 +220,11 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
         let seen = seen.lock().unwrap();
         assert_eq!(seen.len(), 3);
         for (sni, asked) in seen.iter() {
-            let host = asked
-                .uri
-                .authority()
-                .map_or_else(|| asked.headers["host"].to_str().unwrap(), |host| host.as_str());
-            assert_eq!(
-                (sni.as_deref(), host, asked.version),
-                (Some("l1.test"), &*format!("l1.test:{port}"), version)
-            );
+            let host =
+                asked.uri.authority().map_or_else(|| asked.headers["host"].to_str().unwrap(), |host| host.as_str());
+            assert_eq!((sni.as_deref(), host, asked.version), (Some("l1.test"), &*format!("l1.test:{port}"), version));
             // Nothing marks it as a check.
-            assert!(
-                asked.headers.keys().all(|name| name == "accept" || name == "host"),
-                "{asked:?}"
-            );
+            assert!(asked.headers.keys().all(|name| name == "accept" || name == "host"), "{asked:?}");
         }
     }
 }

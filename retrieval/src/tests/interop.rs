@@ -49,11 +49,9 @@ struct Servers {
 impl Servers {
     async fn start(kubo: &Kubo, car: &PathBuf) -> Self {
         let store = Store::from_car_file(car).unwrap();
-        let (provider, gateway) =
-            (Provider::start(car, None), Gateway::start(store.clone()).await.unwrap());
-        let mut addresses = [&kubo.http, &provider.http, &gateway.address()]
-            .map(|at| (at.clone(), Protocol::Http))
-            .to_vec();
+        let (provider, gateway) = (Provider::start(car, None), Gateway::start(store.clone()).await.unwrap());
+        let mut addresses =
+            [&kubo.http, &provider.http, &gateway.address()].map(|at| (at.clone(), Protocol::Http)).to_vec();
         addresses.extend(kubo.bitswap.clone().map(|address| (address, Protocol::Bitswap)));
         addresses.push((provider.graphsync.clone(), Protocol::Graphsync));
         Self { roots: store.roots().into(), addresses, _running: (provider, gateway) }
@@ -63,14 +61,7 @@ impl Servers {
         join_all(self.addresses.iter().map(async |(address, protocol)| {
             let path = path.split_terminator('/').map(Into::into).collect();
             let entity_bytes = range.map(|range| range.parse().unwrap());
-            probe(&Request {
-                protocol: Some(*protocol),
-                path,
-                scope,
-                entity_bytes,
-                ..request(root, address)
-            })
-            .await
+            probe(&Request { protocol: Some(*protocol), path, scope, entity_bytes, ..request(root, address) }).await
         }))
         .await
     }
@@ -81,9 +72,7 @@ fn write_car(store: &Store, root: Cid) -> (tempfile::TempDir, PathBuf) {
     let path = folder.path().join("content.car");
     std::fs::write(
         &path,
-        crate::standin::store::car(&[root], all(store, root).into_iter())
-            .collect::<Vec<_>>()
-            .concat(),
+        crate::standin::store::car(&[root], all(store, root).into_iter()).collect::<Vec<_>>().concat(),
     )
     .unwrap();
     (folder, path)
@@ -92,12 +81,7 @@ fn write_car(store: &Store, root: Cid) -> (tempfile::TempDir, PathBuf) {
 #[tokio::test(flavor = "multi_thread")]
 async fn every_public_car_gets_the_same_verdict_and_digest_from_every_peer() {
     let Some(folder) = fixture("") else { return };
-    let cars: Vec<_> = COMPLETE
-        .iter()
-        .map(|(name, _)| *name)
-        .chain([MISSING])
-        .map(|name| folder.join(name))
-        .collect();
+    let cars: Vec<_> = COMPLETE.iter().map(|(name, _)| *name).chain([MISSING]).map(|name| folder.join(name)).collect();
     let kubo = Kubo::start(&cars);
     for (name, expected) in COMPLETE {
         let (servers, mut blocks) = (Servers::start(&kubo, &folder.join(name)).await, 0);
@@ -141,13 +125,11 @@ async fn real_peers_serve_awkward_content_to_many_checks_at_once() {
     let name = "a b%20?#ü";
     let mut store = Store::default();
     let (file, small) = (store.add_file(1, 3 << 20), store.add_file_in_chunks(2, 3000, 1000));
-    let leaves = [(hash::SHA2_512, 64), (hash::BLAKE2B_256, 32), (hash::BLAKE3, 32)].map(
-        |(code, length)| {
-            let cid = Cid::new_v1(codec::RAW, hash::of(code, length, &code.to_be_bytes()).unwrap());
-            store.insert(&cid, code.to_be_bytes().to_vec().into());
-            cid
-        },
-    );
+    let leaves = [(hash::SHA2_512, 64), (hash::BLAKE2B_256, 32), (hash::BLAKE3, 32)].map(|(code, length)| {
+        let cid = Cid::new_v1(codec::RAW, hash::of(code, length, &code.to_be_bytes()).unwrap());
+        store.insert(&cid, code.to_be_bytes().to_vec().into());
+        cid
+    });
     let holder = inline(codec::DAG_CBOR, &wire::dag_cbor(&ipld!([leaves[1]])));
     let odd = add_cbor(&mut store, &ipld!([leaves[0], holder, leaves[2]]));
     let root = add_directory(&mut store, &[(name, file), ("odd", odd), ("small", small)]);
@@ -185,8 +167,7 @@ async fn real_peers_serve_awkward_content_to_many_checks_at_once() {
         ended(probe, reason);
     }
     assert!(ended(&probes[0], MissingBlock).contains("Gateway Error"), "{:?}", probes[0].failure);
-    let graphsync =
-        Request { protocol: Some(Protocol::Graphsync), ..request(small, &kubo.bitswap[0]) };
+    let graphsync = Request { protocol: Some(Protocol::Graphsync), ..request(small, &kubo.bitswap[0]) };
     ended(&probe(&graphsync).await, ProtocolNotOffered);
 }
 
@@ -195,14 +176,10 @@ async fn a_go_provider_names_its_transports_and_its_refusal_is_kept() {
     let (store, root) = small_file();
     let (_folder, car) = write_car(&store, root);
     let provider = Provider::start(&car, Some("deal filter says no"));
-    assert_eq!(
-        ended(&probe(&request(root, &provider.graphsync)).await, Refused),
-        "deal filter says no"
-    );
+    assert_eq!(ended(&probe(&request(root, &provider.graphsync)).await, Refused), "deal filter says no");
 
     let (socket, peer) = provider.graphsync.split_once("/p2p/").unwrap();
-    let world =
-        World { peer: Some(peer.into()), on_chain: vec![socket.into()], ..World::default() };
+    let world = World { peer: Some(peer.into()), on_chain: vec![socket.into()], ..World::default() };
     let found = world.probe(root, None).await;
     passed(&found);
     assert_eq!(found.measurements.protocol, Some(Protocol::Http));

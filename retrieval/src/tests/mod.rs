@@ -21,13 +21,7 @@ fn the_manual_lists_every_reason() {
     for reason in crate::Reason::ALL {
         let (_, section) = manual.split_once(&format!("## `{}`", reason.outcome())).unwrap();
         let row = format!("| `{reason}` | {} | {} |", reason.meaning(), reason.hint());
-        assert!(
-            section.split("\n## ").next().unwrap().contains(&row),
-            "docs/reasons.md lacks\n{row}"
-        );
+        assert!(section.split("\n## ").next().unwrap().contains(&row), "docs/reasons.md lacks\n{row}");
     }
-    assert_eq!(
-        manual.lines().filter(|line| line.starts_with("| `")).count(),
-        crate::Reason::ALL.len()
-    );
+    assert_eq!(manual.lines().filter(|line| line.starts_with("| `")).count(), crate::Reason::ALL.len());
 }

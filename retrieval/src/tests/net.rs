@@ -22,8 +22,7 @@ use crate::{
 };
 
 fn silent() -> Server {
-    Server::start(async |mut socket| tokio::io::copy(&mut socket, &mut tokio::io::sink()).await)
-        .unwrap()
+    Server::start(async |mut socket| tokio::io::copy(&mut socket, &mut tokio::io::sink()).await).unwrap()
 }
 
 #[tokio::test]
@@ -32,17 +31,12 @@ async fn bad_addresses_spoil_no_good_one_and_each_block_is_shown_once() {
     let [half, ..] = Target::each(&store, |blocks| blocks.into_iter().take(3).collect());
     let (silent, good) = (silent(), Gateway::start(store).await.unwrap());
     let bad =
-        ["nonsense", "/ip4/127.0.0.1/udp/1/webrtc-direct", CLOSED, &silent.url(), &half.address]
-            .map(String::from);
-    let request =
-        Request { addresses: [&bad[..], &[good.address()]].concat(), ..request(root, "") };
+        ["nonsense", "/ip4/127.0.0.1/udp/1/webrtc-direct", CLOSED, &silent.url(), &half.address].map(String::from);
+    let request = Request { addresses: [&bad[..], &[good.address()]].concat(), ..request(root, "") };
     let mut digester = Digester::new(request.job);
     let probe = Prober::new(config()).probe_with(&request, |block| digester.add(block)).await;
     assert_eq!((passed(&probe), probe.measurements.blocks), (digester.finish(), 6));
-    assert_eq!(
-        probe.digest,
-        super::rig::probe(&super::rig::request(root, &good.address())).await.digest
-    );
+    assert_eq!(probe.digest, super::rig::probe(&super::rig::request(root, &good.address())).await.digest);
     assert_eq!(probe.measurements.address, Some(good.address()));
 
     // With none good, the one that got furthest speaks.
@@ -56,8 +50,7 @@ async fn bad_addresses_spoil_no_good_one_and_each_block_is_shown_once() {
 #[tokio::test]
 async fn names_resolve_and_a_dns_outage_is_not_the_targets() {
     let (store, root) = small_file();
-    let (gateway, peer) =
-        (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let (gateway, peer) = (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
     let named = peer.address().replace("/ip4/127.0.0.1", "/dns4/sp.test");
     let (dns, _server) = name_server(vec![
         ("sp.test", "127.0.0.1".into()),
@@ -70,8 +63,7 @@ async fn names_resolve_and_a_dns_outage_is_not_the_targets() {
     let mut config = config();
     config.dns_server = Some(dns);
     let prober = Prober::new(config);
-    for address in [&gateway.address().replace("127.0.0.1", "sp.test"), &named, "/dnsaddr/sp.test"]
-    {
+    for address in [&gateway.address().replace("127.0.0.1", "sp.test"), &named, "/dnsaddr/sp.test"] {
         passed(&prober.probe(&request(root, address)).await);
     }
     for (address, reason) in [
@@ -113,30 +105,22 @@ async fn the_guard_refuses_loopback_however_it_is_named() {
     let server = Server::start(move |_| std::future::ready(count.fetch_add(1, Relaxed))).unwrap();
     let port = server.address.port();
     let txt = format!("dnsaddr=/ip4/127.0.0.1/tcp/{port}");
-    let (dns, _dns) =
-        name_server(vec![("sp.test", "127.0.0.1".into()), ("_dnsaddr.sp.test", txt)]).await;
+    let (dns, _dns) = name_server(vec![("sp.test", "127.0.0.1".into()), ("_dnsaddr.sp.test", txt)]).await;
     let mut guarded: Config = config();
     (guarded.allow_private, guarded.dns_server) = (false, Some(dns));
     let (prober, client) = (Prober::new(guarded), http_client(false).unwrap());
 
-    let urls = ["127.0.0.1", "0x7f.1", "[::ffff:127.0.0.1]", "localhost"]
-        .map(|host| format!("http://{host}:{port}"));
+    let urls = ["127.0.0.1", "0x7f.1", "[::ffff:127.0.0.1]", "localhost"].map(|host| format!("http://{host}:{port}"));
     let multiaddrs = ["tcp/P", "tcp/P/ws", "udp/P/quic-v1", "tcp/P/http"];
-    let multiaddrs =
-        multiaddrs.map(|rest| format!("/dns/sp.test/{}", rest.replace('P', &port.to_string())));
+    let multiaddrs = multiaddrs.map(|rest| format!("/dns/sp.test/{}", rest.replace('P', &port.to_string())));
     for address in urls.iter().chain(&multiaddrs).map(String::as_str).chain(["/dnsaddr/sp.test"]) {
-        ended(
-            &prober.probe(&request(small_file().1, address)).await,
-            crate::Reason::PrivateAddress,
-        );
+        ended(&prober.probe(&request(small_file().1, address)).await, crate::Reason::PrivateAddress);
     }
     for url in urls.iter().flat_map(|url| [url.clone(), url.replace("http:", "https:")]) {
         assert!(PrivateAddress::caused(&client.get(&url).send().await.unwrap_err()), "{url}");
     }
     assert_eq!(reached.load(Relaxed), 0);
-    assert!(!PrivateAddress::caused(
-        &http_client(true).unwrap().get(server.url()).send().await.unwrap_err()
-    ));
+    assert!(!PrivateAddress::caused(&http_client(true).unwrap().get(server.url()).send().await.unwrap_err()));
     assert_eq!(reached.load(Relaxed), 1);
 }
 
@@ -155,8 +139,7 @@ async fn the_shared_client_follows_no_redirect_and_limits_bodies() {
     // A CAR is sent in chunks, with no length in advance.
     let (store, root) = small_file();
     let gateway = Gateway::start(store).await.unwrap();
-    let chunked =
-        client.get(format!("{}/ipfs/{root}?format=car", gateway.address())).send().await.unwrap();
+    let chunked = client.get(format!("{}/ipfs/{root}?format=car", gateway.address())).send().await.unwrap();
     assert!(matches!(read_body(chunked, 4000).await, Err(BodyError::TooLarge(4000))));
 }
 
@@ -164,46 +147,26 @@ async fn the_shared_client_follows_no_redirect_and_limits_bodies() {
 async fn a_dead_late_or_lying_relay_is_skipped() {
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let signer = BeaconSigner::new(B256::ZERO, now - 9500, 1000);
-    let (first, second) = (
-        DrandRelay::start(signer.clone()).await.unwrap(),
-        DrandRelay::start(signer.clone()).await.unwrap(),
-    );
+    let (first, second) =
+        (DrandRelay::start(signer.clone()).await.unwrap(), DrandRelay::start(signer.clone()).await.unwrap());
     let drand = |relays: &[&url::Url]| {
-        Drand::new(
-            http_client(true).unwrap(),
-            signer.source().clone(),
-            relays.iter().copied().cloned(),
-        )
+        Drand::new(http_client(true).unwrap(), signer.source().clone(), relays.iter().copied().cloned())
     };
     let (v1, v2) = (first.url(), second.url().join("v2/beacons/quicknet").unwrap());
 
     assert_eq!(drand(&[&v1]).latest().await.unwrap().0, signer.sign(10));
     assert_eq!(drand(&[&v1, &v2]).beacon(11).await, Err(DrandError::NotYet(11)));
-    for health in
-        [RelayHealth::Down, RelayHealth::Lying, RelayHealth::Late(Duration::from_secs(1000))]
-    {
+    for health in [RelayHealth::Down, RelayHealth::Lying, RelayHealth::Late(Duration::from_secs(1000))] {
         first.set(health).await.unwrap();
         let alone = drand(&[&v1]).beacon(10).await.unwrap_err();
-        assert_eq!(
-            alone == DrandError::NotYet(10),
-            matches!(health, RelayHealth::Late(_)),
-            "{alone}"
-        );
+        assert_eq!(alone == DrandError::NotYet(10), matches!(health, RelayHealth::Late(_)), "{alone}");
         let (beacon, value) = drand(&[&v1, &v2]).beacon(10).await.unwrap();
         assert_eq!((signer.source().verify(&beacon).unwrap(), beacon), (value, signer.sign(10)));
     }
 
     let old = serde_json::to_string(&signer.sign(9)).unwrap();
-    let (stale, silent) =
-        (Server::http(move |_| reply(200, "application/json", old.clone())).unwrap(), silent());
+    let (stale, silent) = (Server::http(move |_| reply(200, "application/json", old.clone())).unwrap(), silent());
     let [stale_url, silent_url] = [stale.url(), silent.url()].map(|url| url.parse().unwrap());
-    assert!(
-        drand(&[&stale_url])
-            .beacon(10)
-            .await
-            .unwrap_err()
-            .to_string()
-            .contains("answered with round 9")
-    );
+    assert!(drand(&[&stale_url]).beacon(10).await.unwrap_err().to_string().contains("answered with round 9"));
     assert_eq!(drand(&[&silent_url, &stale_url, &v2]).beacon(10).await.unwrap().0.round, 10);
 }

@@ -24,8 +24,7 @@ use crate::{
 };
 
 fn blocks() -> impl Strategy<Value = Blocks> {
-    let block =
-        |data: Vec<u8>| (Store::default().add_block(codec::RAW, data.clone()), Bytes::from(data));
+    let block = |data: Vec<u8>| (Store::default().add_block(codec::RAW, data.clone()), Bytes::from(data));
     vec(vec(any::<u8>(), 0..300).prop_map(block), 0..6)
 }
 
@@ -61,8 +60,7 @@ fn damaged(mut bytes: Vec<u8>, (changes, cut): &Damage) -> Bytes {
 }
 
 fn read_car(bytes: &[u8], chunk: usize) -> Result<Blocks> {
-    let (mut decoder, mut buffer, mut sections) =
-        (CarDecoder::default(), BytesMut::new(), Vec::new());
+    let (mut decoder, mut buffer, mut sections) = (CarDecoder::default(), BytesMut::new(), Vec::new());
     for chunk in bytes.chunks(chunk) {
         buffer.extend_from_slice(chunk);
         while let Some(section) = decoder.decode(&mut buffer)? {
@@ -193,10 +191,7 @@ proptest! {
 
 #[test]
 fn floods_of_empty_items_and_deep_nesting_are_refused_or_read_flat() {
-    assert_eq!(
-        Answer::parse([0x1a, 0].repeat(2 << 20).into()).unwrap_err().reason,
-        Reason::TooLarge
-    );
+    assert_eq!(Answer::parse([0x1a, 0].repeat(2 << 20).into()).unwrap_err().reason, Reason::TooLarge);
     assert!(Cbor::parse(&[vec![0x81; 1 << 20], vec![0]].concat()).is_some());
     assert!(Cbor::parse(&[0x9b, 255, 255, 255, 255, 255, 255, 255, 255]).is_none());
 }
@@ -236,12 +231,8 @@ fn the_specifications_cars_hold_the_blocks_that_their_descriptions_list() {
         let Some(path) = fixture(&format!("ipld-specs/{name}.car")) else { return };
         let described: serde_json::Value =
             serde_json::from_slice(&std::fs::read(path.with_extension("json")).unwrap()).unwrap();
-        let listed: Vec<_> = described["blocks"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|block| block["cid"]["/"].as_str().unwrap())
-            .collect();
+        let listed: Vec<_> =
+            described["blocks"].as_array().unwrap().iter().map(|block| block["cid"]["/"].as_str().unwrap()).collect();
         let read = read_car(&std::fs::read(path).unwrap(), 7).unwrap();
         assert_eq!(read.iter().map(|(cid, _)| cid.to_string()).collect::<Vec<_>>(), listed);
     }

@@ -45,10 +45,7 @@ pub(super) fn config() -> Config {
 }
 
 pub(super) fn request(cid: Cid, address: &str) -> Request {
-    let limits = Limits {
-        stall: Duration::from_secs(100),
-        ..Limits::new(1 << 30, Duration::from_secs(120))
-    };
+    let limits = Limits { stall: Duration::from_secs(100), ..Limits::new(1 << 30, Duration::from_secs(120)) };
     Request { job: B256::repeat_byte(7), limits, ..Request::new(cid, [address], Scope::All) }
 }
 
@@ -87,10 +84,7 @@ pub(super) fn add_cbor(store: &mut Store, value: &Ipld) -> Cid {
 }
 
 pub(super) fn add_directory(store: &mut Store, entries: &[(&str, Cid)]) -> Cid {
-    store.add_node(
-        &Meta { kind: Some(1), ..Meta::default() },
-        entries.iter().map(|(name, cid)| (*name, 0, *cid)),
-    )
+    store.add_node(&Meta { kind: Some(1), ..Meta::default() }, entries.iter().map(|(name, cid)| (*name, 0, *cid)))
 }
 
 pub(super) fn inline(codec: u64, data: &[u8]) -> Cid {
@@ -104,36 +98,16 @@ pub(super) fn car_reply(roots: &[Cid], blocks: Blocks) -> Reply {
 
 /// A graphsync request's id, its transfer's id, and what it selects.
 pub(super) fn graphsync_request(message: &[u8]) -> (Vec<u8>, u64, Request) {
-    let asked = Cbor::parse(message)
-        .unwrap()
-        .get("gs2")
-        .unwrap()
-        .get("req")
-        .unwrap()
-        .items()
-        .next()
-        .unwrap();
+    let asked = Cbor::parse(message).unwrap().get("gs2").unwrap().get("req").unwrap().items().next().unwrap();
     let at = |path: &[&str]| path.iter().try_fold(asked, |value, name| value.get(name));
     let root = Cid::try_from(at(&["root"]).unwrap().link().unwrap().to_bytes()).unwrap();
     let scope = if at(&["sel", "R"]).is_some() { Scope::All } else { Scope::Block };
-    let transfer =
-        at(&["ext", "fil/data-transfer/1.1", "Request", "XferID"]).unwrap().uint().unwrap();
-    (
-        at(&["id"]).unwrap().bytes().unwrap().to_vec(),
-        transfer,
-        Request { scope, ..request(root, "") },
-    )
+    let transfer = at(&["ext", "fil/data-transfer/1.1", "Request", "XferID"]).unwrap().uint().unwrap();
+    (at(&["id"]).unwrap().bytes().unwrap().to_vec(), transfer, Request { scope, ..request(root, "") })
 }
 
-pub(super) fn graphsync_reply(
-    id: &[u8],
-    status: u64,
-    extensions: Ipld,
-    blocks: &[(Cid, Bytes)],
-) -> Vec<u8> {
-    let pair = |(cid, data): &(Cid, Bytes)| {
-        ipld!([Ipld::Bytes(prefix(cid).into()), Ipld::Bytes(data.to_vec())])
-    };
+pub(super) fn graphsync_reply(id: &[u8], status: u64, extensions: Ipld, blocks: &[(Cid, Bytes)]) -> Vec<u8> {
+    let pair = |(cid, data): &(Cid, Bytes)| ipld!([Ipld::Bytes(prefix(cid).into()), Ipld::Bytes(data.to_vec())]);
     let response = ipld!({ "reqid": Ipld::Bytes(id.into()), "stat": status, "ext": extensions });
     let blocks = Ipld::List(blocks.iter().map(pair).collect());
     wire::frame(&[&wire::dag_cbor(&ipld!({ "gs2": { "rsp": [response], "blk": blocks } }))])
@@ -147,10 +121,7 @@ pub(super) struct Target {
 
 impl Target {
     /// One target for each protocol. `script` turns the blocks of a right answer into those that are sent.
-    pub(super) fn each(
-        store: &Store,
-        script: impl Fn(Blocks) -> Blocks + Send + Sync + 'static,
-    ) -> [Self; 3] {
+    pub(super) fn each(store: &Store, script: impl Fn(Blocks) -> Blocks + Send + Sync + 'static) -> [Self; 3] {
         let shared = Arc::new((store.clone(), script));
 
         let served = shared.clone();
@@ -159,9 +130,7 @@ impl Target {
             // As old frisbii does, it refuses HEAD and raw blocks.
             match gateway::parse(asked.uri()) {
                 _ if asked.method() != http::Method::GET => reply(405, "text/plain", ""),
-                Some((request, false)) => {
-                    car_reply(&[request.cid], script(store.select(&request).collect()))
-                }
+                Some((request, false)) => car_reply(&[request.cid], script(store.select(&request).collect())),
                 _ => reply(400, "text/plain", "CARs only"),
             }
         });
@@ -177,10 +146,8 @@ impl Target {
                     None => absent.push(bitswap::answer(store, &want, Health::Healthy)),
                 }
             }
-            let carrying = |(cid, data)| Message {
-                blocks: vec![Payload { prefix: prefix(&cid), data }],
-                ..Message::default()
-            };
+            let carrying =
+                |(cid, data)| Message { blocks: vec![Payload { prefix: prefix(&cid), data }], ..Message::default() };
             script(blocks).into_iter().map(carrying).chain(absent).map(|message| message.frame())
         });
 
@@ -196,16 +163,8 @@ impl Target {
         let (http, bitswap, graphsync) = (http.unwrap(), bitswap.unwrap(), graphsync.unwrap());
         [
             Self { protocol: Protocol::Http, address: http.url(), _server: Box::new(http) },
-            Self {
-                protocol: Protocol::Bitswap,
-                address: bitswap.address(),
-                _server: Box::new(bitswap),
-            },
-            Self {
-                protocol: Protocol::Graphsync,
-                address: graphsync.address(),
-                _server: Box::new(graphsync),
-            },
+            Self { protocol: Protocol::Bitswap, address: bitswap.address(), _server: Box::new(bitswap) },
+            Self { protocol: Protocol::Graphsync, address: graphsync.address(), _server: Box::new(graphsync) },
         ]
     }
 
@@ -233,8 +192,7 @@ pub(super) async fn on_each(
 /// Asserts that all passed alike, and gives the number of blocks and the digest.
 #[track_caller]
 pub(super) fn passed_alike(probes: &[Probe]) -> (u64, B256) {
-    let facts =
-        |probe: &Probe| (passed(probe), probe.measurements.blocks, probe.measurements.bytes);
+    let facts = |probe: &Probe| (passed(probe), probe.measurements.blocks, probe.measurements.bytes);
     for probe in probes {
         assert_eq!(facts(probe), facts(&probes[0]), "{probe:#?}");
     }
@@ -250,9 +208,7 @@ pub(super) fn each_ended(probes: &[Probe; 3], reasons: [Reason; 3]) {
 
 /// A name server. A record that is an IPv4 address is an A record, and any other a TXT record.
 /// Names that start with `broken` get SERVFAIL unless AAAA is asked for. Unknown ones get NXDOMAIN.
-pub(super) async fn name_server(
-    records: Vec<(&'static str, String)>,
-) -> (SocketAddr, AbortOnDropHandle<()>) {
+pub(super) async fn name_server(records: Vec<(&'static str, String)>) -> (SocketAddr, AbortOnDropHandle<()>) {
     let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let address = socket.local_addr().unwrap();
     let serve = async move {
@@ -260,21 +216,13 @@ pub(super) async fn name_server(
         while let Ok((_, client)) = socket.recv_from(&mut query).await {
             let (mut end, mut labels) = (12, Vec::new());
             while query[end] > 0 {
-                labels.push(
-                    String::from_utf8_lossy(&query[end + 1..][..query[end].into()]).to_lowercase(),
-                );
+                labels.push(String::from_utf8_lossy(&query[end + 1..][..query[end].into()]).to_lowercase());
                 end += 1 + usize::from(query[end]);
             }
             let (name, kind) = (labels.join("."), query[end + 2]);
             let known: Vec<_> = records.iter().filter(|(own, _)| *own == name).collect();
-            let code = if name.starts_with("broken") && kind != 28 {
-                2
-            } else {
-                3 * u8::from(known.is_empty())
-            };
-            let mut answer =
-                [&query[..2], &[0x81, 0x80 | code, 0, 1, 0, 0, 0, 0, 0, 0], &query[12..end + 5]]
-                    .concat();
+            let code = if name.starts_with("broken") && kind != 28 { 2 } else { 3 * u8::from(known.is_empty()) };
+            let mut answer = [&query[..2], &[0x81, 0x80 | code, 0, 1, 0, 0, 0, 0, 0, 0], &query[12..end + 5]].concat();
             for (_, text) in known {
                 let (own_kind, data) = match text.parse::<std::net::Ipv4Addr>() {
                     Ok(ip) => (1, ip.octets().to_vec()),
@@ -296,13 +244,12 @@ pub(super) async fn name_server(
 pub(super) fn tls(name: &str, alpn: &[&str]) -> (tokio_rustls::TlsAcceptor, Config) {
     let made = rcgen::generate_simple_self_signed([name.to_owned()]).unwrap();
     let key = rustls::pki_types::PrivateKeyDer::Pkcs8(made.signing_key.serialize_der().into());
-    let mut server =
-        rustls::ServerConfig::builder_with_provider(crate::net::tls::provider().into())
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_no_client_auth()
-            .with_single_cert(vec![made.cert.der().clone()], key)
-            .unwrap();
+    let mut server = rustls::ServerConfig::builder_with_provider(crate::net::tls::provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![made.cert.der().clone()], key)
+        .unwrap();
     server.alpn_protocols = alpn.iter().map(|name| name.as_bytes().to_vec()).collect();
     let mut config = config();
     config.trust_pem(made.cert.pem().as_bytes()).unwrap();

@@ -18,13 +18,7 @@ use crate::{
     wire,
 };
 
-async fn fetch(
-    store: &Store,
-    root: Cid,
-    path: &str,
-    scope: Scope,
-    range: Option<&str>,
-) -> [Probe; 3] {
+async fn fetch(store: &Store, root: Cid, path: &str, scope: Scope, range: Option<&str>) -> [Probe; 3] {
     let adjust = |request: &mut Request| {
         request.path = path.split_terminator('/').map(Into::into).collect();
         (request.scope, request.entity_bytes) = (scope, range.map(|range| range.parse().unwrap()));
@@ -78,15 +72,11 @@ async fn a_sample_follows_its_seed_to_one_leaf() {
     for seed in (0..8).map(|byte| Seed(B256::repeat_byte(byte))) {
         let request = Request { scope: Scope::Sample(seed), ..request(root, &gateway.address()) };
         let mut seen = Vec::new();
-        let raw = crate::Prober::new(config())
-            .probe_with(&request, |data| seen.push(Bytes::copy_from_slice(data)))
-            .await;
+        let raw =
+            crate::Prober::new(config()).probe_with(&request, |data| seen.push(Bytes::copy_from_slice(data))).await;
         let leaf = 1 + seed.pick(0, 5).unwrap();
         assert_eq!(seen, [blocks[0].1.clone(), blocks[leaf].1.clone()]);
-        assert_eq!(
-            passed_alike(&fetch(&store, root, "", request.scope, None).await).1,
-            passed(&raw)
-        );
+        assert_eq!(passed_alike(&fetch(&store, root, "", request.scope, None).await).1, passed(&raw));
         picked.insert(leaf);
     }
     assert!(picked.len() > 1);
@@ -100,25 +90,13 @@ async fn links_and_paths_go_through_every_codec() {
     let absent = Store::default().add_block(codec::RAW, "absent");
     let json = store.add_block(codec::JSON, format!(r#"{{"a":{{"/":"{absent}"}}}}"#));
     let cbor = store.add_block(codec::CBOR, wire::dag_cbor(&ipld!({ "a": absent })));
-    let text = format!(
-        r#"{{"bytes":{{"/":{{"bytes":"AA"}}}},"list":[1.5,null,{{"/":"{raw}"}},{{"/":"{json}"}}]}}"#
-    );
+    let text = format!(r#"{{"bytes":{{"/":{{"bytes":"AA"}}}},"list":[1.5,null,{{"/":"{raw}"}},{{"/":"{json}"}}]}}"#);
     let dag_json = store.add_block(codec::DAG_JSON, text);
-    let root =
-        add_cbor(&mut store, &ipld!({ "deep": { "json": dag_json }, "plain": [cbor], "n": -1 }));
-    for (path, blocks) in [
-        ("", 5),
-        ("deep", 4),
-        ("n", 1),
-        ("deep/json/list/2", 3),
-        ("deep/json/list/3/a", 3),
-        ("plain/0/a", 2),
-    ] {
-        assert_eq!(
-            passed_alike(&fetch(&store, root, path, Scope::All, None).await).0,
-            blocks,
-            "{path}"
-        );
+    let root = add_cbor(&mut store, &ipld!({ "deep": { "json": dag_json }, "plain": [cbor], "n": -1 }));
+    for (path, blocks) in
+        [("", 5), ("deep", 4), ("n", 1), ("deep/json/list/2", 3), ("deep/json/list/3/a", 3), ("plain/0/a", 2)]
+    {
+        assert_eq!(passed_alike(&fetch(&store, root, path, Scope::All, None).await).0, blocks, "{path}");
     }
     for path in ["nothing", "plain/1", "deep/json/list/2/more"] {
         each_ended(&fetch(&store, root, path, Scope::All, None).await, [PathNotFound; 3]);
@@ -135,10 +113,7 @@ async fn every_supported_hash_verifies_its_published_vector() {
         (hash::BLAKE2B_256, "bddd813c634239723171ef3fee98579b94964e3bb1cb3e427262c8c068d52319"),
         (hash::BLAKE3, "6437b3ac38465133ffb63b75273a8db548c558465d79db03fd359c6cd5bd9d85"),
     ] {
-        let cid = Cid::new_v1(
-            codec::RAW,
-            Multihash::wrap(code, &HEXLOWER.decode(digest.as_bytes()).unwrap()).unwrap(),
-        );
+        let cid = Cid::new_v1(codec::RAW, Multihash::wrap(code, &HEXLOWER.decode(digest.as_bytes()).unwrap()).unwrap());
         let mut store = Store::default();
         store.insert(&cid, "abc".into());
         passed_alike(&fetch(&store, cid, "", Scope::All, None).await);
@@ -148,17 +123,13 @@ async fn every_supported_hash_verifies_its_published_vector() {
 #[tokio::test]
 async fn what_we_cannot_hash_or_read_is_inconclusive() {
     let mut store = Store::default();
-    let [keccak, cut_short] = [(0x1b, 32), (hash::SHA2_256, 4)].map(|(code, length)| {
-        Cid::new_v1(codec::RAW, Multihash::wrap(code, &[1; 32][..length]).unwrap())
-    });
+    let [keccak, cut_short] = [(0x1b, 32), (hash::SHA2_256, 4)]
+        .map(|(code, length)| Cid::new_v1(codec::RAW, Multihash::wrap(code, &[1; 32][..length]).unwrap()));
     let git = store.add_block(0x78, "blob 0\0");
     let broken = store.add_block(codec::DAG_CBOR, vec![0x9f]);
-    for (cid, reason) in [
-        (keccak, UnsupportedHash),
-        (cut_short, UnsupportedHash),
-        (git, UnsupportedCodec),
-        (broken, UndecodableBlock),
-    ] {
+    for (cid, reason) in
+        [(keccak, UnsupportedHash), (cut_short, UnsupportedHash), (git, UnsupportedCodec), (broken, UndecodableBlock)]
+    {
         let above = add_cbor(&mut store, &Ipld::Link(cid));
         for root in [cid, above] {
             each_ended(&fetch(&store, root, "", Scope::All, None).await, [reason; 3]);
@@ -173,12 +144,8 @@ async fn an_identity_cid_of_128_bytes_is_read() {
     let leaf = store.add_block(codec::RAW, "leaf");
     let held = wire::dag_cbor(&ipld!([leaf, "x".repeat(84)]));
     assert_eq!(held.len(), 128);
-    let link =
-        Link::new_v1(codec::DAG_CBOR, Multihash::wrap(hash::IDENTITY, &held).unwrap()).to_bytes();
-    let root = store.add_block(
-        codec::DAG_CBOR,
-        [&[0xd8, 42, 0x58, link.len() as u8 + 1, 0], &link[..]].concat(),
-    );
+    let link = Link::new_v1(codec::DAG_CBOR, Multihash::wrap(hash::IDENTITY, &held).unwrap()).to_bytes();
+    let root = store.add_block(codec::DAG_CBOR, [&[0xd8, 42, 0x58, link.len() as u8 + 1, 0], &link[..]].concat());
     assert_eq!(passed_alike(&fetch(&store, root, "", Scope::All, None).await).0, 2);
 }
 

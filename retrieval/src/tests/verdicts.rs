@@ -56,9 +56,7 @@ async fn blocks_labelled_v1_under_v0_links_pass() {
     let v0 = |cid: Cid| Cid::new_v0(*cid.hash()).unwrap();
     let leaf = v0(add_directory(&mut store, &[]));
     let root = v0(add_directory(&mut store, &[("leaf", leaf)]));
-    let relabel = |blocks: Blocks| {
-        blocks.into_iter().map(|(cid, data)| (cid.into_v1().unwrap(), data)).collect()
-    };
+    let relabel = |blocks: Blocks| blocks.into_iter().map(|(cid, data)| (cid.into_v1().unwrap(), data)).collect();
     assert_eq!(passed_alike(&on_each(&store, root, relabel, |_| {}).await).0, 2);
 }
 
@@ -103,8 +101,7 @@ async fn concurrent_checks_on_one_peer_pass() {
     let roots: Vec<_> = (0..5).map(|seed| store.add_file_in_chunks(seed, 4000, 1000)).collect();
     let prober = Prober::new(config());
     for target in Target::each(&store, as_is) {
-        let requests: Vec<_> =
-            roots.iter().cycle().take(40).map(|root| target.request(*root)).collect();
+        let requests: Vec<_> = roots.iter().cycle().take(40).map(|root| target.request(*root)).collect();
         let probes = join_all(requests.iter().map(|request| prober.probe(request))).await;
         for (probe, first) in probes.iter().zip(probes[..5].iter().cycle()) {
             assert_eq!((passed(probe), probe.measurements.blocks), (passed(first), 5));
@@ -115,10 +112,7 @@ async fn concurrent_checks_on_one_peer_pass() {
 #[tokio::test]
 async fn an_answer_with_no_blocks_fails() {
     let (store, root) = small_file();
-    each_ended(
-        &on_each(&store, root, |_| Vec::new(), short).await,
-        [MissingBlock, Timeout, MissingBlock],
-    );
+    each_ended(&on_each(&store, root, |_| Vec::new(), short).await, [MissingBlock, Timeout, MissingBlock]);
 }
 
 #[tokio::test]
@@ -146,8 +140,7 @@ async fn a_corrupt_leaf_fails() {
     let (store, root) = small_file();
     let (last, _) = all(&store, root).pop().unwrap();
     let spoil = move |(cid, data)| (cid, if cid == last { Bytes::from("other") } else { data });
-    let probes =
-        on_each(&store, root, move |blocks| blocks.into_iter().map(spoil).collect(), |_| {}).await;
+    let probes = on_each(&store, root, move |blocks| blocks.into_iter().map(spoil).collect(), |_| {}).await;
     each_ended(&probes, [CorruptBlock, UnaskedBlock, UnaskedBlock]);
 }
 
@@ -155,17 +148,11 @@ async fn a_corrupt_leaf_fails() {
 async fn a_path_that_was_never_reached_fails() {
     let (mut store, file) = small_file();
     let root = add_directory(&mut store, &[("file", file)]);
-    let only_root =
-        move |blocks: Blocks| blocks.into_iter().filter(|(cid, _)| *cid == root).collect();
+    let only_root = move |blocks: Blocks| blocks.into_iter().filter(|(cid, _)| *cid == root).collect();
     let at = |name: &'static str| {
-        move |request: &mut Request| {
-            (request.path, request.limits.timeout) = (vec![name.into()], SHORT)
-        }
+        move |request: &mut Request| (request.path, request.limits.timeout) = (vec![name.into()], SHORT)
     };
-    each_ended(
-        &on_each(&store, root, only_root, at("file")).await,
-        [MissingBlock, Timeout, MissingBlock],
-    );
+    each_ended(&on_each(&store, root, only_root, at("file")).await, [MissingBlock, Timeout, MissingBlock]);
     each_ended(&on_each(&store, root, as_is, at("other")).await, [PathNotFound; 3]);
 }
 
@@ -177,9 +164,7 @@ async fn one_byte_a_second_meets_the_total_deadline() {
         let bytes = bytes.clone();
         async move {
             socket.readable().await?;
-            socket
-                .write_all(b"HTTP/1.1 200 OK\r\nContent-Type: application/vnd.ipld.car\r\n\r\n")
-                .await?;
+            socket.write_all(b"HTTP/1.1 200 OK\r\nContent-Type: application/vnd.ipld.car\r\n\r\n").await?;
             for byte in bytes {
                 socket.write_all(&[byte]).await?;
                 tokio::time::sleep(Duration::from_secs(1)).await;
@@ -225,8 +210,7 @@ async fn junk_or_repeats_until_a_limit_are_the_targets_failure() {
 #[tokio::test]
 async fn a_block_of_two_mebibytes_passes_and_a_larger_one_fails() {
     let mut store = Store::default();
-    let [largest, larger] =
-        [0, 1].map(|more| store.add_block(codec::RAW, vec![1; limits::BLOCK + more]));
+    let [largest, larger] = [0, 1].map(|more| store.add_block(codec::RAW, vec![1; limits::BLOCK + more]));
     passed_alike(&on_each(&store, largest, as_is, |_| {}).await);
     each_ended(&on_each(&store, larger, as_is, |_| {}).await, [TooLarge; 3]);
 }
@@ -240,9 +224,7 @@ async fn a_block_from_an_earlier_check_does_not_count() {
         if has_lost.load(Relaxed) { junk(1, 10) } else { blocks }
     };
     let prober = Prober::new(config());
-    for (target, reason) in
-        Target::each(&store, script).iter().zip([MissingBlock, UnaskedBlock, UnaskedBlock])
-    {
+    for (target, reason) in Target::each(&store, script).iter().zip([MissingBlock, UnaskedBlock, UnaskedBlock]) {
         lost.store(false, Relaxed);
         passed(&prober.probe(&target.request(root)).await);
         lost.store(true, Relaxed);
@@ -271,20 +253,11 @@ async fn our_own_limits_are_inconclusive() {
     let size: u64 = all(&store, root).iter().map(|(_, data)| data.len() as u64).sum();
     passed_alike(&on_each(&store, root, as_is, |request| request.limits.bytes = size).await);
     for bytes in [size - 1, 1] {
-        each_ended(
-            &on_each(&store, root, as_is, |request| request.limits.bytes = bytes).await,
-            [ByteLimit; 3],
-        );
+        each_ended(&on_each(&store, root, as_is, |request| request.limits.bytes = bytes).await, [ByteLimit; 3]);
     }
-    each_ended(
-        &on_each(&store, root, as_is, |request| request.limits.blocks = 5).await,
-        [BlockLimit; 3],
-    );
+    each_ended(&on_each(&store, root, as_is, |request| request.limits.blocks = 5).await, [BlockLimit; 3]);
     let chain = (0..3).fold(root, |below, _| add_cbor(&mut store, &Ipld::Link(below)));
-    each_ended(
-        &on_each(&store, chain, as_is, |request| request.limits.depth = 3).await,
-        [DepthLimit; 3],
-    );
+    each_ended(&on_each(&store, chain, as_is, |request| request.limits.depth = 3).await, [DepthLimit; 3]);
     passed_alike(&on_each(&store, chain, as_is, |request| request.limits.depth = 4).await);
 }
 
@@ -293,10 +266,7 @@ async fn a_protocol_that_was_never_offered_is_inconclusive() {
     let (store, root) = small_file();
     for target in Target::each(&store, as_is) {
         for other in Protocol::ALL.iter().filter(|other| **other != target.protocol) {
-            ended(
-                &probe(&Request { protocol: Some(*other), ..target.request(root) }).await,
-                ProtocolNotOffered,
-            );
+            ended(&probe(&Request { protocol: Some(*other), ..target.request(root) }).await, ProtocolNotOffered);
         }
         let inferred = probe(&Request { protocol: None, ..target.request(root) }).await;
         passed(&inferred);
@@ -307,8 +277,7 @@ async fn a_protocol_that_was_never_offered_is_inconclusive() {
 #[tokio::test]
 async fn the_stand_ins_switch_between_healthy_corrupt_and_offline() {
     let (store, root) = small_file();
-    let (gateway, peer) =
-        (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let (gateway, peer) = (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
     let prober = Prober::new(config());
     for (health, reasons) in [
         (Health::Healthy, [None; 2]),
@@ -320,11 +289,7 @@ async fn the_stand_ins_switch_between_healthy_corrupt_and_offline() {
         peer.set(health).await.unwrap();
         for (address, reason) in [gateway.address(), peer.address()].iter().zip(reasons) {
             let probe = prober.probe(&request(root, address)).await;
-            assert_eq!(
-                probe.failure.as_ref().map(|failure| failure.reason),
-                reason,
-                "{health:?} {probe:#?}"
-            );
+            assert_eq!(probe.failure.as_ref().map(|failure| failure.reason), reason, "{health:?} {probe:#?}");
         }
     }
 }

@@ -58,9 +58,7 @@ enum Action {
     #[command(after_help = "Example:\n  lookout campaign remove node-3 node-9 --campaign 1")]
     Remove(targets::Remove),
     /// Give an orchestrator the content lists of a target file. The chain holds only their roots. This is free.
-    #[command(
-        after_help = "Example:\n  lookout campaign publish targets.csv --orchestrator https://lookout.example"
-    )]
+    #[command(after_help = "Example:\n  lookout campaign publish targets.csv --orchestrator https://lookout.example")]
     Publish(lists::Publish),
     /// Show a campaign's funds, settings, latest period and targets. This needs no key.
     #[command(after_help = "Example:\n  lookout campaign show --campaign 1")]
@@ -99,9 +97,7 @@ impl Which {
         match contract.campaign(self.campaign).await {
             Err(Error::Reverted(Revert::UnknownCampaign)) => {
                 let (id, count) = (self.campaign, contract.campaign_count().await?);
-                Err(usage(anyhow!(
-                    "there is no campaign {id}: this contract has {count}, counted from 1"
-                )))
+                Err(usage(anyhow!("there is no campaign {id}: this contract has {count}, counted from 1")))
             }
             state => Ok((contract, state?)),
         }
@@ -115,20 +111,12 @@ struct Out {
 }
 
 impl Out {
-    fn done(
-        self,
-        kind: &str,
-        campaign: u64,
-        landed: &[Landed],
-        words: impl Display,
-    ) -> anyhow::Result<()> {
+    fn done(self, kind: &str, campaign: u64, landed: &[Landed], words: impl Display) -> anyhow::Result<()> {
         if !self.json {
             return Ok(output::line(words)?);
         }
         let transactions: Vec<_> = landed.iter().map(|landed| landed.transaction).collect();
         let fee: lookout_proofs::Amount = landed.iter().map(|landed| landed.fee).sum();
-        Ok(output::json(
-            &json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee }),
-        )?)
+        Ok(output::json(&json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee }))?)
     }
 }

@@ -93,8 +93,7 @@ async fn unrepeated(payer: &PayerArgs, contract: &Contract) -> anyhow::Result<Se
 
 fn preview(settings: &Settings, review: &Review) -> anyhow::Result<()> {
     settings::accept(review)?;
-    let gas =
-        ("relaying", format!("about {} a period in gas, paid by whoever relays", review.gas_cost));
+    let gas = ("relaying", format!("about {} a period in gas, paid by whoever relays", review.gas_cost));
     for (name, value) in settings::describe(settings).into_iter().chain([gas]) {
         eprintln!("{name:9}{value}");
     }
@@ -104,50 +103,32 @@ fn preview(settings: &Settings, review: &Review) -> anyhow::Result<()> {
 impl Create {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
         let Self { funds, payer, .. } = &self;
-        if self.settings.price.is_none() || self.settings.checks.is_none() && self.targets.is_none()
-        {
+        if self.settings.price.is_none() || self.settings.checks.is_none() && self.targets.is_none() {
             return Err(usage(anyhow!("a new campaign needs --price, and --targets or --checks")));
         }
         let listed = self.targets.as_deref().map(import).transpose()?.unwrap_or_default();
         let targets: Vec<_> = listed.into_iter().map(|listed| listed.target).collect();
         let contract = self.contract.connect().await?;
         let (lead, challenge_delay) = (contract.safe_delay(), contract.safe_delay());
-        let mut settings = self
-            .settings
-            .over(&Settings { lead, challenge_delay, ..Settings::default() })
-            .map_err(usage)?;
+        let mut settings =
+            self.settings.over(&Settings { lead, challenge_delay, ..Settings::default() }).map_err(usage)?;
         settings.checks = self.settings.checks.unwrap_or(settings.reliable_checks(targets.len()));
         preview(&settings, &self.outlook.review(&contract, &settings, &targets, 0).await?)?;
         if *funds < settings.price.times(settings.checks) {
-            eprintln!(
-                "warning: {funds} does not pay for a whole period, so it would have fewer checks or not open"
-            );
+            eprintln!("warning: {funds} does not pay for a whole period, so it would have fewer checks or not open");
         }
 
         let sender = unrepeated(payer, &contract).await?;
         let what = format!("Create this campaign with {funds}.");
-        let landed =
-            payer.spend(&sender, &what, &[Call::Create { settings, funds: *funds }]).await?;
-        let id = landed
-            .iter()
-            .find_map(|landed| landed.campaign)
-            .context("the receipt names no campaign")?;
-        out.done(
-            "created",
-            id,
-            &landed,
-            format_args!("Created. Give the other commands --campaign {id}"),
-        )?;
+        let landed = payer.spend(&sender, &what, &[Call::Create { settings, funds: *funds }]).await?;
+        let id = landed.iter().find_map(|landed| landed.campaign).context("the receipt names no campaign")?;
+        out.done("created", id, &landed, format_args!("Created. Give the other commands --campaign {id}"))?;
         if !targets.is_empty() {
             let added = targets::send(payer, &sender, id, targets::Verb::Add, targets, out).await;
             added.with_context(|| {
-                format!(
-                    "campaign {id} exists, but lacks targets; go on with `lookout campaign add`"
-                )
+                format!("campaign {id} exists, but lacks targets; go on with `lookout campaign add`")
             })?;
-            eprintln!(
-                "Once an orchestrator serves it, run `lookout campaign publish` with the same file."
-            );
+            eprintln!("Once an orchestrator serves it, run `lookout campaign publish` with the same file.");
         }
         Ok(())
     }
@@ -158,28 +139,14 @@ impl Configure {
         let ((contract, state), campaign) = (self.which.find().await?, self.which.campaign);
         let settings = self.settings.over(&state.settings).map_err(usage)?;
         if settings == state.settings {
-            return out.done(
-                "configured",
-                campaign,
-                &[],
-                "The campaign already has these settings.",
-            );
+            return out.done("configured", campaign, &[], "The campaign already has these settings.");
         }
         let targets = contract.targets(campaign, state.periods + 1).await?;
-        preview(
-            &settings,
-            &self.outlook.review(&contract, &settings, &targets, state.checkers).await?,
-        )?;
+        preview(&settings, &self.outlook.review(&contract, &settings, &targets, state.checkers).await?)?;
         let (sender, _) = self.payer.sender(&contract).await?;
         let what = format!("Give campaign {campaign} these settings.");
-        let landed =
-            self.payer.spend(&sender, &what, &[Call::Configure { campaign, settings }]).await?;
-        out.done(
-            "configured",
-            campaign,
-            &landed,
-            "The settings hold from the next period that opens.",
-        )
+        let landed = self.payer.spend(&sender, &what, &[Call::Configure { campaign, settings }]).await?;
+        out.done("configured", campaign, &landed, "The settings hold from the next period that opens.")
     }
 }
 
@@ -192,19 +159,11 @@ impl Fund {
         let ((contract, state), campaign) = (which.find().await?, which.campaign);
         let sender = unrepeated(&payer, &contract).await?;
         if sender.address() != state.sponsor {
-            eprintln!(
-                "warning: this campaign's sponsor is {}, and only the sponsor can withdraw",
-                state.sponsor
-            );
+            eprintln!("warning: this campaign's sponsor is {}, and only the sponsor can withdraw", state.sponsor);
         }
         let what = format!("Add {amount} to campaign {campaign}, which has {}.", state.funds);
         let landed = payer.spend(&sender, &what, &[Call::Fund { campaign, amount }]).await?;
-        out.done(
-            "funded",
-            campaign,
-            &landed,
-            format_args!("Added {amount} to campaign {campaign}."),
-        )
+        out.done("funded", campaign, &landed, format_args!("Added {amount} to campaign {campaign}."))
     }
 }
 
@@ -222,11 +181,6 @@ impl Withdraw {
         }
         let what = format!("Withdraw {amount} of campaign {campaign}'s {}.", state.funds);
         let landed = payer.spend(&sender, &what, &[Call::Withdraw { campaign, amount }]).await?;
-        out.done(
-            "withdrawn",
-            campaign,
-            &landed,
-            format_args!("Withdrew {amount} from campaign {campaign}."),
-        )
+        out.done("withdrawn", campaign, &landed, format_args!("Withdrew {amount} from campaign {campaign}."))
     }
 }

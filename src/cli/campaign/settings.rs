@@ -134,10 +134,7 @@ impl OutlookArgs {
 /// Shows a review's warnings, and turns its faults into a usage error.
 pub(super) fn accept(review: &Review) -> anyhow::Result<()> {
     if !review.faults.is_empty() {
-        return Err(usage(anyhow!(
-            "nothing was sent, since this cannot work:\n  - {}",
-            review.faults.join("\n  - ")
-        )));
+        return Err(usage(anyhow!("nothing was sent, since this cannot work:\n  - {}", review.faults.join("\n  - "))));
     }
     review.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
     Ok(())
@@ -150,8 +147,7 @@ pub(super) fn time(seconds: u32) -> String {
 /// The settings for people, as names and values.
 pub(super) fn describe(s: &Settings) -> Vec<(&'static str, String)> {
     let period = time(s.rounds.saturating_mul(s.round_seconds));
-    let windows =
-        [s.lead, s.open_window, s.commit_window, s.challenge_delay, s.prove_window].map(time);
+    let windows = [s.lead, s.open_window, s.commit_window, s.challenge_delay, s.prove_window].map(time);
     let [lead, open, commit, delay, prove] = windows;
     vec![
         ("price", format!("{} a check, at most {} a period", s.price, s.price.times(s.checks))),
@@ -162,20 +158,8 @@ pub(super) fn describe(s: &Settings) -> Vec<(&'static str, String)> {
                 s.checks, s.byte_limit, s.cids_per_round
             ),
         ),
-        (
-            "period",
-            format!(
-                "{period}, in rounds of {} with {} of grace",
-                time(s.round_seconds),
-                time(s.grace)
-            ),
-        ),
-        (
-            "windows",
-            format!(
-                "lead {lead}, open {open}, commit {commit}, challenge delay {delay}, prove {prove}"
-            ),
-        ),
+        ("period", format!("{period}, in rounds of {} with {} of grace", time(s.round_seconds), time(s.grace))),
+        ("windows", format!("lead {lead}, open {open}, commit {commit}, challenge delay {delay}, prove {prove}")),
         ("draws", s.draws.to_string()),
         (
             "joining",

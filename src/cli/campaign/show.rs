@@ -21,13 +21,10 @@ pub(super) struct Show {
 impl Show {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
         let ((contract, state), id) = (self.which.find().await?, self.which.campaign);
-        let (latest, targets) =
-            tokio::try_join!(contract.period(id, state.periods), contract.targets(id, u64::MAX))?;
+        let (latest, targets) = tokio::try_join!(contract.period(id, state.periods), contract.targets(id, u64::MAX))?;
         let left = state.periods_left();
         if left < LOW_PERIODS {
-            eprintln!(
-                "warning: funds are low (full periods left: {left}); `lookout campaign fund` adds more"
-            );
+            eprintln!("warning: funds are low (full periods left: {left}); `lookout campaign fund` adds more");
         }
         if out.json {
             return Ok(output::json(&json!({
@@ -91,15 +88,10 @@ fn phase(PeriodState { period, reserve, closed, .. }: &PeriodState, now: u64) ->
         Some((until, words)) => {
             format!(
                 "{words} {}",
-                humantime::format_rfc3339_seconds(
-                    SystemTime::UNIX_EPOCH + Duration::from_secs(until)
-                )
+                humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + Duration::from_secs(until))
             )
         }
         None => "can be closed".to_owned(),
     };
-    format!(
-        "period {} {phase}, with {} slots a checker and {reserve} reserved",
-        period.number, period.slots
-    )
+    format!("period {} {phase}, with {} slots a checker and {reserve} reserved", period.number, period.slots)
 }

@@ -83,18 +83,12 @@ impl Change {
         }
         if !changed.is_empty() {
             let all: Vec<_> = all.into_values().collect();
-            settings::accept(
-                &self.outlook.review(&contract, &state.settings, &all, state.checkers).await?,
-            )
-            .map_err(|error| {
-                usage(anyhow!("{error}\n`lookout campaign configure` changes the settings"))
-            })?;
+            settings::accept(&self.outlook.review(&contract, &state.settings, &all, state.checkers).await?)
+                .map_err(|error| usage(anyhow!("{error}\n`lookout campaign configure` changes the settings")))?;
         }
         send(&self.payer, &sender, campaign, verb, changed, out).await?;
         if self.orchestrator.is_empty() {
-            eprintln!(
-                "If a content list is new, give it to the orchestrator with `lookout campaign publish`."
-            );
+            eprintln!("If a content list is new, give it to the orchestrator with `lookout campaign publish`.");
             return Ok(());
         }
         lists::publish(&listed, &self.orchestrator, out).await
@@ -115,30 +109,17 @@ pub(super) async fn send(
     }
     let number = count(targets.len(), "target");
     let landed = payer
-        .spend(
-            sender,
-            &format!("{what} {number} in campaign {campaign}."),
-            &Call::set_targets(campaign, targets),
-        )
+        .spend(sender, &format!("{what} {number} in campaign {campaign}."), &Call::set_targets(campaign, targets))
         .await?;
-    out.done(
-        done,
-        campaign,
-        &landed,
-        format_args!("{number} {done}, from the next period that opens."),
-    )
+    out.done(done, campaign, &landed, format_args!("{number} {done}, from the next period that opens."))
 }
 
 impl Remove {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
         let ((contract, _), campaign) = (self.which.find().await?, self.which.campaign);
         let (sender, _) = self.payer.sender(&contract).await?;
-        let present: BTreeSet<_> = contract
-            .targets(campaign, u64::MAX)
-            .await?
-            .into_iter()
-            .map(|target| target.name)
-            .collect();
+        let present: BTreeSet<_> =
+            contract.targets(campaign, u64::MAX).await?.into_iter().map(|target| target.name).collect();
         let names = BTreeSet::from_iter(self.names);
         let absent: Vec<_> = names.difference(&present).collect();
         if !absent.is_empty() {
@@ -148,15 +129,7 @@ impl Remove {
         }
         let number = count(names.len(), "target");
         let calls = Call::remove_targets(campaign, names.into_iter().collect());
-        let landed = self
-            .payer
-            .spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls)
-            .await?;
-        out.done(
-            "removed",
-            campaign,
-            &landed,
-            format_args!("{number} removed, from the next period that opens."),
-        )
+        let landed = self.payer.spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls).await?;
+        out.done("removed", campaign, &landed, format_args!("{number} removed, from the next period that opens."))
     }
 }

@@ -35,15 +35,12 @@ fn platform(kind: fn(&ProjectDirs) -> &Path) -> Option<PathBuf> {
 impl State {
     pub(crate) fn folder(&self) -> anyhow::Result<PathBuf> {
         let folder = self.named().or_else(|| platform(ProjectDirs::data_local_dir));
-        folder
-            .context("this user has no home folder; name a state folder with --state-dir")
-            .map_err(usage)
+        folder.context("this user has no home folder; name a state folder with --state-dir").map_err(usage)
     }
 
     /// The cache folder, or `None` where it belongs inside a state folder that the operator named.
     pub(super) fn cache(&self) -> Option<PathBuf> {
-        under("CACHE_ROOT")
-            .or_else(|| platform(ProjectDirs::cache_dir).filter(|_| self.named().is_none()))
+        under("CACHE_ROOT").or_else(|| platform(ProjectDirs::cache_dir).filter(|_| self.named().is_none()))
     }
 
     fn named(&self) -> Option<PathBuf> {

@@ -26,13 +26,7 @@ pub(crate) struct Args {
     #[command(subcommand)]
     action: Option<Action>,
     /// Where earnings go: a 0x, f410, f0, f1 or f3 address [default: $FIL_WALLET_ADDRESS]
-    #[arg(
-        long,
-        global = true,
-        env = "LOOKOUT_WALLET",
-        value_name = "ADDRESS",
-        hide_env_values = true
-    )]
+    #[arg(long, global = true, env = "LOOKOUT_WALLET", value_name = "ADDRESS", hide_env_values = true)]
     wallet: Option<String>,
     /// The orchestrator. Give several of its URLs to fail over among them
     #[arg(long, global = true, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
@@ -86,14 +80,10 @@ pub(crate) struct Args {
 #[derive(Subcommand)]
 enum Action {
     /// Write the signed messages and proofs of the unsettled periods as JSON lines, for any relay to take
-    #[command(
-        after_help = "Example:\n  lookout checker export --wallet $WALLET --orchestrator $URL > messages.jsonl"
-    )]
+    #[command(after_help = "Example:\n  lookout checker export --wallet $WALLET --orchestrator $URL > messages.jsonl")]
     Export,
     /// Leave the campaign. Periods that are already open are still worked on and paid
-    #[command(
-        after_help = "Example:\n  lookout checker leave --wallet $WALLET --orchestrator $URL"
-    )]
+    #[command(after_help = "Example:\n  lookout checker leave --wallet $WALLET --orchestrator $URL")]
     Leave,
     /// Join the campaign again after leaving it
     #[command(after_help = "Example:\n  lookout checker join")]
@@ -104,14 +94,11 @@ impl Args {
     /// The settings. Nothing is written before all of them have been accepted.
     fn config(&self) -> anyhow::Result<Config> {
         let wallet = self.wallet.clone().or_else(|| variable("FIL_WALLET_ADDRESS"));
-        let wallet = wallet
-            .context("name the wallet to be paid, with --wallet or FIL_WALLET_ADDRESS")
-            .map_err(usage)?;
+        let wallet =
+            wallet.context("name the wallet to be paid, with --wallet or FIL_WALLET_ADDRESS").map_err(usage)?;
         let wallet: Wallet = wallet.parse().map_err(usage)?;
         if self.orchestrator.is_empty() {
-            return Err(usage(anyhow!(
-                "name the orchestrator, with --orchestrator URL or LOOKOUT_ORCHESTRATOR"
-            )));
+            return Err(usage(anyhow!("name the orchestrator, with --orchestrator URL or LOOKOUT_ORCHESTRATOR")));
         }
         let state = self.state.folder()?;
         let key_file = state.join("key.json");
@@ -119,33 +106,23 @@ impl Args {
             None => key_file::load_or_create(&key_file)?,
             Some(_) => match key_file::load(&key_file)? {
                 Some(key) => key,
-                None => bail!(
-                    "no checker has run on {}; name its folder with --state-dir",
-                    state.display()
-                ),
+                None => bail!("no checker has run on {}; name its folder with --state-dir", state.display()),
             },
         };
         let mut config = Config::new(key, wallet, self.orchestrator.clone(), state);
-        (config.relays, config.rpc, config.drand) =
-            (self.relay.clone(), self.rpc.clone(), self.drand.clone());
+        (config.relays, config.rpc, config.drand) = (self.relay.clone(), self.rpc.clone(), self.drand.clone());
         (config.lotus_rpc, config.ipni) = (self.lotus_rpc.clone(), self.ipni.clone());
-        config.cache =
-            self.cache_dir.clone().or_else(|| self.state.cache()).unwrap_or(config.cache);
+        config.cache = self.cache_dir.clone().or_else(|| self.state.cache()).unwrap_or(config.cache);
         config.station = variable("STATION_ID");
         config.concurrency = self.concurrency.map_or(config.concurrency, usize::from);
         config.keep_journals = self.keep_journals.unwrap_or(config.keep_journals);
         (config.daily_bytes, config.max_bond) = (self.daily_bandwidth, self.max_bond);
-        (config.allow_private, config.page) =
-            (self.allow_private, (!self.no_page).then_some(self.page_port));
+        (config.allow_private, config.page) = (self.allow_private, (!self.no_page).then_some(self.page_port));
         Ok(config)
     }
 
     fn say(&self, message: &str) -> anyhow::Result<()> {
-        Ok(if self.json {
-            output::json(&serde_json::json!({ "message": message }))
-        } else {
-            output::line(message)
-        }?)
+        Ok(if self.json { output::json(&serde_json::json!({ "message": message })) } else { output::line(message) }?)
     }
 }
 
@@ -159,14 +136,10 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
                 #[serde(flatten)]
                 message: lookout_checker::Message,
             }
-            let write = |message: lookout_checker::Message| {
-                output::json(&Line { route: message.route(), message })
-            };
+            let write = |message: lookout_checker::Message| output::json(&Line { route: message.route(), message });
             lookout_checker::export(args.config()?, write).await.map_err(classify)?;
         }
-        Some(Action::Leave) => {
-            args.say(&lookout_checker::leave(args.config()?).await.map_err(classify)?)?
-        }
+        Some(Action::Leave) => args.say(&lookout_checker::leave(args.config()?).await.map_err(classify)?)?,
         Some(Action::Join) => {
             lookout_checker::join(&args.state.folder()?)?;
             args.say("The checker joins the campaign whenever it runs.")?;
@@ -183,10 +156,7 @@ async fn serve(args: &Args) -> anyhow::Result<()> {
         // Station has gone where stdout is closed, and its next checker will need the state folder.
         // A log file on a full disk is no reason to stop.
         let events = move |event| {
-            if reporter
-                .report(&event)
-                .is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
-            {
+            if reporter.report(&event).is_err_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
                 orphaned.cancel();
             }
         };

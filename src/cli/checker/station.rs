@@ -52,10 +52,8 @@ impl Reporter {
             }
             *shown = Some(Instant::now());
         }
-        let (time, level) = (
-            humantime::format_rfc3339_seconds(SystemTime::now()),
-            if event.is_error() { "ERROR" } else { "" },
-        );
+        let (time, level) =
+            (humantime::format_rfc3339_seconds(SystemTime::now()), if event.is_error() { "ERROR" } else { "" });
         output::line(format_args!("{time} {level:5} {}", printable(&event.to_string())))
     }
 
@@ -63,10 +61,7 @@ impl Reporter {
     pub(super) fn fatal(&self, error: &anyhow::Error) {
         if self.json {
             // It goes to stderr in any case.
-            drop(output::json(&activity(
-                "activity:error",
-                &format!("The checker cannot start: {error:#}"),
-            )));
+            drop(output::json(&activity("activity:error", &format!("The checker cannot start: {error:#}"))));
         }
     }
 }
@@ -87,10 +82,7 @@ fn module_events(event: &Event) -> Vec<Value> {
                 json!({ "type": "jobs-completed", "module": MODULE, "subnet": MODULE, "total": total, "modules": { MODULE: total } }),
             ]
         }
-        _ => vec![activity(
-            if event.is_error() { "activity:error" } else { "activity:info" },
-            &event.to_string(),
-        )],
+        _ => vec![activity(if event.is_error() { "activity:error" } else { "activity:info" }, &event.to_string())],
     }
 }
 
@@ -100,14 +92,9 @@ mod tests {
 
     #[test]
     fn only_the_name_zinniad_changes_the_command_line() {
-        let parsed = |line: &str| {
-            arguments(line.split(' ').map(OsString::from).collect()).join(" ".as_ref())
-        };
+        let parsed = |line: &str| arguments(line.split(' ').map(OsString::from).collect()).join(" ".as_ref());
         assert_eq!(parsed("runtimes/zinnia/zinniad spark/main.js"), "lookout checker --json");
-        assert_eq!(
-            parsed("Zinniad.exe spark/main.js --no-page"),
-            "lookout checker --json --no-page"
-        );
+        assert_eq!(parsed("Zinniad.exe spark/main.js --no-page"), "lookout checker --json --no-page");
         assert_eq!(parsed("zinniad --help"), "lookout checker --json --help");
         assert_eq!(parsed("zinniad/lookout status"), "zinniad/lookout status");
     }

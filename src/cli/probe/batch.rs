@@ -24,10 +24,7 @@ fn read(path: &Path) -> anyhow::Result<Vec<Row>> {
         Ok(())
     })?;
     if !summary.ignored.is_empty() {
-        eprintln!(
-            "note: these columns are not used: {}",
-            printable(&Vec::from_iter(summary.ignored).join(", "))
-        );
+        eprintln!("note: these columns are not used: {}", printable(&Vec::from_iter(summary.ignored).join(", ")));
     }
     Ok(rows)
 }
@@ -42,8 +39,7 @@ pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Re
     let bar = progress(Some(rows.len() as u64), "{wide_bar} {pos}/{len} rows  {elapsed}")?;
     let probes = rows.iter().enumerate().map(|(index, row)| {
         let content = ContentPath { cid: row.cid, path: row.path.clone() };
-        let (prober, request) =
-            (prober.clone(), args.request(content, &[&row.address], row.protocol, row.scope));
+        let (prober, request) = (prober.clone(), args.request(content, &[&row.address], row.protocol, row.scope));
         // Each row is a task, so that a reader who is slow to take our output cannot time it out.
         tokio::spawn(async move { (index, prober.probe(&request).await, request) })
     });
@@ -70,17 +66,13 @@ pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Re
     }
     drop(bar);
 
-    let counts = Outcome::ALL
-        .iter()
-        .map(|outcome| format!("{} {outcome}", outcomes.get(outcome).unwrap_or(&0)));
+    let counts = Outcome::ALL.iter().map(|outcome| format!("{} {outcome}", outcomes.get(outcome).unwrap_or(&0)));
     let counts = counts.collect::<Vec<_>>().join(", ");
     match format {
         Format::Text => output::line(format_args!("\n{counts}"))?,
         Format::Tap => output::line(format_args!("# {counts}"))?,
         Format::Json => {}
     }
-    let worst = [Outcome::Failed, Outcome::Inconclusive]
-        .into_iter()
-        .find(|outcome| outcomes.contains_key(outcome));
+    let worst = [Outcome::Failed, Outcome::Inconclusive].into_iter().find(|outcome| outcomes.contains_key(outcome));
     Ok(worst.unwrap_or(Outcome::Ok))
 }

@@ -124,9 +124,7 @@ fn shown(duration: Duration) -> &'static str {
 fn duration(text: &str) -> anyhow::Result<Duration> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
-    duration
-        .filter(|duration| !duration.is_zero())
-        .context("write a time above zero, such as 500ms, 10s or 5m")
+    duration.filter(|duration| !duration.is_zero()).context("write a time above zero, such as 500ms, 10s or 5m")
 }
 
 fn name_server(text: &str) -> anyhow::Result<SocketAddr> {
@@ -155,16 +153,9 @@ impl Args {
         protocol: Option<Protocol>,
         scope: Option<ScopeKind>,
     ) -> Request {
-        let kind = scope
-            .or(self.scope)
-            .or(self.entity_bytes.map(|_| ScopeKind::Entity))
-            .unwrap_or(ScopeKind::All);
+        let kind = scope.or(self.scope).or(self.entity_bytes.map(|_| ScopeKind::Entity)).unwrap_or(ScopeKind::All);
         let seed = Seed(self.seed.unwrap_or_else(|| B256::new(rand::random())));
-        let mut request = Request::new(
-            content.cid,
-            addresses.iter().map(ToString::to_string),
-            Scope::new(kind, seed),
-        );
+        let mut request = Request::new(content.cid, addresses.iter().map(ToString::to_string), Scope::new(kind, seed));
         request.path = content.path;
         request.protocol = protocol.or(self.protocol);
         request.entity_bytes = self.entity_bytes.filter(|_| kind == ScopeKind::Entity);
@@ -177,18 +168,14 @@ impl Args {
     }
 
     fn check(&self) -> anyhow::Result<()> {
-        if self.entity_bytes.is_some() && self.scope.is_some_and(|scope| scope != ScopeKind::Entity)
-        {
+        if self.entity_bytes.is_some() && self.scope.is_some_and(|scope| scope != ScopeKind::Entity) {
             bail!("--entity-bytes works with scope entity only; leave out --scope");
         }
         Ok(())
     }
 
     fn format(&self) -> Format {
-        self.format
-            .or(self.tap.then_some(Format::Tap))
-            .or(self.json.then_some(Format::Json))
-            .unwrap_or(Format::Text)
+        self.format.or(self.tap.then_some(Format::Tap)).or(self.json.then_some(Format::Json)).unwrap_or(Format::Text)
     }
 }
 
@@ -210,8 +197,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
 async fn one(args: &Args, prober: &Prober, content: ContentPath) -> anyhow::Result<Outcome> {
     let request = args.request(content, &args.from, None, None);
     // Nobody knows a DAG's size until it has been walked, so the bar has no end.
-    let bar =
-        progress(None, "{spinner} {elapsed}  {binary_bytes} verified  {binary_bytes_per_sec}")?;
+    let bar = progress(None, "{spinner} {elapsed}  {binary_bytes} verified  {binary_bytes_per_sec}")?;
     let probe = prober.probe_with(&request, |block| bar.inc(block.len() as u64)).await;
     drop(bar);
     output::line(match args.format() {
@@ -227,9 +213,7 @@ async fn one(args: &Args, prober: &Prober, content: ContentPath) -> anyhow::Resu
 /// A bar on stderr, which shows only on a terminal and goes away when dropped.
 fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> {
     let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    let bar = bar
-        .with_style(ProgressStyle::with_template(template)?)
-        .with_finish(ProgressFinish::AndClear);
+    let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(100));
     }

@@ -34,8 +34,7 @@ fn seed(request: &Request) -> Option<B256> {
 }
 
 fn content(request: &Request) -> String {
-    printable(&ContentPath { cid: request.cid, path: request.path.clone() }.to_string())
-        .into_owned()
+    printable(&ContentPath { cid: request.cid, path: request.path.clone() }.to_string()).into_owned()
 }
 
 fn time(microseconds: u64) -> String {
@@ -50,11 +49,7 @@ fn amount(found: &Measurements) -> String {
     format!("{} block{plural}, {}", found.blocks, HumanBytes(found.bytes))
 }
 
-pub(super) fn json(
-    row: Option<&Row>,
-    request: &Request,
-    probe: &Probe,
-) -> serde_json::Result<String> {
+pub(super) fn json(row: Option<&Row>, request: &Request, probe: &Probe) -> serde_json::Result<String> {
     serde_json::to_string(&Line {
         outcome: probe.outcome,
         measurements: &probe.measurements,
@@ -100,8 +95,7 @@ pub(super) fn long(request: &Request, probe: &Probe) -> String {
         ("first byte", timings.first_byte_us),
         ("transfer", timings.transfer_us),
     ];
-    let phases =
-        phases.iter().filter_map(|(name, took)| Some(format!("{name} {}", time((*took)?))));
+    let phases = phases.iter().filter_map(|(name, took)| Some(format!("{name} {}", time((*took)?))));
     field("time", Some(phases.collect::<Vec<_>>().join(", ")));
     for (name, value) in &found.headers {
         field("header", Some(format!("{name}: {value}")));
@@ -117,12 +111,7 @@ pub(super) fn short(row: &Row, request: &Request, probe: &Probe) -> String {
         None => format!("{head}  {} in {}", amount(found), time(found.timings.total_us)),
         Some(failure) => {
             let step = found.step.as_deref().unwrap_or_default();
-            format!(
-                "{head}\n    {} at step {step}: {}\n    {}",
-                failure.reason,
-                failure.message,
-                failure.reason.hint()
-            )
+            format!("{head}\n    {} at step {step}: {}\n    {}", failure.reason, failure.message, failure.reason.hint())
         }
     }
 }
@@ -132,14 +121,8 @@ pub(super) fn tap_plan(checks: usize) -> String {
 }
 
 /// An inconclusive check is skipped, since it says nothing about the target.
-pub(super) fn tap(
-    number: usize,
-    row: Option<&Row>,
-    request: &Request,
-    probe: &Probe,
-) -> serde_json::Result<String> {
-    let target =
-        row.map_or_else(|| request.addresses.join(" "), |row| printable(&row.target).into_owned());
+pub(super) fn tap(number: usize, row: Option<&Row>, request: &Request, probe: &Probe) -> serde_json::Result<String> {
+    let target = row.map_or_else(|| request.addresses.join(" "), |row| printable(&row.target).into_owned());
     // Unescaped, a name could carry a directive that turns a failure into a pass.
     let name = format!("{target} {}", content(request)).replace('\\', "\\\\").replace('#', "\\#");
     let Some(failure) = &probe.failure else { return Ok(format!("ok {number} - {name}")) };

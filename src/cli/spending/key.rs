@@ -45,16 +45,15 @@ impl KeyArgs {
             Ok(Err(KeystoreError::MacMismatch)) => bail!("that is not the password of {shown}"),
             _ => None,
         };
-        secret
-            .and_then(|secret| Key::new(secret).ok())
-            .ok_or_else(|| anyhow!("{shown} is not an Ethereum keystore of version 3, as `cast wallet import` writes them"))
+        secret.and_then(|secret| Key::new(secret).ok()).ok_or_else(|| {
+            anyhow!("{shown} is not an Ethereum keystore of version 3, as `cast wallet import` writes them")
+        })
     }
 
     fn password(&self, keystore: &Path) -> anyhow::Result<String> {
         match (&self.password_file, env::var(PASSWORD)) {
             (Some(file), _) => {
-                let text = fs::read_to_string(file)
-                    .with_context(|| format!("cannot read {}", file.display()))?;
+                let text = fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
                 Ok(text.lines().next().unwrap_or_default().to_owned())
             }
             (None, Ok(password)) => Ok(password),

@@ -5,9 +5,7 @@ mod key;
 use std::{io, path::PathBuf};
 
 use anyhow::{Context, anyhow, bail};
-use lookout_contracts::{
-    Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Quote, Rpc, Sender,
-};
+use lookout_contracts::{Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Quote, Rpc, Sender};
 use lookout_proofs::{Address, Amount, Key, parse_signer, printable};
 use url::Url;
 
@@ -90,23 +88,12 @@ impl PayerArgs {
     /// The account's sender, and how many transactions of an interrupted run it had to see through first.
     pub(super) async fn sender(&self, contract: &Contract) -> anyhow::Result<(Sender, usize)> {
         let key = self.key()?;
-        let default =
-            || Some(directories::ProjectDirs::from("", "", "lookout")?.data_local_dir().to_owned());
-        let folder = self
-            .state_dir
-            .clone()
-            .or_else(default)
-            .context("there is no home folder; give --state-dir")?;
-        let path = folder.join(format!(
-            "pending/{}-{}.json",
-            contract.rpc().chain_id().await?,
-            key.address()
-        ));
-        let storage =
-            FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
+        let default = || Some(directories::ProjectDirs::from("", "", "lookout")?.data_local_dir().to_owned());
+        let folder = self.state_dir.clone().or_else(default).context("there is no home folder; give --state-dir")?;
+        let path = folder.join(format!("pending/{}-{}.json", contract.rpc().chain_id().await?, key.address()));
+        let storage = FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
         let sender = Sender::new(contract.clone(), key, storage).with_max_fee(self.max_fee);
-        let interrupted =
-            sender.settle().await.context("an earlier run left a transaction in flight")?;
+        let interrupted = sender.settle().await.context("an earlier run left a transaction in flight")?;
         Ok((sender, interrupted))
     }
 
@@ -122,9 +109,7 @@ impl PayerArgs {
             let mut answer = String::new();
             if io::stdin().read_line(&mut answer)? == 0 {
                 eprintln!();
-                return Err(usage(anyhow!(
-                    "nothing was sent, since there was no answer; scripts pass --yes"
-                )));
+                return Err(usage(anyhow!("nothing was sent, since there was no answer; scripts pass --yes")));
             }
             if !["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
                 bail!("nothing was sent");
@@ -135,24 +120,17 @@ impl PayerArgs {
     }
 
     /// Quotes, asks and lands calls that must all succeed.
-    pub(super) async fn spend(
-        &self,
-        sender: &Sender,
-        what: &str,
-        calls: &[Call],
-    ) -> anyhow::Result<Vec<Landed>> {
+    pub(super) async fn spend(&self, sender: &Sender, what: &str, calls: &[Call]) -> anyhow::Result<Vec<Landed>> {
         let quote = sender.quote(calls).await?;
         if let Some((_, revert)) = quote.refused.first() {
             bail!("nothing was sent: {revert}");
         }
         self.confirm(what, sender.address(), &quote)?;
-        let outcomes = sender.send(calls).await.context(
-            "it may or may not land; look at `lookout campaign show` before you run this again",
-        )?;
-        outcomes
-            .into_iter()
-            .map(|outcome| outcome.context("the chain refused a transaction"))
-            .collect()
+        let outcomes = sender
+            .send(calls)
+            .await
+            .context("it may or may not land; look at `lookout campaign show` before you run this again")?;
+        outcomes.into_iter().map(|outcome| outcome.context("the chain refused a transaction")).collect()
     }
 }
 

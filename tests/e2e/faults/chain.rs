@@ -25,18 +25,14 @@ async fn reorgs_across_the_commitments_and_the_challenge_lose_nothing() {
     let period = network.period(1).await;
     until(period.round_start(period.rounds - 1)).await;
     let first = next_block(&network).await;
-    let all_committed =
-        async || network.commitments(1).await.iter().all(|(count, _)| *count > 0).then_some(());
+    let all_committed = async || network.commitments(1).await.iter().all(|(count, _)| *count > 0).then_some(());
     eventually("the commitments", all_committed).await;
     reorganise(&network, first).await;
     assert_eq!(network.commitments(1).await, [(0, false); 3]);
 
     until(period.commit_by).await;
     let first = next_block(&network).await;
-    eventually("a proof", async || {
-        network.commitments(1).await.iter().any(|(_, proven)| *proven).then_some(())
-    })
-    .await;
+    eventually("a proof", async || network.commitments(1).await.iter().any(|(_, proven)| *proven).then_some(())).await;
     reorganise(&network, first).await;
     assert_eq!(network.when(1, |_| true).await.challenge, None);
 
@@ -57,8 +53,7 @@ async fn rpc_errors_time_outs_dropped_transactions_and_a_fee_spike_lose_nothing(
 
     until(period.commit_by).await;
     lotus.inject(|faults| faults.lost_answers = 1);
-    eventually("the lost answer", async || (lotus.inject(|_| {}).lost_answers == 0).then_some(()))
-        .await;
+    eventually("the lost answer", async || (lotus.inject(|_| {}).lost_answers == 0).then_some(())).await;
     // First above what the relay's cap allows, and then for good at 500 million times Filecoin's least base fee.
     lotus.inject(|faults| faults.base_fee = 10_000_000_000_000);
     until(now() + 3).await;
@@ -75,15 +70,9 @@ async fn a_fickle_sponsor_and_hostile_payout_addresses_change_nobodys_pay() {
     let [refuses, reenters] = [0, 1].map(|at| network.checkers[at].payout);
     // PUSH0 PUSH0 REVERT, and code that calls `pay(itself)` on its caller before it takes the money.
     let pay = &alloy_primitives::keccak256("pay(address)")[..4];
-    let calls_back =
-        format!("0x63{}5f52306020525f5f6024601c5f335af100", alloy_primitives::hex::encode(pay));
+    let calls_back = format!("0x63{}5f52306020525f5f6024601c5f335af100", alloy_primitives::hex::encode(pay));
     for (address, code) in [(refuses, "0x5f5ffd"), (reenters, &calls_back)] {
-        network
-            .chain
-            .anvil()
-            .request("anvil_setCode", json!([address, code.parse::<Bytes>().unwrap()]))
-            .await
-            .unwrap();
+        network.chain.anvil().request("anvil_setCode", json!([address, code.parse::<Bytes>().unwrap()])).await.unwrap();
     }
 
     let period = network.period(1).await;

@@ -31,17 +31,10 @@ fn is_calm() -> bool {
 /// The phases that any period is in now. Periods overlap, so one kill falls into several.
 fn phases(periods: &[Period]) -> Vec<&'static str> {
     let phase = |period: &Period| {
-        let ends =
-            [period.start, period.end(), period.commit_by, period.challenge_at, period.prove_by];
-        ends.into_iter()
-            .zip(["open", "check", "commit", "challenge", "prove"])
-            .find(|(end, _)| now() < *end)
+        let ends = [period.start, period.end(), period.commit_by, period.challenge_at, period.prove_by];
+        ends.into_iter().zip(["open", "check", "commit", "challenge", "prove"]).find(|(end, _)| now() < *end)
     };
-    if periods.is_empty() {
-        vec!["join"]
-    } else {
-        periods.iter().filter_map(phase).map(|(_, name)| name).collect()
-    }
+    if periods.is_empty() { vec!["join"] } else { periods.iter().filter_map(phase).map(|(_, name)| name).collect() }
 }
 
 /// Returns as soon as the checker has written to a journal.
@@ -59,12 +52,7 @@ async fn journal_grows(checker: &Checker) {
 /// Returns as soon as the relay has a transaction that is sent and not yet in a block.
 async fn transaction_is_pending(network: &Network) {
     let nonce = async |block| {
-        network
-            .chain
-            .anvil()
-            .request("eth_getTransactionCount", json!([network.relay, block]))
-            .await
-            .unwrap()
+        network.chain.anvil().request("eth_getTransactionCount", json!([network.relay, block])).await.unwrap()
     };
     while nonce("pending").await == nonce("latest").await {
         sleep(GLANCE).await;
@@ -74,20 +62,14 @@ async fn transaction_is_pending(network: &Network) {
 #[tokio::test(flavor = "multi_thread")]
 async fn no_kill_loses_a_report_or_a_payment() {
     let (periods, seed) = (setting("SOAK_PERIODS", 2), setting("SOAK_SEED", 1));
-    let mut network = Network::start(Plan {
-        more_periods: periods - 1,
-        more_checkers: 1,
-        long_windows: true,
-        ..Plan::default()
-    })
-    .await;
+    let mut network =
+        Network::start(Plan { more_periods: periods - 1, more_checkers: 1, long_windows: true, ..Plan::default() })
+            .await;
     let (mut random, mut opened) = (StdRng::seed_from_u64(seed), Vec::<Period>::new());
-    let (mut kills, mut by_moment, mut by_phase) =
-        (0, BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
+    let (mut kills, mut by_moment, mut by_phase) = (0, BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
 
     let give_up = now() + 120 + 30 * periods;
-    while (opened.len() as u64) < periods || opened.last().is_some_and(|last| now() < last.prove_by)
-    {
+    while (opened.len() as u64) < periods || opened.last().is_some_and(|last| now() < last.prove_by) {
         assert!(now() < give_up, "only {} periods opened", opened.len());
         sleep(Duration::from_millis(random.random_range(200..1400))).await;
         let checker = random.random_range(0..network.checkers.len());
@@ -95,8 +77,7 @@ async fn no_kill_loses_a_report_or_a_payment() {
             0 => ("sidecar", &mut network.sidecars[0]),
             1 => ("checker", &mut network.checkers[checker].process),
             2 | 3 => {
-                let caught =
-                    timeout(AMBUSH, journal_grows(&network.checkers[checker])).await.is_ok();
+                let caught = timeout(AMBUSH, journal_grows(&network.checkers[checker])).await.is_ok();
                 (
                     if caught { "checker, just after a journal write" } else { "checker" },
                     &mut network.checkers[checker].process,
@@ -115,24 +96,11 @@ async fn no_kill_loses_a_report_or_a_payment() {
         kills += 1;
         *by_moment.entry(moment).or_default() += 1;
         phases(&opened).into_iter().for_each(|phase| *by_phase.entry(phase).or_default() += 1);
-        opened.extend(
-            network
-                .contract
-                .period(1, opened.len() as u64 + 1)
-                .await
-                .unwrap()
-                .map(|state| state.period),
-        );
+        opened.extend(network.contract.period(1, opened.len() as u64 + 1).await.unwrap().map(|state| state.period));
     }
 
-    println!(
-        "seed {seed}: {kills} kills in {periods} periods\nby moment: {by_moment:?}\nby phase: {by_phase:?}"
-    );
+    println!("seed {seed}: {kills} kills in {periods} periods\nby moment: {by_moment:?}\nby phase: {by_phase:?}");
     assert!(kills >= KILLS_PER_PERIOD * periods);
     let paid = network.audit(&[]).await;
-    assert!(
-        paid.iter()
-            .all(|paid| u64::from(paid.iter().sum::<u32>())
-                >= periods * u64::from(super::HEALTHY) / 2)
-    );
+    assert!(paid.iter().all(|paid| u64::from(paid.iter().sum::<u32>()) >= periods * u64::from(super::HEALTHY) / 2));
 }

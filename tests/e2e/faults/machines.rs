@@ -12,16 +12,10 @@ use crate::{
 
 /// The variables under which libfaketime shifts a process's wall clock.
 fn clock_off(whose: &'static str, by: &str) -> [(&'static str, &'static str, OsString); 4] {
-    let folders = std::fs::read_dir("/usr/lib")
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .chain(["/usr/lib".into()]);
-    let library = folders
-        .map(|folder| folder.join("faketime/libfaketimeMT.so.1"))
-        .find(|library| library.exists());
+    let folders = std::fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path()).chain(["/usr/lib".into()]);
+    let library = folders.map(|folder| folder.join("faketime/libfaketimeMT.so.1")).find(|library| library.exists());
     let library = library.expect("this test needs libfaketime; run `make setup`");
-    let settings =
-        [("FAKETIME", by), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1")];
+    let settings = [("FAKETIME", by), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1")];
     let [a, b, c] = settings.map(|(variable, value)| (whose, variable, value.into()));
     [(whose, "LD_PRELOAD", library.into()), a, b, c]
 }
@@ -34,18 +28,11 @@ fn fill_disk(process: &Process, full: bool) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn clocks_ten_minutes_off_are_still_paid() {
-    let env = [
-        clock_off("checker-0", "+10m"),
-        clock_off("checker-1", "-10m"),
-        clock_off("provider-sidecar", "+10m"),
-    ]
-    .concat();
+    let env = [clock_off("checker-0", "+10m"), clock_off("checker-1", "-10m"), clock_off("provider-sidecar", "+10m")]
+        .concat();
     let network = Network::start(Plan { env, ..Plan::default() }).await;
     let paid = network.audit(&[]).await;
-    assert!(
-        paid.iter().all(|paid| paid[0] >= HEALTHY),
-        "the referee signs where the sidecar's time is refused"
-    );
+    assert!(paid.iter().all(|paid| paid[0] >= HEALTHY), "the referee signs where the sidecar's time is refused");
     for (checker, way) in network.checkers.iter().zip(["ahead", "behind"]) {
         assert!(checker.process.stdout().contains(&format!("seconds {way}")));
     }
@@ -76,10 +63,7 @@ async fn full_disks_a_torn_journal_and_a_closed_laptop_lose_nothing() {
 
     let paid = network.audit(&[3]).await;
     assert!(paid[..3].iter().all(|paid| paid[0] >= HEALTHY * 3 / 4));
-    assert!(
-        (2..SLOTS).contains(&paid[3][0]),
-        "the relay commits and proves what the laptop left with it"
-    );
+    assert!((2..SLOTS).contains(&paid[3][0]), "the relay commits and proves what the laptop left with it");
     assert!(network.checkers[0].process.stdout().contains("The disk is available again"));
     assert!(network.checkers[0].process.is_running() && network.orchestrators[0].0.is_running());
 }

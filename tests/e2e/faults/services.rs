@@ -12,8 +12,7 @@ use crate::{
 
 #[tokio::test(flavor = "multi_thread")]
 async fn checkers_with_gas_settle_a_whole_period_without_the_orchestrator() {
-    let plan =
-        Plan { more_periods: 1, checkers_have_gas: true, no_referee: true, ..Plan::default() };
+    let plan = Plan { more_periods: 1, checkers_have_gas: true, no_referee: true, ..Plan::default() };
     let mut network = Network::start(plan).await;
     let period = network.period(2).await;
     network.orchestrators[0].0.kill();
@@ -35,8 +34,7 @@ async fn checkers_with_gas_settle_a_whole_period_without_the_orchestrator() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn killing_the_leader_of_two_replicas_and_restarting_postgres_lose_nothing() {
-    let mut network =
-        Network::start(Plan { postgres: true, more_periods: 1, ..Plan::default() }).await;
+    let mut network = Network::start(Plan { postgres: true, more_periods: 1, ..Plan::default() }).await;
     until(network.period(1).await.round_start(2)).await;
     let mut leaders = Vec::new();
     for (at, (_, url)) in network.orchestrators.iter().enumerate() {

@@ -22,8 +22,7 @@ impl Checker {
         let mut found = Journal::default();
         for file in journal::files(&self.state).unwrap_or_default() {
             let mut records = journal::records(&file).unwrap().map(|record| record.unwrap().1);
-            if !matches!(records.next(), Some(Record::Opened { period: opened, .. }) if opened.number == period)
-            {
+            if !matches!(records.next(), Some(Record::Opened { period: opened, .. }) if opened.number == period) {
                 continue;
             }
             for record in records {
@@ -60,16 +59,11 @@ impl Network {
             let period = self.when(number, |state| state.closed).await.period;
             let stored = self.stored_reports(number).await;
             for (at, checker) in self.checkers.iter().enumerate() {
-                let (whose, journal) =
-                    (format!("checker {at} in period {number}"), checker.journal(number));
+                let (whose, journal) = (format!("checker {at} in period {number}"), checker.journal(number));
                 for slot in &journal.acknowledged {
-                    assert!(
-                        stored.contains(&journal.reports[slot]),
-                        "{whose}: the acknowledged report {slot} is lost"
-                    );
+                    assert!(stored.contains(&journal.reports[slot]), "{whose}: the acknowledged report {slot} is lost");
                 }
-                let commitment =
-                    self.contract.commitment(1, number, checker.address).await.unwrap();
+                let commitment = self.contract.commitment(1, number, checker.address).await.unwrap();
                 let root = commitment.map(|commitment| commitment.root).unwrap_or_default();
                 if !asleep.contains(&at) {
                     assert_eq!(
@@ -102,45 +96,30 @@ impl Network {
 
     async fn stored_reports(&self, period: u64) -> BTreeSet<B256> {
         // An export holds only the rounds that have been judged.
-        let rulings = format!(
-            "/v1/rulings?checker={}&period={period}&from_round=0",
-            self.checkers[0].address
-        );
+        let rulings = format!("/v1/rulings?checker={}&period={period}&from_round=0", self.checkers[0].address);
         eventually("the last round's rulings", async || {
             (self.get(&rulings).await["next_round"] == ROUNDS).then_some(())
         })
         .await;
         let http = lookout_retrieval::http_client(true).unwrap();
         let url = format!("{}/v1/periods/{period}/export", self.orchestrators.last().unwrap().1);
-        let download =
-            async || http.get(&url).send().await.ok()?.error_for_status().ok()?.bytes().await.ok();
+        let download = async || http.get(&url).send().await.ok()?.error_for_status().ok()?.bytes().await.ok();
         let lines = json_lines(&eventually("the period's export", download).await);
-        let token = |line: &serde_json::Value| {
-            serde_json::from_value::<Token>(line.get("report")?.clone()).ok()
-        };
+        let token = |line: &serde_json::Value| serde_json::from_value::<Token>(line.get("report")?.clone()).ok();
         lines.iter().filter_map(token).map(|token| token.hash()).collect()
     }
 
     /// The money is at the payout address to the attoFIL, or still owed if that address is a contract that refuses it.
     async fn audit_payment(&self, checker: &Checker, earned: Amount) {
-        let code = self
-            .chain
-            .anvil()
-            .request("eth_getCode", serde_json::json!([checker.payout, "latest"]))
-            .await
-            .unwrap();
+        let code =
+            self.chain.anvil().request("eth_getCode", serde_json::json!([checker.payout, "latest"])).await.unwrap();
         let account = eventually("the payment", async || {
             Some(self.contract.account(checker.payout).await.unwrap())
                 .filter(|account| account.owed.0 == 0 || code != "0x")
         });
         let account = account.await;
         let balance = self.contract.rpc().balance(checker.payout).await.unwrap();
-        assert_eq!(
-            (balance, account.paid + account.owed),
-            (account.paid, earned),
-            "the pay of {}",
-            checker.address
-        );
+        assert_eq!((balance, account.paid + account.owed), (account.paid, earned), "the pay of {}", checker.address);
     }
 
     async fn audit_verdicts(&self) {
@@ -157,19 +136,10 @@ impl Network {
     async fn audit_books(&self) {
         let contract = self.contract.at(self.contract.rpc().head().await.unwrap().number);
         let campaign = contract.campaign(1).await.unwrap();
-        assert_eq!(
-            campaign.periods, self.periods,
-            "every period is closed, so nothing is reserved"
-        );
-        let bonds: Amount =
-            contract.members(1).await.unwrap().iter().map(|member| member.bond).sum();
-        let accounts: Vec<_> =
-            self.checkers.iter().map(|checker| checker.payout).chain([self.relay]).collect();
-        let owed: Amount =
-            contract.accounts(&accounts).await.unwrap().iter().map(|account| account.owed).sum();
-        assert_eq!(
-            contract.rpc().balance(contract.address()).await.unwrap(),
-            campaign.funds + bonds + owed
-        );
+        assert_eq!(campaign.periods, self.periods, "every period is closed, so nothing is reserved");
+        let bonds: Amount = contract.members(1).await.unwrap().iter().map(|member| member.bond).sum();
+        let accounts: Vec<_> = self.checkers.iter().map(|checker| checker.payout).chain([self.relay]).collect();
+        let owed: Amount = contract.accounts(&accounts).await.unwrap().iter().map(|account| account.owed).sum();
+        assert_eq!(contract.rpc().balance(contract.address()).await.unwrap(), campaign.funds + bonds + owed);
     }
 }

@@ -128,19 +128,12 @@ impl Network {
             true => Chain::Lotus(Lotus::start(&beacons, LotusConfig::default()).await.unwrap()),
             false => Chain::Anvil(Anvil::start(Some(Duration::from_secs(1))).await.unwrap()),
         };
-        let (sponsor, relay) =
-            (chain.anvil().funded_key().await.unwrap(), chain.anvil().funded_key().await.unwrap());
+        let (sponsor, relay) = (chain.anvil().funded_key().await.unwrap(), chain.anvil().funded_key().await.unwrap());
         let (source, safe) = (beacons.source(), chain.safe_delay());
-        let (key, genesis, epoch) =
-            (&source.public_key, source.genesis, if plan.lotus { "--epoch 1s" } else { "" });
-        let deploy = format!(
-            "deploy --safe-delay {safe}s --drand-key {key} --drand-genesis {genesis} --drand-period 1 {epoch}"
-        );
-        let address = chain.sponsor(&sponsor, &folder, &deploy).await["contract"]
-            .as_str()
-            .unwrap()
-            .parse()
-            .unwrap();
+        let (key, genesis, epoch) = (&source.public_key, source.genesis, if plan.lotus { "--epoch 1s" } else { "" });
+        let deploy =
+            format!("deploy --safe-delay {safe}s --drand-key {key} --drand-genesis {genesis} --drand-period 1 {epoch}");
+        let address = chain.sponsor(&sponsor, &folder, &deploy).await["contract"].as_str().unwrap().parse().unwrap();
         let mut network = Self {
             checkers: Vec::new(),
             orchestrators: Vec::new(),
@@ -160,13 +153,9 @@ impl Network {
         let targets = network.start_targets(&plan).await;
         let checkers = 3 + plan.more_checkers;
         let referee = if plan.no_referee { "none".to_owned() } else { relay.address().to_string() };
-        let [price, bond, funds] =
-            [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
-        let (checks, period, window) = (
-            checkers as u32 * SLOTS,
-            3 * ROUNDS,
-            if plan.lotus || plan.long_windows { 30 } else { 15 },
-        );
+        let [price, bond, funds] = [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
+        let (checks, period, window) =
+            (checkers as u32 * SLOTS, 3 * ROUNDS, if plan.lotus || plan.long_windows { 30 } else { 15 });
         network
             .campaign(&format!(
                 "create --targets {targets} --price {price} --bond {bond} --funds {funds} --referee {referee} \
@@ -176,8 +165,7 @@ impl Network {
             ))
             .await;
         network.start_orchestrators(&relay).await;
-        let publish =
-            format!("campaign publish {targets} --orchestrator {}", network.orchestrators[0].1);
+        let publish = format!("campaign publish {targets} --orchestrator {}", network.orchestrators[0].1);
         network.chain.sponsor(&network.sponsor, &network.folder, &publish).await;
         for at in 0..checkers {
             network.start_checker(at, plan.checkers_have_gas).await;
@@ -194,16 +182,8 @@ impl Network {
     /// Starts `lookout` with SIGXFSZ ignored, so that a limit on file sizes acts as a full disk does: writes fail.
     fn spawn(&self, name: &str, line: &str, env: &[(&str, String)]) -> Process {
         let mut shell = command("/bin/sh");
-        shell
-            .args(["-c", r#"trap '' XFSZ; exec "$@""#, "sh", LOOKOUT])
-            .args(words(line))
-            .arg("--json");
-        shell.envs(
-            self.env
-                .iter()
-                .filter(|(whose, ..)| *whose == name)
-                .map(|(_, variable, value)| (variable, value)),
-        );
+        shell.args(["-c", r#"trap '' XFSZ; exec "$@""#, "sh", LOOKOUT]).args(words(line)).arg("--json");
+        shell.envs(self.env.iter().filter(|(whose, ..)| *whose == name).map(|(_, variable, value)| (variable, value)));
         shell.envs(env.iter().cloned());
         Process::spawn(self.folder.path(), name, shell)
     }
@@ -220,8 +200,7 @@ impl Network {
             let car = self.path("content.car");
             std::fs::write(&car, store.to_car()).unwrap();
             let (kubo, provider) = (Kubo::start(&[&car]), Provider::start(car.as_ref(), None));
-            let addresses =
-                [kubo.http.clone(), kubo.bitswap[0].clone(), provider.graphsync.clone()];
+            let addresses = [kubo.http.clone(), kubo.bitswap[0].clone(), provider.graphsync.clone()];
             self.servers.push(Box::new((kubo, provider)));
             ["http", "bitswap", "graphsync"]
                 .into_iter()
@@ -230,19 +209,12 @@ impl Network {
                 .collect()
         } else {
             let mut targets = Vec::new();
-            for (name, health) in [
-                ("sidecar", Health::Healthy),
-                ("bare", Health::Healthy),
-                ("offline", Health::Offline),
-            ] {
+            for (name, health) in
+                [("sidecar", Health::Healthy), ("bare", Health::Healthy), ("offline", Health::Offline)]
+            {
                 let gateway = Gateway::start(store.clone()).await.unwrap();
                 gateway.set(health).await.unwrap();
-                targets.push((
-                    name,
-                    "http",
-                    gateway.address(),
-                    name == "sidecar" || plan.no_referee,
-                ));
+                targets.push((name, "http", gateway.address(), name == "sidecar" || plan.no_referee));
                 self.servers.push(Box::new(gateway));
             }
             targets
@@ -252,9 +224,8 @@ impl Network {
             let mut witness = ",".to_owned();
             if has_sidecar {
                 let (listen, key) = (fixed_address(), self.path(&format!("{name}.key")));
-                let line = format!(
-                    "provider --upstream {address} --protocol {protocol} --listen {listen} --key-file {key}"
-                );
+                let line =
+                    format!("provider --upstream {address} --protocol {protocol} --listen {listen} --key-file {key}");
                 let sidecar = self.spawn(&format!("provider-{name}"), &line, &[]);
                 let ready = sidecar.event("ready").await;
                 witness = ["signer", "url"].map(|field| ready[field].as_str().unwrap()).join(",");
@@ -301,9 +272,7 @@ impl Network {
         );
         let process = self.spawn(&name, &line, &[]);
         let address = eventually("a checker's key", async || {
-            let status =
-                json_lines(&run(&["status", "--state-dir", &state, "--json"], &[]).await.stdout)
-                    .pop()?;
+            let status = json_lines(&run(&["status", "--state-dir", &state, "--json"], &[]).await.stdout).pop()?;
             status["checker"].as_str()?.parse().ok()
         });
         let address = address.await;
@@ -314,11 +283,7 @@ impl Network {
     }
 
     /// A period's state, once it is open and `holds` is true of it.
-    pub(crate) async fn when(
-        &self,
-        number: u64,
-        holds: impl Fn(&PeriodState) -> bool,
-    ) -> PeriodState {
+    pub(crate) async fn when(&self, number: u64, holds: impl Fn(&PeriodState) -> bool) -> PeriodState {
         let what = format!("period {number} to go on");
         eventually(&what, async || self.contract.period(1, number).await.ok()?.filter(&holds)).await
     }
@@ -331,14 +296,9 @@ impl Network {
     /// Each checker's count on chain, and whether it is proven.
     pub(crate) async fn commitments(&self, period: u64) -> Vec<(u32, bool)> {
         let checkers: Vec<Address> = self.checkers.iter().map(|checker| checker.address).collect();
-        let found = eventually("the commitments", async || {
-            self.contract.commitments(1, period, &checkers).await.ok()
-        })
-        .await;
-        found
-            .into_iter()
-            .map(|found| found.map_or((0, false), |found| (found.root.count, found.proven)))
-            .collect()
+        let found =
+            eventually("the commitments", async || self.contract.commitments(1, period, &checkers).await.ok()).await;
+        found.into_iter().map(|found| found.map_or((0, false), |found| (found.root.count, found.proven))).collect()
     }
 
     /// A route's answer from the first replica that gives one.
@@ -359,17 +319,13 @@ impl Drop for Network {
     fn drop(&mut self) {
         if std::thread::panicking() {
             self.folder.disable_cleanup(true);
-            eprintln!(
-                "the logs, journals and database are kept in {}",
-                self.folder.path().display()
-            );
+            eprintln!("the logs, journals and database are kept in {}", self.folder.path().display());
         }
     }
 }
 
 /// Sleeps until a moment of the protocol, in Unix seconds.
 pub(crate) async fn until(time: u64) {
-    let wait =
-        (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
+    let wait = (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
     tokio::time::sleep(wait.unwrap_or_default()).await;
 }

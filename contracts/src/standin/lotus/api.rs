@@ -90,15 +90,12 @@ impl Shared {
             }
             "eth_getBlockByNumber" => self.block(self.height(&params[0], latest)?).await,
             "eth_getLogs" => {
-                let (from, to) = (
-                    self.height(&params[0]["fromBlock"], latest)?,
-                    self.height(&params[0]["toBlock"], latest)?,
-                );
+                let (from, to) =
+                    (self.height(&params[0]["fromBlock"], latest)?, self.height(&params[0]["toBlock"], latest)?);
                 if to.saturating_sub(from) > self.config.log_range {
-                    return Err(self.violation(
-                        -32005,
-                        &format!("block range exceeds maximum of {}", self.config.log_range),
-                    ));
+                    return Err(
+                        self.violation(-32005, &format!("block range exceeds maximum of {}", self.config.log_range))
+                    );
                 }
                 self.forward(method, params).await
             }
@@ -121,30 +118,21 @@ impl Shared {
 
     async fn forward(&self, method: &str, params: &Value) -> Answer {
         let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let exchange = async {
-            self.client
-                .post(self.anvil.url().clone())
-                .json(&body)
-                .send()
-                .await?
-                .json::<Value>()
-                .await
-        };
-        let mut answer =
-            exchange.await.map_err(|why: reqwest::Error| error(-32603, why.to_string()))?;
+        let exchange =
+            async { self.client.post(self.anvil.url().clone()).json(&body).send().await?.json::<Value>().await };
+        let mut answer = exchange.await.map_err(|why: reqwest::Error| error(-32603, why.to_string()))?;
         match answer["error"].take() {
             Value::Null => Ok(answer["result"].take()),
-            reverted if reverted["code"] == 3 => Err(
-                json!({ "code": 3, "message": "message execution failed (exit=[33])", "data": reverted["data"] }),
-            ),
+            reverted if reverted["code"] == 3 => {
+                Err(json!({ "code": 3, "message": "message execution failed (exit=[33])", "data": reverted["data"] }))
+            }
             other => Err(other),
         }
     }
 
     /// Lotus adds a quarter, and then tries the message at fees that outlast twenty epochs of rises.
     async fn estimate(&self, params: &Value) -> Answer {
-        let gas =
-            parse::<U64>(&self.forward("eth_estimateGas", params).await?)?.to::<u64>() * 5 / 4;
+        let gas = parse::<U64>(&self.forward("eth_estimateGas", params).await?)?.to::<u64>() * 5 / 4;
         let rate = self.state().faults.base_fee.saturating_mul(10).saturating_add(PRIORITY_FEE);
         let fee = Amount(rate).times(gas).min(LOTUS_TRIAL_FEE).0;
         let value = parse::<Option<U128>>(&params[0]["value"])?.unwrap_or_default().to::<u128>();
@@ -154,10 +142,7 @@ impl Shared {
             Some(left) if left < value => "SysErrInsufficientFunds(6)",
             Some(_) => return Ok(json!(U64::from(gas))),
         };
-        Err(error(
-            1,
-            format!("gas search failed: message execution failed (exit=[{exit}], vm error=[])"),
-        ))
+        Err(error(1, format!("gas search failed: message execution failed (exit=[{exit}], vm error=[])")))
     }
 
     fn violation(&self, code: i64, message: &str) -> Value {
@@ -182,10 +167,7 @@ impl Shared {
             return Err(error(1, "requested a future epoch (beyond 'latest')"));
         }
         if latest - height > self.config.look_back {
-            return Err(self.violation(
-                1,
-                "bad tipset height: lookbacks of more than the limit are disallowed",
-            ));
+            return Err(self.violation(1, "bad tipset height: lookbacks of more than the limit are disallowed"));
         }
         Ok(height)
     }
@@ -194,9 +176,7 @@ impl Shared {
         if self.is_null(height) {
             return Err(error(12, format!("requested epoch was a null round ({height})")));
         }
-        let get = async |height| {
-            self.forward("eth_getBlockByNumber", &json!([U64::from(height), false])).await
-        };
+        let get = async |height| self.forward("eth_getBlockByNumber", &json!([U64::from(height), false])).await;
         let mut block = get(height).await?;
         if self.is_null(height.saturating_sub(1)) {
             block["parentHash"] = get(height - 2).await?["hash"].take();
@@ -205,10 +185,7 @@ impl Shared {
     }
 
     async fn nonce(&self, account: Address) -> Answer<u64> {
-        Ok(parse::<U64>(
-            &self.forward("eth_getTransactionCount", &json!([account, "latest"])).await?,
-        )?
-        .to())
+        Ok(parse::<U64>(&self.forward("eth_getTransactionCount", &json!([account, "latest"])).await?)?.to())
     }
 
     async fn push(&self, raw: Bytes) -> Answer {
@@ -247,9 +224,7 @@ impl Shared {
         match (method, typed.or_else(|| state.accounts.get(address).copied())) {
             // An ID address comes back whether or not it exists.
             ("Filecoin.StateLookupID", Some(id)) => Ok(json!(format!("t0{id}"))),
-            ("Filecoin.StateMinerInfo", Some(id)) if state.miners.contains(&id) => {
-                Ok(json!({ "Multiaddrs": null }))
-            }
+            ("Filecoin.StateMinerInfo", Some(id)) if state.miners.contains(&id) => Ok(json!({ "Multiaddrs": null })),
             ("Filecoin.StateMinerInfo", _) => Err(error(1, "failed to load miner actor state")),
             (_, Some(id)) if state.accounts.values().any(|known| *known == id) => {
                 Ok(json!({ "Balance": "0", "Nonce": 0 }))

@@ -86,9 +86,7 @@ impl Shared {
             let base_fee = state.faults.base_fee.max(LEAST_BASE_FEE);
             (base_fee, state.pool.take(epoch, base_fee, state.faults.least_priority_fee))
         };
-        self.anvil
-            .request("anvil_setNextBlockBaseFeePerGas", json!([U128::from(base_fee)]))
-            .await?;
+        self.anvil.request("anvil_setNextBlockBaseFeePerGas", json!([U128::from(base_fee)])).await?;
         for raw in ready {
             if let Err(error) = self.anvil.request("eth_sendRawTransaction", json!([raw])).await {
                 tracing::debug!(%error, "a pooled transaction is no longer valid");
@@ -99,17 +97,13 @@ impl Shared {
 
     /// Fixes an epoch's time, and gives it the drand round that was current one epoch earlier, as Lotus does.
     async fn prepare(&self, epoch: u64) -> Result<(), Error> {
-        let (Chain { drand, genesis, .. }, length) =
-            (&self.chain, u64::from(self.config.epoch_seconds));
+        let (Chain { drand, genesis, .. }, length) = (&self.chain, u64::from(self.config.epoch_seconds));
         self.anvil.request("evm_setNextBlockTimestamp", json!([genesis + epoch * length])).await?;
         let source = BeaconSource { hash: BeaconHash::Blake2b, ..drand.source().clone() };
         let beacon = drand.sign(source.latest_at(genesis + (epoch - 1) * length).max(1));
         let value = source.verify(&beacon).map_err(|error| Error::Stop(error.to_string()))?;
         self.anvil
-            .request(
-                "anvil_setStorageAt",
-                json!([PRECOMPILE, B256::from(U256::from(epoch)), value]),
-            )
+            .request("anvil_setStorageAt", json!([PRECOMPILE, B256::from(U256::from(epoch)), value]))
             .await
             .map(drop)
     }

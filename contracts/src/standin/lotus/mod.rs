@@ -39,13 +39,7 @@ pub struct LotusConfig {
 
 impl Default for LotusConfig {
     fn default() -> Self {
-        Self {
-            epoch_seconds: 1,
-            null_every: 7,
-            log_range: 2_880,
-            look_back: 2_000,
-            receipt_delay: 1,
-        }
+        Self { epoch_seconds: 1, null_every: 7, log_range: 2_880, look_back: 2_000, receipt_delay: 1 }
     }
 }
 
@@ -119,13 +113,9 @@ pub struct Lotus {
 impl Lotus {
     /// Starts a network whose beacon precompile follows `drand`, which must have begun.
     pub async fn start(drand: &BeaconSigner, config: LotusConfig) -> Result<Self, Error> {
-        let failed = |error: &dyn std::fmt::Display| {
-            Error::Stop(format!("the Lotus stand-in did not start: {error}"))
-        };
-        let anvil = Anvil::start_with(
-            ["--no-mining", "--chain-id", &CHAIN_ID.to_string()].map(Into::into).into(),
-        )
-        .await?;
+        let failed = |error: &dyn std::fmt::Display| Error::Stop(format!("the Lotus stand-in did not start: {error}"));
+        let anvil =
+            Anvil::start_with(["--no-mining", "--chain-id", &CHAIN_ID.to_string()].map(Into::into).into()).await?;
         let chain = Chain::new(&anvil, drand.clone()).await?;
         let client = client_for(anvil.url()).map_err(|error| failed(&error))?;
         let shared = Arc::new(Shared { anvil, client, config, chain, state: Mutex::default() });
@@ -133,8 +123,7 @@ impl Lotus {
 
         let listener = TcpListener::bind("127.0.0.1:0").await.map_err(|error| failed(&error))?;
         let address = listener.local_addr().map_err(|error| failed(&error))?;
-        let url =
-            Url::parse(&format!("http://{address}/rpc/v1")).map_err(|error| failed(&error))?;
+        let url = Url::parse(&format!("http://{address}/rpc/v1")).map_err(|error| failed(&error))?;
         let mut tasks = JoinSet::new();
         tasks.spawn(shared.clone().keep_time());
         tasks.spawn(api::serve(listener, Arc::downgrade(&shared)));
@@ -166,9 +155,7 @@ impl Lotus {
         let Shared { chain, config, anvil, .. } = &*self.shared;
         let (drand, epoch_seconds) = (chain.drand.source().clone(), config.epoch_seconds);
         let beacons = Beacons::Filecoin { drand, chain_genesis: chain.genesis, epoch_seconds };
-        Deployment::new(beacons, self.safe_delay())
-            .deploy(&self.rpc, &anvil.funded_key().await?)
-            .await
+        Deployment::new(beacons, self.safe_delay()).deploy(&self.rpc, &anvil.funded_key().await?).await
     }
 
     /// Makes a Filecoin address such as `f1...` resolve to an actor id that exists.

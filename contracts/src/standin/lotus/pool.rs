@@ -36,9 +36,8 @@ impl Message {
         if raw.len() > MAX_MESSAGE_BYTES {
             return Err(Refusal::Violation("message too big"));
         }
-        let signed = TxEnvelope::decode_2718_exact(&raw)
-            .ok()
-            .filter(|signed| signed.is_eip1559() || signed.is_legacy());
+        let signed =
+            TxEnvelope::decode_2718_exact(&raw).ok().filter(|signed| signed.is_eip1559() || signed.is_legacy());
         let signed = signed.ok_or(Refusal::Violation("unsupported transaction type"))?;
         let from = Signature(signed.signature().as_bytes().into()).recover(signed.signature_hash());
         Ok(Self {
@@ -66,15 +65,11 @@ impl Pool {
     pub(super) fn add(&mut self, message: Message, used: u64) -> Result<bool, Refusal> {
         match self.0.get(&(message.from, message.nonce)) {
             _ if message.nonce < used => Err(Refusal::Other("message nonce too low")),
-            Some(old) if old.hash == message.hash => {
-                Err(Refusal::Other("message with nonce already exists"))
-            }
+            Some(old) if old.hash == message.hash => Err(Refusal::Other("message with nonce already exists")),
             Some(old) if message.premium <= old.premium * 110 / 100 => {
                 Err(Refusal::Violation("already in mpool: replace by fee has too low GasPremium"))
             }
-            None if message.nonce > self.next_nonce(message.from, used) => {
-                Err(Refusal::Other("unfulfilled nonce gap"))
-            }
+            None if message.nonce > self.next_nonce(message.from, used) => Err(Refusal::Other("unfulfilled nonce gap")),
             None if message.nonce >= used + MAX_PENDING => {
                 Err(Refusal::Violation("too many pending messages for actor"))
             }
@@ -86,10 +81,7 @@ impl Pool {
     pub(super) fn take(&mut self, epoch: u64, base_fee: u128, least_premium: u128) -> Vec<Bytes> {
         let mut blocked = None;
         let included = self.0.extract_if(.., |_, message| {
-            if message.arrived >= epoch
-                || message.fee_cap < base_fee
-                || message.premium < least_premium
-            {
+            if message.arrived >= epoch || message.fee_cap < base_fee || message.premium < least_premium {
                 blocked = Some(message.from);
             }
             blocked != Some(message.from)

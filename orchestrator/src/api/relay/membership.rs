@@ -37,39 +37,25 @@ async fn read(
         return Err(Refused::bad("bad_signature", "The request is not signed by its checker."));
     }
     if membership.deadline <= clock::now() {
-        return Err(Refused::bad(
-            "expired",
-            "The request has passed its deadline. Check this computer's clock.",
-        ));
+        return Err(Refused::bad("expired", "The request has passed its deadline. Check this computer's clock."));
     }
     app.gates.charge(client, HEAVY_REQUEST)?;
     let contract = app.contract(chain).await?;
-    let standing = tokio::try_join!(
-        contract.member(chain.campaign, membership.checker),
-        contract.campaign(chain.campaign)
-    );
+    let standing =
+        tokio::try_join!(contract.member(chain.campaign, membership.checker), contract.campaign(chain.campaign));
     let (member, campaign) = standing.map_err(Fault::Chain)?;
-    let (joining, subnet) =
-        (action == MembershipAction::Join, app.subnet(client.0, membership.checker));
+    let (joining, subnet) = (action == MembershipAction::Join, app.subnet(client.0, membership.checker));
     Ok((Asked { joining, subnet, time: clock::now(), request }, member, campaign))
 }
 
-async fn store(
-    app: &App,
-    mut asked: Asked,
-    member: &Member,
-    per_subnet: u64,
-    in_all: u64,
-) -> Answer<Room> {
+async fn store(app: &App, mut asked: Asked, member: &Member, per_subnet: u64, in_all: u64) -> Answer<Room> {
     if asked.request.membership.nonce != member.nonce {
-        return Err(Refused::later(
-            "wrong_nonce",
-            "The request's nonce is not the one that the relay sees on chain.",
-        ));
+        return Err(Refused::later("wrong_nonce", "The request's nonce is not the one that the relay sees on chain."));
     }
     if let Some(earlier) = app.store.membership(member.checker, asked.joining).await? {
         if earlier.request.membership.nonce != member.nonce {
-            let message = "The relay pays for one join and one leave of a checker in a period. It will take this one later.";
+            let message =
+                "The relay pays for one join and one leave of a checker in a period. It will take this one later.";
             return Err(Refused::limited("too_often", message, MEMBERSHIP_REST));
         }
         // Asking again must not hold a place for ever.
@@ -100,11 +86,9 @@ pub(in crate::api) async fn join(
             member.checker
         )));
     };
-    if settings.bond == Amount::ZERO && settings.referee != Some(relay) && campaign.sponsor != relay
-    {
+    if settings.bond == Amount::ZERO && settings.referee != Some(relay) && campaign.sponsor != relay {
         return Err(closed(
-            "Only the campaign's sponsor or referee can admit checkers, and this relay is neither."
-                .into(),
+            "Only the campaign's sponsor or referee can admit checkers, and this relay is neither.".into(),
         ));
     }
     if u64::from(campaign.checkers) >= settings.checks {
@@ -123,15 +107,13 @@ pub(in crate::api) async fn join(
     }
     let limit = |message| Err(Refused::limited("bond_limit", message, ASK_AGAIN));
     match store(&app, asked, &member, per_subnet, chain.max_bonds.into()).await? {
-        Room::Found => Ok(promise(
-            "The relay will join this checker, which gets jobs from the next period on.",
-        )),
-        Room::NoneInSubnet => limit(
-            "The relay has joined all the checkers that it will for your part of the internet, for now.",
-        ),
-        Room::NoneAtAll => limit(
-            "The relay has joined all the checkers that it will for now. This one joins when another leaves.",
-        ),
+        Room::Found => Ok(promise("The relay will join this checker, which gets jobs from the next period on.")),
+        Room::NoneInSubnet => {
+            limit("The relay has joined all the checkers that it will for your part of the internet, for now.")
+        }
+        Room::NoneAtAll => {
+            limit("The relay has joined all the checkers that it will for now. This one joins when another leaves.")
+        }
     }
 }
 

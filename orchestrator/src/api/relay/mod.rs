@@ -23,12 +23,8 @@ use crate::{
 };
 
 fn chain(app: &App) -> Answer<&Chain> {
-    app.chain().ok_or_else(|| {
-        Refused::missing(
-            "no_relay",
-            "This orchestrator runs without a chain, so it relays nothing.",
-        )
-    })
+    app.chain()
+        .ok_or_else(|| Refused::missing("no_relay", "This orchestrator runs without a chain, so it relays nothing."))
 }
 
 fn wrong_campaign() -> Refused {
@@ -41,9 +37,8 @@ fn promise(message: &str) -> Json<Relayed> {
 
 async fn open_period(app: &App, number: u64) -> Answer<Arc<StoredPeriod>> {
     let stored = app.catalog.period(number).await?;
-    let stored = stored.ok_or_else(|| {
-        Refused::later("no_period", "The relay has not seen that period on chain yet.")
-    })?;
+    let stored =
+        stored.ok_or_else(|| Refused::later("no_period", "The relay has not seen that period on chain yet."))?;
     if stored.stage > Stage::Live || stored.progress.closed {
         return Err(Refused::new(StatusCode::GONE, "too_late", "That period is closed."));
     }
@@ -52,12 +47,9 @@ async fn open_period(app: &App, number: u64) -> Answer<Arc<StoredPeriod>> {
 
 /// The contract's test of a draw, on one leaf. It gives the leaf's hash.
 fn check_leaf(round: &Round, checker: Address, leaf: &Leaf) -> Result<B256, String> {
-    let (assignment, target) =
-        round.assign(checker, leaf.slot).ok_or("the checker has no such slot")?;
+    let (assignment, target) = round.assign(checker, leaf.slot).ok_or("the checker has no such slot")?;
     let receipt = Receipt::verify(&leaf.receipt).map_err(|error| error.to_string())?;
-    let job = assignment
-        .job(target, receipt.cid, &leaf.content_path)
-        .map_err(|error| error.to_string())?;
+    let job = assignment.job(target, receipt.cid, &leaf.content_path).map_err(|error| error.to_string())?;
     job.check_receipt(&receipt).map_err(|error| error.to_string())?;
     leaf.hash().map_err(|error| error.to_string())
 }
@@ -73,14 +65,11 @@ pub(super) async fn deposit(
     body: Body,
 ) -> Answer<Json<Held>> {
     chain(&app)?;
-    let (Deposit { commitment: signed, from, mut leaves, last }, _memory) =
-        app.gates.batch(client, body).await?;
+    let (Deposit { commitment: signed, from, mut leaves, last }, _memory) = app.gates.batch(client, body).await?;
     let commitment = signed.commitment;
     let (number, checker, count) = (commitment.period, commitment.checker, commitment.root.count);
     if leaves.len() > MAX_LEAVES_PER_REQUEST {
-        return Err(Refused::too_large(format!(
-            "A request may have {MAX_LEAVES_PER_REQUEST} leaves at most."
-        )));
+        return Err(Refused::too_large(format!("A request may have {MAX_LEAVES_PER_REQUEST} leaves at most.")));
     }
     if commitment.campaign != app.campaign {
         return Err(wrong_campaign());
@@ -90,22 +79,14 @@ pub(super) async fn deposit(
         || count == 0
         || from.checked_add(leaves.len() as u32) != Some(count)
     {
-        let message = "The commitment must be the checker's, name a payout address, and count exactly the leaves so far.";
+        let message =
+            "The commitment must be the checker's, name a payout address, and count exactly the leaves so far.";
         return Err(Refused::bad("bad_commitment", message));
     }
     let stored = open_period(&app, number).await?;
     let period = &stored.terms.period;
-    if !app
-        .store
-        .seat(checker)
-        .await?
-        .is_some_and(|seat| (seat.first..=seat.last).contains(&number))
-    {
-        return Err(Refused::new(
-            StatusCode::FORBIDDEN,
-            "not_a_checker",
-            "This checker has no slots in that period.",
-        ));
+    if !app.store.seat(checker).await?.is_some_and(|seat| (seat.first..=seat.last).contains(&number)) {
+        return Err(Refused::new(StatusCode::FORBIDDEN, "not_a_checker", "This checker has no slots in that period."));
     }
 
     let known = app.store.deposit(number, checker).await?;
@@ -121,21 +102,14 @@ pub(super) async fn deposit(
     }
     app.gates.charge(client, leaves.len() / ITEMS_PER_REQUEST + period.slots as usize / 4096)?;
     let bad_leaf = |slot, why: String| {
-        Refused::bad(
-            "bad_leaf",
-            format!("The contract would refuse the leaf of slot {slot}: {why}."),
-        )
+        Refused::bad("bad_leaf", format!("The contract would refuse the leaf of slot {slot}: {why}."))
     };
     let mut placed = Vec::new();
     for leaf in leaves.split_off((held - from) as usize) {
-        let index = period
-            .round_of(checker, leaf.slot)
-            .ok_or_else(|| bad_leaf(leaf.slot, "there is no such slot".into()))?;
+        let index =
+            period.round_of(checker, leaf.slot).ok_or_else(|| bad_leaf(leaf.slot, "there is no such slot".into()))?;
         let round = app.catalog.round(&stored, index).await?;
-        placed.push((
-            round.ok_or_else(|| Refused::later("too_early", "A leaf's round has not begun."))?,
-            leaf,
-        ));
+        placed.push((round.ok_or_else(|| Refused::later("too_early", "A leaf's round has not begun."))?, leaf));
     }
     let (earlier, slots) = (app.store.leaf_hashes(number, checker, held).await?, period.slots);
     let checked = app.gates.compute(move || {
@@ -144,17 +118,10 @@ pub(super) async fn deposit(
             Err(why) => Err(bad_leaf(leaf.slot, why)),
         };
         let new = placed.into_iter().map(check).collect::<Answer<Vec<_>>>()?;
-        if SumTree::new(
-            slots,
-            earlier.into_iter().chain(new.iter().map(|(leaf, hash)| (leaf.slot, *hash))),
-        )
-        .root()
+        if SumTree::new(slots, earlier.into_iter().chain(new.iter().map(|(leaf, hash)| (leaf.slot, *hash)))).root()
             != commitment.root
         {
-            return Err(Refused::bad(
-                "wrong_root",
-                "The signed root and count are not those of the deposited leaves.",
-            ));
+            return Err(Refused::bad("wrong_root", "The signed root and count are not those of the deposited leaves."));
         }
         Ok(new)
     });
@@ -178,13 +145,8 @@ pub(super) async fn proof(
     let chain = chain(&app)?;
     let ProofRequest { period, checker, proof } = app.gates.json(client, body).await?;
     open_period(&app, period).await?;
-    let seen =
-        app.store.earning(period, checker).await?.map(|row| row.settlement).unwrap_or_default();
-    let deposited = app
-        .store
-        .deposit(period, checker)
-        .await?
-        .map(|deposit| deposit.signed.commitment.root.hash);
+    let seen = app.store.earning(period, checker).await?.map(|row| row.settlement).unwrap_or_default();
+    let deposited = app.store.deposit(period, checker).await?.map(|deposit| deposit.signed.commitment.root.hash);
     if deposited.is_some() && deposited == seen.root {
         return Ok(promise("The relay holds this commitment's leaves, and proves it from them."));
     }
@@ -196,13 +158,8 @@ pub(super) async fn proof(
         Err(ChainError::Reverted(Revert::AlreadyProven)) => {
             return Ok(promise("The commitment is proven already."));
         }
-        Err(ChainError::Reverted(
-            revert @ (Revert::TooEarly | Revert::NotChallenged | Revert::BeaconMissing(_)),
-        )) => {
-            return Err(Refused::later(
-                "too_early",
-                format!("The proof cannot be tried yet: {revert}."),
-            ));
+        Err(ChainError::Reverted(revert @ (Revert::TooEarly | Revert::NotChallenged | Revert::BeaconMissing(_)))) => {
+            return Err(Refused::later("too_early", format!("The proof cannot be tried yet: {revert}.")));
         }
         Err(ChainError::Reverted(revert)) => {
             return Err(Refused::bad("bad_proof", format!("The contract would refuse: {revert}.")));
