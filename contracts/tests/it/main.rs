@@ -1,5 +1,5 @@
 //! The chain client against real anvil, directly and behind the Lotus stand-in.
-#![allow(clippy::unwrap_used, reason = "helpers of tests")]
+#![allow(clippy::unwrap_used)]
 
 mod filecoin;
 mod gas;

@@ -1,6 +1,6 @@
 //! Real orchestrators on loopback, with real targets, databases and chains, and checkers that follow a script.
 
-#![allow(clippy::unwrap_used, reason = "helpers of tests fail as tests do")]
+#![allow(clippy::unwrap_used)]
 
 mod chain;
 mod checker;
