@@ -8,8 +8,10 @@ mod summary;
 mod targets;
 
 use std::{
+    collections::BTreeMap,
     net::Ipv4Addr,
     path::PathBuf,
+    sync::Arc,
     time::{Duration, SystemTime},
 };
 
@@ -22,7 +24,7 @@ use lookout_contracts::{
 use lookout_orchestrator::{Chain, Database, Mode, Orchestrator};
 use lookout_proofs::{Amount, B256, BeaconSigner, ContentList, Key, wire::route};
 use lookout_retrieval::standin::{DrandRelay, Store};
-use tokio::task::JoinSet;
+use tokio::{sync::watch, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
@@ -55,6 +57,8 @@ struct Network {
     http: reqwest::Client,
     store: Store,
     narrator: Narrator,
+    /// For each period, how many cheats have tried all that they can.
+    cheats_done: Arc<watch::Sender<BTreeMap<u64, usize>>>,
 }
 
 /// The running parts. One that ends with an error ends the network.
@@ -109,7 +113,8 @@ async fn play(
     tasks.spawn(orchestrator.stopped().map(Ok));
 
     let http = lookout_retrieval::http_client(true)?;
-    let network = Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator };
+    let network =
+        Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator, cheats_done: Arc::default() };
     network.publish(&list).await?;
     narrator.ready(anvil.url(), &network.orchestrator, network.contract.address())?;
     let checkers = checkers::start(&network, &anvil, folder, tasks, stop).await?;
@@ -141,8 +146,9 @@ fn settings(referee: &Key) -> Settings {
         min_checkers: checkers,
         rounds,
         round_seconds: 3,
-        commit_window: 7,
-        prove_window: 8,
+        commit_window: 10,
+        // The summary does not wait for this to pass, so it can be long enough for a busy machine.
+        prove_window: 24,
         // The cheats earn nothing, and under `--keep` no period would open once they were dropped.
         idle_periods: u32::MAX,
         ..quick_settings()

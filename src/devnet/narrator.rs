@@ -70,7 +70,7 @@ impl Narrator {
         eprintln!("\nThe network keeps running, with its dashboard at {orchestrator}. Ctrl-C stops it.");
     }
 
-    /// Tells periods from their opening to their close, and gives the statuses after the last one's last round.
+    /// Tells periods from their opening to their payment, and gives the statuses after the last one's last round.
     pub(super) async fn follow(
         self,
         network: &Network,
@@ -122,18 +122,17 @@ impl Narrator {
         network.period(number, |state| state.challenge.is_some() || state.closed).await?;
         self.say("challenge", format_args!("Beacon {} draws {draws} leaves of each root", period.challenge_beacon))?;
 
-        let closed = network.period(number, |state| state.closed).await?;
-        let proven =
-            commitments(network, checkers, number).await?.into_iter().flatten().filter(|found| found.proven).count();
-        self.say("prove", format_args!("{proven} of {roots} roots were proven in time"))?;
+        let proven = proofs(network, checkers, number).await?;
+        self.say("prove", format_args!("{proven} of {roots} roots were proven"))?;
         let payouts: Vec<Address> = checkers.iter().map(|checker| checker.payout).collect();
         let all_paid = || async {
             Ok(network.contract.accounts(&payouts).await?.iter().all(|account| account.owed.0 == 0).then_some(()))
         };
         until("the payments", all_paid).await?;
+        let left = network.period(number, |_| true).await?.reserve;
         self.say(
             "pay",
-            format_args!("Period {number} is paid and closed; {} goes back to the campaign", closed.reserve),
+            format_args!("Period {number} is paid; the unearned {left} goes back to the campaign when it closes"),
         )?;
         Ok(statuses)
     }
@@ -147,6 +146,24 @@ pub(super) async fn commitments(
 ) -> anyhow::Result<Vec<Option<CommitmentState>>> {
     let addresses: Vec<Address> = checkers.iter().map(|checker| checker.address).collect();
     Ok(network.contract.commitments(CAMPAIGN, period, &addresses).await?)
+}
+
+/// How many roots are proven, once every cheat has had its try and the honest are proven or out of time.
+///
+/// The challenge fixes a root's draws, so a cheat whose proof was refused has no other to offer.
+async fn proofs(network: &Network, checkers: &[Checker], period: u64) -> anyhow::Result<usize> {
+    let cheats = checkers.iter().filter(|checker| checker.cheat.is_some()).count();
+    until("the proofs", || async {
+        let all_tried = network.cheats_done.borrow().get(&period) == Some(&cheats);
+        let closed = network.period(period, |_| true).await?.closed;
+        let found = commitments(network, checkers, period).await?;
+        let is_due = |(checker, found): (&Checker, &Option<CommitmentState>)| {
+            checker.cheat.is_none() && found.is_some_and(|found| !found.proven)
+        };
+        let is_settled = closed || all_tried && !checkers.iter().zip(&found).any(is_due);
+        Ok(is_settled.then(|| found.iter().flatten().filter(|found| found.proven).count()))
+    })
+    .await
 }
 
 /// The statuses once the period's last round is judged.

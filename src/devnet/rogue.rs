@@ -97,7 +97,9 @@ impl Rogue {
             let counts: Vec<String> = refused.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
             format!("got no receipt from the referee: {}", counts.join(", "))
         };
-        Ok(self.network.narrator.say("cheat", format_args!("The {} checker {ending}", self.cheat.word()))?)
+        self.network.narrator.say("cheat", format_args!("The {} checker {ending}", self.cheat.word()))?;
+        self.network.cheats_done.send_modify(|done| *done.entry(period.number).or_default() += 1);
+        Ok(())
     }
 
     /// Without a heartbeat, the dashboard has no page for a checker.
