@@ -144,7 +144,8 @@ export async function period(route, summary) {
         "Earnings",
         null,
         paged(route, "offset", earnings, "No checker has an accepted report in this period.", (rows) =>
-          earningsTable(rows, summary, {
+          // This period's own deadlines decide, also once it is too old to be in the summary.
+          earningsTable(rows, { ...summary, periods: [row] }, {
             label: "Checker",
             cell: (each) => noted(checkerLink(each.checker), each.payout && ["payout ", hex(each.payout)]),
           }),
