@@ -2,19 +2,17 @@
 
 use std::{hint::black_box, path::Path, process::Command};
 
-use bytes::Bytes;
 use lookout_proofs::Cid;
 use lookout_retrieval::standin::Store;
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
-use tokio_util::task::AbortOnDropHandle;
 
 use crate::{
     figures::{Figures, Limit},
     meter::{self, MIB, Run, median},
     peers::{Kubo, Provider},
     process::{LOOKOUT, command},
-    server::serve,
+    server::serve_file,
 };
 
 const LARGE_MIB: usize = 1024;
@@ -22,24 +20,13 @@ const SMALL: usize = 64 << 10;
 const LARGE_RUNS: usize = 3;
 const SMALL_RUNS: usize = 51;
 
-fn file(size: usize) -> (Store, Cid) {
-    let mut store = Store::default();
-    let cid = store.add_file(size as u64, size);
-    (store, cid)
-}
-
 fn car(size: usize) -> (NamedTempFile, Cid) {
-    let ((store, cid), car) = (file(size), NamedTempFile::new().unwrap());
+    let (mut store, car) = (Store::default(), NamedTempFile::new().unwrap());
+    let cid = store.add_file(size as u64, size);
     std::fs::write(&car, store.to_car()).unwrap();
     // Or the disk would be written while the clients are timed.
     car.as_file().sync_all().unwrap();
     (car, cid)
-}
-
-/// Serves the CAR from memory, so that the server takes as little of the machine as it can.
-async fn gateway(store: Store) -> (String, AbortOnDropHandle<()>) {
-    let car = Bytes::from(store.to_car());
-    serve(move || car.clone().into()).await
 }
 
 /// Runs both clients in turns, so that a change in the machine's speed meets both.
@@ -83,8 +70,8 @@ pub(crate) async fn http(out: &mut Figures) {
     let hash = || (0..LARGE_MIB * 4).for_each(|_| _ = black_box(Sha256::digest(black_box(&block))));
     let sha256 = LARGE_MIB as f64 / meter::seconds(hash);
     out.note("SHA-256 on one core", sha256, "MiB/s");
-    let (store, cid) = file(LARGE_MIB * MIB);
-    let (url, _server) = gateway(store).await;
+    let (car, cid) = car(LARGE_MIB * MIB);
+    let (url, _server) = serve_file(car.into_file()).await;
     let (ours, lassie) = large(out, cid, &url, "http");
     out.check("probe, 1 GiB", ours, "MiB/s", Limit::AtLeast(0.6 * sha256, "0.6 x SHA-256"));
     out.check("probe, 1 GiB", ours, "MiB/s", Limit::AtLeast(1.5 * lassie, "1.5 x Lassie"));
@@ -116,8 +103,8 @@ pub(crate) fn graphsync(out: &mut Figures) {
 }
 
 pub(crate) async fn small(out: &mut Figures) {
-    let (store, cid) = file(SMALL);
-    let (url, _server) = gateway(store).await;
+    let (car, cid) = car(SMALL);
+    let (url, _server) = serve_file(car.into_file()).await;
     let (ours, lassie) = race(SMALL_RUNS, cid, &url, "http");
     let [ours, lassie] = [ours, lassie].map(|runs| median(runs.iter().map(|run| run.seconds * 1e3)));
     out.note("Lassie, 64 KiB over HTTP", lassie, "ms");
