@@ -1,7 +1,7 @@
 //! `lookout orchestrator`: runs one replica of the orchestrator.
 
 use std::{
-    net::{IpAddr, SocketAddr, ToSocketAddrs},
+    net::{IpAddr, SocketAddr},
     path::{Path, PathBuf},
     process::ExitCode,
 };
@@ -13,7 +13,10 @@ use lookout_proofs::{Address, Amount, Key, parse_signer};
 use serde_json::json;
 use url::Url;
 
-use super::{key_file, output, shutdown, usage, values};
+use super::{
+    environment::{data_folder, variable},
+    key_file, output, shutdown, usage, values,
+};
 
 const KEY: &str = "LOOKOUT_ORCHESTRATOR_KEY";
 const WITHOUT_CHAIN: &str = "Without a chain";
@@ -33,7 +36,7 @@ Secrets come from the environment alone:
   LOOKOUT_WEBHOOK_SECRET    what signs webhooks")]
 pub(crate) struct Args {
     /// Where to serve. Port 0 picks a free one.
-    #[arg(long, env = "LOOKOUT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080", value_parser = socket)]
+    #[arg(long, env = "LOOKOUT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080", value_parser = values::socket)]
     listen: SocketAddr,
     /// The folder of the SQLite database and the key [default: in this user's data folder].
     #[arg(long, env = "LOOKOUT_DATA_DIR", value_name = "DIR")]
@@ -48,7 +51,7 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_ALLOW_PRIVATE")]
     allow_private: bool,
     /// A drand relay [default: quicknet's public ones on chain, and local randomness without one].
-    #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',')]
+    #[arg(long, env = "LOOKOUT_DRAND", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     drand: Vec<Url>,
     /// Where to post changes of status and alerts.
     #[arg(long, env = "LOOKOUT_WEBHOOK", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
@@ -94,7 +97,7 @@ struct ChainlessArgs {
     /// The most jobs of one checker in a round [default: 256].
     #[arg(long, env = "LOOKOUT_MAX_JOBS", value_name = "N")]
     max_jobs: Option<u32>,
-    /// The most bytes that a job moves [default: 16MiB].
+    /// The most that one job transfers [default: 16MiB].
     #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = values::size)]
     byte_limit: Option<u64>,
 }
@@ -102,16 +105,16 @@ struct ChainlessArgs {
 #[derive(clap::Args)]
 struct ChainArgs {
     /// The Lookout contract.
-    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_signer, requires = "rpc")]
+    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_signer)]
     contract: Option<Address>,
     /// A node of its chain. Give several to fail over.
-    #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
+    #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
     rpc: Vec<Url>,
     /// The campaign to serve [default: 1].
     #[arg(long, env = "LOOKOUT_CAMPAIGN", value_name = "N")]
     campaign: Option<u64>,
     /// A node that checkers are told of [default: --rpc, only if that is on loopback].
-    #[arg(long, env = "LOOKOUT_PUBLIC_RPC", value_name = "URL", value_delimiter = ',')]
+    #[arg(long, env = "LOOKOUT_PUBLIC_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     public_rpc: Vec<Url>,
     /// Checkers that the relay has a bond out for at one time [default: 100].
     #[arg(long, env = "LOOKOUT_MAX_BONDS", value_name = "N")]
@@ -155,25 +158,17 @@ struct ProbeArgs {
     #[arg(long, env = "LOOKOUT_REFERENCE", value_name = "URL", value_delimiter = ',')]
     reference: Vec<Url>,
     /// The Lotus node on which miner ids are looked up [default: a public one].
-    #[arg(long, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", hide_env_values = true)]
+    #[arg(long, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", value_parser = values::http_url, hide_env_values = true)]
     lotus_rpc: Option<Url>,
     /// The IPNI indexer for targets that are miner ids [default: a public one].
-    #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL")]
+    #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL", value_parser = values::http_url)]
     ipni: Option<Url>,
-}
-
-fn socket(text: &str) -> Result<SocketAddr, &'static str> {
-    text.to_socket_addrs().ok().and_then(|mut found| found.next()).ok_or("write it like 127.0.0.1:8080")
 }
 
 fn network(text: &str) -> Result<IpNet, &'static str> {
     text.parse()
         .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
         .map_err(|_| "write it like 10.0.0.1 or 10.0.0.0/8")
-}
-
-fn secret(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
 /// Replaces a default with what the operator gave, if anything.
@@ -189,9 +184,7 @@ impl Args {
         if self.data_dir.is_some() || self.database.is_some() {
             return Ok(self.data_dir.clone());
         }
-        let folders = directories::ProjectDirs::from("", "", "lookout")
-            .context("this user has no home folder; pass --data-dir")?;
-        Ok(Some(folders.data_local_dir().join("orchestrator")))
+        Ok(Some(data_folder("--data-dir")?.join("orchestrator")))
     }
 
     fn database(&self, folder: Option<&Path>) -> anyhow::Result<Database> {
@@ -216,6 +209,9 @@ impl Args {
                 tracing::warn!(
                     "on chain the campaign sets the round and the period, so --round and --period have no effect"
                 );
+            }
+            if given.rpc.is_empty() {
+                bail!("--contract needs a node of its chain; give --rpc URL");
             }
             let mut chain = Chain::new(contract, given.rpc.clone());
             (chain.public_rpc, chain.last_period) = (given.public_rpc.clone(), given.last_period);
@@ -246,7 +242,8 @@ impl Args {
         let Self { clients, probes, .. } = self;
         (config.listen, config.quorum, config.drand, config.webhooks) =
             (self.listen, self.quorum, self.drand, self.webhook);
-        (config.admin_token, config.webhook_secret) = (secret("LOOKOUT_ADMIN_TOKEN"), secret("LOOKOUT_WEBHOOK_SECRET"));
+        (config.admin_token, config.webhook_secret) =
+            (variable("LOOKOUT_ADMIN_TOKEN"), variable("LOOKOUT_WEBHOOK_SECRET"));
         (config.allowed_checkers, config.trusted_proxies) = (clients.allow_checker, clients.trusted_proxy);
         (config.prober.allow_private, config.prober.references) = (self.allow_private, probes.reference);
         config.min_checker_version = clients.min_checker_version;
@@ -261,14 +258,14 @@ impl Args {
 }
 
 fn key(folder: Option<&Path>) -> anyhow::Result<Option<Key>> {
-    match secret(KEY) {
+    match variable(KEY) {
         Some(hex) => hex.parse().map(Some).map_err(|error| usage(anyhow!("{KEY}: {error}"))),
         None => folder.map(|folder| key_file::load_or_create(&folder.join("key.json"))).transpose(),
     }
 }
 
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let (folder, json) = (args.folder().map_err(usage)?, args.json);
+    let (folder, json) = (args.folder()?, args.json);
     if args.print_key {
         let key = key(folder.as_deref())?
             .ok_or_else(|| usage(anyhow!("there is no key to print; set {KEY}, or give --data-dir")))?;

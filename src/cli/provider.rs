@@ -9,7 +9,7 @@ use lookout_retrieval::Address;
 use serde_json::json;
 use tokio::net::TcpListener;
 
-use super::{key_file, output, shutdown};
+use super::{environment::data_folder, key_file, output, shutdown, values};
 
 /// Sign receipts for checks of your server, beside that server.
 #[derive(clap::Args)]
@@ -18,18 +18,18 @@ use super::{key_file, output, shutdown};
 )]
 pub(crate) struct Args {
     /// Your own server, which each claimed CID is read from again.
-    #[arg(long, env = "LOOKOUT_UPSTREAM", value_name = "ADDRESS", required_unless_present = "print_key")]
+    #[arg(long, env = "LOOKOUT_UPSTREAM", value_name = "ADDR", required_unless_present = "print_key")]
     upstream: Option<Address>,
     /// http, bitswap or graphsync, where the address does not show it.
     #[arg(long, env = "LOOKOUT_PROTOCOL")]
     protocol: Option<Protocol>,
     /// Where to take claims.
-    #[arg(long, env = "LOOKOUT_LISTEN", value_name = "IP:PORT", default_value = "127.0.0.1:8471")]
+    #[arg(long, env = "LOOKOUT_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8471", value_parser = values::socket)]
     listen: SocketAddr,
     /// The signing key, made on first use [default: provider-key.json in this user's data folder].
     #[arg(long, env = "LOOKOUT_KEY_FILE", value_name = "FILE")]
     key_file: Option<PathBuf>,
-    /// Print the key to register as the target's signer, and exit.
+    /// Print the address of the key, to register as the target's signer, and exit.
     #[arg(long, env = "LOOKOUT_PRINT_KEY")]
     print_key: bool,
     /// Claims a second from one client address.
@@ -39,29 +39,29 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N", default_value_t = Config::CONCURRENCY)]
     concurrency: NonZeroU32,
     /// The most bytes read for one claim. Keep it at or above the campaign's.
-    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "BYTES", default_value_t = DEFAULT_BYTE_LIMIT)]
+    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = values::size, default_value_t = DEFAULT_BYTE_LIMIT)]
     byte_limit: u64,
     /// The longest time spent on one claim.
-    #[arg(long, env = "LOOKOUT_TIMEOUT", value_name = "TIME", default_value_t = Config::TIMEOUT.into())]
-    timeout: humantime::Duration,
-    /// Write the key and the URL as a line of JSON.
+    #[arg(long, env = "LOOKOUT_TIMEOUT", value_name = "TIME", value_parser = values::duration, default_value = values::shown(Config::TIMEOUT))]
+    timeout: Duration,
+    /// Write the signer and the URL as a line of JSON.
     #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
 }
 
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let folders = directories::ProjectDirs::from("", "", "lookout");
-    let path = args.key_file.or_else(|| Some(folders?.data_local_dir().join("provider-key.json")));
-    let path = path.context("this user has no home folder to keep the key in; pass --key-file")?;
+    let path = match args.key_file {
+        Some(path) => path,
+        None => data_folder("--key-file")?.join("provider-key.json"),
+    };
     let key = key_file::load_or_create(&path)?;
     let (signer, did) = (key.address().to_string(), key.did().to_owned());
-    if !args.json {
-        output::line(format_args!("Register this as the target's signer: {signer}\nThe key is in {}", path.display()))?;
-    }
     let Some(upstream) = args.upstream.filter(|_| !args.print_key) else {
         if args.json {
-            output::json(&json!({"type": "key", "signer": signer, "did": did}))?;
-        }
+            output::json(&json!({"type": "key", "signer": signer, "did": did}))
+        } else {
+            output::line(signer)
+        }?;
         return Ok(ExitCode::SUCCESS);
     };
 
@@ -73,6 +73,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     if args.json {
         output::json(&json!({"type": "ready", "signer": signer, "did": did, "url": url}))?;
     } else {
+        output::line(format_args!("Register this as the target's signer: {signer}\nThe key is in {}", path.display()))?;
         output::line(format_args!("Signing receipts at {url} for content that {upstream} serves"))?;
     }
 
@@ -81,7 +82,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     config.rate = args.rate;
     config.concurrency = args.concurrency;
     config.byte_limit = args.byte_limit;
-    config.timeout = Duration::from(args.timeout);
+    config.timeout = args.timeout;
     lookout_provider::serve(config, listener, stop).await;
     Ok(ExitCode::SUCCESS)
 }

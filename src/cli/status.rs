@@ -50,12 +50,12 @@ fn show(status: &Status) -> std::io::Result<()> {
 
     output::line("")?;
     let rows = status.periods.iter().map(|period| {
-        let [number, done, receipted, unsent] =
+        let [number, done, receipted, undelivered] =
             [period.period, period.checks.total(), period.receipted.into(), period.undelivered.into()]
                 .map(|n| n.to_string());
-        [number, period.stage.to_string(), done, receipted, unsent, period.amount.to_string()]
+        [number, period.stage.to_string(), done, receipted, undelivered, period.amount.to_string()]
     });
-    output::table(["period", "stage", "checks", "receipted", "unreported", "earnings"], rows)?;
+    output::table(["PERIOD", "STAGE", "CHECKS", "RECEIPTED", "UNDELIVERED", "EARNINGS"], rows)?;
 
     let unpaid = status.periods.iter().flat_map(|period| {
         period
@@ -68,5 +68,5 @@ fn show(status: &Status) -> std::io::Result<()> {
         return Ok(());
     }
     output::line("")?;
-    output::table(["period", "unpaid", "reason", "latest case"], unpaid)
+    output::table(["PERIOD", "UNPAID", "REASON", "LATEST CASE"], unpaid)
 }

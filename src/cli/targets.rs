@@ -1,19 +1,19 @@
-//! `lookout targets`, and the import of a target file that other commands share.
+//! `lookout targets`: shows what is read from a target file.
 
 use std::{
-    fs::File,
     io::{self, BufWriter, Seek, Write},
     path::{Path, PathBuf},
     process::ExitCode,
 };
 
-use anyhow::Context;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use lookout_proofs::{Protocol, ScopeKind, printable};
-use lookout_retrieval::target_file::{self, Listed, Row, Summary};
+use lookout_proofs::{Protocol, ScopeKind};
+use lookout_retrieval::target_file::{Listed, Summary};
 use serde::Serialize;
 
-use super::{output, usage};
+use super::{
+    output,
+    target_file::{import_with, table},
+};
 
 /// More targets than this scroll past unread.
 const SHOWN: usize = 200;
@@ -59,31 +59,6 @@ pub(crate) fn run(Args { action: Action::Check { file, json } }: Args) -> anyhow
     Ok(ExitCode::SUCCESS)
 }
 
-/// Reads a target file under a progress bar. A file that cannot be used is a usage error.
-pub(crate) fn import(path: &Path) -> anyhow::Result<Vec<Listed>> {
-    Ok(import_with(path, usize::MAX, |_| Ok(()))?.0)
-}
-
-fn import_with(
-    path: &Path,
-    most: usize,
-    mut each: impl FnMut(&Row) -> io::Result<()>,
-) -> anyhow::Result<(Vec<Listed>, Summary)> {
-    let file = File::open(path).with_context(|| format!("cannot open {}", path.display())).map_err(usage)?;
-    let style = ProgressStyle::with_template("Reading {wide_bar} {bytes}/{total_bytes}")?;
-    let bar = ProgressBar::new(file.metadata()?.len()).with_style(style).with_finish(ProgressFinish::AndClear);
-    let read = target_file::read_first_targets(bar.wrap_read(file), most, |row| Ok(each(row)?));
-    drop(bar);
-    let (listed, summary) = read.with_context(|| path.display().to_string()).map_err(usage)?;
-    if !summary.ignored.is_empty() {
-        eprintln!(
-            "note: these columns are not used: {}",
-            printable(&Vec::from_iter(summary.ignored.clone()).join(", "))
-        );
-    }
-    Ok((listed, summary))
-}
-
 /// Writes nothing unless the whole file is good, so that a script never acts on half a list.
 fn write_rows(path: &Path) -> anyhow::Result<()> {
     let mut spool = BufWriter::new(tempfile::spooled_tempfile(SPOOL_BYTES));
@@ -109,16 +84,9 @@ fn show_targets(path: &Path) -> anyhow::Result<()> {
     let (listed, Summary { targets, cids, .. }) = import_with(path, SHOWN, |_| Ok(()))?;
     let rows = listed.iter().map(|Listed { target, content, .. }| {
         let first = content.get(0).map(|cid| cid.to_string()).unwrap_or_default();
-        [
-            target.name.clone(),
-            target.addresses.join(" "),
-            target.protocol.map_or("any", Protocol::as_str).to_owned(),
-            target.scope.to_string(),
-            target.signer.map_or("referee".to_owned(), |signer| signer.to_string()),
-            if target.content.size > 1 { format!("{first} and {} more", target.content.size - 1) } else { first },
-        ]
+        (target, if target.content.size > 1 { format!("{first} and {} more", target.content.size - 1) } else { first })
     });
-    output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CONTENT"], rows)?;
+    table(rows)?;
     if let more @ 1.. = targets - listed.len() as u64 {
         output::line(format_args!("... and {more} more; --json writes every row"))?;
     }

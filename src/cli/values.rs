@@ -1,4 +1,9 @@
-//! Sizes, times and URLs as people type them.
+//! Sizes, times and addresses as people type them.
+
+use std::{
+    net::{SocketAddr, ToSocketAddrs},
+    time::Duration,
+};
 
 use url::Url;
 
@@ -32,6 +37,23 @@ pub(super) fn seconds(text: &str) -> Result<u32, String> {
     let duration = humantime::parse_duration(text).map_err(|error| format!("{error}; write a time like 60s or 2h"))?;
     let whole = u32::try_from(duration.as_secs()).ok().filter(|_| duration.subsec_nanos() == 0);
     whole.ok_or_else(|| "use whole seconds, up to 136 years".into())
+}
+
+/// A duration above zero, such as `500ms`, `2.5` or `5m`.
+pub(super) fn duration(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("write a time above zero, such as 500ms, 10s or 5m")
+}
+
+/// A duration as a flag's default, which clap keeps for good.
+pub(super) fn shown(duration: Duration) -> &'static str {
+    humantime::format_duration(duration).to_string().leak()
+}
+
+/// A host and a port to listen on.
+pub(super) fn socket(text: &str) -> Result<SocketAddr, &'static str> {
+    text.to_socket_addrs().ok().and_then(|mut found| found.next()).ok_or("write it like 127.0.0.1:8080")
 }
 
 /// An HTTP or HTTPS URL.

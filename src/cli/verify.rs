@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<ExitCode> {
     match (&checked, args.json) {
         (Ok(found), true) => output::json(&Sound { found })?,
         (Ok(found), false) => show(found)?,
-        (Err(problem), true) => output::json(&json!({"type": "unsound", "problem": problem.to_string()}))?,
+        (Err(problem), true) => output::json(&json!({"type": "unsound", "message": problem.to_string()}))?,
         (Err(_), false) => {}
     }
     checked.map(|_| ExitCode::SUCCESS).context("the export does not hold")
@@ -75,7 +75,7 @@ fn show(found: &Verified) -> io::Result<()> {
             .map(|status| rounds.get(&status).unwrap_or(&0).to_string());
         [name.clone(), up, degraded, down, unknown]
     });
-    output::table(["target", "up", "degraded", "down", "unknown"], verdicts)?;
+    output::table(["TARGET", "UP", "DEGRADED", "DOWN", "UNKNOWN"], verdicts)?;
     if found.commitments.is_empty() {
         return Ok(());
     }
@@ -95,5 +95,5 @@ fn show(found: &Verified) -> io::Result<()> {
         ]
     });
     output::line("")?;
-    output::table(["checker", "receipts", "committed", "proven", "root"], commitments)
+    output::table(["CHECKER", "RECEIPTS", "COMMITTED", "PROVEN", "ROOT"], commitments)
 }

@@ -22,13 +22,14 @@ use lookout_contracts::{
     standin::{Anvil, quick_settings},
 };
 use lookout_orchestrator::{Chain, Database, Mode, Orchestrator};
-use lookout_proofs::{Amount, B256, BeaconSigner, ContentList, Key, wire::route};
+use lookout_proofs::{Amount, B256, BeaconSigner, Key};
 use lookout_retrieval::standin::{DrandRelay, Store};
-use tokio::{sync::watch, task::JoinSet};
+use tokio::{sync::Mutex, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use narrator::Narrator;
+use self::narrator::Narrator;
+use crate::cli::list_upload::Uploader;
 
 /// The first campaign of a new contract.
 const CAMPAIGN: u64 = 1;
@@ -58,7 +59,7 @@ struct Network {
     store: Store,
     narrator: Narrator,
     /// For each period, how many cheats have tried all that they can.
-    cheats_done: Arc<watch::Sender<BTreeMap<u64, usize>>>,
+    cheats_done: Arc<Mutex<BTreeMap<u64, usize>>>,
 }
 
 /// The running parts. One that ends with an error ends the network.
@@ -115,7 +116,7 @@ async fn play(
     let http = lookout_retrieval::http_client(true)?;
     let network =
         Network { contract, orchestrator: url, drand: drand.url(), http, store, narrator, cheats_done: Arc::default() };
-    network.publish(&list).await?;
+    Uploader::new(None)?.put(&network.orchestrator, &list).await?;
     narrator.ready(anvil.url(), &network.orchestrator, network.contract.address())?;
     let checkers = checkers::start(&network, &anvil, folder, tasks, stop).await?;
 
@@ -175,16 +176,6 @@ async fn first_failure(tasks: &mut Tasks) -> anyhow::Error {
 }
 
 impl Network {
-    /// The orchestrator takes a list without a token once it has seen the list's root on chain.
-    async fn publish(&self, list: &ContentList) -> anyhow::Result<()> {
-        let url = self.orchestrator.join(&format!("{}/{}", route::LISTS, list.root().root))?;
-        let body: String = list.iter().map(|cid| format!("{cid}\n")).collect();
-        until("the orchestrator to take the content list", || async {
-            Ok(self.http.put(url.clone()).body(body.clone()).send().await?.status().is_success().then_some(()))
-        })
-        .await
-    }
-
     /// The period, once it is open and `holds` is true of it.
     async fn period(&self, number: u64, holds: impl Fn(&PeriodState) -> bool) -> anyhow::Result<PeriodState> {
         let what = format!("period {number} to go on");

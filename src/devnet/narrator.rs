@@ -154,7 +154,7 @@ pub(super) async fn commitments(
 async fn proofs(network: &Network, checkers: &[Checker], period: u64) -> anyhow::Result<usize> {
     let cheats = checkers.iter().filter(|checker| checker.cheat.is_some()).count();
     until("the proofs", || async {
-        let all_tried = network.cheats_done.borrow().get(&period) == Some(&cheats);
+        let all_tried = network.cheats_done.lock().await.get(&period) == Some(&cheats);
         let closed = network.period(period, |_| true).await?.closed;
         let found = commitments(network, checkers, period).await?;
         let is_due = |(checker, found): (&Checker, &Option<CommitmentState>)| {

@@ -98,7 +98,7 @@ impl Rogue {
             format!("got no receipt from the referee: {}", counts.join(", "))
         };
         self.network.narrator.say("cheat", format_args!("The {} checker {ending}", self.cheat.word()))?;
-        self.network.cheats_done.send_modify(|done| *done.entry(period.number).or_default() += 1);
+        *self.network.cheats_done.lock().await.entry(period.number).or_default() += 1;
         Ok(())
     }
 

@@ -81,10 +81,10 @@ impl Summary {
         output::line("")?;
         let targets = self.targets.into_iter().map(|row| {
             let (protocol, witness) =
-                (row.protocol.map_or("", Protocol::as_str), if row.sidecar { "sidecar" } else { "referee" });
+                (row.protocol.map_or("", Protocol::as_str), if row.sidecar { "target" } else { "referee" });
             [&row.name, row.behaviour, protocol, witness, row.status.as_str()].map(str::to_owned)
         });
-        output::table(["TARGET", "BEHAVIOUR", "PROTOCOL", "WITNESS", "VERDICT"], targets)?;
+        output::table(["TARGET", "BEHAVIOUR", "PROTOCOL", "WITNESS", "STATUS"], targets)?;
         output::line("")?;
         let checkers = self.checkers.into_iter().map(|row| {
             [

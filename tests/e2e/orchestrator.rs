@@ -23,7 +23,8 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     let orchestrator = Process::start(folder.path(), "orchestrator", &args, &[]);
     let ready = orchestrator.event("ready").await;
     let (url, address) = (ready["url"].as_str().unwrap(), ready["address"].as_str().unwrap());
-    let printed = run(&["orchestrator", "--print-key", "--data-dir", &data], &[]).await;
+    // A sponsor's shell names a contract, and no node of its chain where it uses `--network`.
+    let printed = run(&["orchestrator", "--print-key", "--data-dir", &data], &[("LOOKOUT_CONTRACT", address)]).await;
     assert_eq!(String::from_utf8_lossy(&printed.stdout).trim(), address);
     let _checkers = [1, 2, 3].map(|n| {
         let (name, wallet) = (format!("checker-{n}"), format!("0x{n:040}"));

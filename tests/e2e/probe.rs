@@ -48,7 +48,7 @@ async fn the_outcome_decides_the_exit_code_and_a_failure_explains_itself() {
         probe_json(&[&cid, "--from", &http, "--scope", "sample", "--seed", sample["seed"].as_str().unwrap()]).await;
     assert_eq!((&again["digest"], &again["blocks"]), (&sample["digest"], &json!(2)));
 
-    let (code, limited) = probe_json(&[&cid, "--from", &http, "--max-bytes", "1KiB"]).await;
+    let (code, limited) = probe_json(&[&cid, "--from", &http, "--byte-limit", "1KiB"]).await;
     assert_eq!((code, &limited["outcome"], &limited["reason"]), (3, &json!("inconclusive"), &json!("byte_limit")));
     assert_eq!(probe_json(&[&cid, "--from", "f01234"]).await.1["reason"], "rpc_unavailable");
 

@@ -3,16 +3,21 @@
 mod lists;
 mod money;
 mod settings;
+mod setup;
 mod show;
 mod targets;
 
 use std::{fmt::Display, process::ExitCode};
 
-use anyhow::anyhow;
-use lookout_contracts::{CampaignState, Contract, Error, Landed, Revert};
+use anyhow::{anyhow, bail};
+use lookout_contracts::{CampaignState, Contract, Error, Landed, Revert, Sender};
 use serde_json::json;
 
-use super::{output, spending::ContractArgs, usage};
+use super::{
+    output,
+    spending::{ContractArgs, PayerArgs},
+    usage,
+};
 
 /// Create, fund and change a campaign. Each command shows its cost and asks before it spends.
 #[derive(clap::Args)]
@@ -34,10 +39,10 @@ enum Action {
     #[command(
         after_help = "Example:\n  lookout campaign create --targets targets.csv --price 0.00001 --bond 0.1 --referee 0x... --funds 50"
     )]
-    Create(money::Create),
+    Create(setup::Create),
     /// Change settings from the next period on. Those that you do not name stay as they are.
     #[command(after_help = "Example:\n  lookout campaign configure --campaign 1 --price 0.00002")]
-    Configure(money::Configure),
+    Configure(setup::Configure),
     /// Add money. Anyone may, and only the sponsor can take it back.
     #[command(after_help = "Example:\n  lookout campaign fund 25 --campaign 1")]
     Fund(money::Fund),
@@ -102,6 +107,28 @@ impl Which {
             state => Ok((contract, state?)),
         }
     }
+}
+
+/// What every change to a campaign needs: which one, and who pays the gas.
+#[derive(clap::Args)]
+struct Paid {
+    #[command(flatten)]
+    which: Which,
+    #[command(flatten)]
+    payer: PayerArgs,
+}
+
+/// The sender for a call that would take effect a second time if an interrupted run had already made it.
+async fn unrepeated(payer: &PayerArgs, contract: &Contract) -> anyhow::Result<Sender> {
+    let (sender, interrupted) = payer.sender(contract).await?;
+    if interrupted > 0 {
+        bail!(
+            "an interrupted run had already sent its transaction, which is now settled, so nothing more was sent; see \
+             `lookout campaign show` (the newest campaign is {}), and run this again if it is still needed",
+            contract.campaign_count().await?
+        );
+    }
+    Ok(sender)
 }
 
 /// Where results go.

@@ -3,11 +3,13 @@
 use std::time::{Duration, SystemTime};
 
 use lookout_contracts::{CampaignState, PeriodState, Settings};
-use lookout_proofs::Protocol;
 use serde_json::json;
 
 use super::{Out, Which, settings};
-use crate::cli::output;
+use crate::cli::{
+    output::{self, count},
+    target_file::table,
+};
 
 /// Fewer periods than this leave a sponsor little time to notice.
 const LOW_PERIODS: u64 = 3;
@@ -43,19 +45,7 @@ impl Show {
             output::line(format_args!("{name:9}{value}"))?;
         }
         output::line("")?;
-        let rows = targets.into_iter().map(|target| {
-            let witness = target.signer.map_or("referee".to_owned(), |signer| signer.to_string());
-            let protocol = target.protocol.map_or("any", Protocol::as_str).to_owned();
-            [
-                target.name,
-                target.addresses.join(" "),
-                protocol,
-                target.scope.to_string(),
-                witness,
-                target.content.size.to_string(),
-            ]
-        });
-        Ok(output::table(["TARGET", "ADDRESS", "PROTOCOL", "SCOPE", "WITNESS", "CIDS"], rows)?)
+        Ok(table(targets.iter().map(|target| (target, count(target.content.size as usize, "CID"))))?)
     }
 }
 

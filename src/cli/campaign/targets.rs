@@ -11,14 +11,10 @@ use lookout_proofs::Target;
 use url::Url;
 
 use super::{
-    Out, Which, lists,
+    Out, Paid, lists,
     settings::{self, OutlookArgs},
 };
-use crate::cli::{
-    spending::{PayerArgs, count},
-    targets::import,
-    usage, values,
-};
+use crate::cli::{output::count, spending::PayerArgs, target_file::import, usage, values};
 
 #[derive(clap::Args)]
 pub(super) struct Change {
@@ -30,9 +26,7 @@ pub(super) struct Change {
     #[command(flatten)]
     outlook: OutlookArgs,
     #[command(flatten)]
-    which: Which,
-    #[command(flatten)]
-    payer: PayerArgs,
+    paid: Paid,
 }
 
 #[derive(clap::Args)]
@@ -41,9 +35,7 @@ pub(super) struct Remove {
     #[arg(required = true)]
     names: Vec<String>,
     #[command(flatten)]
-    which: Which,
-    #[command(flatten)]
-    payer: PayerArgs,
+    paid: Paid,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,8 +47,9 @@ pub(super) enum Verb {
 impl Change {
     pub(super) async fn run(self, verb: Verb, out: Out) -> anyhow::Result<()> {
         let listed = import(&self.file)?;
-        let ((contract, state), campaign) = (self.which.find().await?, self.which.campaign);
-        let (sender, _) = self.payer.sender(&contract).await?;
+        let Paid { which, payer } = &self.paid;
+        let ((contract, state), campaign) = (which.find().await?, which.campaign);
+        let (sender, _) = payer.sender(&contract).await?;
         let mut all: HashMap<String, Target> = contract
             .targets(campaign, u64::MAX)
             .await?
@@ -86,7 +79,7 @@ impl Change {
             settings::accept(&self.outlook.review(&contract, &state.settings, &all, state.checkers).await?)
                 .map_err(|error| usage(anyhow!("{error}\n`lookout campaign configure` changes the settings")))?;
         }
-        send(&self.payer, &sender, campaign, verb, changed, out).await?;
+        send(payer, &sender, campaign, verb, changed, out).await?;
         if self.orchestrator.is_empty() {
             eprintln!("If a content list is new, give it to the orchestrator with `lookout campaign publish`.");
             return Ok(());
@@ -116,8 +109,9 @@ pub(super) async fn send(
 
 impl Remove {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
-        let ((contract, _), campaign) = (self.which.find().await?, self.which.campaign);
-        let (sender, _) = self.payer.sender(&contract).await?;
+        let Paid { which, payer } = &self.paid;
+        let ((contract, _), campaign) = (which.find().await?, which.campaign);
+        let (sender, _) = payer.sender(&contract).await?;
         let present: BTreeSet<_> =
             contract.targets(campaign, u64::MAX).await?.into_iter().map(|target| target.name).collect();
         let names = BTreeSet::from_iter(self.names);
@@ -129,7 +123,7 @@ impl Remove {
         }
         let number = count(names.len(), "target");
         let calls = Call::remove_targets(campaign, names.into_iter().collect());
-        let landed = self.payer.spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls).await?;
+        let landed = payer.spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls).await?;
         out.done("removed", campaign, &landed, format_args!("{number} removed, from the next period that opens."))
     }
 }

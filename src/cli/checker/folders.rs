@@ -5,10 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::Context;
-use directories::ProjectDirs;
-
-use crate::cli::usage;
+use crate::cli::environment::{cache_folder, data_folder};
 
 /// The flag that `checker` and `status` share.
 #[derive(clap::Args)]
@@ -18,29 +15,19 @@ pub(crate) struct State {
     state_dir: Option<PathBuf>,
 }
 
-/// One of Station's variables. An empty one counts as unset.
-pub(super) fn variable(name: &str) -> Option<String> {
-    env::var(name).ok().filter(|value| !value.trim().is_empty())
-}
-
 /// Station gives all of its modules the same root.
 fn under(root: &str) -> Option<PathBuf> {
     env::var_os(root).filter(|root| !root.is_empty()).map(|root| Path::new(&root).join("lookout"))
 }
 
-fn platform(kind: fn(&ProjectDirs) -> &Path) -> Option<PathBuf> {
-    ProjectDirs::from("", "", "lookout").map(|folders| kind(&folders).join("checker"))
-}
-
 impl State {
     pub(crate) fn folder(&self) -> anyhow::Result<PathBuf> {
-        let folder = self.named().or_else(|| platform(ProjectDirs::data_local_dir));
-        folder.context("this user has no home folder; name a state folder with --state-dir").map_err(usage)
+        self.named().map_or_else(|| Ok(data_folder("--state-dir")?.join("checker")), Ok)
     }
 
     /// The cache folder, or `None` where it belongs inside a state folder that the operator named.
     pub(super) fn cache(&self) -> Option<PathBuf> {
-        under("CACHE_ROOT").or_else(|| platform(ProjectDirs::cache_dir).filter(|_| self.named().is_none()))
+        under("CACHE_ROOT").or_else(|| Some(cache_folder()?.join("checker")).filter(|_| self.named().is_none()))
     }
 
     fn named(&self) -> Option<PathBuf> {

@@ -11,9 +11,9 @@ use lookout_checker::{Config, Error, Wallet};
 use lookout_proofs::Amount;
 use url::Url;
 
+use self::station::Reporter;
 pub(crate) use self::{folders::State, station::arguments};
-use self::{folders::variable, station::Reporter};
-use super::{key_file, output, shutdown, usage, values};
+use super::{environment::variable, key_file, output, shutdown, usage, values};
 
 const EXAMPLES: &str = "Examples:
   lookout checker --wallet f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy --orchestrator https://lookout.example.org
@@ -25,7 +25,7 @@ const EXAMPLES: &str = "Examples:
 pub(crate) struct Args {
     #[command(subcommand)]
     action: Option<Action>,
-    /// Where earnings go: a 0x, f410, f0, f1 or f3 address [default: $FIL_WALLET_ADDRESS]
+    /// The payout address, where earnings go: a 0x, f410, f0, f1 or f3 address [default: $FIL_WALLET_ADDRESS]
     #[arg(long, global = true, env = "LOOKOUT_WALLET", value_name = "ADDRESS", hide_env_values = true)]
     wallet: Option<String>,
     /// The orchestrator. Give several of its URLs to fail over among them
@@ -121,8 +121,12 @@ impl Args {
         Ok(config)
     }
 
-    fn say(&self, message: &str) -> anyhow::Result<()> {
-        Ok(if self.json { output::json(&serde_json::json!({ "message": message })) } else { output::line(message) }?)
+    fn say(&self, kind: &str, message: &str) -> anyhow::Result<()> {
+        Ok(if self.json {
+            output::json(&serde_json::json!({ "type": kind, "message": message }))
+        } else {
+            output::line(message)
+        }?)
     }
 }
 
@@ -139,10 +143,10 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
             let write = |message: lookout_checker::Message| output::json(&Line { route: message.route(), message });
             lookout_checker::export(args.config()?, write).await.map_err(classify)?;
         }
-        Some(Action::Leave) => args.say(&lookout_checker::leave(args.config()?).await.map_err(classify)?)?,
+        Some(Action::Leave) => args.say("leave", &lookout_checker::leave(args.config()?).await.map_err(classify)?)?,
         Some(Action::Join) => {
             lookout_checker::join(&args.state.folder()?)?;
-            args.say("The checker joins the campaign whenever it runs.")?;
+            args.say("join", "The checker joins the campaign whenever it runs.")?;
         }
     }
     Ok(ExitCode::SUCCESS)

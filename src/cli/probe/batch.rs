@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fs::File, path::Path};
 
 use anyhow::Context;
 use futures::StreamExt;
-use lookout_proofs::{Outcome, printable};
+use lookout_proofs::Outcome;
 use lookout_retrieval::{
     ContentPath, Prober,
     target_file::{self, Row},
@@ -14,7 +14,7 @@ use super::{
     Args, progress,
     report::{self, Format},
 };
-use crate::cli::{output, usage};
+use crate::cli::{output, target_file::note_ignored, usage};
 
 /// Reads the whole file first, so that a typing error on its last line is not found an hour in.
 fn read(path: &Path) -> anyhow::Result<Vec<Row>> {
@@ -23,9 +23,7 @@ fn read(path: &Path) -> anyhow::Result<Vec<Row>> {
         rows.push(row);
         Ok(())
     })?;
-    if !summary.ignored.is_empty() {
-        eprintln!("note: these columns are not used: {}", printable(&Vec::from_iter(summary.ignored).join(", ")));
-    }
+    note_ignored(&summary);
     Ok(rows)
 }
 

@@ -65,9 +65,6 @@ pub(crate) struct Args {
     /// Write one line of JSON for each check. The same as --format json.
     #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
-    /// Write TAP. The same as --format tap.
-    #[arg(long, env = "LOOKOUT_TAP")]
-    tap: bool,
     /// How results are written [default: text]
     #[arg(long, env = "LOOKOUT_FORMAT")]
     format: Option<Format>,
@@ -84,30 +81,30 @@ pub(crate) struct Args {
 #[command(next_help_heading = "Limits")]
 struct LimitArgs {
     /// The time for a whole check, as in 10s or 5m.
-    #[arg(long, env = "LOOKOUT_TIMEOUT", value_parser = duration, default_value = shown(Limits::default().timeout))]
+    #[arg(long, value_name = "TIME", env = "LOOKOUT_TIMEOUT", value_parser = values::duration, default_value = values::shown(Limits::default().timeout))]
     timeout: Duration,
     /// The longest wait for the next byte.
-    #[arg(long, env = "LOOKOUT_STALL_TIMEOUT", value_parser = duration, default_value = shown(Limits::default().stall))]
+    #[arg(long, value_name = "TIME", env = "LOOKOUT_STALL_TIMEOUT", value_parser = values::duration, default_value = values::shown(Limits::default().stall))]
     stall_timeout: Duration,
     /// The most bytes to take from one address, as in 1000000 or 16MiB.
-    #[arg(long, value_name = "SIZE", env = "LOOKOUT_MAX_BYTES", value_parser = values::size, default_value_t = Limits::default().bytes)]
-    max_bytes: u64,
+    #[arg(long, value_name = "SIZE", env = "LOOKOUT_BYTE_LIMIT", value_parser = values::size, default_value_t = Limits::default().bytes)]
+    byte_limit: u64,
     /// The most blocks.
-    #[arg(long, value_name = "N", env = "LOOKOUT_MAX_BLOCKS", default_value_t = Limits::default().blocks)]
-    max_blocks: usize,
+    #[arg(long, value_name = "N", env = "LOOKOUT_BLOCK_LIMIT", default_value_t = Limits::default().blocks)]
+    block_limit: usize,
     /// The most links between the root and a block.
-    #[arg(long, value_name = "N", env = "LOOKOUT_MAX_DEPTH", default_value_t = Limits::default().depth)]
-    max_depth: u32,
+    #[arg(long, value_name = "N", env = "LOOKOUT_DEPTH_LIMIT", default_value_t = Limits::default().depth)]
+    depth_limit: u32,
 }
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Finding the target")]
 struct NetworkArgs {
     /// The Lotus node that miner ids are looked up on.
-    #[arg(long, value_name = "URL", env = "LOOKOUT_LOTUS_RPC", hide_env_values = true, default_value = Config::LOTUS_RPC)]
+    #[arg(long, value_name = "URL", env = "LOOKOUT_LOTUS_RPC", value_parser = values::http_url, hide_env_values = true, default_value = Config::LOTUS_RPC)]
     lotus_rpc: Url,
     /// The IPNI indexer.
-    #[arg(long, value_name = "URL", env = "LOOKOUT_IPNI", default_value = Config::IPNI)]
+    #[arg(long, value_name = "URL", env = "LOOKOUT_IPNI", value_parser = values::http_url, default_value = Config::IPNI)]
     ipni: Url,
     /// A name server to ask in place of the system's.
     #[arg(long, value_name = "IP[:PORT]", env = "LOOKOUT_DNS", value_parser = name_server)]
@@ -115,16 +112,6 @@ struct NetworkArgs {
     /// Root certificates to trust besides the system's, in PEM.
     #[arg(long, value_name = "FILE", env = "LOOKOUT_CA_FILE")]
     ca_file: Option<PathBuf>,
-}
-
-fn shown(duration: Duration) -> &'static str {
-    humantime::format_duration(duration).to_string().leak()
-}
-
-fn duration(text: &str) -> anyhow::Result<Duration> {
-    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
-    duration.filter(|duration| !duration.is_zero()).context("write a time above zero, such as 500ms, 10s or 5m")
 }
 
 fn name_server(text: &str) -> anyhow::Result<SocketAddr> {
@@ -160,10 +147,10 @@ impl Args {
         request.protocol = protocol.or(self.protocol);
         request.entity_bytes = self.entity_bytes.filter(|_| kind == ScopeKind::Entity);
         request.job = self.job.unwrap_or_default();
-        request.limits = Limits::new(self.limits.max_bytes, self.limits.timeout);
+        request.limits = Limits::new(self.limits.byte_limit, self.limits.timeout);
         request.limits.stall = self.limits.stall_timeout;
-        request.limits.blocks = self.limits.max_blocks;
-        request.limits.depth = self.limits.max_depth;
+        request.limits.blocks = self.limits.block_limit;
+        request.limits.depth = self.limits.depth_limit;
         request
     }
 
@@ -175,7 +162,7 @@ impl Args {
     }
 
     fn format(&self) -> Format {
-        self.format.or(self.tap.then_some(Format::Tap)).or(self.json.then_some(Format::Json)).unwrap_or(Format::Text)
+        self.format.or(self.json.then_some(Format::Json)).unwrap_or(Format::Text)
     }
 }
 

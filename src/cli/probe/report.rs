@@ -5,6 +5,8 @@ use lookout_proofs::{B256, Measurements, Outcome, Scope, ScopeKind, printable};
 use lookout_retrieval::{ContentPath, Probe, Request, target_file::Row};
 use serde::Serialize;
 
+use crate::cli::output::count;
+
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
     Text,
@@ -45,8 +47,7 @@ fn time(microseconds: u64) -> String {
 }
 
 fn amount(found: &Measurements) -> String {
-    let plural = if found.blocks == 1 { "" } else { "s" };
-    format!("{} block{plural}, {}", found.blocks, HumanBytes(found.bytes))
+    format!("{}, {}", count(found.blocks as usize, "block"), HumanBytes(found.bytes))
 }
 
 pub(super) fn json(row: Option<&Row>, request: &Request, probe: &Probe) -> serde_json::Result<String> {

@@ -9,7 +9,7 @@ use lookout_contracts::{Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Lan
 use lookout_proofs::{Address, Amount, Key, parse_signer, printable};
 use url::Url;
 
-use super::{usage, values};
+use super::{environment::data_folder, output::count, usage, values};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Chain")]
@@ -48,7 +48,7 @@ pub(super) struct PayerArgs {
 }
 
 fn preset(name: &str) -> Result<Preset, &'static str> {
-    let found = Preset::ALL.into_iter().find(|preset| preset.name.eq_ignore_ascii_case(name));
+    let found = Preset::ALL.iter().copied().find(|preset| preset.name.eq_ignore_ascii_case(name));
     found.ok_or("use mainnet or calibration; any other chain needs only --rpc")
 }
 
@@ -88,8 +88,7 @@ impl PayerArgs {
     /// The account's sender, and how many transactions of an interrupted run it had to see through first.
     pub(super) async fn sender(&self, contract: &Contract) -> anyhow::Result<(Sender, usize)> {
         let key = self.key()?;
-        let default = || Some(directories::ProjectDirs::from("", "", "lookout")?.data_local_dir().to_owned());
-        let folder = self.state_dir.clone().or_else(default).context("there is no home folder; give --state-dir")?;
+        let folder = self.state_dir.clone().map_or_else(|| data_folder("--state-dir"), Ok)?;
         let path = folder.join(format!("pending/{}-{}.json", contract.rpc().chain_id().await?, key.address()));
         let storage = FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
         let sender = Sender::new(contract.clone(), key, storage).with_max_fee(self.max_fee);
@@ -132,9 +131,4 @@ impl PayerArgs {
             .context("it may or may not land; look at `lookout campaign show` before you run this again")?;
         outcomes.into_iter().map(|outcome| outcome.context("the chain refused a transaction")).collect()
     }
-}
-
-/// `1 target`, `2 targets`.
-pub(super) fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -1,24 +1,18 @@
 //! `lookout treasury`: pays the payout list of an orchestrator that runs without a chain.
 
-use std::{
-    collections::HashSet,
-    fs,
-    path::{Path, PathBuf},
-    process::ExitCode,
-};
+mod list;
+
+use std::{collections::HashSet, path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, bail};
 use futures::{StreamExt, TryStreamExt, stream};
 use lookout_contracts::{Call, Landed, Revert, Sender};
-use lookout_proofs::{
-    Amount,
-    wire::{Payout, PayoutList},
-};
+use lookout_proofs::{Amount, wire::Payout};
 use serde_json::json;
 
 use super::{
-    output,
-    spending::{ContractArgs, PayerArgs, count},
+    output::{self, count},
+    spending::{ContractArgs, PayerArgs},
     usage,
 };
 
@@ -53,16 +47,16 @@ enum Action {
     },
 }
 
-type Outcome = Result<Landed, Revert>;
+type Sent = Result<Landed, Revert>;
 
 pub(crate) async fn run(
     Args { action: Action::Pay { file, json, contract, payer } }: Args,
 ) -> anyhow::Result<ExitCode> {
-    let list = read(&file).with_context(|| format!("{} is no payout list", file.display())).map_err(usage)?;
+    let list = list::read(&file).with_context(|| format!("{} is no payout list", file.display())).map_err(usage)?;
     let (sender, _) = payer.sender(&contract.connect().await?).await?;
     let due = unpaid(&sender, &list).await?;
     let calls: Vec<Call> = due.iter().map(|at| Call::payout(&list[*at])).collect();
-    let mut outcomes: Vec<Outcome> = vec![Err(Revert::AlreadyDone); list.len()];
+    let mut outcomes: Vec<Sent> = vec![Err(Revert::AlreadyDone); list.len()];
     if !calls.is_empty() {
         let quote = sender.quote(&calls).await?;
         if quote.refused.iter().any(|(_, revert)| *revert == Revert::Unaffordable) {
@@ -87,29 +81,6 @@ pub(crate) async fn run(
     report(&list, &outcomes, json)
 }
 
-fn read(path: &Path) -> anyhow::Result<Vec<Payout>> {
-    let bytes = fs::read(path)?;
-    // The CSV reader miscounts lines that end in CRLF.
-    let text = encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n");
-    let list = if text.trim_start().starts_with('{') {
-        serde_json::from_str::<PayoutList>(&text)?.payouts
-    } else {
-        let header = text.lines().next().unwrap_or_default();
-        if !text.trim().is_empty() && !header.contains("amount") {
-            bail!("its first line should name the columns orchestrator, period, payout, checks and amount");
-        }
-        let mut reader = csv::ReaderBuilder::new();
-        reader.trim(csv::Trim::All).delimiter(if header.contains(';') { b';' } else { b',' });
-        reader.from_reader(text.as_bytes()).deserialize().collect::<Result<_, _>>()?
-    };
-    let mut seen = HashSet::new();
-    if let Some(twice) = list.iter().find(|line: &&Payout| !seen.insert((line.orchestrator, line.period, line.payout)))
-    {
-        bail!("{} stands twice for period {}, and only one would be paid; add them up", twice.payout, twice.period);
-    }
-    Ok(list.into_iter().filter(|line| line.amount > Amount::ZERO).collect())
-}
-
 /// The positions of the payments that the chain has not seen from this account.
 async fn unpaid(sender: &Sender, list: &[Payout]) -> anyhow::Result<Vec<usize>> {
     let is_paid = |line| async move {
@@ -122,7 +93,7 @@ async fn unpaid(sender: &Sender, list: &[Payout]) -> anyhow::Result<Vec<usize>> 
     Ok((0..list.len()).filter(|at| !paid[*at]).collect())
 }
 
-fn report(list: &[Payout], outcomes: &[Outcome], json: bool) -> anyhow::Result<ExitCode> {
+fn report(list: &[Payout], outcomes: &[Sent], json: bool) -> anyhow::Result<ExitCode> {
     let (mut paid, mut earlier, mut failed, mut total) = (0, 0, 0, Amount::ZERO);
     for (line, outcome) in list.iter().zip(outcomes) {
         let (status, tally) = match outcome {
@@ -131,16 +102,16 @@ fn report(list: &[Payout], outcomes: &[Outcome], json: bool) -> anyhow::Result<E
             Err(_) => ("failed", &mut failed),
         };
         *tally += 1;
-        let reason = outcome.as_ref().err().filter(|revert| !revert.is_done()).map(Revert::to_string);
+        let message = outcome.as_ref().err().filter(|revert| !revert.is_done()).map(Revert::to_string);
         let transaction = outcome.as_ref().ok().map(|landed| landed.transaction);
         total = total + transaction.map_or(Amount::ZERO, |_| line.amount);
         if json {
             output::json(&json!({
                 "type": "payment", "period": line.period, "payout": line.payout, "amount": line.amount,
-                "status": status, "transaction": transaction, "reason": reason,
+                "status": status, "transaction": transaction, "message": message,
             }))?;
-        } else if let Some(reason) = reason {
-            output::line(format_args!("Not paid: {} to {}: {reason}.", line.amount, line.payout))?;
+        } else if let Some(message) = message {
+            output::line(format_args!("Not paid: {} to {}: {message}.", line.amount, line.payout))?;
         }
     }
     if json {
