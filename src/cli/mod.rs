@@ -98,8 +98,10 @@ pub(crate) fn main() -> ExitCode {
     let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
+    // Windows' older console prints colour codes as they are.
+    let colours = std::io::stderr().is_terminal() && !cfg!(windows) && environment::variable("NO_COLOR").is_none();
     // Left on, a log line that meets a full disk or a closed pipe ends the process with a panic.
-    logs.log_internal_errors(false).with_ansi(std::io::stderr().is_terminal()).init();
+    logs.log_internal_errors(false).with_ansi(colours).init();
 
     let ran = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let ran = runtime.block_on(cli.command.run());
