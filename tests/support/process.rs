@@ -1,4 +1,7 @@
-//! Runs the built `lookout` binary as a user would, and waits for things to happen.
+//! Runs the built `lookout` binary as a user would.
+
+#[path = "wait.rs"]
+mod wait;
 
 use std::{
     ffi::{OsStr, OsString},
@@ -7,14 +10,14 @@ use std::{
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Output, Stdio},
     sync::atomic::{AtomicU32, Ordering},
-    time::{Duration, Instant, SystemTime},
+    time::Duration,
 };
 
 use serde_json::Value;
 
+pub(crate) use self::wait::{eventually, now};
+
 pub(crate) const LOOKOUT: &str = env!("CARGO_BIN_EXE_lookout");
-/// Long enough for anything here on a busy machine.
-const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A command that sees none of the caller's settings, and whose defaults name no public host.
 pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
@@ -125,18 +128,6 @@ impl Drop for Process {
     }
 }
 
-/// Asks until there is an answer, and fails the test if none comes.
-pub(crate) async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(answer) = ask().await {
-            return answer;
-        }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
-        tokio::time::sleep(Duration::from_millis(150)).await;
-    }
-}
-
 /// The JSON at a URL, or `None` while there is no good answer.
 pub(crate) async fn get(url: &str) -> Option<Value> {
     static CLIENT: std::sync::LazyLock<reqwest::Client> = std::sync::LazyLock::new(|| {
@@ -159,9 +150,4 @@ pub(crate) fn fixed_address() -> String {
     let ports = (0..12_000)
         .map(|_| 20_000 + (std::process::id() % 12_000 * 101 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000);
     ports.map(|port| format!("127.0.0.1:{port}")).find(|address| TcpListener::bind(address).is_ok()).unwrap()
-}
-
-/// Unix seconds.
-pub(crate) fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs()
 }

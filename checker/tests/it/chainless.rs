@@ -4,8 +4,9 @@ use lookout_checker::{Event, Service};
 use lookout_proofs::{Outcome, wire::route};
 
 use crate::{
-    running::{Checker, eventually},
+    running::Checker,
     scripted::{Offers, Receipts, SHARE, Scripted},
+    wait::eventually,
 };
 
 async fn world() -> (Scripted, Checker) {

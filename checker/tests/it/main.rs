@@ -5,3 +5,6 @@ mod chainless;
 mod on_chain;
 mod running;
 mod scripted;
+#[path = "../../../tests/support/wait.rs"]
+#[allow(dead_code, reason = "the other crates' tests use the rest")]
+mod wait;

@@ -12,8 +12,9 @@ use lookout_retrieval::standin::{DrandRelay, RelayHealth};
 use serde_json::json;
 
 use crate::{
-    running::{Checker, WALLET, eventually},
+    running::{Checker, WALLET},
     scripted::{Offers, Scripted},
+    wait::eventually,
 };
 
 const SLOTS: u32 = 12;

@@ -1,9 +1,6 @@
 //! A checker that runs inside a test, and what it has said and stored.
 
-use std::{
-    sync::{Arc, Mutex},
-    time::{Duration, Instant},
-};
+use std::sync::{Arc, Mutex};
 
 use lookout_checker::{Config, Error, Event, Status, journal};
 use lookout_proofs::Address;
@@ -11,7 +8,7 @@ use tempfile::TempDir;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use url::Url;
 
-use crate::scripted::key;
+use crate::{scripted::key, wait::eventually};
 
 pub(crate) const WALLET: Address = Address::repeat_byte(0xaa);
 
@@ -86,17 +83,5 @@ impl Drop for Checker {
             self.said(|_| true).iter().for_each(|event| eprintln!("{event}"));
             eprintln!("{:#?}", self.status());
         }
-    }
-}
-
-/// Asks until there is an answer, and fails the test if none comes.
-pub(crate) async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(answer) = ask().await {
-            return answer;
-        }
-        assert!(began.elapsed() < Duration::from_secs(90), "gave up waiting for {what}");
-        tokio::time::sleep(Duration::from_millis(100)).await;
     }
 }

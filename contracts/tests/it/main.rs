@@ -6,3 +6,5 @@ mod gas;
 mod reading;
 mod scene;
 mod sending;
+#[path = "../../../tests/support/wait.rs"]
+mod wait;

@@ -7,7 +7,10 @@ use lookout_proofs::{Address, Amount, Membership, MembershipAction};
 use serde_json::json;
 use url::Url;
 
-use crate::scene::{Scene, key, now, payout_of, roomy, target, until};
+use crate::{
+    scene::{Scene, key, payout_of, roomy, target, until},
+    wait::now,
+};
 
 #[tokio::test]
 async fn views_and_logs_follow_a_whole_period() {

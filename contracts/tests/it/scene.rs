@@ -1,9 +1,6 @@
 //! A campaign on a local chain, and the moves of its sponsor, relay and checkers.
 
-use std::{
-    convert::Infallible,
-    time::{Duration, SystemTime},
-};
+use std::convert::Infallible;
 
 use alloy::primitives::keccak256;
 use lookout_contracts::{
@@ -15,13 +12,11 @@ use lookout_proofs::{
     Protocol, Receipt, ScopeKind, SumTree, Target,
 };
 
+use crate::wait::{eventually, now};
+
 const CID: &str = "bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly";
 /// The content list has 2^20 entries.
 const CONTENT_DEPTH: usize = 20;
-
-pub(crate) fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs()
-}
 
 pub(crate) fn drand() -> BeaconSigner {
     BeaconSigner::new(B256::repeat_byte(1), now() - 1_001, 1)
@@ -36,13 +31,7 @@ pub(crate) fn payout_of(checker: &Key) -> Address {
 }
 
 pub(crate) async fn until(mut holds: impl AsyncFnMut() -> bool) {
-    for _ in 0..1_200 {
-        if holds().await {
-            return;
-        }
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
-    panic!("the condition never held");
+    eventually("a condition to hold", async || holds().await.then_some(())).await;
 }
 
 /// One CID in every entry gives a full-depth list whose path is the same everywhere, and that costs 20 hashes.

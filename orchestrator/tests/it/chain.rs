@@ -20,7 +20,8 @@ use serde_json::{Value, json};
 
 use crate::{
     checker::{Checker, send},
-    scene::{Api, Running, Scene, answer, eventually, new_key, now},
+    scene::{Api, Running, Scene, answer, new_key},
+    wait::{eventually, now},
 };
 
 struct Network {

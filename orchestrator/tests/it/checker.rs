@@ -9,7 +9,10 @@ use reqwest::StatusCode;
 use serde_json::{Value, from_value, json};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::scene::{Api, column, eventually, new_key, now};
+use crate::{
+    scene::{Api, column, new_key},
+    wait::{eventually, now},
+};
 
 #[derive(Clone)]
 pub(crate) enum Behaviour {

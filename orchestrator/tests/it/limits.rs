@@ -12,7 +12,8 @@ use serde_json::json;
 
 use crate::{
     checker::{Behaviour, Checker, send, statuses},
-    scene::{ADMIN_TOKEN, Running, Scene, answer, column, eventually, now, rows},
+    scene::{ADMIN_TOKEN, Running, Scene, answer, column, rows},
+    wait::{eventually, now},
 };
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

@@ -11,3 +11,5 @@ mod probes;
 #[cfg(unix)]
 mod replicas;
 mod scene;
+#[path = "../../../tests/support/wait.rs"]
+mod wait;

@@ -18,7 +18,8 @@ use serde_json::{Value, json};
 
 use crate::{
     checker::{Checker, send, statuses},
-    scene::{ADMIN_TOKEN, Api, Running, Scene, answer, column, eventually, new_key, now, rows},
+    scene::{ADMIN_TOKEN, Api, Running, Scene, answer, column, new_key, rows},
+    wait::{eventually, now},
 };
 
 async fn until_listed(api: &Api, names: &str) -> Value {

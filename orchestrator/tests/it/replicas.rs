@@ -5,7 +5,8 @@ use lookout_retrieval::standin::Health;
 
 use crate::{
     checker::{Checker, statuses},
-    scene::{Running, Scene, eventually},
+    scene::{Running, Scene},
+    wait::eventually,
 };
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

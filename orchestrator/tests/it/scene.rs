@@ -1,9 +1,6 @@
 //! Targets, an orchestrator over them, and a client for it.
 
-use std::{
-    path::PathBuf,
-    time::{Duration, Instant, SystemTime},
-};
+use std::{path::PathBuf, time::Instant};
 
 use lookout_orchestrator::{Chainless, Config, Database, Mode, Orchestrator};
 use lookout_proofs::Key;
@@ -14,28 +11,12 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
 
-const PATIENCE: Duration = Duration::from_secs(60);
-const PAUSE: Duration = Duration::from_millis(150);
-pub(crate) const ADMIN_TOKEN: &str = "let me in";
+use crate::wait::{PATIENCE, PAUSE};
 
-pub(crate) fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs()
-}
+pub(crate) const ADMIN_TOKEN: &str = "let me in";
 
 pub(crate) fn new_key() -> Key {
     Key::generate(rand::random)
-}
-
-/// Asks until there is an answer, for as long as a busy machine may need.
-pub(crate) async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(answer) = ask().await {
-            return answer;
-        }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
-        tokio::time::sleep(PAUSE).await;
-    }
 }
 
 /// Servers that all hold the same content.
