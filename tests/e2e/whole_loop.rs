@@ -1,8 +1,12 @@
 //! From a job to a payment, with nothing going wrong.
 
 use lookout_proofs::Amount;
+use serde_json::{Value, json};
 
-use crate::network::{BOND, Chain, FUNDS, Network, PRICE, Plan, SLOTS, until};
+use crate::{
+    network::{BOND, Chain, FUNDS, Network, PRICE, Plan, SLOTS, until},
+    process::{eventually, json_lines, run},
+};
 
 /// Each target's status once the period's rounds are judged.
 async fn statuses(network: &Network) -> Vec<String> {
@@ -15,9 +19,42 @@ async fn statuses(network: &Network) -> Vec<String> {
     rows
 }
 
+/// What `lookout checker ACTION` writes, beside the first checker as it runs.
+async fn by_hand(network: &Network, action: &str) -> Vec<Value> {
+    let (checker, url) = (&network.checkers[0], &network.orchestrators[0].1);
+    let (wallet, state) = (checker.payout.to_string(), checker.state.to_str().unwrap());
+    let flags = ["--wallet", &wallet, "--orchestrator", url, "--state-dir", state, "--allow-private", "--json"];
+    let ran = run(&[&["checker", action][..], &flags].concat(), &[]).await;
+    assert!(ran.status.success(), "{action}: {}", String::from_utf8_lossy(&ran.stderr));
+    json_lines(&ran.stdout)
+}
+
+/// Once every slot has its leaf, the export is one deposit, which a relay takes as it stands.
+async fn export_and_post(network: &Network) {
+    let is_full = async || (network.checkers[0].journal(1).leaves.len() == SLOTS as usize).then_some(());
+    eventually("a leaf for every slot", is_full).await;
+    let [line] = by_hand(network, "export").await.try_into().unwrap();
+    assert_eq!((&line["type"], line["body"]["leaves"].as_array().unwrap().len()), (&json!("deposit"), SLOTS as usize));
+    let url = format!("{}{}", network.orchestrators[0].1, line["route"].as_str().unwrap());
+    let answer = lookout_retrieval::http_client(true).unwrap().post(url).json(&line["body"]).send().await.unwrap();
+    assert_eq!(answer.json::<Value>().await.unwrap(), json!({ "count": SLOTS }));
+}
+
+/// `leave` reaches the chain through the relay and keeps the checker out, until `join` lifts that.
+async fn leave_and_join(network: &Network) {
+    let (checker, left) = (network.checkers[0].address, network.checkers[0].state.join("left.json"));
+    assert_eq!(by_hand(network, "leave").await[0]["type"], "leave");
+    let is_out = async || network.contract.member(1, checker).await.ok().filter(|member| !member.is_joined());
+    eventually("the checker to be out", is_out).await;
+    assert!(left.exists());
+    assert_eq!(by_hand(network, "join").await[0]["type"], "join");
+    assert!(!left.exists());
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_and_no_gas() {
     let network = Network::start(Plan { real_peers: true, no_referee: true, ..Plan::default() }).await;
+    export_and_post(&network).await;
     assert_eq!(statuses(&network).await, ["bitswap up", "graphsync up", "http up"]);
     assert_eq!(network.audit(&[]).await, [[SLOTS]; 3]);
 
@@ -29,6 +66,7 @@ async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_a
     let left = Amount(FUNDS.0 - 3 * pay.0);
     assert_eq!(network.contract.campaign(1).await.unwrap().funds, left);
     assert_eq!(rpc.balance(network.contract.address()).await.unwrap(), left + BOND.times(3));
+    leave_and_join(&network).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
