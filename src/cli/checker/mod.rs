@@ -16,8 +16,8 @@ pub(crate) use self::{folders::State, station::arguments};
 use super::{environment::variable, key_file, output, shutdown, usage, values};
 
 const EXAMPLES: &str = "Examples:
-  lookout checker --wallet f410f2oekwcmo2pueydmaq53eic2i62crtbeyuzx2gmy --orchestrator https://lookout.example.org
-  FIL_WALLET_ADDRESS=0xd388ab098ed3e84c0d808776440b48f685198498 lookout checker --orchestrator https://lookout.example.org --json";
+  lookout checker --wallet f410f... --orchestrator https://lookout.example.org
+  FIL_WALLET_ADDRESS=0x... lookout checker --orchestrator https://lookout.example.org --json";
 
 /// Run checks and be paid for them. A wallet address and an orchestrator URL are all that it needs.
 #[derive(clap::Args)]
