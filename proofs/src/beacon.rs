@@ -70,11 +70,12 @@ pub enum BeaconError {
 
 impl BeaconSource {
     /// The hash that names quicknet in a relay's URLs.
+    #[doc(hidden)]
     pub const QUICKNET_CHAIN_HASH: &str = "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
 
     /// quicknet's public relays.
-    pub const QUICKNET_RELAYS: [&str; 4] =
-        ["https://api.drand.sh", "https://api2.drand.sh", "https://api3.drand.sh", "https://drand.cloudflare.com"];
+    pub const QUICKNET_RELAYS: &[&str] =
+        &["https://api.drand.sh", "https://api2.drand.sh", "https://api3.drand.sh", "https://drand.cloudflare.com"];
 
     /// drand's quicknet, with every round usable.
     pub fn quicknet() -> Self {
@@ -128,6 +129,7 @@ impl BeaconSource {
     }
 
     /// The quicknet-scheme key as EIP-2537 takes a G2 point: 256 bytes.
+    #[doc(hidden)]
     pub fn uncompressed_key(&self) -> Result<Bytes, BeaconError> {
         let compressed = self.public_key.as_ref().try_into().map_err(|_| BeaconError::Key)?;
         let point = G2Affine::from_compressed(compressed).into_option().ok_or(BeaconError::Key)?.to_uncompressed();
@@ -138,6 +140,7 @@ impl BeaconSource {
 
 impl Beacon {
     /// The quicknet-scheme signature as EIP-2537 takes a G1 point: 128 bytes.
+    #[doc(hidden)]
     pub fn uncompressed(&self) -> Result<Bytes, BeaconError> {
         let compressed = self.signature.as_ref().try_into().ok();
         let point = compressed.and_then(|bytes| G1Affine::from_compressed(bytes).into_option());

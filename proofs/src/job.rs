@@ -92,6 +92,7 @@ impl Period {
     }
 
     /// The CIDs, each with its scope, that a round's jobs choose from for the target at this position.
+    #[doc(hidden)]
     pub fn choices<'a>(
         &self,
         beacon: B256,

@@ -10,6 +10,7 @@ mod digest;
 mod hash;
 mod job;
 mod key;
+mod lenient;
 pub mod limits;
 mod measurements;
 mod period;
@@ -23,13 +24,14 @@ mod tokens;
 mod tree;
 mod ucan;
 mod verdict;
+#[doc(hidden)]
 pub mod wire;
 
 pub use alloy_primitives::{Address, B256, Bytes};
 pub use cid::Cid;
 
 pub use amount::{Amount, AmountError};
-pub use beacon::{Beacon, BeaconError, BeaconHash, BeaconSigner, BeaconSource};
+pub use beacon::{Beacon, BeaconError, BeaconHash, BeaconSource};
 pub use check::{Outcome, Protocol, Scope, ScopeKind, Seed, UnknownWord};
 pub use content::{ContentError, ContentList, ContentRoot};
 pub use digest::Digester;
@@ -38,11 +40,19 @@ pub use key::{Key, KeyError, Signature, parse_signer};
 pub use measurements::{Measurements, Timings};
 pub use period::{Campaign, Period};
 pub use proof::{Leaf, ProofError};
-pub use referee::{Ground, Record, rule};
 pub use relayed::{Commitment, Membership, MembershipAction, SignedCommitment};
 pub use sum_tree::{SumNode, SumTree};
 pub use target::Target;
-pub use text::printable;
-pub use tokens::{Claim, Hello, Receipt, Report};
+pub use tokens::{Claim, Receipt, Report};
 pub use ucan::{Signed, Token, TokenError};
-pub use verdict::{Evidence, Probed, Status, Subnet, Verdict};
+pub use verdict::Status;
+
+// Shared by Lookout's own crates, and outside the stable interface.
+#[doc(hidden)]
+pub use self::{
+    beacon::BeaconSigner,
+    referee::{Ground, Record, rule},
+    text::printable,
+    tokens::Hello,
+    verdict::{Evidence, Probed, Subnet, Verdict},
+};

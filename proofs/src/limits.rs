@@ -18,7 +18,7 @@ pub const MAX_REPORTS_PER_REQUEST: usize = 500;
 /// Leaves in one request to a relay, which then stays under two megabytes.
 pub const MAX_LEAVES_PER_REQUEST: usize = 500;
 
-/// Bytes kept of a provider's message or address: enough to act on, and cheap to store millions of.
+/// Bytes kept of a target's message or address: enough to act on, and cheap to store millions of.
 pub(crate) const MAX_MESSAGE_BYTES: usize = 512;
 
 /// Bytes kept of a reason, a step or a header's name.

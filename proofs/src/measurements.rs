@@ -17,9 +17,10 @@ pub struct Measurements {
     pub reason: Option<String>,
     /// The step at which it stopped.
     pub step: Option<String>,
-    /// What the provider said, or what went wrong in words.
+    /// What the target said, or what went wrong in words.
     pub message: Option<String>,
     /// The protocol that was used.
+    #[serde(deserialize_with = "crate::lenient::word")]
     pub protocol: Option<Protocol>,
     /// The address that was used.
     pub address: Option<String>,
@@ -37,7 +38,7 @@ pub struct Measurements {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
 pub struct Timings {
-    /// Finding the provider and resolving its name.
+    /// Finding the target and resolving its name.
     pub resolve_us: Option<u64>,
     /// Connecting.
     pub connect_us: Option<u64>,
@@ -52,7 +53,7 @@ pub struct Timings {
 }
 
 impl Measurements {
-    /// Cuts text that a provider controls to size, so that it cannot make a report too large to accept.
+    /// Cuts text that a target controls to size, so that it cannot make a report too large to accept.
     pub(crate) fn clip(&mut self) {
         let clipped = |mut text: String, limit: usize| {
             text.truncate(text.floor_char_boundary(limit));

@@ -105,7 +105,7 @@ pub struct Evidence {
 
 impl Evidence {
     /// Whether it is an `ok` that the target or the orchestrator bears out.
-    pub fn is_verified(&self) -> bool {
+    pub(crate) fn is_verified(&self) -> bool {
         self.outcome == Outcome::Ok && (self.receipted || self.digest_matches == Some(true))
     }
 

@@ -1,14 +1,15 @@
 //! The JSON that checkers, orchestrators and sidecars exchange, and the routes that carry it.
 //!
-//! Readers ignore fields that they do not know, so fields can be added within version 1.
+//! Readers ignore fields that they do not know, so fields can be added within version 1. Each needs a default, for
+//! peers that do not send it. The JSON is the stable interface, and these Rust types are not.
 
 use alloy_primitives::{Address, B256, Bytes};
 use cid::Cid;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{
     Amount, Beacon, BeaconSource, Campaign, ContentRoot, Leaf, Membership, Period, Signature, SignedCommitment, Target,
-    Token, check::words,
+    Token, check::words, lenient,
 };
 
 /// The orchestrator's routes for checkers.
@@ -118,7 +119,8 @@ pub struct Jobs {
     pub round: u32,
     /// The round's beacon.
     pub beacon: Beacon,
-    /// The jobs.
+    /// The jobs. A checker leaves out those that it cannot read, as over a protocol that it lacks.
+    #[serde(deserialize_with = "lenient::items")]
     pub jobs: Vec<JobOffer>,
 }
 
@@ -162,10 +164,15 @@ pub struct ReportResults {
 /// What became of one report.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ReportResult {
-    /// Whether it is stored.
+    /// Whether it is stored. A checker takes a word that it does not know for `retry`, which loses no report.
+    #[serde(deserialize_with = "status_or_retry")]
     pub status: ReportStatus,
     /// Why it is not.
     pub refusal: Option<Refusal>,
+}
+
+fn status_or_retry<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ReportStatus, D::Error> {
+    Ok(lenient::word(deserializer)?.unwrap_or(ReportStatus::Retry))
 }
 
 words! {
