@@ -28,7 +28,7 @@ pub(crate) enum Evidence {
     Block(u64),
 }
 
-/// The offsets from the wall clock that a witness allows, and the likeliest.
+/// The offsets from the wall clock that a source allows, and the likeliest.
 #[derive(Debug, Clone, Copy)]
 struct Span {
     low: i64,
@@ -79,7 +79,7 @@ impl Correction {
         if self.slept_since(asked) {
             return;
         }
-        let (witness, time, lag) = match evidence {
+        let (source, time, lag) = match evidence {
             Evidence::Orchestrator(time) => (0, time, 0),
             Evidence::Beacon(time, period) => {
                 (1, time.saturating_mul(1000), i64::from(period) * 1000 + millis(DRAND_LAG))
@@ -88,11 +88,11 @@ impl Correction {
         };
         let time = time.min(i64::MAX as u64 / 4) as i64;
         let (low, high) = (time - self.last.wall, time + lag - asked.wall);
-        self.spans[witness] = Some(Span { low, likely: if lag == 0 { low.midpoint(high) } else { low }, high });
+        self.spans[source] = Some(Span { low, likely: if lag == 0 { low.midpoint(high) } else { low }, high });
         self.offset = self.elect();
     }
 
-    /// The offset that most witnesses allow. The wall clock has half a vote, so it breaks ties and no more.
+    /// The offset that most sources allow. The wall clock has half a vote, so it breaks ties and no more.
     fn elect(&self) -> i64 {
         let spans = || self.spans.iter().flatten();
         let votes = |offset: i64| {
@@ -201,8 +201,8 @@ mod tests {
 
     #[test]
     fn a_right_clock_is_left_alone() {
-        for witnesses in [&HONEST[..], &HONEST[1..], &HONEST[2..], &[]] {
-            assert_eq!(residue(0, witnesses), 0);
+        for sources in [&HONEST[..], &HONEST[1..], &HONEST[2..], &[]] {
+            assert_eq!(residue(0, sources), 0);
         }
     }
 
@@ -216,7 +216,7 @@ mod tests {
     }
 
     #[test]
-    fn one_wrong_witness_is_outvoted() {
+    fn one_wrong_source_is_outvoted() {
         for lie in [TRUE + 600, TRUE - 600, 0, u64::MAX / 1000] {
             assert_eq!(residue(0, &[Orchestrator(lie * 1000), HONEST[1], HONEST[2]]), 0);
             assert_eq!(residue(TEN_MINUTES, &[Orchestrator(lie * 1000), HONEST[1], HONEST[2]]), -1000);

@@ -1,12 +1,12 @@
-//! What a checker is told, and why it may refuse to start.
+//! What a checker is told.
 
-use std::{io, path::PathBuf};
+use std::path::PathBuf;
 
 use lookout_proofs::{Amount, Key};
 use url::Url;
 
 use crate::{
-    Wallet, WalletError,
+    Wallet,
     limits::{DEFAULT_CONCURRENCY, DEFAULT_KEEP_JOURNALS},
 };
 
@@ -72,37 +72,5 @@ impl Config {
             keep_journals: DEFAULT_KEEP_JOURNALS,
             page: None,
         }
-    }
-}
-
-/// Why a checker or a one-off command cannot go on. For a running checker, no outage is among them.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The operator must name another wallet.
-    #[error(transparent)]
-    Wallet(#[from] WalletError),
-    /// Another checker holds the state folder.
-    #[error("another checker is already running on {0}; stop it, or give this one its own --state-dir")]
-    Running(PathBuf),
-    /// The operator must look at this file or folder.
-    #[error("cannot use {path}: {cause}")]
-    State {
-        /// The file or folder.
-        path: PathBuf,
-        /// What is wrong with it.
-        cause: io::Error,
-    },
-    /// The system cannot make an HTTP client.
-    #[error("cannot set up HTTP")]
-    Http(#[from] reqwest::Error),
-    /// A one-off command could not do its work, for this reason.
-    #[error("{0}")]
-    Command(String),
-}
-
-impl Error {
-    pub(crate) fn state(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> Self {
-        |cause| Self::State { path: path.into(), cause }
     }
 }

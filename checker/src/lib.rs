@@ -11,9 +11,11 @@ pub mod client;
 mod clock;
 mod commands;
 mod config;
+mod error;
 mod event;
 mod folder;
 mod heartbeat;
+mod history;
 #[doc(hidden)]
 pub mod journal;
 mod limits;
@@ -34,12 +36,16 @@ mod work;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use commands::{Message, export, join, leave};
-pub use config::{Config, Error};
+pub use config::Config;
+pub use error::Error;
 pub use event::{Event, Service};
 pub use run::run;
 pub use status::{Checks, Earnings, PeriodStatus, Stage, Status, Unpaid};
 pub use wallet::{Wallet, WalletError};
+
+// What is behind `lookout checker export`, `join` and `leave`, and outside the stable interface.
+#[doc(hidden)]
+pub use self::commands::{Message, export, join, leave};
 
 /// Locks a mutex. A task that panicked must not stop the others from being paid.
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -3,6 +3,7 @@
 use std::{
     collections::BTreeMap,
     fmt::Display,
+    io,
     sync::{
         Arc, Mutex, OnceLock,
         atomic::{AtomicU32, Ordering::Relaxed},
@@ -19,10 +20,10 @@ use crate::{
     client::{CallError, Client},
     clock::Clock,
     folder::Folder,
+    history::History,
     journal::tidy,
     limits::ASSUMED_ROUND_SECONDS,
     locked, schedule,
-    status::History,
     work::Work,
 };
 
@@ -60,13 +61,14 @@ pub(crate) struct Node {
 
 impl Node {
     pub(crate) fn new(config: Config, events: impl Fn(Event) + Send + Sync + 'static) -> Result<Self, Error> {
+        let client = |allow_private| http_client(allow_private).map_err(|error| Error::Http(io::Error::other(error)));
         Ok(Self {
             address: config.key.address(),
             payout: OnceLock::new(),
             folder: Folder::new(&config.state),
             clock: Clock::new(),
-            trusting: http_client(true)?,
-            guarded: http_client(config.allow_private)?,
+            trusting: client(true)?,
+            guarded: client(config.allow_private)?,
             network: watch::Sender::new(None),
             serving: Mutex::new(None),
             doubt: Notify::new(),

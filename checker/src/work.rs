@@ -12,12 +12,12 @@ use tokio::sync::watch;
 use crate::{
     Error, Event, PeriodStatus, Service, Stage, Unpaid,
     folder::STATUS,
+    history::{Entry, History},
     journal::{self, Journal, Record, spare_of},
     limits::MAX_OPEN_PERIODS,
     locked,
     node::Node,
     schedule::{Backoff, Schedule},
-    status::{Entry, History},
 };
 
 /// A period that is being worked on.

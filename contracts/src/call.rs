@@ -96,6 +96,7 @@ impl Call {
     }
 
     /// The payment of one line of a payout list. A sender makes it once, whichever list or machine it comes from.
+    #[doc(hidden)]
     pub fn payout(line: &Payout) -> Self {
         let once = keccak256(("lookout/v1/payout", line.orchestrator, line.period, line.payout).abi_encode_packed());
         Self::Transfer { to: line.payout, amount: line.amount, once }
@@ -110,11 +111,6 @@ impl Call {
             | Self::Transfer { amount, .. } => *amount,
             _ => Amount::ZERO,
         }
-    }
-
-    /// The address and calldata with which any wallet can make it, sending [`Call::value`] along.
-    pub fn calldata(&self, contract: &Contract) -> Result<(Address, Bytes), Revert> {
-        self.encode(contract).map(|call| (call.to, call.data))
     }
 
     pub(crate) fn encode(&self, contract: &Contract) -> Result<Encoded, Revert> {

@@ -206,6 +206,7 @@ impl Contract {
     }
 
     /// The job of a slot. The chain must have the beacon of the slot's round.
+    #[doc(hidden)]
     pub async fn job(&self, campaign: u64, period: u64, checker: Address, slot: u32) -> Result<ChainJob, Error> {
         let job = self.read(Lookout::getJobCall { campaign, period, checker, slot }).await?;
         Ok(ChainJob { id: job.id, beacon: job.beacon, round: job.round, target: job.target, entry: job.entry })

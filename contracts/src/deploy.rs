@@ -1,4 +1,4 @@
-//! Deploys the contracts in one transaction, and knows Filecoin's networks.
+//! Deploys the contracts in one transaction.
 
 use std::sync::Arc;
 
@@ -8,50 +8,10 @@ use lookout_proofs::{Amount, BeaconHash, BeaconSource, Bytes, Key};
 use crate::{
     Contract, Error, MemoryStorage, Quote, Rpc,
     abi::{self, DrandBeacons},
-    limits::{DEFAULT_MAX_FEE, EPOCH_SECONDS, FILECOIN_SAFE_DELAY},
+    limits::DEFAULT_MAX_FEE,
     sender::Outbox,
     simulate::Draft,
 };
-
-/// A public Filecoin network.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Preset {
-    /// Its name.
-    pub name: &'static str,
-    /// Its chain id.
-    pub chain_id: u64,
-    /// A public RPC URL.
-    pub rpc: &'static str,
-    /// The time of epoch 0.
-    pub genesis: u64,
-}
-
-impl Preset {
-    /// Filecoin mainnet.
-    pub const MAINNET: Self =
-        Self { name: "mainnet", chain_id: 314, rpc: "https://api.node.glif.io/rpc/v1", genesis: 1_598_306_400 };
-    /// Filecoin's test network.
-    pub const CALIBRATION: Self = Self {
-        name: "calibration",
-        chain_id: 314_159,
-        rpc: "https://api.calibration.node.glif.io/rpc/v1",
-        genesis: 1_667_326_380,
-    };
-    /// Every preset.
-    pub const ALL: [Self; 2] = [Self::MAINNET, Self::CALIBRATION];
-
-    /// The preset of a chain.
-    pub fn of_chain(chain_id: u64) -> Option<Self> {
-        Self::ALL.into_iter().find(|preset| preset.chain_id == chain_id)
-    }
-
-    /// A deployment for this network: quicknet through the precompile.
-    pub fn deployment(&self) -> Deployment {
-        let (drand, chain_genesis) = (BeaconSource::quicknet(), self.genesis);
-        Deployment::new(Beacons::Filecoin { drand, chain_genesis, epoch_seconds: EPOCH_SECONDS }, FILECOIN_SAFE_DELAY)
-    }
-}
 
 /// How a contract gets its beacons.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -10,6 +10,7 @@ use crate::{abi::Batcher, limits::MAX_REVERT_BYTES};
 
 /// Why a read or a transaction did not succeed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
     /// The nodes, the fees or the disk are in the way for now. Try again later.
     #[error("{0}")]

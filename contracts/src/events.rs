@@ -64,6 +64,7 @@ impl Contract {
     /// The contract's logs in the blocks from `from` to `to`, both included, in order.
     ///
     /// Public Filecoin nodes refuse blocks older than 2,000 epochs, which is [`Error::Retry`] like any refusal.
+    #[doc(hidden)]
     pub async fn logs(&self, mut from: u64, to: u64) -> Result<Vec<Log>, Error> {
         let (mut logs, mut span) = (Vec::new(), LOG_RANGE);
         while from <= to {

@@ -10,6 +10,7 @@ mod deploy;
 mod error;
 mod events;
 mod limits;
+mod preset;
 mod review;
 mod rpc;
 mod sender;
@@ -21,12 +22,20 @@ mod state;
 
 pub use call::Call;
 pub use contract::Contract;
-pub use deploy::{Beacons, Deployment, Preset};
+pub use deploy::{Beacons, Deployment};
 pub use error::{Error, Revert};
-pub use events::{Event, Log};
 pub use limits::DEFAULT_MAX_FEE;
-pub use review::{Outlook, Review};
+pub use preset::Preset;
 pub use rpc::{Block, Rpc};
 pub use sender::{FileStorage, Landed, MemoryStorage, Quote, Sender, Storage};
 pub use settings::Settings;
-pub use state::{Account, CampaignState, ChainJob, CommitmentState, Member, PeriodState};
+pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
+
+// Shared by Lookout's own crates and tests, and outside the stable interface.
+#[doc(hidden)]
+pub use self::{
+    events::{Event, Log},
+    review::{Outlook, Review},
+    rpc::is_loopback,
+    state::ChainJob,
+};

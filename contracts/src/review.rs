@@ -40,11 +40,13 @@ pub struct Review {
 
 impl Settings {
     /// The checks a period that give each of this many targets a quorum in nearly every round.
+    #[doc(hidden)]
     pub fn reliable_checks(&self, targets: usize) -> u64 {
         RELIABLE_CHECKS * u64::from(self.rounds) * targets.max(1) as u64
     }
 
     /// Holds the settings against the contract's rules, the quorum and the price of gas.
+    #[doc(hidden)]
     pub fn review(&self, outlook: &Outlook) -> Review {
         let checkers = outlook.checkers.max(self.min_checkers).max(1);
         let gas_cost = outlook.gas_price.times(self.gas_of_a_period(outlook, checkers.into()));

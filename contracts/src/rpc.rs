@@ -117,6 +117,7 @@ impl Rpc {
     }
 
     /// The same through the caller's HTTP client, such as one that refuses private addresses.
+    #[doc(hidden)]
     pub fn with_client(urls: impl IntoIterator<Item = Url>, client: &reqwest::Client) -> Result<Self, Error> {
         Self::of(urls, |_| Ok(client.clone()))
     }
@@ -153,6 +154,7 @@ impl Rpc {
     }
 
     /// The block at a height, or `None` above the head and at a Filecoin epoch that has no blocks.
+    #[doc(hidden)]
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
         match self.request("eth_getBlockByNumber", json!([U64::from(number), false])).await {
             // The last wording is the gateway's.
@@ -287,12 +289,16 @@ pub(crate) fn client_for(url: &Url) -> reqwest::Result<reqwest::Client> {
         // No redirect is followed, so the system's certificates are not needed, and may be absent.
         builder = builder.tls_certs_only([]);
     }
-    let local = match url.host() {
+    if is_loopback(url) { builder.no_proxy() } else { builder }.build()
+}
+
+/// Whether a URL names this machine.
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
         Some(Host::Ipv4(ip)) => ip.is_loopback(),
         Some(Host::Ipv6(ip)) => ip.is_loopback(),
         host => host == Some(Host::Domain("localhost")),
-    };
-    if local { builder.no_proxy() } else { builder }.build()
+    }
 }
 
 impl Node {

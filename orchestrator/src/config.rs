@@ -9,7 +9,7 @@ use std::{
 };
 
 use ipnet::IpNet;
-use lookout_contracts::DEFAULT_MAX_FEE;
+use lookout_contracts::{DEFAULT_MAX_FEE, is_loopback};
 use lookout_proofs::{
     Address, Amount, BeaconSource, Key,
     limits::{DEFAULT_BYTE_LIMIT, MAX_SLOTS},
@@ -217,12 +217,7 @@ impl Chain {
     /// A paid node's URL holds its access token, so only what the operator names, or loopback, is told.
     pub(crate) fn advertised_rpc(&self) -> Vec<String> {
         let is_open = |url: &&Url| {
-            let loopback = match url.host() {
-                Some(url::Host::Ipv4(ip)) => ip.is_loopback(),
-                Some(url::Host::Ipv6(ip)) => ip.is_loopback(),
-                host => host == Some(url::Host::Domain("localhost")),
-            };
-            loopback && url.username().is_empty() && url.password().is_none() && url.query().is_none()
+            is_loopback(url) && url.username().is_empty() && url.password().is_none() && url.query().is_none()
         };
         let own = self.rpc.iter().filter(|url| self.public_rpc.is_empty() && is_open(url));
         self.public_rpc.iter().chain(own).map(Url::to_string).collect()

@@ -27,9 +27,16 @@ mod tests;
 mod wire;
 
 pub use address::{Address, AddressError};
-pub use drand::{Drand, DrandError};
 pub use limits::Limits;
-pub use net::{BodyError, PrivateAddress, http_client, is_private, read_body, serve};
 pub use prober::{Config, Probe, Prober};
-pub use reason::{Failure, Reason, causes};
-pub use request::{ByteRange, ContentPath, Request, RequestError};
+pub use reason::{Failure, Reason};
+pub use request::{ByteRange, Request, RequestError};
+
+// Shared by Lookout's own crates, and outside the stable interface.
+#[doc(hidden)]
+pub use self::{
+    drand::{Drand, DrandError},
+    net::{BodyError, PrivateAddress, http_client, is_private, read_body, serve},
+    reason::causes,
+    request::ContentPath,
+};

@@ -119,11 +119,11 @@ reasons! {
         InlineContent "inline_content": "All the needed content is inside the CID, so fetching it shows nothing.",
             "Check a CID whose blocks have to travel.";
         ByteLimit "byte_limit": "Needed, verified blocks filled the byte limit.",
-            "Raise --max-bytes, or use scope sample.";
+            "Raise --byte-limit, or use scope sample.";
         BlockLimit "block_limit": "The DAG has more blocks than the limit.",
-            "Raise --max-blocks, or use scope sample.";
+            "Raise --block-limit, or use scope sample.";
         DepthLimit "depth_limit": "The DAG is deeper than the limit.",
-            "Raise --max-depth.";
+            "Raise --depth-limit.";
         TimeLimit "time_limit": "Time ran out while needed blocks were arriving steadily, or mostly on this machine's own waits.",
             "Raise --timeout, or use scope sample.";
         LocalError "local_error": "This machine slept, or lacked files, disk space, memory or root certificates.",
@@ -174,7 +174,6 @@ pub struct Failure {
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
 /// An error with its causes, since the outermost one rarely names the fault.
-#[doc(hidden)]
 pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
     let mut lines: Vec<_> = std::iter::successors(Some(error), |error| error.source()).map(|e| e.to_string()).collect();
     lines.dedup_by(|cause, outer| outer.contains(cause.as_str()));

@@ -45,7 +45,7 @@ impl Request {
     }
 }
 
-/// Text that is not a [`ContentPath`] or a [`ByteRange`].
+/// Text that is not a `CID[/path]` or a [`ByteRange`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct RequestError(String);

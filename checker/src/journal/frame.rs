@@ -1,6 +1,6 @@
 //! A record's bytes on disk, and finding the sound records in a damaged file.
 //!
-//! A frame is `RS version checksum json LF`. JSON never holds a raw RS or LF, so no text that a provider controls can
+//! A frame is `RS version checksum json LF`. JSON never holds a raw RS or LF, so no text that a target controls can
 //! pass for a frame, and reading picks up again at the next RS after any damage.
 
 use std::io::{self, BufRead, Read};

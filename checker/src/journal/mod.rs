@@ -1,6 +1,6 @@
 //! The journal: one append-only file for each period, which holds every result before anyone else hears of it.
 //!
-//! The parser is public for fuzzing and for audits. `docs/journal.md` gives the format.
+//! The parser is public for fuzzers and tests. `docs/journal.md` gives the format.
 
 mod book;
 mod frame;

@@ -72,16 +72,18 @@ pub(crate) enum Family {
 
 impl Address {
     /// The protocol that the address shows. Only HTTP ones do.
-    pub fn protocol(&self) -> Option<Protocol> {
+    pub(crate) fn protocol(&self) -> Option<Protocol> {
         matches!(self.0, Kind::Http(_)).then_some(Protocol::Http)
     }
 
     /// The base URL of an HTTP address. Under another SNI it holds that name; see [`Self::ip`].
+    #[doc(hidden)]
     pub fn http_url(&self) -> Option<String> {
         if let Kind::Http(http) = &self.0 { Some(http.url()) } else { None }
     }
 
     /// The IP that is connected to, where the address gives one.
+    #[doc(hidden)]
     pub fn ip(&self) -> Option<IpAddr> {
         match self.0 {
             Kind::Http(HttpAddress { host: Host::Ip(ip), .. }) | Kind::Peer(PeerAddress { host: Host::Ip(ip), .. }) => {
@@ -92,7 +94,7 @@ impl Address {
     }
 
     /// Whether this protocol could be spoken here.
-    pub fn can_serve(&self, protocol: Protocol) -> bool {
+    pub(crate) fn can_serve(&self, protocol: Protocol) -> bool {
         match self.0 {
             Kind::Http(_) => protocol == Protocol::Http,
             Kind::Peer(_) => protocol != Protocol::Http,
@@ -100,8 +102,9 @@ impl Address {
         }
     }
 
-    /// What the address means, for a person.
-    pub fn meaning(&self) -> String {
+    /// What the address means, in the words of the tests' tables.
+    #[cfg(test)]
+    pub(crate) fn meaning(&self) -> String {
         match &self.0 {
             Kind::Http(http) if http.sni.is_some() => {
                 format!("{}, connecting to {}", http.url(), http.host.name())

@@ -16,7 +16,6 @@ use crate::limits;
 /// Serves until `stop` is cancelled and the requests in hand are answered. Handlers get `ConnectInfo<SocketAddr>`.
 ///
 /// Unlike `axum::serve`, it closes a connection that sends no request, which would hold a file descriptor for ever.
-#[doc(hidden)]
 pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
     serve_within(limits::REQUEST_HEAD, listener, router, stop).await;
 }

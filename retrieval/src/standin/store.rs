@@ -47,7 +47,7 @@ impl Store {
     }
 
     /// The blocks and roots of a CARv1 or CARv2.
-    pub fn from_car(car: impl Into<Bytes>) -> Result<Self, StoreError> {
+    pub(crate) fn from_car(car: impl Into<Bytes>) -> Result<Self, StoreError> {
         let (mut decoder, mut car) = (CarDecoder::default(), BytesMut::from(car.into()));
         let mut blocks = HashMap::new();
         while let Some(section) = decoder.decode_eof(&mut car)? {

@@ -88,6 +88,7 @@ pub fn read_targets(
 }
 
 /// Like [`read_targets`], and checks the whole file too, but spends memory on only the first `most` targets.
+#[doc(hidden)]
 pub fn read_first_targets(
     input: impl Read,
     most: usize,
