@@ -1,4 +1,4 @@
-//! Taking the lead, and the jobs that only the leader runs.
+//! Taking the lead, and the tasks that only the leader runs.
 
 use std::{
     collections::HashMap,
@@ -55,17 +55,17 @@ impl Leader {
         Ok(())
     }
 
-    /// Runs a job for as long as the term lasts. After a fault it starts afresh from what is stored.
-    fn keep<F>(&self, jobs: &mut JoinSet<()>, name: &'static str, job: impl Fn(Self) -> F + Send + 'static)
+    /// Runs a task for as long as the term lasts. After a fault it starts afresh from what is stored.
+    fn keep<F>(&self, tasks: &mut JoinSet<()>, name: &'static str, task: impl Fn(Self) -> F + Send + 'static)
     where
         F: Future<Output = Result<()>> + Send,
     {
         let leader = self.clone();
-        jobs.spawn(async move {
+        tasks.spawn(async move {
             let mut wait = RESTART.0;
             loop {
                 let began = Instant::now();
-                match job(leader.clone()).await {
+                match task(leader.clone()).await {
                     Err(Fault::Deposed) => return,
                     Err(fault) => tracing::warn!("{name} will start again: {fault}"),
                     Ok(()) => {}
@@ -101,35 +101,35 @@ pub(crate) async fn run(app: Arc<App>) {
 }
 
 async fn serve_term(leader: Leader, mut lead: Lead) {
-    let mut jobs = JoinSet::new();
+    let mut tasks = JoinSet::new();
     match leader.app.config.mode.clone() {
         Mode::Chainless(local) => {
             let path = local.targets.clone();
-            leader.keep(&mut jobs, "the target file's watch", move |leader| target_file::watch(leader, path.clone()));
-            leader.keep(&mut jobs, "the schedule", move |leader| schedule::run(leader, local.clone()));
+            leader.keep(&mut tasks, "the target file's watch", move |leader| target_file::watch(leader, path.clone()));
+            leader.keep(&mut tasks, "the schedule", move |leader| schedule::run(leader, local.clone()));
         }
         Mode::Chain(settings) => {
             let link = Arc::new(chain::Link::new(settings));
             let for_relay = link.clone();
-            leader.keep(&mut jobs, "the chain follower", move |leader| chain::follow(leader, link.clone()));
-            leader.keep(&mut jobs, "the relay", move |leader| chain::relay(leader, for_relay.clone()));
+            leader.keep(&mut tasks, "the chain follower", move |leader| chain::follow(leader, link.clone()));
+            leader.keep(&mut tasks, "the relay", move |leader| chain::relay(leader, for_relay.clone()));
         }
     }
-    leader.keep(&mut jobs, "the referee", referee::run);
-    leader.keep(&mut jobs, "the beacons' watch", upkeep::watch_beacons);
-    leader.keep(&mut jobs, "retention", upkeep::sweep);
+    leader.keep(&mut tasks, "the referee", referee::run);
+    leader.keep(&mut tasks, "the beacons' watch", upkeep::watch_beacons);
+    leader.keep(&mut tasks, "retention", upkeep::sweep);
     for receiver in 0..leader.app.config.webhooks.len() {
-        leader.keep(&mut jobs, "a webhook", move |leader| webhooks::deliver(leader, receiver));
+        leader.keep(&mut tasks, "a webhook", move |leader| webhooks::deliver(leader, receiver));
     }
     let held = async {
         while lead.is_held().await {
             sleep(LEAD_POLL).await;
         }
     };
-    // A job ends only when it is deposed or panics. Either way all start again, here or on another replica.
+    // A task ends only when it is deposed or panics. Either way all start again, here or on another replica.
     tokio::select! {
         () = held => {}
-        _ = jobs.join_next() => {}
+        _ = tasks.join_next() => {}
     }
-    jobs.shutdown().await;
+    tasks.shutdown().await;
 }

@@ -1,4 +1,4 @@
-//! Small background jobs: noticing events, watching that beacons come, and deleting what has expired.
+//! Small background tasks: noticing events, watching that beacons come, and deleting what has expired.
 
 use std::sync::Arc;
 
