@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::{StreamExt, stream};
 use lookout_proofs::{
-    B256, Claim, Digester, Hello, Key, Measurements, Outcome, Period, Protocol, Receipt, Report, Timings, Token,
+    B256, Claim, Digester, Hello, Key, Measurements, Outcome, Period, Protocol, Receipt, Report, Token,
     wire::{HelloRequest, Jobs, Network, ReportResults, ReportStatus, Reports, Rulings, Welcome, route},
 };
 use lookout_retrieval::standin::Store;
@@ -90,21 +90,15 @@ impl Crowd {
             let receipt = witness.map(|witness| Receipt::new(&claim).sign(witness, now()));
             // From 20 to 540 ms, so that roll-ups have as many buckets as real ones.
             let micros = 20_000 + 8 * u64::from(job.id[0]).pow(2);
-            let measurements = Measurements {
-                reason: digest.is_none().then(|| "not_found".into()),
-                protocol: Some(Protocol::Http),
-                address: offer.target.addresses.first().cloned(),
-                blocks: block.is_some().into(),
-                bytes: block.map_or(0, |block| block.len() as u64),
-                timings: Timings {
-                    connect_us: Some(micros / 4),
-                    first_byte_us: Some(micros / 2),
-                    transfer_us: Some(micros / 4),
-                    total_us: micros,
-                    ..Timings::default()
-                },
-                ..Measurements::default()
-            };
+            let mut measurements = Measurements::default();
+            measurements.reason = digest.is_none().then(|| "not_found".into());
+            measurements.protocol = Some(Protocol::Http);
+            measurements.address = offer.target.addresses.first().cloned();
+            measurements.blocks = block.is_some().into();
+            measurements.bytes = block.map_or(0, |block| block.len() as u64);
+            let timings = &mut measurements.timings;
+            (timings.connect_us, timings.first_byte_us) = (Some(micros / 4), Some(micros / 2));
+            (timings.transfer_us, timings.total_us) = (Some(micros / 4), micros);
             let report = Report { period, slot: job.slot, claim, receipt, measurements };
             report.sign(key, now()).token().clone()
         });

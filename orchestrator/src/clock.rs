@@ -2,14 +2,14 @@
 
 use std::time::{Duration, SystemTime};
 
-pub(crate) fn since_epoch() -> Duration {
+pub(crate) fn unix_time() -> Duration {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
 pub(crate) fn now() -> u64 {
-    since_epoch().as_secs()
+    unix_time().as_secs()
 }
 
 pub(crate) fn now_ms() -> u64 {
-    since_epoch().as_millis() as u64
+    unix_time().as_millis() as u64
 }

@@ -232,7 +232,7 @@ pub(crate) async fn write(store: Store, mut waiting: mpsc::Receiver<Batch>) {
             size += batch.reports.len();
             batches.push(batch);
         }
-        stamp = (clock::since_epoch().as_micros() as u64).max(stamp + 1);
+        stamp = (clock::unix_time().as_micros() as u64).max(stamp + 1);
         let mut stored = commit(&store, stamp, &batches).await.map(Vec::into_iter);
         for Batch { reports, done, .. } in batches {
             let answer = stored.as_mut().map(|is_new| is_new.take(reports.len()).collect());

@@ -109,7 +109,7 @@ pub(crate) const LEAD_SILENCE: Duration = Duration::from_secs(20);
 /// How often a replica looks for events that another wrote.
 pub(crate) const EVENT_POLL: Duration = Duration::from_millis(250);
 
-/// The first and the longest wait before a failed background job runs again.
+/// The first and the longest wait before a failed background task runs again.
 pub(crate) const RESTART: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
 
 /// How long requests in flight may take to finish once the orchestrator is told to stop.

@@ -12,6 +12,7 @@ use crate::{
 /// The evidence that goes with an outcome.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Measurements {
     /// Why it was not `ok`: a word from `docs/reasons.md`.
     pub reason: Option<String>,
@@ -37,6 +38,7 @@ pub struct Measurements {
 /// How long each phase took, in microseconds. A phase that did not happen is `None`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Timings {
     /// Finding the target and resolving its name.
     pub resolve_us: Option<u64>,

@@ -35,7 +35,9 @@ pub(crate) struct Finding {
 impl Finding {
     /// A failure before anything was fetched.
     pub(crate) fn early(step: Step, address: Option<String>, failure: Failure) -> Self {
-        Self { failure: Some(failure), step, measurements: Measurements { address, ..Measurements::default() } }
+        let mut measurements = Measurements::default();
+        measurements.address = address;
+        Self { failure: Some(failure), step, measurements }
     }
 }
 
@@ -156,8 +158,8 @@ impl<'a> Attempt<'a> {
         if self.step == Step::Transfer {
             self.close_step();
         }
-        let measurements =
-            Measurements { blocks: self.verifier.blocks, bytes: self.verifier.bytes, ..self.measurements };
+        let mut measurements = self.measurements;
+        (measurements.blocks, measurements.bytes) = (self.verifier.blocks, self.verifier.bytes);
         Finding { failure: result.err(), step: self.step, measurements }
     }
 }

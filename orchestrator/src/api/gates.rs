@@ -102,7 +102,7 @@ impl Gates {
         };
         let Ok(Err(refused)) = self.rate.check_key_n(&client.host(), cost) else { return Ok(()) };
         let wait = refused.wait_time_from(self.rate.clock().now()).as_secs() + 1;
-        Err(Refused::limited("rate_limit", "Too many requests come from this address. Slow down.", wait))
+        Err(Refused::limited("rate_limited", "Too many requests come from this address. Slow down.", wait))
     }
 
     pub(super) async fn json<T: DeserializeOwned>(&self, client: Client, body: Body) -> Answer<T> {

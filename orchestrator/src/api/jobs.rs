@@ -115,7 +115,7 @@ pub(super) async fn jobs(
         }
     };
     // Checkers ask on the stroke, by clocks that are a little off.
-    match Duration::from_secs(stored.terms.period.round_start(index)).checked_sub(clock::since_epoch()) {
+    match Duration::from_secs(stored.terms.period.round_start(index)).checked_sub(clock::unix_time()) {
         _ if index >= stored.rounds || stored.stage >= Stage::Expired => return Err(no_round()),
         Some(early) if early.as_secs() == 0 => tokio::time::sleep(early).await,
         Some(_) => {

@@ -132,7 +132,7 @@ impl Referee {
         self.leader.commit(tx).await?;
 
         rulings.counts.iter().for_each(|((_, word), count)| app.metrics.rulings.add(word, *count));
-        app.metrics.judge_seconds.observe(clock::since_epoch().as_secs_f64() - (round.deadline() + 1) as f64);
+        app.metrics.judge_seconds.observe(clock::unix_time().as_secs_f64() - (round.deadline() + 1) as f64);
         tracing::debug!(period = number, round = index, reports, accepted, "judged");
         if judgement.probes.is_empty() {
             return Ok(());

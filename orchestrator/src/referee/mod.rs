@@ -117,7 +117,7 @@ impl Referee {
         let (store, terms, next) = (&self.leader.app.store, &period.terms.period, period.judged);
         // A report that arrived in its last second has had two ticks to reach the disk from any replica.
         // Those that this one is slower with are waited for.
-        let time = clock::since_epoch().saturating_sub(2 * tick).as_secs();
+        let time = clock::unix_time().saturating_sub(2 * tick).as_secs();
         let arrivals = &self.leader.app.arrivals;
         let is_over = |round: &u32| {
             let deadline = *terms.receipt_window(*round).end();

@@ -91,7 +91,8 @@ impl Scene {
         let time = self.period.round_start(job.round) + u64::from(job.slot);
         let claim = Claim::new(job, Outcome::Ok, Some(B256::repeat_byte(0xd1))).sign(&self.checker, time);
         let receipt = Receipt::new(&claim).sign(&self.targets[job.target as usize].2, time);
-        let measurements = Measurements { blocks: 2, bytes: 300, protocol: Some(Protocol::Http), ..Default::default() };
+        let mut measurements = Measurements::default();
+        (measurements.blocks, measurements.bytes, measurements.protocol) = (2, 300, Some(Protocol::Http));
         Report { period: self.period.number, slot: job.slot, claim, receipt: Some(receipt), measurements }
     }
 }
