@@ -8,6 +8,8 @@ mod environment;
 mod key_file;
 pub(crate) mod list_upload;
 mod manual;
+#[cfg(unix)]
+mod open_files;
 mod orchestrator;
 pub(crate) mod output;
 mod probe;
@@ -103,6 +105,8 @@ pub(crate) fn main() -> ExitCode {
     // Left on, a log line that meets a full disk or a closed pipe ends the process with a panic.
     logs.log_internal_errors(false).with_ansi(colours).init();
 
+    #[cfg(unix)]
+    open_files::raise_limit();
     let ran = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let ran = runtime.block_on(cli.command.run());
         // A blocked DNS look-up or terminal read must not hold up the exit.

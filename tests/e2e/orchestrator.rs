@@ -91,3 +91,21 @@ async fn a_usage_error_exits_2_names_its_cause_and_repeats_no_secret() {
         assert!(said.contains(cause) && !said.contains("hunter2"), "{flags}: {said}");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_low_limit_on_open_files_is_raised_as_far_as_the_system_allows() {
+    use crate::process::{LOOKOUT, command};
+
+    let (folder, cid) = (tempfile::tempdir().unwrap(), Store::default().add_file(1, 10));
+    fs::write(folder.path().join("targets.csv"), format!("target,address,cid\na,http://127.0.0.1:1,{cid}\n")).unwrap();
+    let script = "ulimit -Sn 256; ulimit -Hn 1000; \
+        exec \"$0\" orchestrator --listen 127.0.0.1:0 --targets targets.csv --data-dir data --allow-private --json";
+    let mut shell = command("sh");
+    shell.args(["-c", script, LOOKOUT]).current_dir(&folder);
+    let orchestrator = Process::spawn(folder.path(), "orchestrator", shell);
+    orchestrator.event("ready").await;
+    let limits = fs::read_to_string(format!("/proc/{}/limits", orchestrator.id())).unwrap();
+    let files = limits.lines().find_map(|line| line.strip_prefix("Max open files")).unwrap();
+    assert_eq!(files.split_whitespace().collect::<Vec<_>>(), ["1000", "1000", "files"]);
+}
