@@ -40,14 +40,13 @@ pub struct ContentError;
 pub struct ContentList {
     cids: Packed,
     tree: Tree<ContentHasher>,
-    root: ContentRoot,
 }
 
 /// Binary CIDs end to end: about 40 bytes each, where a [`Cid`] takes 96.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Packed {
-    bytes: Vec<u8>,
-    ends: Vec<u32>,
+    bytes: Box<[u8]>,
+    ends: Box<[u32]>,
 }
 
 impl Packed {
@@ -65,23 +64,24 @@ impl Packed {
 impl ContentList {
     /// The list of these CIDs, in this order.
     pub fn new(entries: impl IntoIterator<Item = Cid>) -> Result<Self, ContentError> {
-        let mut cids = Packed::default();
+        let (mut bytes, mut ends) = (Vec::new(), Vec::new());
         for cid in entries {
-            if cids.ends.len() == MAX_CONTENT as usize {
+            if ends.len() == MAX_CONTENT as usize {
                 return Err(ContentError);
             }
-            cids.bytes.extend(cid.to_bytes());
-            cids.ends.push(cids.bytes.len() as u32);
+            bytes.extend(cid.to_bytes());
+            ends.push(bytes.len() as u32);
         }
-        let size = cids.ends.len() as u32;
-        let tree = Tree::new(size, |entry| cids.leaf(entry));
-        let root = ContentRoot { root: B256::new(tree.root().ok_or(ContentError)?), size };
-        Ok(Self { cids, tree, root })
+        if ends.is_empty() {
+            return Err(ContentError);
+        }
+        let cids = Packed { bytes: bytes.into(), ends: ends.into() };
+        Ok(Self { tree: Tree::new(cids.ends.len() as u32, |entry| cids.leaf(entry)), cids })
     }
 
     /// Its root and size.
     pub fn root(&self) -> ContentRoot {
-        self.root
+        ContentRoot { root: B256::new(self.tree.root().unwrap_or_default()), size: self.cids.ends.len() as u32 }
     }
 
     /// The CID at a position.
@@ -91,7 +91,7 @@ impl ContentList {
 
     /// Every CID, in order.
     pub fn iter(&self) -> impl Iterator<Item = Cid> + '_ {
-        (0..self.root.size).filter_map(|entry| self.get(entry))
+        (0..self.root().size).filter_map(|entry| self.get(entry))
     }
 
     /// The proof of the CID at a position. It costs up to 512 hashes, so keep what is asked for often.
@@ -102,7 +102,7 @@ impl ContentList {
 
 impl fmt::Debug for ContentList {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("ContentList").field(&self.root).finish()
+        f.debug_tuple("ContentList").field(&self.root()).finish()
     }
 }
 

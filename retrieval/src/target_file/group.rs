@@ -52,8 +52,10 @@ impl Targets {
     pub(super) fn finish(self, most: usize, summary: &mut Summary) -> Result<Vec<Listed>, Error> {
         let mut names: Vec<(Box<str>, u32)> = self.positions.into_iter().collect();
         names.sort_unstable_by_key(|(_, at)| *at);
-        let (mut lists, mut listed) = (HashMap::new(), Vec::with_capacity(names.len().min(most)));
-        for (draft, (name, _)) in self.drafts.into_iter().zip(names) {
+        let mut listed: Vec<Listed> = Vec::with_capacity(names.len().min(most));
+        // The first target with each list, by the start of its root. A clash only costs a list that is not shared.
+        let mut holders: HashMap<u32, u32> = HashMap::new();
+        for (draft, (name, _)) in releasing(self.drafts).zip(releasing(names)) {
             let Draft { line, addresses, protocol, scope, signer, receipt_url, cids } = draft;
             let refuse = |problem: &dyn Display| Error::at(line, format!("target {name:?}: {problem}"));
             if signer.is_some() != receipt_url.is_some() {
@@ -69,7 +71,10 @@ impl Targets {
             if listed.len() == most {
                 continue;
             }
-            let content = Arc::clone(lists.entry(list.root().root).or_insert_with(|| Arc::new(list)));
+            let [a, b, c, d, ..] = list.root().root.0;
+            let holder = *holders.entry(u32::from_be_bytes([a, b, c, d])).or_insert(listed.len() as u32);
+            let same = listed.get(holder as usize).filter(|holder| holder.target.content == list.root());
+            let content = same.map_or_else(|| Arc::new(list), |holder| holder.content.clone());
             let scope = scope.unwrap_or(ScopeKind::Sample);
             let target =
                 Target { name: name.into(), addresses, protocol, scope, signer, receipt_url, content: content.root() };
@@ -77,6 +82,17 @@ impl Targets {
         }
         Ok(listed)
     }
+}
+
+/// The items in order. Their memory is given back on the way, so that drafts and targets are never both held whole.
+fn releasing<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
+    items.reverse();
+    std::iter::from_fn(move || {
+        if items.len() < items.capacity() / 8 * 7 {
+            items.shrink_to_fit();
+        }
+        items.pop()
+    })
 }
 
 impl Draft {

@@ -34,7 +34,7 @@ impl Publish {
 
 pub(super) async fn publish(listed: &[Listed], orchestrators: &[Url], out: Out) -> anyhow::Result<()> {
     let mut seen = HashSet::new();
-    let lists: Vec<_> = listed.iter().filter(|listed| seen.insert(listed.target.content)).collect();
+    let lists: Vec<_> = listed.iter().filter(|listed| seen.insert(&listed.target.content)).collect();
     let uploader = Uploader::new(variable("LOOKOUT_ADMIN_TOKEN"))?;
     for orchestrator in orchestrators {
         let bar = ProgressBar::new(lists.len() as u64).with_finish(ProgressFinish::AndClear);
