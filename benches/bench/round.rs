@@ -19,8 +19,8 @@ pub(crate) const TARGETS: usize = 3000;
 pub(crate) const DOWN_EVERY: usize = 50;
 const CIDS: u64 = 8;
 const CONTENT: usize = 64 << 10;
-/// 83 checks a target come to 17 a checker, the fewest that make 250,000. With its grace time the round has 105 s.
-pub(crate) const FLAGS: &str = "--round 70s --checks-per-target 83";
+/// 83 checks a target come to 17 a checker, the fewest that make 250,000. With its grace time the round has 120 s.
+pub(crate) const FLAGS: &str = "--round 80s --checks-per-target 83";
 
 /// An orchestrator that has judged the first round of a period.
 pub(crate) struct Judged {

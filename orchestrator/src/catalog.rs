@@ -1,7 +1,7 @@
 //! Periods, rounds, targets and content lists as requests need them: from the store, through caches.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     ops::Range,
     sync::{Arc, Mutex, PoisonError},
 };
@@ -64,6 +64,8 @@ pub(crate) struct Round {
     pub targets: Arc<[Target]>,
     /// Paths by target and entry. A round has few of them, and every checker asks for the same ones.
     paths: Mutex<HashMap<(u32, u32), Vec<B256>>>,
+    /// Checkers that were found to have jobs in it, so that each of their reports needs no look-up.
+    seated: Mutex<HashSet<Address>>,
 }
 
 impl Round {
@@ -99,9 +101,16 @@ impl Round {
         path
     }
 
-    pub(crate) fn seats(&self, seat: Seat) -> bool {
+    /// Whether a checker's seat gives it jobs in this round. A yes is remembered.
+    pub(crate) fn seat(&self, checker: Address, seat: Seat) -> bool {
         let at = if self.period.campaign.chain_id == 0 { self.start() } else { self.period.number };
-        (seat.first..=seat.last).contains(&at)
+        let is_seated = (seat.first..=seat.last).contains(&at);
+        self.seated.lock().unwrap_or_else(PoisonError::into_inner).extend(is_seated.then_some(checker));
+        is_seated
+    }
+
+    pub(crate) fn has_seated(&self, checker: Address) -> bool {
+        self.seated.lock().unwrap_or_else(PoisonError::into_inner).contains(&checker)
     }
 }
 
@@ -157,6 +166,16 @@ impl Catalog {
         found(&self.periods, number, async { Ok(self.store.period(number).await?.map(Arc::new)) }).await
     }
 
+    /// A period with every round that has been judged. The cached one serves while no further round can have been.
+    pub(crate) async fn judged_period(&self, number: u64) -> Result<Option<Arc<StoredPeriod>>> {
+        match self.period(number).await? {
+            Some(cached) if clock::now() > *cached.terms.period.receipt_window(cached.judged).end() => {
+                Ok(self.store.period(number).await?.map(Arc::new))
+            }
+            cached => Ok(cached),
+        }
+    }
+
     /// The period and the round that run at this time.
     pub(crate) async fn running(&self, time: u64) -> Result<Option<(Arc<StoredPeriod>, u32)>> {
         // Periods count from 1, so 0 is free to stand for the running one.
@@ -204,7 +223,7 @@ impl Catalog {
         let targets = self.targets(plan.targets).await?;
         let period =
             Period { targets: stored.terms.targets.map_or(targets.len() as u32, |_| period.targets), ..period.clone() };
-        Ok(Some(Arc::new(Round { period, index, plan, targets, paths: Mutex::default() })))
+        Ok(Some(Arc::new(Round { period, index, plan, targets, paths: Mutex::default(), seated: Mutex::default() })))
     }
 
     async fn new_plan(&self, stored: &StoredPeriod, index: u32) -> Result<Option<Plan>> {
@@ -231,7 +250,12 @@ impl Catalog {
 
     /// The targets that are being checked, or will be next.
     pub(crate) async fn current_targets(&self) -> Result<Arc<[Target]>> {
-        match self.store.meta(CURRENT_TARGETS).await? {
+        self.target_set(self.store.meta(CURRENT_TARGETS).await?).await
+    }
+
+    /// The targets of a set, or none before the first is stored.
+    pub(crate) async fn target_set(&self, id: Option<B256>) -> Result<Arc<[Target]>> {
+        match id {
             Some(id) => self.targets(id).await,
             None => Ok(Arc::default()),
         }

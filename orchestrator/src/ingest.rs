@@ -10,14 +10,17 @@ use lookout_proofs::{
     Address, Report, Signed, Token,
     wire::{Refusal, ReportResult, ReportStatus},
 };
-use tokio::sync::{mpsc, oneshot};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::{Instant, sleep_until},
+};
 
 use crate::{
     app::App,
     catalog::Round,
     clock,
     error::{Fault, Result},
-    limits::REPORTS_PER_COMMIT,
+    limits::{COMMIT_PACE, REPORTS_PER_COMMIT, VERIFIED_IN_LINE},
     store::{Counts, Facts, NewReport, Seat, Stage, Store},
 };
 
@@ -102,8 +105,10 @@ impl Drop for Arrival<'_> {
 struct Examiner<'a> {
     app: &'a App,
     arrived: u64,
-    /// Each with its checker's subnet.
-    seats: HashMap<Address, (Seat, u64)>,
+    ip: IpAddr,
+    signers: HashSet<Address>,
+    /// The signers' seats, all read at once when the first is needed.
+    seats: Option<HashMap<Address, Seat>>,
     rounds: HashMap<(u64, u32), Result<Arc<Round>, Flaw>>,
 }
 
@@ -111,11 +116,11 @@ struct Examiner<'a> {
 pub(crate) async fn receive(app: &App, ip: IpAddr, tokens: Vec<Token>) -> Result<Option<Vec<ReportResult>>> {
     let Ok(turn) = app.batches.try_reserve() else { return Ok(None) };
     let arrival = app.arrivals.note();
-    let verified = app.gates.compute(move || tokens.iter().map(Report::verify).collect::<Vec<_>>()).await?;
-    let checkers: HashSet<_> = verified.iter().flatten().map(Signed::signer).collect();
-    let seats = app.store.seats_of(checkers.into_iter().collect()).await?.into_iter();
-    let seats = seats.map(|(checker, seat)| (checker, (seat, app.subnet(ip, checker)))).collect();
-    let mut examiner = Examiner { app, arrived: arrival.time, seats, rounds: HashMap::new() };
+    let is_small = tokens.len() <= VERIFIED_IN_LINE;
+    let verify = move || tokens.iter().map(Report::verify).collect::<Vec<_>>();
+    let verified = if is_small { verify() } else { app.gates.compute(verify).await? };
+    let signers = verified.iter().flatten().map(Signed::signer).collect();
+    let mut examiner = Examiner { app, arrived: arrival.time, ip, signers, seats: None, rounds: HashMap::new() };
 
     let (mut reports, mut refused, mut results) = (Vec::new(), Counts::new(), Vec::new());
     for report in verified {
@@ -128,7 +133,7 @@ pub(crate) async fn receive(app: &App, ip: IpAddr, tokens: Vec<Token>) -> Result
                 }
                 Err(flaw) => {
                     // Only checkers that ever had a seat are counted, or new keys could fill the table.
-                    if flaw != Flaw::NotYet && examiner.seats.contains_key(&report.signer()) {
+                    if flaw != Flaw::NotYet && examiner.seat(report.signer()).await?.is_some() {
                         *refused.entry((report.signer(), flaw.words().0)).or_default() += 1;
                     }
                     Some(flaw.result(flaw.words().1.to_owned()))
@@ -152,6 +157,13 @@ pub(crate) async fn receive(app: &App, ip: IpAddr, tokens: Vec<Token>) -> Result
 }
 
 impl Examiner<'_> {
+    async fn seat(&mut self, checker: Address) -> Result<Option<Seat>> {
+        if self.seats.is_none() {
+            self.seats = Some(self.app.store.seats_of(self.signers.drain().collect()).await?.into_iter().collect());
+        }
+        Ok(self.seats.as_ref().and_then(|seats| seats.get(&checker)).copied())
+    }
+
     async fn round(&mut self, report: &Signed<Report>) -> Result<Result<Arc<Round>, Flaw>> {
         let (app, on_chain) = (self.app, self.app.chain().is_some());
         let Some(stored) = app.catalog.period(report.period).await? else {
@@ -186,8 +198,10 @@ impl Examiner<'_> {
 
         let is_late = arrived > round.deadline();
         // Without a chain only the latest seat is known. A late report has no vote and earns nothing, so any will do.
-        let seat = self.seats.get(&checker).filter(|(seat, _)| round.seats(*seat) || is_late && !on_chain);
-        let Some(&(_, subnet)) = seat else { return Ok(Err(Flaw::NotAChecker)) };
+        let is_enough = |seat| round.seat(checker, seat) || is_late && !on_chain;
+        if !round.has_seated(checker) && !self.seat(checker).await?.is_some_and(is_enough) {
+            return Ok(Err(Flaw::NotAChecker));
+        }
         let Some((assignment, target)) = round.assign(checker, slot).filter(|_| round.slots(checker).contains(&slot))
         else {
             return Ok(Err(Flaw::NoSuchJob));
@@ -201,7 +215,7 @@ impl Examiner<'_> {
         let measured = &report.measurements;
         let facts = Facts {
             arrived,
-            subnet,
+            subnet: self.app.subnet(self.ip, checker),
             target: job.target,
             job: job.id,
             cid: job.cid,
@@ -225,6 +239,7 @@ impl Examiner<'_> {
 pub(crate) async fn write(store: Store, mut waiting: mpsc::Receiver<Batch>) {
     let mut stamp = 0;
     while let Some(first) = waiting.recv().await {
+        let next = Instant::now() + COMMIT_PACE;
         let (mut size, mut batches) = (first.reports.len(), vec![first]);
         while size < REPORTS_PER_COMMIT
             && let Ok(batch) = waiting.try_recv()
@@ -239,6 +254,7 @@ pub(crate) async fn write(store: Store, mut waiting: mpsc::Receiver<Batch>) {
             // A client that has gone sends its reports again.
             let _ = done.send(answer.map_err(|fault| fault.clone()));
         }
+        sleep_until(next).await;
     }
 }
 

@@ -14,6 +14,7 @@ mod error;
 mod export;
 mod health;
 mod heartbeats;
+mod histogram;
 mod ingest;
 mod leader;
 mod limits;

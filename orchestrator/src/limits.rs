@@ -64,6 +64,9 @@ pub(crate) const MAX_PAGE: u64 = 1000;
 /// How long an answer of a feed, or a period's row, is reused. An event ends the reuse of feeds sooner.
 pub(crate) const FRESH: Duration = Duration::from_secs(1);
 
+/// How long the targets' health is reused while no event says that it has changed.
+pub(crate) const QUIET_BOARD: Duration = Duration::from_secs(30);
+
 /// Bytes of answers kept for reuse.
 pub(crate) const CACHED_BYTES: u64 = 32 * MIB as u64;
 
@@ -81,6 +84,13 @@ pub(crate) const RULING_ROUNDS: u32 = 64;
 
 /// Reports in one transaction. More would share the disk flush no better, and keep other writers waiting.
 pub(crate) const REPORTS_PER_COMMIT: usize = 4000;
+
+/// The least time from one such transaction to the next. Each costs as much processor time as several reports, so a
+/// stream of single reports is taken in faster where they wait for each other.
+pub(crate) const COMMIT_PACE: Duration = Duration::from_millis(8);
+
+/// A request with this many reports is verified where it was read, which costs less than waking another thread.
+pub(crate) const VERIFIED_IN_LINE: usize = 2;
 
 /// Heartbeats in one transaction, which then takes some tens of milliseconds.
 pub(crate) const HEARTBEATS_PER_COMMIT: usize = 128;

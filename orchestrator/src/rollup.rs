@@ -6,8 +6,9 @@ use lookout_proofs::Status;
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    histogram::Histogram,
     limits::{DAY, HISTORY, HOUR, REASONS_PER_DAY},
-    shapes::{Percentiles, Point, Stats, Window},
+    shapes::{Point, Stats, Window},
 };
 
 /// Each length of roll-up in seconds, and how long it is kept.
@@ -15,9 +16,6 @@ pub(crate) const STEPS: [(u64, u64); 3] = [(300, 2 * HOUR), (HOUR, 2 * DAY), (DA
 
 /// The name under which all targets are rolled up together. No target can have it.
 pub(crate) const ALL_TARGETS: &str = "";
-
-/// Buckets for each doubling of a latency. The middle of one is then within 9% of anything in it.
-const BUCKETS_PER_DOUBLING: f64 = 4.0;
 
 /// A time that rates are given over.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, utoipa::ToSchema)]
@@ -72,33 +70,6 @@ impl Lookback {
             Point { time, seconds: self.step(), stats: tally.map_or(&Tally::default(), |(_, _, tally)| tally).stats() }
         };
         (self.from(now)..=now).step_by(self.step() as usize).map(point).collect()
-    }
-}
-
-/// Latencies in buckets of growing width, which can be added up.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Histogram(BTreeMap<u8, u64>);
-
-impl Histogram {
-    pub(crate) fn record(&mut self, micros: u64) {
-        *self.0.entry(((micros.max(1) as f64).log2() * BUCKETS_PER_DOUBLING) as u8).or_default() += 1;
-    }
-
-    fn add(&mut self, other: &Self) {
-        other.0.iter().for_each(|(bucket, count)| *self.0.entry(*bucket).or_default() += count);
-    }
-
-    fn percentiles(&self) -> Percentiles {
-        let samples: u64 = self.0.values().sum();
-        let at = |percent: u64| {
-            let mut below = 0;
-            let (bucket, _) = self.0.iter().find(|(_, count)| {
-                below += **count;
-                below * 100 >= samples * percent
-            })?;
-            Some(((f64::from(*bucket) + 0.5) / BUCKETS_PER_DOUBLING).exp2().round() / 1000.0)
-        };
-        Percentiles { samples, p50_ms: at(50), p90_ms: at(90), p99_ms: at(99) }
     }
 }
 
@@ -168,18 +139,6 @@ mod tests {
         );
         tally.verdict(Status::Down);
         assert_eq!(tally.stats().uptime, Some(0.0));
-    }
-
-    #[test]
-    fn percentiles_of_added_histograms_are_within_a_tenth() {
-        let (mut odd, mut even) = (Histogram::default(), Histogram::default());
-        (1..=1000).for_each(|ms| if ms % 2 == 1 { &mut odd } else { &mut even }.record(ms * 1000));
-        odd.add(&even);
-        let found = odd.percentiles();
-        assert_eq!(found.samples, 1000);
-        for (found, exact) in [(found.p50_ms, 500.0), (found.p90_ms, 900.0), (found.p99_ms, 990.0)] {
-            assert!((found.unwrap() / exact - 1.0).abs() < 0.1, "{found:?} for {exact}");
-        }
     }
 
     #[test]

@@ -17,20 +17,25 @@ use axum::{
 use futures::StreamExt;
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
 use ipnet::IpNet;
-use moka::future::Cache;
+use lookout_proofs::B256;
+use moka::{future::Cache, policy::EvictionPolicy};
 use serde::de::DeserializeOwned;
 use tokio::{sync::Semaphore, time::timeout};
 
 use super::{
     Answer, Refused, Shared,
+    board::Board,
     memory::{Held, Memory},
-    targets::Board,
+    nodes::Locations,
 };
 use crate::{
     Config,
     app::App,
     error::{Fault, Result},
-    limits::{BATCH_BYTES, BODY_BYTES, BODY_STALL, CACHED_BYTES, EXPORTS, FRESH, REQUEST, STREAMS, UPLOAD, UPLOADS},
+    limits::{
+        BATCH_BYTES, BODY_BYTES, BODY_STALL, CACHED_BYTES, EXPORTS, FRESH, QUIET_BOARD, REQUEST, STREAMS, UPLOAD,
+        UPLOADS,
+    },
 };
 
 /// Where a request came from.
@@ -56,8 +61,10 @@ pub(crate) struct Gates {
     cores: Arc<Semaphore>,
     /// By the latest event and the URI.
     answers: Cache<(u64, String), Kept>,
-    /// By the latest event.
-    pub(super) boards: Cache<u64, Arc<Board>>,
+    /// By the latest event and the target set.
+    pub(super) boards: Cache<(u64, Option<B256>), Arc<Board>>,
+    /// By the target set.
+    pub(super) locations: Cache<Option<B256>, Arc<Locations>>,
     pub(super) uploads: Semaphore,
     pub(super) exports: Arc<Semaphore>,
     pub(super) streams: Arc<Semaphore>,
@@ -74,16 +81,22 @@ impl Gates {
             rate: RateLimiter::keyed(Quota::per_second(rate).allow_burst(burst)),
             burst,
             memory: Memory::default(),
-            cores: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(2, usize::from))),
+            cores: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(2, usize::from) + 1)),
             answers: Cache::builder().max_capacity(CACHED_BYTES).weigher(size).time_to_live(FRESH).build(),
-            boards: Cache::builder().time_to_live(FRESH).build(),
+            boards: Cache::builder()
+                .max_capacity(2)
+                .eviction_policy(EvictionPolicy::lru())
+                .time_to_live(QUIET_BOARD)
+                .build(),
+            locations: Cache::builder().max_capacity(2).eviction_policy(EvictionPolicy::lru()).build(),
             uploads: Semaphore::new(UPLOADS),
             exports: Arc::new(Semaphore::new(EXPORTS)),
             streams: Arc::new(Semaphore::new(STREAMS)),
         }
     }
 
-    /// Runs work that takes the processor for a while, one piece to a core, in the order in which it is asked for.
+    /// Runs work that takes the processor for a while, in the order in which it is asked for. One piece more than
+    /// there are cores runs at once, so that no core idles while a turn is handed on.
     pub(crate) async fn compute<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
         let core = self.cores.clone().acquire_owned().await.map_err(|_| Fault::Interrupted)?;
         Ok(tokio::task::spawn_blocking(move || (work(), core).0).await?)

@@ -124,7 +124,7 @@ pub(super) async fn jobs(
         None => {}
     }
     let round = app.catalog.round(&stored, index).await?.ok_or_else(no_round)?;
-    let is_seated = app.store.seat(query.checker).await?.is_some_and(|seat| round.seats(seat));
+    let is_seated = app.store.seat(query.checker).await?.is_some_and(|seat| round.seat(query.checker, seat));
     let slots = if is_seated { round.slots(query.checker) } else { 0..0 };
     app.gates.charge(client, slots.len() / ITEMS_PER_REQUEST)?;
 
@@ -173,8 +173,7 @@ pub(super) async fn rulings(
     Extension(client): Extension<Client>,
     Query(query): Query<RulingsQuery>,
 ) -> Answer<Json<Rulings>> {
-    // Not from the cache: with rounds of a second, its age would hold receipts back.
-    let stored = app.store.period(query.period).await?.ok_or_else(|| no_period(query.period))?;
+    let stored = app.catalog.judged_period(query.period).await?.ok_or_else(|| no_period(query.period))?;
     let (period, from) = (&stored.terms.period, query.from_round);
     let rounds = (RULINGS_PER_ANSWER / period.slots.div_ceil(period.rounds.max(1)).max(1)).clamp(1, RULING_ROUNDS);
     let to = stored.judged.min(from.saturating_add(rounds)).max(from);

@@ -1,6 +1,7 @@
 //! The HTTP API. Its OpenAPI document is made from the same declarations as its routes.
 
 mod admin;
+mod board;
 mod checkers;
 mod dashboard;
 mod events;
@@ -8,6 +9,7 @@ mod gates;
 mod jobs;
 mod lists;
 mod memory;
+mod nodes;
 mod ops;
 mod overview;
 mod page;
@@ -38,7 +40,7 @@ fn router(app: Arc<App>) -> Router {
         .routes(routes!(overview::summary))
         .routes(routes!(overview::campaign))
         .routes(routes!(overview::history))
-        .routes(routes!(overview::nodes))
+        .routes(routes!(nodes::nodes))
         .routes(routes!(targets::list))
         .routes(routes!(targets::detail))
         .routes(routes!(targets::history))

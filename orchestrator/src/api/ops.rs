@@ -20,8 +20,8 @@ use utoipa::ToSchema;
 
 use super::{
     Answer, Refused, Shared,
+    board::Board,
     overview::{campaign_view, checker_counts, target_counts},
-    targets::Board,
 };
 use crate::{
     app::App,

@@ -17,6 +17,7 @@ use utoipa::IntoParams;
 
 use super::{
     Answer, Refused, Shared,
+    board::Board,
     page::{Formatted, Paging, listed},
 };
 use crate::{
@@ -51,32 +52,6 @@ listed!(
     FailurePage { failures: FailureRow },
     "time period round checker slot cid confirmed reason step message protocol address blocks bytes timings.total_us hint"
 );
-
-/// The targets with their health, the ones that need attention first, then by name.
-pub(super) struct Board {
-    targets: Arc<[Target]>,
-    order: Vec<(usize, Health)>,
-}
-
-impl Board {
-    pub(super) async fn read(app: &App) -> Result<Arc<Self>> {
-        let read = async {
-            let (targets, mut health) = (app.catalog.current_targets().await?, app.store.health().await?);
-            let mut order: Vec<_> =
-                targets.iter().map(|target| health.remove(&target.name).unwrap_or_default()).enumerate().collect();
-            let rank = |status| {
-                [Status::Down, Status::Degraded, Status::Unknown, Status::Up].iter().position(|s| *s == status)
-            };
-            order.sort_unstable_by_key(|(at, health)| (rank(health.status), &targets[*at].name));
-            Ok::<_, Fault>(Arc::new(Self { targets, order }))
-        };
-        Ok(app.gates.boards.try_get_with(app.latest_event(), Box::pin(read)).await?)
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&Target, &Health)> {
-        self.order.iter().map(|(at, health)| (&self.targets[*at], health))
-    }
-}
 
 fn row(target: &Target, health: &Health, day: &Tally) -> TargetRow {
     let Health { status, since, judged, held, .. } = *health;

@@ -59,7 +59,11 @@ impl Store {
         let pattern = format!("%{}%", search.to_lowercase().replace('!', "!!").replace('%', "!%").replace('_', "!_"));
         let text = select!("WHERE search LIKE $1 ESCAPE '!' ORDER BY checker LIMIT $2 OFFSET $3");
         let rows = self.all(sql!(text, pattern, span.limit, span.offset)).await?;
-        let total = self.count(sql!("SELECT COUNT(*) FROM checkers WHERE search LIKE $1 ESCAPE '!'", pattern)).await?;
+        // A search reads every row, so it is not run again where the page shows that the list ends in it.
+        let total = match rows.len() as u64 {
+            found if found < span.limit && span.offset == 0 => found,
+            _ => self.count(sql!("SELECT COUNT(*) FROM checkers WHERE search LIKE $1 ESCAPE '!'", pattern)).await?,
+        };
         Ok(Page { rows, total }.map(known))
     }
 
@@ -79,8 +83,7 @@ impl Store {
             _ => {
                 let among = placeholders(1, checkers.len());
                 let text = format!("SELECT checker, first, last FROM seats WHERE checker IN {among}");
-                let rows =
-                    self.all(Sql { text: text.into(), values: checkers.iter().map(Param::value).collect() }).await?;
+                let rows = self.all(Sql::new(text, checkers.iter().map(Param::value).collect())).await?;
                 Ok(rows.into_iter().map(|(checker, first, last)| (checker, Seat { first, last })).collect())
             }
         }
@@ -109,7 +112,7 @@ impl Store {
         let text = format!(
             "SELECT checker, reason, reports FROM report_counts WHERE checker IN {among} ORDER BY reports DESC"
         );
-        self.all(Sql { text: text.into(), values: checkers.iter().map(Param::value).collect() }).await
+        self.all(Sql::new(text, checkers.iter().map(Param::value).collect())).await
     }
 }
 

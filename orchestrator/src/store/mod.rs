@@ -224,8 +224,8 @@ impl Tx {
             };
             let text =
                 format!("INSERT INTO {into} VALUES {} {then}", (0..count).map(tuple).collect::<Vec<_>>().join(","));
-            let statement = Sql { text: text.into(), values: rows.by_ref().take(count).flatten().collect() };
-            for row in statement.query().persistent(true).fetch_all(&mut *self.inner).await? {
+            let statement = Sql::new(text, rows.by_ref().take(count).flatten().collect());
+            for row in statement.prepared_if(true).query().fetch_all(&mut *self.inner).await? {
                 returned.push(T::from_row(&row)?);
             }
         }

@@ -11,7 +11,7 @@ use sqlx::any::AnyRow;
 
 use super::{
     Store, Tx,
-    sql::{Column, Json, Param, Value, row, sql},
+    sql::{Column, Json, Param, Sql, Value, placeholders, row, sql},
 };
 use crate::{
     error::{Fault, Result},
@@ -120,14 +120,17 @@ impl Store {
             return Ok(Vec::new());
         }
         // A list of rounds is one seek for each, where a range would read every checker's rows.
-        let rounds = rounds.map(|round| round.to_string()).collect::<Vec<_>>().join(",");
-        let of = format!("WHERE period = $1 AND round IN ({rounds}) AND checker = $2");
-        let rulings: Vec<Json<Vec<SlotRuling>>> =
-            self.all(sql!(format!("SELECT rulings FROM rulings {of}"), period, checker)).await?;
+        let select = |what: &str| {
+            let among = placeholders(3, rounds.len());
+            let text = format!("SELECT {what} WHERE period = $1 AND checker = $2 AND round IN {among}");
+            let values = row![period, checker].into_iter().chain(rounds.clone().map(|round| round.value())).collect();
+            // Every checker asks for one round as soon as it is judged.
+            Sql::new(text, values).prepared_if(rounds.len() == 1)
+        };
+        let rulings: Vec<Json<Vec<SlotRuling>>> = self.all(select("rulings FROM rulings")).await?;
         let grounds: HashMap<_, _> =
             rulings.into_iter().flat_map(|json| json.0).map(|(slot, ground, _)| (slot, ground)).collect();
-        let mut reports: Vec<(u32, Facts)> =
-            self.all(sql!(format!("SELECT slot, facts FROM reports {of}"), period, checker)).await?;
+        let mut reports: Vec<(u32, Facts)> = self.all(select("slot, facts FROM reports")).await?;
         reports.sort_unstable_by_key(|(slot, _)| *slot);
         Ok(reports.into_iter().map(|(slot, facts)| (slot, facts, grounds.get(&slot).copied())).collect())
     }

@@ -15,7 +15,7 @@ use crate::error::{Fault, Result};
 /// A statement and its parameters, which it calls `$1`, `$2` and so on.
 macro_rules! sql {
     ($text:expr $(, $param:expr)* $(,)?) => {
-        $crate::store::sql::Sql { text: $text.into(), values: $crate::store::sql::row![$($param),*] }
+        $crate::store::sql::Sql::new($text, $crate::store::sql::row![$($param),*])
     };
 }
 
@@ -27,8 +27,9 @@ pub(super) use {row, sql};
 
 /// Outside input only ever travels in `values`. The text is literals and numbers.
 pub(super) struct Sql {
-    pub text: Cow<'static, str>,
-    pub values: Vec<Value>,
+    text: Cow<'static, str>,
+    values: Vec<Value>,
+    stays_prepared: bool,
 }
 
 pub(super) enum Value {
@@ -38,10 +39,19 @@ pub(super) enum Value {
 }
 
 impl Sql {
+    /// Only a literal stays prepared: a text that is made for one call would push others out of a connection's cache.
+    pub(super) fn new(text: impl Into<Cow<'static, str>>, values: Vec<Value>) -> Self {
+        let text = text.into();
+        Self { stays_prepared: matches!(text, Cow::Borrowed(_)), text, values }
+    }
+
+    /// Keeps a made text prepared where the same one comes often.
+    pub(super) fn prepared_if(self, is_frequent: bool) -> Self {
+        Self { stays_prepared: is_frequent, ..self }
+    }
+
     pub(super) fn query(self) -> Query<'static, Any, AnyArguments> {
-        // A text that is made for one call would push the others out of the connection's cache.
-        let persistent = matches!(self.text, Cow::Borrowed(_));
-        let query = sqlx::query(AssertSqlSafe(self.text)).persistent(persistent);
+        let query = sqlx::query(AssertSqlSafe(self.text)).persistent(self.stays_prepared);
         self.values.into_iter().fold(query, |query, value| match value {
             Value::Int(number) => query.bind(number),
             Value::Text(text) => query.bind(text),

@@ -102,7 +102,7 @@ impl Store {
             "SELECT target, start, tally FROM tallies WHERE seconds = $1 AND start >= $2 AND target IN {among}"
         );
         let values = row![seconds, from].into_iter().chain(targets.iter().map(Param::value)).collect();
-        let rows = self.all(Sql { text: text.into(), values }).await?;
+        let rows = self.all(Sql::new(text, values)).await?;
         Ok(rows.into_iter().map(|(target, start, Json(tally))| (target, start, tally)).collect())
     }
 
