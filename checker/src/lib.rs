@@ -14,6 +14,8 @@ mod config;
 mod error;
 mod event;
 mod folder;
+#[cfg(test)]
+mod format_tests;
 mod heartbeat;
 mod history;
 #[doc(hidden)]

@@ -2,6 +2,8 @@
 
 mod checkers;
 mod events;
+#[cfg(test)]
+mod format_tests;
 mod lead;
 mod periods;
 mod relay;

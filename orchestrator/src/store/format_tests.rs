@@ -1,0 +1,52 @@
+//! A database of each released format opens, and gives back what it holds.
+
+use lookout_proofs::{Address, Amount, B256, Ground, Report, Status, SumTree};
+use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
+
+use super::*;
+use crate::{catalog::CURRENT_TARGETS, chain::CAMPAIGN, limits::DAY, shapes::CampaignView};
+
+async fn restored(dump: &'static str) -> Result<(tempfile::TempDir, Store)> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("restored.db");
+    let mut connection = SqliteConnectOptions::new().filename(&path).create_if_missing(true).connect().await?;
+    sqlx::raw_sql(dump).execute(&mut connection).await?;
+    connection.close().await?;
+    Ok((folder, Store::open(&Database::Sqlite(path)).await?))
+}
+
+#[tokio::test]
+async fn format_1() -> Result<()> {
+    let (_folder, store) = restored(include_str!("../../tests/stored/format-1.sql")).await?;
+    let checker: Address = "0x8929fac38851bbe72f2eba13fb807a8961e52ce8".parse().unwrap();
+
+    // What a checker is owed, and all that a relay needs to prove the open period.
+    let paid = store.earning(1, checker).await?.unwrap().settlement;
+    assert_eq!((paid.amount, paid.paid), (Some("0.03".parse::<Amount>().unwrap()), true));
+    let (signed, open) = (store.deposit(4, checker).await?.unwrap().signed, store.period(4).await?.unwrap());
+    let leaves = store.leaves(4, checker, 0..5).await?.into_iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()));
+    assert!(signed.is_authentic());
+    assert_eq!(SumTree::new(open.terms.period.slots, leaves).root(), signed.commitment.root);
+    assert_eq!(store.memberships().await?.len(), 1);
+    assert!(store.meta::<CampaignView>(CAMPAIGN).await?.unwrap().sponsor.is_some());
+
+    // What jobs follow from.
+    let targets = store.targets(store.meta::<B256>(CURRENT_TARGETS).await?.unwrap()).await?;
+    assert_eq!(store.list(targets[0].content.root).await?.unwrap().root(), targets[0].content);
+    let plan = store.plan(1, 69).await?.unwrap();
+    assert_eq!((open.terms.beacon.verify(&plan.beacon).unwrap(), targets.len()), (plan.value, 6));
+    assert!(store.seat(checker).await?.is_some() && store.checker(checker).await?.unwrap().1.is_good());
+
+    // Reports, and what was made of them.
+    let (_, facts, token) = store.failures("corrupt", Span::ALL).await?.rows.remove(0);
+    assert_eq!(Report::verify(&token).unwrap().claim.token().hash(), facts.claim);
+    assert_eq!(store.ruled_reports(1, 1..2, checker).await?, [(11, facts, Some(Ground::FailureConfirmed))]);
+    assert_eq!(store.judgement(1, 0).await?.unwrap().verdicts.len(), 6);
+    let health = store.health().await?;
+    assert_eq!((health["corrupt"].status, health["edge-1"].is_listed()), (Status::Down, true));
+    let day = store.tallies(&["edge-1"], DAY, 0).await?[0].2.stats();
+    assert_eq!((day.up, day.ok, day.latency.samples), (8, 63, 63));
+    assert_eq!(store.events_after(0, false, 10).await?.len(), 4);
+    store.close().await;
+    Ok(())
+}
