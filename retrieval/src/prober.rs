@@ -178,9 +178,10 @@ impl Prober {
 
     async fn is_online(&self) -> bool {
         let answers = |url: &Url| {
-            let authority = format!("{}:{}", url.host_str().unwrap_or(""), url.port_or_known_default().unwrap_or(0));
+            // Windows would take an empty host for this machine, which always answers.
+            let authority = url.host_str().map(|host| format!("{host}:{}", url.port_or_known_default().unwrap_or(0)));
             Box::pin(async move {
-                match TcpStream::connect(authority).await {
+                match TcpStream::connect(authority.ok_or(())?).await {
                     // A refusal has crossed the network too.
                     Err(error) if error.kind() != io::ErrorKind::ConnectionRefused => Err(()),
                     _ => Ok(()),

@@ -1,5 +1,6 @@
 //! End-to-end tests: the built binary's commands, run as separate processes on loopback.
 #![allow(clippy::unwrap_used)]
+#![cfg_attr(not(target_os = "linux"), allow(dead_code, unused_imports, reason = "some tests need Linux"))]
 
 mod dashboard;
 #[cfg(unix)]

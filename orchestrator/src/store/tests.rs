@@ -245,7 +245,9 @@ async fn suite(new_database: impl AsyncFn() -> Database) {
 #[tokio::test]
 async fn on_sqlite() {
     let folder = tempfile::tempdir().unwrap();
-    suite(async || Database::Sqlite(folder.path().join(format!("a b%20?#é/{}.db", rand::random::<u64>())))).await;
+    // Each of these signs means something in a URL.
+    let odd = folder.path().join(if cfg!(windows) { "a b%20#é" } else { "a b%20?#é" });
+    suite(async || Database::Sqlite(odd.join(format!("{}.db", rand::random::<u64>())))).await;
 }
 
 #[cfg(unix)]

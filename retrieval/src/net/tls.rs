@@ -26,7 +26,11 @@ struct LazyVerifier {
 
 impl LazyVerifier {
     fn get(&self) -> Result<&Verifier, Error> {
-        let build = || Verifier::new_with_extra_roots(self.extra_roots.clone(), self.provider.clone());
+        let build = || match &self.extra_roots[..] {
+            // On Windows, extra roots take a chain engine of their own even where there are none.
+            [] => Verifier::new(self.provider.clone()),
+            roots => Verifier::new_with_extra_roots(roots.to_vec(), self.provider.clone()),
+        };
         self.verifier.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 }
