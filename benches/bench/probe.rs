@@ -17,7 +17,7 @@ use crate::{
 
 const LARGE_MIB: usize = 1024;
 const SMALL: usize = 64 << 10;
-const LARGE_RUNS: usize = 3;
+const LARGE_RUNS: usize = 5;
 const SMALL_RUNS: usize = 51;
 
 fn car(size: usize) -> (NamedTempFile, Cid) {
