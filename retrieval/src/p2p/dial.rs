@@ -18,13 +18,13 @@ use libp2p::{
     },
     identity::Keypair,
     multiaddr::Protocol,
-    noise, quic, tls, websocket, yamux,
+    noise, quic, websocket, yamux,
 };
 use multistream_select::listener_select_proto;
 use tokio::net::TcpStream;
-use tokio_util::compat::{Compat, TokioAsyncReadCompatExt};
+use tokio_util::compat::{Compat, FuturesAsyncReadCompatExt, TokioAsyncReadCompatExt};
 
-use super::{Connection, Inbound, connection::negotiate};
+use super::{Connection, Inbound, connection::negotiate, tls};
 use crate::{
     Failure, Reason,
     address::{Family, Host, PeerAddress, Transport},
@@ -129,8 +129,8 @@ async fn secure(key: &Keypair, mut socket: Box<dyn Socket>) -> Result<(PeerId, S
     // TLS first, since its cipher has hardware support.
     let (peer, mut socket): (_, Box<dyn Socket>) = match select(&mut socket, &[TLS, NOISE]).await? {
         TLS => {
-            let secured = tls::Config::new(key).map_err(ours)?.upgrade_outbound(socket, TLS).await;
-            secured.map(|(peer, socket)| (peer, Box::new(socket) as _)).map_err(handshake)?
+            let secured = tls::connect(tls::config(key).map_err(ours)?, socket.compat()).await;
+            secured.map(|(peer, socket)| (peer, Box::new(socket.compat()) as _)).map_err(handshake)?
         }
         _ => {
             let secured = noise::Config::new(key).map_err(ours)?.upgrade_outbound(socket, NOISE).await;

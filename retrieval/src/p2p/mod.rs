@@ -6,6 +6,7 @@
 mod connection;
 mod dial;
 mod pool;
+mod tls;
 
 pub(crate) use connection::{Connection, Inbound, Stream};
 pub(crate) use dial::{accept, dial};
