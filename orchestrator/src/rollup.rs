@@ -58,17 +58,12 @@ impl Lookback {
         (now / step).saturating_sub(count) * step
     }
 
-    pub(crate) fn window(self, now: u64, tallies: &[(String, u64, Tally)]) -> Window {
-        let mut sum = Tally::default();
-        tallies.iter().for_each(|(_, _, tally)| sum.add(tally, false));
-        Window { window: self.name(), from: self.from(now), stats: sum.stats() }
+    pub(crate) fn window(self, now: u64, tallies: &BTreeMap<u64, Tally>) -> Window {
+        Window { window: self.name(), from: self.from(now), stats: Tally::sum(tallies.values()).stats() }
     }
 
-    pub(crate) fn history(self, now: u64, tallies: &[(String, u64, Tally)]) -> Vec<Point> {
-        let point = |time| {
-            let tally = tallies.iter().find(|(_, start, _)| *start == time);
-            Point { time, seconds: self.step(), stats: tally.map_or(&Tally::default(), |(_, _, tally)| tally).stats() }
-        };
+    pub(crate) fn history(self, now: u64, tallies: &BTreeMap<u64, Tally>) -> Vec<Point> {
+        let point = |time| Point { time, seconds: self.step(), stats: Tally::sum(tallies.get(&time)).stats() };
         (self.from(now)..=now).step_by(self.step() as usize).map(point).collect()
     }
 }
@@ -88,6 +83,13 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
+    /// Without their reasons.
+    pub(crate) fn sum<'a>(tallies: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut sum = Self::default();
+        tallies.into_iter().for_each(|tally| sum.add(tally, false));
+        sum
+    }
+
     pub(crate) fn verdict(&mut self, status: Status) {
         match status {
             Status::Up => self.up += 1,
@@ -154,7 +156,7 @@ mod tests {
         let now = 100 * DAY + 1234;
         for (window, length) in Lookback::ALL.into_iter().zip([HOUR, DAY, 7 * DAY, 30 * DAY]) {
             assert!((length..length + window.step()).contains(&(now - window.from(now))));
-            assert_eq!(window.history(now, &[]).len() as u64, length / window.step() + 1);
+            assert_eq!(window.history(now, &BTreeMap::new()).len() as u64, length / window.step() + 1);
             assert!(STEPS.iter().any(|(step, kept)| *step == window.step() && *kept > now - window.from(now)));
         }
     }

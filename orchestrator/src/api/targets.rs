@@ -1,9 +1,6 @@
 //! The feeds of targets.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use axum::{
     extract::{FromRequestParts, Path, Query, State},
@@ -61,10 +58,7 @@ fn row(target: &Target, health: &Health, day: &Tally) -> TargetRow {
 
 pub(super) async fn rows(app: &App, targets: &[(&Target, &Health)]) -> Result<Vec<TargetRow>> {
     let names: Vec<_> = targets.iter().map(|(target, _)| target.name.as_str()).collect();
-    let mut days: HashMap<String, Tally> = HashMap::new();
-    for (name, _, tally) in app.store.tallies(&names, Lookback::Day.step(), Lookback::Day.from(clock::now())).await? {
-        days.entry(name).or_default().add(&tally, false);
-    }
+    let mut days = app.store.sums(&names, Lookback::Day.step(), Lookback::Day.from(clock::now())).await?;
     Ok(targets
         .iter()
         .map(|(target, health)| row(target, health, &days.remove(&target.name).unwrap_or_default()))
@@ -73,7 +67,7 @@ pub(super) async fn rows(app: &App, targets: &[(&Target, &Health)]) -> Result<Ve
 
 async fn window(app: &App, name: &str, lookback: Lookback) -> Result<Window> {
     let now = clock::now();
-    Ok(lookback.window(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
+    Ok(lookback.window(now, &app.store.tallies(name, lookback.step(), lookback.from(now)).await?))
 }
 
 pub(super) async fn windows(app: &App, name: &str) -> Result<Vec<Window>> {
@@ -82,7 +76,7 @@ pub(super) async fn windows(app: &App, name: &str) -> Result<Vec<Window>> {
 
 pub(super) async fn points(app: &App, name: &str, lookback: Lookback) -> Result<Vec<Point>> {
     let now = clock::now();
-    Ok(lookback.history(now, &app.store.tallies(&[name], lookback.step(), lookback.from(now)).await?))
+    Ok(lookback.history(now, &app.store.tallies(name, lookback.step(), lookback.from(now)).await?))
 }
 
 #[derive(Debug, Deserialize, IntoParams)]
@@ -190,9 +184,9 @@ pub(super) async fn reasons(
     Named(target, _): Named,
     Query(paging): Query<Paging>,
 ) -> Answer<Response> {
-    let days = app.store.tallies(&[&target.name], DAY, Lookback::Month.from(clock::now())).await?;
+    let days = app.store.tallies(&target.name, DAY, Lookback::Month.from(clock::now())).await?;
     let mut rows = Vec::new();
-    for (day, tally) in days.into_iter().map(|(_, day, tally)| (day, tally)).collect::<BTreeMap<_, _>>() {
+    for (day, tally) in days {
         for (protocol, reasons) in tally.reasons {
             let row = |(reason, count): (String, u64)| ReasonRow {
                 day,

@@ -44,7 +44,7 @@ async fn format_1() -> Result<()> {
     assert_eq!(store.judgement(1, 0).await?.unwrap().verdicts.len(), 6);
     let health = store.health().await?;
     assert_eq!((health["corrupt"].status, health["edge-1"].is_listed()), (Status::Down, true));
-    let day = store.tallies(&["edge-1"], DAY, 0).await?[0].2.stats();
+    let day = store.sums(&["edge-1"], DAY, 0).await?["edge-1"].stats();
     assert_eq!((day.up, day.ok, day.latency.samples), (8, 63, 63));
     assert_eq!(store.events_after(0, false, 10).await?.len(), 4);
     store.close().await;

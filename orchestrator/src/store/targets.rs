@@ -92,18 +92,25 @@ impl Store {
         Ok(rows.into_iter().map(|(target, Json(health))| (target, health)).collect())
     }
 
-    /// These targets' roll-ups of one length from a time on, each with its target and its start.
-    pub(crate) async fn tallies(&self, targets: &[&str], seconds: u64, from: u64) -> Result<Vec<(String, u64, Tally)>> {
-        if targets.is_empty() {
-            return Ok(Vec::new());
-        }
-        let among = placeholders(3, targets.len());
+    /// A target's roll-ups of one length from a time on, by their start.
+    pub(crate) async fn tallies(&self, target: &str, seconds: u64, from: u64) -> Result<BTreeMap<u64, Tally>> {
+        let text = "SELECT start, tally FROM tallies WHERE target = $1 AND seconds = $2 AND start >= $3";
+        let rows = self.all(sql!(text, target, seconds, from)).await?;
+        Ok(rows.into_iter().map(|(start, Json(tally))| (start, tally)).collect())
+    }
+
+    /// The sum of each of these targets' roll-ups of one length from a time on. One without any is left out.
+    pub(crate) async fn sums(&self, targets: &[&str], seconds: u64, from: u64) -> Result<HashMap<String, Tally>> {
+        // One row for each target, since handing a row over costs more than reading its roll-up does.
         let text = format!(
-            "SELECT target, start, tally FROM tallies WHERE seconds = $1 AND start >= $2 AND target IN {among}"
+            "SELECT target, '[' || string_agg(tally, ',') || ']' FROM tallies \
+             WHERE seconds = $1 AND start >= $2 AND target IN {} GROUP BY target",
+            placeholders(3, targets.len())
         );
         let values = row![seconds, from].into_iter().chain(targets.iter().map(Param::value)).collect();
-        let rows = self.all(Sql::new(text, values)).await?;
-        Ok(rows.into_iter().map(|(target, start, Json(tally))| (target, start, tally)).collect())
+        let rows: Vec<(String, Json<Vec<Tally>>)> =
+            if targets.is_empty() { Vec::new() } else { self.all(Sql::new(text, values)).await? };
+        Ok(rows.into_iter().map(|(target, Json(tallies))| (target, Tally::sum(&tallies))).collect())
     }
 
     /// Every target's roll-up of one length and start.

@@ -9,6 +9,7 @@ use super::*;
 use crate::{
     limits::{LIST_PART, SEAT},
     referee::Judgement,
+    rollup::Tally,
     schedule::tests::stored,
     shapes::Change,
 };
@@ -171,6 +172,21 @@ async fn a_content_list_comes_back_whole(store: &Store) -> Result<()> {
     Ok(())
 }
 
+async fn a_targets_roll_ups_add_up_from_a_time_on(store: &Store) -> Result<()> {
+    let mut tx = store.begin().await?;
+    for (seconds, start, ok) in [(60, 0, 1), (60, 60, 20), (60, 120, 300), (10, 60, 4000)] {
+        let mut tally = Tally::default();
+        tally.ok = ok;
+        tx.put_tallies(seconds, start, &["a", "b,]"].map(|target| (target.to_owned(), tally.clone()))).await?;
+    }
+    tx.commit().await?;
+    let sums = store.sums(&["b,]", "c"], 60, 60).await?;
+    assert_eq!(sums.iter().map(|(target, sum)| (target.as_str(), sum.ok)).collect::<Vec<_>>(), [("b,]", 320)]);
+    assert_eq!(store.tallies("a", 60, 60).await?.into_keys().collect::<Vec<_>>(), [60, 120]);
+    assert!(store.sums(&[], 60, 0).await?.is_empty());
+    Ok(())
+}
+
 async fn an_alert_is_an_event_only_when_it_comes_and_goes(store: &Store) -> Result<()> {
     let mut tx = store.begin().await?;
     for message in [None, Some("one"), Some("two"), None] {
@@ -237,6 +253,7 @@ async fn suite(new_database: impl AsyncFn() -> Database) {
         seats_are_capped_by_subnet_and_lapse,
         an_old_heartbeat_changes_nothing_and_a_search_is_literal,
         a_content_list_comes_back_whole,
+        a_targets_roll_ups_add_up_from_a_time_on,
         an_alert_is_an_event_only_when_it_comes_and_goes,
         the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice,
     );
