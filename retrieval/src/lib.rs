@@ -12,6 +12,7 @@ mod discovery;
 mod drand;
 mod gateway;
 mod graphsync;
+mod hashers;
 mod limits;
 mod net;
 mod p2p;

@@ -68,8 +68,8 @@ pub(crate) const STASH_MEMORY: usize = 4 * MIB;
 pub(crate) const STASH_BLOCKS: usize = 1 << 19;
 /// From this size on, handing a block to another thread costs less than hashing it in line.
 pub(crate) const HASH_APART: usize = 128 * KIB;
-/// Blocks being hashed while the next is read.
-pub(crate) const HASH_AHEAD: usize = 4;
+/// Blocks that wait to be hashed while the next is read: enough that neither side idles, and 16 MiB at most.
+pub(crate) const HASH_AHEAD: usize = 8;
 
 /// Addresses tried in one probe, those that look-ups find included. Each may move the byte limit.
 pub(crate) const ADDRESSES: usize = 32;

@@ -26,6 +26,7 @@ mod verify;
 use std::{io::IsTerminal, process::ExitCode};
 
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser};
+use tokio::runtime::Runtime;
 use tracing_subscriber::EnvFilter;
 
 /// Checks that CDN nodes and Filecoin storage providers serve their content, and pays for proven checks.
@@ -93,6 +94,13 @@ fn lenient(command: clap::Command) -> clap::Command {
         .mut_subcommands(lenient)
 }
 
+fn runtime(command: &Command) -> std::io::Result<Runtime> {
+    match command {
+        Command::Probe(args) if args.is_single() => probe::runtime(),
+        _ => Runtime::new(),
+    }
+}
+
 pub(crate) fn main() -> ExitCode {
     let matches = lenient(Cli::command()).get_matches_from(checker::arguments(std::env::args_os().collect()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
@@ -107,7 +115,7 @@ pub(crate) fn main() -> ExitCode {
 
     #[cfg(unix)]
     open_files::raise_limit();
-    let ran = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+    let ran = runtime(&cli.command).map_err(anyhow::Error::from).and_then(|runtime| {
         let ran = runtime.block_on(cli.command.run());
         // A blocked DNS look-up or terminal read must not hold up the exit.
         runtime.shutdown_background();

@@ -21,7 +21,7 @@ use crate::{
     attempt::Attempt,
     car::{CarDecoder, Section},
     dag::{Block, Key},
-    limits,
+    hashers, limits,
     prober::Shared,
     reason::Result,
 };
@@ -134,7 +134,7 @@ async fn verify(section: Result<Section>) -> Result<(usize, Option<Block>)> {
     if data.len() < limits::HASH_APART {
         return Ok((size, Block::verify(&cid, data)?));
     }
-    let verified = tokio::task::spawn_blocking(move || Block::verify(&cid, data)).await;
+    let verified = hashers::run(move || Block::verify(&cid, data)).await;
     Ok((size, verified.map_err(|error| Reason::LocalError.with(error))??))
 }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod report;
+mod runtime;
 
 use std::{
     net::{IpAddr, SocketAddr},
@@ -17,6 +18,7 @@ use lookout_retrieval::{Address, ByteRange, Config, ContentPath, Limits, Prober,
 use url::Url;
 
 use self::report::Format;
+pub(super) use self::runtime::runtime;
 use super::{output, usage, values};
 
 const EXAMPLES: &str = "\
@@ -119,6 +121,10 @@ fn name_server(text: &str) -> anyhow::Result<SocketAddr> {
 }
 
 impl Args {
+    pub(super) fn is_single(&self) -> bool {
+        self.batch.is_none()
+    }
+
     fn prober(&self) -> anyhow::Result<Prober> {
         // The person at the keyboard chose the target, and may well be checking their own machine.
         let mut config = Config::new(true);
