@@ -8,6 +8,8 @@ use crate::figures::{Figures, Limit};
 
 /// The most that Prague charges for a byte of calldata.
 const GAS_A_BYTE: f64 = 40.0;
+/// What the first size may have saved by draws that share a target or a beacon.
+const LUCK: f64 = 40_000.0;
 
 pub(crate) fn run(out: &mut Figures) {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
@@ -28,7 +30,7 @@ pub(crate) fn run(out: &mut Figures) {
     out.note(&what(least), settling(least), "gas");
     for size in others {
         let longer = field(size, "proof_bytes") - field(least, "proof_bytes");
-        let limit = Limit::AtMost(settling(least) + GAS_A_BYTE * longer, "the first, and the longer paths");
+        let limit = Limit::AtMost(settling(least) + GAS_A_BYTE * longer + LUCK, "the first, longer paths, other draws");
         out.check(&what(size), settling(size), "gas", limit);
     }
 }
