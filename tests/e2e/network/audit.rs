@@ -57,9 +57,11 @@ impl Network {
         for number in 1..=self.periods {
             until(self.period(number).await.challenge_at).await;
             let period = self.when(number, |state| state.closed).await.period;
+            // First, since reports may still be on their way to an orchestrator that has just come back.
+            let journals: Vec<_> = self.checkers.iter().map(|checker| checker.journal(number)).collect();
             let stored = self.stored_reports(number).await;
-            for (at, checker) in self.checkers.iter().enumerate() {
-                let (whose, journal) = (format!("checker {at} in period {number}"), checker.journal(number));
+            for (at, (checker, journal)) in self.checkers.iter().zip(journals).enumerate() {
+                let whose = format!("checker {at} in period {number}");
                 for slot in &journal.acknowledged {
                     assert!(stored.contains(&journal.reports[slot]), "{whose}: the acknowledged report {slot} is lost");
                 }
