@@ -4,6 +4,9 @@
 
 NODE_TOOLS := node_modules/.package-lock.json
 PEERS := target/peers/provider
+# The Cargo profile of `dist` and `installed`.
+PROFILE := release
+BINARY = target/$(PROFILE:dev=debug)/lookout
 DIST = lookout-$(shell cargo pkgid | sed 's/.*[#@]//')-$(shell rustc --print host-tuple)
 
 # Each end-to-end test is a whole network in real time, so more of them at once only makes them late.
@@ -43,13 +46,13 @@ bench: setup
 	cargo bench --locked --bench bench -- $(ROWS)
 
 dist:
-	cargo build --locked --release
+	cargo build --locked --profile $(PROFILE)
 	rm -rf dist/$(DIST) && mkdir -p dist/$(DIST)/systemd
-	cp target/release/lookout LICENSE-APACHE LICENSE-MIT README.md dist/$(DIST)
+	cp $(BINARY) LICENSE-APACHE LICENSE-MIT README.md dist/$(DIST)
 	cp -R docs packaging/nginx-provider.conf dist/$(DIST)
 	cp packaging/*.service dist/$(DIST)/systemd
-	target/release/lookout manual dist/$(DIST)
+	$(BINARY) manual dist/$(DIST)
 	tar -C dist -czf dist/$(DIST).tar.gz $(DIST)
 
 installed: dist
-	packaging/check-installed dist/$(DIST).tar.gz
+	packaging/check-installed dist/$(DIST).tar.gz $(PROFILE)
