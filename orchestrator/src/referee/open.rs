@@ -228,7 +228,8 @@ impl OpenRound {
         let is_sealed = self.sealed.is_some();
         // A target that passed earlier in the round may have failed since.
         let doubts_pass = pair.has_failure && !after_failure && pair.probed.failures == 0;
-        let lacks_bytes = pair.probed.passed && pair.content.is_none() && !pair.uncompared.is_empty();
+        // Either they did not fit in memory, or the probe failed and the target may have come back since.
+        let lacks_bytes = pair.content.is_none() && !pair.uncompared.is_empty();
         let lacks_result = !pair.probed.passed && !pair.probed.failed();
         let probes = probes.clone();
         if let Some(content) = pair.content.clone().filter(|_| !pair.uncompared.is_empty()) {

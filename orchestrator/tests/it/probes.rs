@@ -9,15 +9,43 @@ use crate::{
     scene::{Running, Scene, column},
 };
 
-#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn a_target_that_dies_within_a_round_is_probed_again_and_every_honest_check_earns() {
-    let names = ["a", "b", "c", "dying"];
-    let mut scene = Scene::new(&names.map(|name| (name, Health::Healthy))).await;
-    // With one CID, both checkers' jobs on a target are the same pair.
+/// Three healthy targets and one that changes. With one CID, all checkers' jobs on a target are the same pair.
+async fn scene_with_one_cid(changing: &str, health: Health) -> Scene {
+    let [a, b, c] = ["a", "b", "c"].map(|name| (name, Health::Healthy));
+    let mut scene = Scene::new(&[a, b, c, (changing, health)]).await;
     let mut content = lookout_retrieval::standin::Store::default();
     content.add_file_in_chunks(0, 3000, 1024);
     scene.content = content;
     scene.write_targets();
+    scene
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_target_that_returns_within_a_round_is_probed_again_and_stays_listed() {
+    let scene = scene_with_one_cid("restarting", Health::Offline).await;
+    let mut config = scene.chainless(6, |_| {});
+    config.quorum = 1;
+    let running = Running::start(&config).await;
+    let (api, [early, late]) = (&running.api, Checker::honest());
+    late.hello(api).await;
+    early.hello(api).await;
+    let jobs = early.next_jobs(api, None).await;
+    send(api, early.check(api, &jobs).await).await;
+    api.until("/v1/targets/restarting", |target| target["status"] == "down").await;
+
+    scene.set("restarting", Health::Healthy).await;
+    send(api, late.check(api, &late.next_jobs(api, None).await).await).await;
+    for (checker, failures) in [(early, 1), (late, 0)] {
+        let rulings = checker.rulings(api, 1, jobs.round + 1).await;
+        let count = |reason| rulings.iter().filter(|ruling| ruling.reason == reason).count();
+        assert_eq!((count("digest_matches"), count("failure_confirmed")), (4 - failures, failures));
+    }
+    api.until("/v1/targets/restarting", |target| target["status"] == "degraded" && target["listed"] == true).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_target_that_dies_within_a_round_is_probed_again_and_every_honest_check_earns() {
+    let scene = scene_with_one_cid("dying", Health::Healthy).await;
     let running = Running::start(&scene.chainless(6, |_| {})).await;
     let (api, [early, late]) = (&running.api, Checker::honest());
     late.hello(api).await;
