@@ -190,6 +190,8 @@ impl Rpc {
         match found.await {
             Ok((_, false)) => Ok(None),
             Ok((id, true)) => match id.get(2..).and_then(|number| number.parse().ok()) {
+                // An f1 or f3 address is made from a key, so it is never a miner's.
+                Some(number) if matches!(address.get(1..2), Some("1" | "3")) => Ok(Some(number)),
                 Some(number) => self.refuse_miner(&id).await.map(|()| Some(number)),
                 None => Err(Error::Retry(format!("the RPC node gave {id:?} as an ID address"))),
             },
@@ -201,9 +203,17 @@ impl Rpc {
         }
     }
 
+    /// Earnings of a miner actor could never be paid out, so only a clear "no miner" lets an actor pass.
     async fn refuse_miner(&self, id: &str) -> Result<(), Error> {
+        let unknown = |why: &dyn std::fmt::Display| {
+            let fix = "use the account's f1, f3 or 0x address, or another node";
+            Err(Error::Retry(format!("the RPC node does not say whether {id} is a miner actor ({why}); {fix}")))
+        };
         match self.request::<Value>("Filecoin.StateMinerInfo", json!([id, null])).await {
-            Ok(Value::Null) | Err(Failure::Refused { .. }) => Ok(()),
+            // Lotus's words, then Forest's.
+            Err(failure) if failure.says("actor code is not miner") || failure.says("unknown miner actor") => Ok(()),
+            Err(Failure::Refused { message, .. }) => unknown(&message),
+            Ok(Value::Null) => unknown(&"no answer"),
             Ok(_) => Err(Error::Stop(format!(
                 "{id} is a storage provider's miner actor, which cannot take a contract's payment; use its owner's address"
             ))),

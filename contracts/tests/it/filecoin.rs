@@ -148,6 +148,8 @@ async fn an_account_that_does_not_exist_is_told_from_an_outage() {
     }
     lotus.add_miner(77);
     assert!(matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Stop(why)) if why.contains("miner")));
+    lotus.inject(|faults| faults.barred_method = Some("Filecoin.StateMinerInfo"));
+    assert!(matches!(lotus.rpc().lookup_id("f077").await, Err(Error::Retry(why)) if why.contains("f1, f3 or 0x")));
     lotus.inject(|faults| faults.errors = 1);
     assert_eq!(lotus.rpc().lookup_id("f1known").await, Ok(Some(1234)), "one hiccup is ridden out");
     lotus.inject(|faults| faults.errors = 2);

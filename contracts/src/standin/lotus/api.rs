@@ -52,7 +52,8 @@ async fn handle(State(shared): State<Weak<Shared>>, Json(request): Json<Value>) 
         let state = &mut *shared.state();
         state.seen.requests += 1;
         let periodic = state.seen.requests.is_multiple_of(state.faults.error_every);
-        (strikes(&mut state.faults.timeouts), strikes(&mut state.faults.errors) || periodic)
+        let barred = state.faults.barred_method.is_some_and(|method| request["method"] == method);
+        (strikes(&mut state.faults.timeouts), strikes(&mut state.faults.errors) || periodic || barred)
     };
     if hangs {
         drop(shared);
@@ -225,7 +226,9 @@ impl Shared {
             // An ID address comes back whether or not it exists.
             ("Filecoin.StateLookupID", Some(id)) => Ok(json!(format!("t0{id}"))),
             ("Filecoin.StateMinerInfo", Some(id)) if state.miners.contains(&id) => Ok(json!({ "Multiaddrs": null })),
-            ("Filecoin.StateMinerInfo", _) => Err(error(1, "failed to load miner actor state")),
+            ("Filecoin.StateMinerInfo", _) => {
+                Err(error(1, "failed to load miner actor state: actor code is not miner: account"))
+            }
             (_, Some(id)) if state.accounts.values().any(|known| *known == id) => {
                 Ok(json!({ "Balance": "0", "Nonce": 0 }))
             }

@@ -52,6 +52,8 @@ pub struct Faults {
     pub errors: u32,
     /// Every request whose number this divides gets one too. Zero is none.
     pub error_every: u64,
+    /// And so does every request for this method.
+    pub barred_method: Option<&'static str>,
     /// This many requests never get an answer.
     pub timeouts: u32,
     /// This many transactions are acknowledged and forgotten.
