@@ -91,8 +91,8 @@ pub async fn export(config: Config, mut each: impl FnMut(Message) -> io::Result<
         let mut book = Book::peek(&path, node.address, &period).map_err(Error::state(&path))?;
         let (mut held, over) = (0, node.clock.now() >= period.end());
         while held < book.tally().leaves {
-            let deposit =
-                chain::deposit_from(&mut book, key, payout, &period, held, over).map_err(Error::state(&path))?;
+            let deposit = chain::deposit_from(&mut book, key, payout, &period, chain::Upload::after(held), over)
+                .map_err(Error::state(&path))?;
             held = deposit.commitment.commitment.root.count;
             each(Message::Deposit(deposit)).map_err(failed)?;
         }

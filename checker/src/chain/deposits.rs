@@ -29,18 +29,34 @@ pub(super) fn commitment(
     Ok(Commitment { campaign: period.campaign, period: period.number, checker: key.address(), payout, root }.sign(key))
 }
 
-/// The next deposit for a relay that holds `held` leaves.
+/// How far a relay is known to be, and how many leaves to send it at once.
+#[derive(Clone, Copy)]
+pub(crate) struct Upload {
+    held: u32,
+    batch: u32,
+}
+
+impl Upload {
+    const LARGEST: u32 = MAX_LEAVES_PER_REQUEST as u32;
+
+    /// A relay that holds fewer than `held` says so, and gets the rest.
+    pub(crate) fn after(held: u32) -> Self {
+        Self { held, batch: Self::LARGEST }
+    }
+}
+
+/// An upload's next deposit.
 pub(crate) fn deposit_from(
     book: &mut Book,
     key: &Key,
     payout: Address,
     period: &Period,
-    held: u32,
+    upload: Upload,
     complete: bool,
 ) -> io::Result<Deposit> {
     let count = book.tally().leaves;
-    let from = held.min(count);
-    let to = count.min(from + MAX_LEAVES_PER_REQUEST as u32);
+    let from = upload.held.min(count);
+    let to = count.min(from + upload.batch);
     let (commitment, leaves) = (commitment(book, key, payout, period, to)?, book.leaves(from, to, |_| true)?);
     Ok(Deposit { commitment, from, leaves, last: to == count && (complete || count == period.slots) })
 }
@@ -59,15 +75,16 @@ pub(crate) async fn deposit_all(session: &Session, work: &Work) {
         && leaves > *work.committed.borrow()
         && session.node.clock.now() < work.period.commit_by
     {
-        // A relay that holds fewer than this says so, and gets the rest.
-        join_all(session.node.relays().map(async |relay| catch_up(session, work, &relay, &mut { leaves }).await)).await;
+        let farewell = async |relay| catch_up(session, work, &relay, &mut Upload::after(leaves)).await;
+        join_all(session.node.relays().map(farewell)).await;
     }
 }
 
 async fn keep_up(session: &Session, work: &Work, relay: Server) {
     let (node, period, schedule) = (&session.node, &work.period, work.schedule());
     let about = format!("deposits with {relay}");
-    let (mut held, mut backoff) = (0, Backoff::default());
+    // After a restart, the relay probably has what the journal has.
+    let (mut upload, mut backoff) = (Upload::after(work.journal.tally().leaves), Backoff::default());
     work.journal.until(|tally| tally.leaves > 0).await;
     loop {
         if node.clock.now() >= period.commit_by {
@@ -76,10 +93,10 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
             continue;
         }
         let was_complete = *work.complete.borrow();
-        if let Err(error) = catch_up(session, work, &relay, &mut held).await {
+        if let Err(error) = catch_up(session, work, &relay, &mut upload).await {
             // The deposit is tried from the first leaf before the operator is troubled.
             if let CallError::Refused(refusal) = &error
-                && std::mem::take(&mut held) == 0
+                && std::mem::take(&mut upload.held) == 0
                 && node.clock.now() + 1 < period.commit_by
             {
                 node.problem(
@@ -92,16 +109,21 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
         }
         node.solved(&about);
         backoff.reset();
+        let new_leaves = work.journal.until(|tally| tally.leaves > upload.held);
         if was_complete {
             // The last deposit is repeated while the chain does not show it, in case the relay has lost it.
             pause(schedule.settle_poll().max(TICK)).await;
-            drop(work.committed.subscribe().wait_for(|count| *count < work.journal.tally().leaves).await);
+            let mut committed = work.committed.subscribe();
+            tokio::select! {
+                _ = committed.wait_for(|count| *count < upload.held) => {}
+                () = new_leaves => {}
+            }
         } else {
             let mut complete = work.complete.subscribe();
             tokio::select! {
                 () = async {
                     pause(heartbeat(period.round_seconds) / 2).await;
-                    work.journal.until(|tally| tally.leaves > held).await;
+                    new_leaves.await;
                 } => {}
                 _ = complete.wait_for(|complete| *complete) => {}
             }
@@ -110,22 +132,28 @@ async fn keep_up(session: &Session, work: &Work, relay: Server) {
 }
 
 /// Deposits until the relay holds every leaf.
-async fn catch_up(session: &Session, work: &Work, relay: &Server, held: &mut u32) -> Result<(), CallError> {
+async fn catch_up(session: &Session, work: &Work, relay: &Server, upload: &mut Upload) -> Result<(), CallError> {
     let mut has_resumed = false;
     loop {
         let (key, payout, period) = (session.node.config.key.clone(), session.payout, work.period.clone());
-        let (from, complete) = (*held, *work.complete.borrow());
+        let (so_far, complete) = (*upload, *work.complete.borrow());
         let deposit = work
             .journal
-            .read(move |book| Ok((deposit_from(book, &key, payout, &period, from, complete)?, book.tally().leaves)));
+            .read(move |book| Ok((deposit_from(book, &key, payout, &period, so_far, complete)?, book.tally().leaves)));
         let (deposit, leaves) = deposit.await.map_err(|error| CallError::Unavailable(error.to_string()))?;
         let sent = deposit.commitment.commitment.root.count;
-        *held =
-            session.node.call(relay, work.period.campaign, async |client| client.deposit(&deposit).await).await?.count;
-        if *held < sent && std::mem::replace(&mut has_resumed, true) {
+        let answer =
+            session.node.call(relay, work.period.campaign, async |client| client.deposit(&deposit).await).await;
+        upload.batch = match answer {
+            // The batch may have been too large for the line.
+            Err(CallError::Unavailable(_)) => (deposit.leaves.len() as u32 / 2).max(1),
+            _ => (upload.batch * 2).min(Upload::LARGEST),
+        };
+        upload.held = answer?.count;
+        if upload.held < sent && std::mem::replace(&mut has_resumed, true) {
             return Err(CallError::Unavailable("the relay does not keep what it is given".into()));
         }
-        if *held >= sent && sent == leaves {
+        if upload.held >= sent && sent == leaves {
             return Ok(());
         }
     }

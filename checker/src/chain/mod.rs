@@ -12,7 +12,7 @@ use lookout_retrieval::Drand;
 use url::Url;
 
 pub(crate) use self::{
-    deposits::{deposit, deposit_all, deposit_from},
+    deposits::{Upload, deposit, deposit_all, deposit_from},
     follow::follow,
     membership::{hand_to_relays, signed},
     settle::{proof, settle},

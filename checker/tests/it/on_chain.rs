@@ -187,6 +187,22 @@ async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn after_a_restart_the_leaves_reach_the_relay_over_a_line_that_carries_few_at_once() {
+    let mut world = World::new().await;
+    world.server.script().largest_deposit = 0;
+    world.checker.start();
+    world.admit().await;
+    world.open().await;
+    world.checker.says("the checks", |event| *event == Event::Total(SLOTS.into())).await;
+    world.checker.stop().await;
+    assert_eq!(world.server.script().leaves.len(), 0);
+
+    world.server.script().largest_deposit = 3;
+    world.checker.start();
+    eventually("every leaf", async || (world.server.script().leaves.len() == SLOTS as usize).then_some(())).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn only_the_chain_and_verified_beacons_are_believed() {
     let mut world = World::new().await;
     world.checker.start();

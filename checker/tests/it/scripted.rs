@@ -71,6 +71,8 @@ pub(crate) struct Script {
     pub(crate) reports: BTreeMap<u32, (Signed<Report>, u64)>,
     pub(crate) joins: Vec<wire::MembershipRequest>,
     pub(crate) leaves: Vec<Leaf>,
+    /// A deposit of more leaves fails, as it would time out on a slow line.
+    pub(crate) largest_deposit: usize,
     pub(crate) commitment: Option<SignedCommitment>,
     pub(crate) proofs: Vec<wire::ProofRequest>,
     pub(crate) departures: Vec<wire::MembershipRequest>,
@@ -134,6 +136,7 @@ impl Scripted {
             reports: BTreeMap::new(),
             joins: Vec::new(),
             leaves: Vec::new(),
+            largest_deposit: usize::MAX,
             commitment: None,
             proofs: Vec::new(),
             departures: Vec::new(),
@@ -319,6 +322,13 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
             None => refuse(StatusCode::UNPROCESSABLE_ENTITY, "the digest is not mine"),
         }
     };
+    let deposit = async |State(script): Shared, Json(deposit): Json<wire::Deposit>| {
+        let mut script = script.lock().unwrap();
+        if deposit.leaves.len() > script.largest_deposit {
+            return StatusCode::GATEWAY_TIMEOUT.into_response();
+        }
+        Json(script.deposit(deposit)).into_response()
+    };
     let slow_target = async |State(script): Shared| {
         let count = |change: i32| {
             let (now, most) = &mut script.lock().unwrap().slow;
@@ -346,10 +356,7 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
             route::LEAVE,
             post(async move |State(s): Shared, Json(leave)| (s.lock().unwrap().departures.push(leave), relayed()).1),
         )
-        .route(
-            route::COMMITMENTS,
-            post(async |State(s): Shared, Json(deposit)| Json(s.lock().unwrap().deposit(deposit))),
-        )
+        .route(route::COMMITMENTS, post(deposit))
         .route(
             route::PROOFS,
             post(async move |State(s): Shared, Json(proof)| (s.lock().unwrap().proofs.push(proof), relayed()).1),
