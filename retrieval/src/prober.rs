@@ -10,7 +10,7 @@ use std::{
 
 use lookout_proofs::{B256, Digester, Measurements, Outcome};
 use rustls::pki_types::{CertificateDer, pem::PemObject};
-use tokio::{net::TcpStream, time::Instant};
+use tokio::time::Instant;
 use url::Url;
 
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
     attempt::{Finding, Sink},
     dag::Key,
     limits,
-    net::{Dns, Tls, http_client},
+    net::{Dns, Tls, http_client, is_online},
     p2p::Pool,
     race::Race,
 };
@@ -35,6 +35,7 @@ pub struct Config {
     pub ipni: Url,
     /// Servers that are known to be up, such as the orchestrator. When a target is silent and none of these
     /// answers either, our own network is to blame. With none, only the system's errors show that.
+    /// A private one counts only with `allow_private`.
     pub references: Vec<Url>,
     /// A name server to ask in place of the system's.
     pub dns_server: Option<SocketAddr>,
@@ -153,10 +154,11 @@ impl Prober {
         measurements.timings.total_us = began.elapsed().as_micros() as u64;
 
         if let Some(found) = failure.as_mut().filter(|failure| failure.reason.outcome() == Outcome::Failed) {
+            let Config { references, allow_private, .. } = &self.0.config;
             let on_wall = began_on_wall.elapsed().unwrap_or_default();
             if slept(began.elapsed(), on_wall, request.limits.timeout) {
                 *found = Reason::LocalError.with(format!("this machine was suspended, then saw {found}"));
-            } else if could_be_our_network(found.reason) && !self.is_online().await {
+            } else if could_be_our_network(found.reason) && !is_online(references, *allow_private).await {
                 *found = Reason::NetworkDown.with(format!("no reference server answers either, after {found}"));
             }
         }
@@ -174,23 +176,6 @@ impl Prober {
             measurements,
             wire_bytes,
         }
-    }
-
-    async fn is_online(&self) -> bool {
-        let answers = |url: &Url| {
-            // Windows would take an empty host for this machine, which always answers.
-            let authority = url.host_str().map(|host| format!("{host}:{}", url.port_or_known_default().unwrap_or(0)));
-            Box::pin(async move {
-                match TcpStream::connect(authority.ok_or(())?).await {
-                    // A refusal has crossed the network too.
-                    Err(error) if error.kind() != io::ErrorKind::ConnectionRefused => Err(()),
-                    _ => Ok(()),
-                }
-            })
-        };
-        let asked: Vec<_> = self.0.config.references.iter().map(answers).collect();
-        asked.is_empty()
-            || matches!(tokio::time::timeout(limits::REFERENCE, futures::future::select_ok(asked)).await, Ok(Ok(_)))
     }
 }
 

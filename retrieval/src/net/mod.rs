@@ -4,6 +4,7 @@ mod client;
 mod connect;
 mod dns;
 mod guard;
+mod reference;
 mod server;
 pub(crate) mod tls;
 
@@ -11,6 +12,7 @@ pub use client::{BodyError, PrivateAddress, http_client, read_body};
 pub(crate) use connect::{blame, first_to_connect, tcp};
 pub(crate) use dns::Dns;
 pub use guard::is_private;
+pub(crate) use reference::is_online;
 pub use server::serve;
 pub(crate) use tls::Tls;
 
