@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures::{Stream, StreamExt};
 use lookout_proofs::{Claim, Job, Outcome, Receipt, Report, Signed};
 use lookout_retrieval::{Limits, Probe, Reason, Request};
 
@@ -38,32 +39,56 @@ impl Drop for Reservation {
     }
 }
 
-/// Starts a check at its time and within the operator's limits, or records why not.
-pub(crate) async fn start(session: &Arc<Session>, work: &Arc<Work>, plan: Plan) {
+/// Starts a round's checks in turn. Those that could not start are journaled with one write, so that an overloaded
+/// checker lets go of a round as soon as it is over.
+pub(crate) async fn start_all(session: &Arc<Session>, work: &Arc<Work>, mut plans: impl Stream<Item = Plan> + Unpin) {
+    let (node, mut skipped) = (&session.node, Vec::new());
+    let began = node.clock.mark();
+    while let Some(plan) = plans.next().await {
+        let slot = plan.job.slot;
+        let why = match start(session, work, plan).await {
+            Ok(()) => continue,
+            Err(Held::Bandwidth) => {
+                Why::new("bandwidth_limit", "The daily bandwidth limit was used up. Raise --daily-bandwidth.")
+            }
+            Err(Held::RoundOver) if node.clock.slept_since(began) || node.is_down(&Service::Disk) => continue,
+            Err(Held::RoundOver) => {
+                Why::new("no_time", "The round ended before the check could start. A higher --concurrency may help.")
+            }
+        };
+        skipped.push(Record::Skipped { slot, why });
+    }
+    if !skipped.is_empty() {
+        node.record(work, skipped).await;
+    }
+}
+
+/// What kept a check from starting.
+enum Held {
+    Bandwidth,
+    RoundOver,
+}
+
+/// Starts a check at its time and within the operator's limits.
+async fn start(session: &Arc<Session>, work: &Arc<Work>, plan: Plan) -> Result<(), Held> {
     let (node, schedule) = (&session.node, work.schedule());
     node.clock.until_ms(schedule.start_ms(node.address, &plan.job)).await;
-    let waited_from = node.clock.mark();
     let admitted = async {
         drop(node.stalled.write().await);
         let permit = node.checks_at_once.clone().acquire_owned().await.ok()?;
         Some((permit, reserve(node, work.period.byte_limit).await?))
     };
-    let why = match node.clock.before(schedule.round_over(plan.job.round), admitted).await {
-        Some(Some((permit, mut reservation))) => {
-            let (running, work) = (session.clone(), work.clone());
-            return session.spawn(async move {
-                let probe = probe(&running, &work, &plan).await;
-                reservation.moved = probe.wire_bytes;
-                // A slow sidecar holds up no other check.
-                drop((permit, reservation));
-                finish(&running.node, &work, plan, probe).await;
-            });
-        }
-        Some(None) => Why::new("bandwidth_limit", "The daily bandwidth limit was used up. Raise --daily-bandwidth."),
-        None if node.clock.slept_since(waited_from) || node.is_down(&Service::Disk) => return,
-        None => Why::new("no_time", "The round ended before the check could start. A higher --concurrency may help."),
-    };
-    node.record(work, vec![Record::Skipped { slot: plan.job.slot, why }]).await;
+    let admitted = node.clock.before(schedule.round_over(plan.job.round), admitted).await;
+    let (permit, mut reservation) = admitted.ok_or(Held::RoundOver)?.ok_or(Held::Bandwidth)?;
+    let (running, work) = (session.clone(), work.clone());
+    session.spawn(async move {
+        let probe = probe(&running, &work, &plan).await;
+        reservation.moved = probe.wire_bytes;
+        // A slow sidecar holds up no other check.
+        drop((permit, reservation));
+        finish(&running.node, &work, plan, probe).await;
+    });
+    Ok(())
 }
 
 async fn reserve(node: &Arc<Node>, most: u64) -> Option<Reservation> {

@@ -103,10 +103,6 @@ async fn take_up(session: &Arc<Session>, Jobs { period, round, beacon, jobs }: J
     note_fault(node, fault.as_deref());
     plans.sort_by_key(|plan| plan.job.slot);
     let running = session.clone();
-    session.spawn(async move {
-        for plan in plans {
-            check::start(&running, &work, plan).await;
-        }
-    });
+    session.spawn(async move { check::start_all(&running, &work, futures::stream::iter(plans)).await });
     true
 }

@@ -5,11 +5,11 @@ use std::{
     sync::{Arc, Mutex, atomic::Ordering::Relaxed},
 };
 
+use futures::channel::mpsc;
 use lookout_proofs::{
     Assignment, Target,
     wire::{JobOffer, JobsQuery},
 };
-use tokio::sync::mpsc;
 
 use super::{Round, note_fault, open_slots};
 use crate::{
@@ -116,7 +116,7 @@ impl Rounds {
         }
         let began = node.clock.mark();
         // It holds no more than the round's slots.
-        let (found, mut plans) = mpsc::unbounded_channel();
+        let (found, plans) = mpsc::unbounded();
         let finding = async {
             let search = Search { rounds: &self, number, wanted: wanted.into(), round: Mutex::default(), found };
             let (mut asking, mut deriving) = (String::from("no answer"), String::from("no answer"));
@@ -134,12 +134,7 @@ impl Rounds {
                 node.record(work, lost).await;
             }
         };
-        let starting = async {
-            while let Some(plan) = plans.recv().await {
-                check::start(&self.session, work, plan).await;
-            }
-        };
-        tokio::join!(finding, starting);
+        tokio::join!(finding, check::start_all(&self.session, work, plans));
     }
 }
 
@@ -162,7 +157,7 @@ impl Search<'_> {
     fn take(&self, plan: Plan) {
         if locked(&self.wanted).remove(&plan.job.slot) {
             // The receiver lives for as long as the search.
-            drop(self.found.send(plan));
+            drop(self.found.unbounded_send(plan));
         }
     }
 

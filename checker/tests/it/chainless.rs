@@ -167,6 +167,24 @@ async fn no_more_checks_run_at_once_than_allowed() {
 }
 
 #[tokio::test]
+async fn jobs_that_an_overloaded_checker_has_no_time_for_are_named_as_such() {
+    let (server, mut checker) = world().await;
+    checker.config.concurrency = 1;
+    server.script().targets[0].addresses = vec![server.url.to_string()];
+    server.script().begin(1, 500);
+    checker.start();
+    reports(&server, 1).await;
+    let skipped = eventually("the jobs without time", async || {
+        let unpaid = checker.status().periods.pop()?.unpaid;
+        unpaid.into_iter().find(|why| why.reason == "no_time").map(|why| why.count)
+    })
+    .await;
+    checker.stop().await;
+    // All come with one write, while one check may still be running.
+    assert!((499..=500).contains(&(checker.status().checks.total() + u64::from(skipped))));
+}
+
+#[tokio::test]
 async fn the_daily_bandwidth_limit_holds_across_a_restart() {
     let (server, mut checker) = world().await;
     // A check moves a little over 2,048 bytes, and must have 10,000 left to start.
