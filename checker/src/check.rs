@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use futures::{Stream, StreamExt};
-use lookout_proofs::{Claim, Job, Outcome, Receipt, Report, Signed};
+use lookout_proofs::{Claim, Job, Outcome, Receipt, ReceiptError, Report, Signed};
 use lookout_retrieval::{Limits, Probe, Reason, Request};
 
 use crate::{
@@ -154,21 +154,52 @@ async fn finish(node: &Node, work: &Work, Plan { job, mut basis }: Plan, probe: 
     node.record(work, vec![Record::Checked(Box::new(Checked { basis, outcome, report, receipt: token, why }))]).await;
 }
 
-/// The target's receipt, asked for again while the fault may pass and there is time, and then put to the contract's test.
+/// The reason for having no receipt, and its message.
+type Unreceipted = (&'static str, String);
+
+fn invalid(error: impl std::fmt::Display) -> Unreceipted {
+    ("receipt_invalid", format!("the contract would refuse its receipt: {error}"))
+}
+
+/// The target's receipt, once it has passed the contract's test.
 async fn receipt(
     node: &Node,
     work: &Work,
     job: &Job,
     claim: &Signed<Claim>,
     url: &str,
-) -> Result<Signed<Receipt>, (&'static str, String)> {
+) -> Result<Signed<Receipt>, Unreceipted> {
+    let mut receipt = ask(node, work, job, claim, url).await?;
+    // A sidecar whose clock is slow has yet to reach the round, and may still do so in time.
+    if let Err(ReceiptError::Time { time, window }) = job.check_receipt(&receipt)
+        && let Some(early) = window.start().checked_sub(time)
+        && node.clock.now().saturating_add(early) < work.schedule().receipt_deadline(job.round)
+    {
+        tokio::time::sleep(Duration::from_secs(early)).await;
+        receipt = ask(node, work, job, claim, url).await?;
+    }
+    job.check_receipt(&receipt).map_err(invalid)?;
+    if *receipt != Receipt::new(claim) {
+        return Err(("receipt_invalid", "its receipt is for another claim".into()));
+    }
+    Ok(receipt)
+}
+
+/// Asks the sidecar, and asks again while the fault may pass and there is time.
+async fn ask(
+    node: &Node,
+    work: &Work,
+    job: &Job,
+    claim: &Signed<Claim>,
+    url: &str,
+) -> Result<Signed<Receipt>, Unreceipted> {
     let (schedule, mut backoff) = (work.schedule(), Backoff::default());
     let deadline = schedule.receipt_deadline(job.round);
-    let token = loop {
+    loop {
         let left = Duration::from_millis(deadline.saturating_mul(1000).saturating_sub(node.clock.now_ms()));
         let timeout = left.clamp(CHECK_TIMEOUT.0, CHECK_TIMEOUT.1);
         match ask_receipt(&node.guarded, url, claim.token().clone(), timeout).await {
-            Ok(token) => break token,
+            Ok(token) => return Receipt::verify(&token).map_err(invalid),
             Err(error @ (CallError::Refused(_) | CallError::TooOld(_))) => {
                 return Err(("receipt_refused", format!("it gave no receipt: {error}")));
             }
@@ -178,13 +209,5 @@ async fn receipt(
                 }
             }
         }
-    };
-    let invalid =
-        |error: &dyn std::fmt::Display| ("receipt_invalid", format!("the contract would refuse its receipt: {error}"));
-    let receipt = Receipt::verify(&token).map_err(|error| invalid(&error))?;
-    job.check_receipt(&receipt).map_err(|error| invalid(&error))?;
-    if *receipt != Receipt::new(claim) {
-        return Err(("receipt_invalid", "its receipt is for another claim".into()));
     }
-    Ok(receipt)
 }

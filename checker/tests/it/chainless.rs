@@ -46,6 +46,16 @@ async fn every_slot_is_receipted_though_the_clock_is_ten_minutes_off_and_the_sid
 }
 
 #[tokio::test]
+async fn a_sidecar_whose_clock_is_a_little_slow_is_asked_again() {
+    let (server, mut checker) = world().await;
+    server.script().sidecar = |_| Receipts::Slow;
+    server.script().referee = |_| Receipts::Refused;
+    server.script().begin(1, 3);
+    play(&mut checker).await;
+    assert_eq!((checker.leaves(), checker.unpaid()), (vec![0, 1, 2], vec![]));
+}
+
+#[tokio::test]
 async fn wrong_jobs_and_beacons_are_not_run() {
     let run = async |offers: Offers, named: &str| {
         let (server, mut checker) = world().await;

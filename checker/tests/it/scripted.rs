@@ -45,6 +45,8 @@ pub(crate) enum Receipts {
     Honest,
     /// 503 the first time that it sees a claim.
     Flaky,
+    /// Its clock is two seconds slow.
+    Slow,
     Refused,
     WrongSigner,
     WrongTime,
@@ -258,6 +260,7 @@ fn witness(behaviour: Receipts, own: &Key, claim: &Signed<Claim>, time: u64) -> 
     let receipt = Receipt::new(claim);
     let signed = match behaviour {
         Receipts::Honest | Receipts::Flaky => receipt.sign(own, time),
+        Receipts::Slow => receipt.sign(own, time - 2),
         Receipts::Refused => return None,
         Receipts::WrongSigner => receipt.sign(&key(0x66), time),
         Receipts::WrongTime => receipt.sign(own, time + 600),
