@@ -5,6 +5,7 @@
 
 use std::{
     io,
+    panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, LazyLock, Mutex, mpsc},
     thread,
 };
@@ -21,8 +22,10 @@ static QUEUE: LazyLock<mpsc::Sender<Task>> = LazyLock::new(|| {
     for _ in 1..thread::available_parallelism().map_or(2, usize::from).max(2) {
         let tasks = tasks.clone();
         let next = move || tasks.lock().ok()?.recv().ok();
+        // A panic must cost one block, and not the thread.
+        let work = || std::iter::from_fn(next).for_each(|task: Task| drop(catch_unwind(AssertUnwindSafe(task))));
         // Where no thread starts, the queue closes and `run` says so.
-        let _ = thread::Builder::new().name("hasher".into()).spawn(|| std::iter::from_fn(next).for_each(|task| task()));
+        let _ = thread::Builder::new().name("hasher".into()).spawn(work);
     }
     queue
 });
@@ -31,5 +34,16 @@ pub(crate) async fn run<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'st
     let (done, result) = oneshot::channel();
     // A task that is not taken drops `done`, and one whose probe has ended has nobody to tell.
     let _ = QUEUE.send(Box::new(move || drop(done.send(work()))));
-    result.await.map_err(|_| io::Error::other("no thread could be started to hash blocks"))
+    result.await.map_err(|_| io::Error::other("no thread could hash the block"))
+}
+
+#[cfg(test)]
+mod tests {
+    #[tokio::test]
+    async fn the_threads_outlive_their_tasks_panics() {
+        for _ in 0..std::thread::available_parallelism().unwrap().get() {
+            super::run::<()>(|| panic!("on purpose")).await.unwrap_err();
+        }
+        assert_eq!(super::run(|| 1).await.unwrap(), 1);
+    }
 }
