@@ -56,7 +56,7 @@ async fn fill(judged: &mut Judged, rounds: Range<u32>) -> i64 {
                CASE WHEN (checker, slot) IN (SELECT checker, slot FROM failures {of}) \
                THEN token ELSE substr(token, 1, 1) END FROM reports {of} ORDER BY round, checker, slot;
              INSERT INTO rulings SELECT {to}, round, checker, rulings FROM rulings {of};
-             INSERT INTO earnings SELECT {to}, checker, accepted, settlement FROM earnings {of}"
+             INSERT INTO earnings SELECT {to}, checker, receipted, settlement FROM earnings {of}"
         ));
     }
     if rounds.start == 1 {

@@ -94,7 +94,7 @@ async fn start(session: &Arc<Session>, work: &Arc<Work>, plan: Plan) -> Result<(
 async fn reserve(node: &Arc<Node>, most: u64) -> Option<Reservation> {
     loop {
         let now = node.clock.now();
-        match node.update(|history| history.usage.reserve(most, node.config.daily_bytes, now)) {
+        match node.update(|history| history.usage.reserve(most, node.config.daily_bandwidth, now)) {
             Allowance::Granted => {
                 node.solved(BANDWIDTH);
                 return Some(Reservation { node: node.clone(), most, moved: most });

@@ -41,7 +41,7 @@ pub struct Config {
     /// The most checks at once.
     pub concurrency: usize,
     /// The most bytes fetched from targets in a UTC day.
-    pub daily_bytes: Option<u64>,
+    pub daily_bandwidth: Option<u64>,
     /// The largest bond that the checker may post from its own key's balance.
     pub max_bond: Amount,
     /// How many settled periods keep their journals.
@@ -67,7 +67,7 @@ impl Config {
             station: None,
             allow_private: false,
             concurrency: DEFAULT_CONCURRENCY,
-            daily_bytes: None,
+            daily_bandwidth: None,
             max_bond: Amount::ZERO,
             keep_journals: DEFAULT_KEEP_JOURNALS,
             page: None,

@@ -28,7 +28,7 @@ pub(crate) async fn serve(node: Arc<Node>, port: u16) -> io::Result<()> {
     let for_json = node.clone();
     let routes = Router::new()
         .route("/", get(async move || Html(render(&node.status()))))
-        .route("/status.json", get(async move || Json(for_json.status())))
+        .route("/v1/status", get(async move || Json(for_json.status())))
         .layer(middleware::from_fn(local_only));
     axum::serve(listener, routes).await
 }

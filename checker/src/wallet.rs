@@ -3,7 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use data_encoding::BASE32_NOPAD;
-use lookout_proofs::{Address, KeyError, parse_signer, printable};
+use lookout_proofs::{Address, KeyError, parse_address, printable};
 
 /// The first 12 bytes of the 0x address that stands for an actor id.
 const ID_MASK: [u8; 12] = [0xff, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
@@ -80,7 +80,7 @@ impl FromStr for Wallet {
 fn parse(text: &str) -> Result<Account, String> {
     let lower = text.to_ascii_lowercase();
     if let Some(digits) = lower.strip_prefix("0x") {
-        return parse_signer(text).map(Account::of).map_err(|error| match error {
+        return parse_address(text).map(Account::of).map_err(|error| match error {
             KeyError::Checksum => error.to_string(),
             _ if digits.len() != 40 => {
                 format!("its length is wrong: 40 hex digits follow 0x, not {}; copy it again", digits.len())

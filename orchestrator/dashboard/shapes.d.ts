@@ -11,7 +11,7 @@ export interface Summary {
   version: string;
   orchestrator: string;
   quorum: number;
-  round: { period: number; round: number; rounds: number; start: number; seconds: number } | null;
+  round: { period: number; round: number; rounds: number; start: number; round_seconds: number } | null;
   targets: Record<Status | "total" | "listed", number>;
   checkers: { total: number; active: number };
   campaign: Campaign;
@@ -77,7 +77,7 @@ export interface TargetRow {
   content: { size: number };
   status: Status;
   since: number | null;
-  judged: number | null;
+  judged_at: number | null;
   listed: boolean;
   held: boolean;
   reason: string | null;
@@ -104,6 +104,8 @@ export interface FailureRow {
   checker: string;
   slot: number;
   cid: string;
+  scope: string;
+  seed: string | null;
   confirmed: boolean;
   hint: string | null;
   reason: string | null;
@@ -118,7 +120,7 @@ export interface FailureRow {
 }
 
 export interface CheckerRow {
-  address: string;
+  checker: string;
   payout: string;
   version: string;
   station: string | null;
@@ -126,8 +128,8 @@ export interface CheckerRow {
   last_seen: number;
   active: boolean;
   good_record: boolean;
-  accepted: number;
-  refused: number;
+  receipted: number;
+  unreceipted: number;
 }
 
 export interface CheckerDetail extends CheckerRow {
@@ -138,7 +140,7 @@ export interface CheckerDetail extends CheckerRow {
 export interface ReportCount {
   reason: string;
   message: string;
-  accepted: boolean;
+  receipted: boolean;
   count: number;
 }
 
@@ -158,7 +160,7 @@ export interface PeriodRow {
   price: Amount | null;
   challenge: string | null;
   reports: number;
-  accepted: number;
+  receipted: number;
   commitments: number;
   proofs: number;
   payments: number;
@@ -168,7 +170,7 @@ export interface PeriodRow {
 export interface EarningRow {
   period: number;
   checker: string;
-  accepted: number;
+  receipted: number;
   payout: string | null;
   committed: number;
   root: string | null;

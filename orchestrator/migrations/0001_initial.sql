@@ -22,7 +22,7 @@ CREATE TABLE periods (
     rounds BIGINT NOT NULL,
     judged BIGINT NOT NULL DEFAULT 0,
     reports BIGINT NOT NULL DEFAULT 0,
-    accepted BIGINT NOT NULL DEFAULT 0,
+    receipted BIGINT NOT NULL DEFAULT 0,
     progress TEXT NOT NULL,
     -- 0 while it is worked on, 1 once nothing is left to do, 2 once its raw reports are being deleted, 3 after.
     stage BIGINT NOT NULL DEFAULT 0
@@ -103,7 +103,7 @@ CREATE TABLE report_counts (
 CREATE TABLE earnings (
     period BIGINT NOT NULL,
     checker BYTEA NOT NULL,
-    accepted BIGINT NOT NULL DEFAULT 0,
+    receipted BIGINT NOT NULL DEFAULT 0,
     settlement TEXT,
     PRIMARY KEY (period, checker)
 );

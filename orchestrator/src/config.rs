@@ -36,7 +36,7 @@ pub struct Config {
     /// Where it has no `references`, the drand relays and RPC nodes serve.
     pub prober: lookout_retrieval::Config,
     /// Own probes at once.
-    pub max_probes: u32,
+    pub concurrency: u32,
     /// drand relays, which checkers are told of too. None means quicknet's public ones on chain, and local
     /// randomness without one.
     pub drand: Vec<Url>,
@@ -49,7 +49,7 @@ pub struct Config {
     /// Proxies whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<IpNet>,
     /// Requests a second from one address.
-    pub rate_limit: u32,
+    pub rate: u32,
     /// The bearer token of admin routes. Without one they refuse everybody.
     pub admin_token: Option<String>,
     /// Where changes of status and alerts are posted.
@@ -90,7 +90,7 @@ pub struct Chainless {
     pub round_seconds: u32,
     /// Rounds a period.
     pub rounds: u32,
-    /// What is split over each period's accepted checks.
+    /// What is split over each period's receipted checks.
     pub treasury: Amount,
     /// Checks that a target should get in a round. It gets at least twice the quorum.
     pub checks_per_target: u32,
@@ -134,13 +134,13 @@ impl Config {
             key: None,
             quorum: 3,
             prober: lookout_retrieval::Config::default(),
-            max_probes: 512,
+            concurrency: 512,
             drand: Vec::new(),
             checkers_per_subnet: 4,
             allowed_checkers: Vec::new(),
             min_checker_version: None,
             trusted_proxies: Vec::new(),
-            rate_limit: 500,
+            rate: 500,
             admin_token: None,
             webhooks: Vec::new(),
             webhook_secret: None,
@@ -153,7 +153,7 @@ impl Config {
             if holds { Ok(()) } else { Err(StartError::Config(fix.to_owned())) }
         };
         require(self.quorum > 0, "the quorum must be at least 1")?;
-        require(self.rate_limit > 0 && self.max_probes > 0, "the limits on requests and probes must be at least 1")?;
+        require(self.rate > 0 && self.concurrency > 0, "the limits on requests and probes must be at least 1")?;
         require(
             self.admin_token.as_ref().is_none_or(|token| !token.is_empty()),
             "the admin token is empty; set one or none",

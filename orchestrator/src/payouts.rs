@@ -1,4 +1,4 @@
-//! Without a chain: splits the treasury amount over a period's accepted checks.
+//! Without a chain: splits the treasury amount over a period's receipted checks.
 
 use std::collections::BTreeMap;
 
@@ -34,13 +34,13 @@ fn shares(amount: Amount, checks: &[u64]) -> Vec<Amount> {
 
 /// Fixes a judged period's shares for good. A period that was cut short gets its part of the amount.
 pub(crate) async fn split(leader: &Leader, period: &StoredPeriod, treasury: Amount) -> Result<()> {
-    let accepted = leader.app.store.accepted_checks(period.number()).await?;
+    let receipted = leader.app.store.receipted_checks(period.number()).await?;
     let amount = Amount(portion(treasury, period.rounds.into(), period.terms.period.rounds.into()));
-    let shares = shares(amount, &accepted.iter().map(|(_, _, checks)| *checks).collect::<Vec<_>>());
+    let shares = shares(amount, &receipted.iter().map(|(_, _, checks)| *checks).collect::<Vec<_>>());
     let totals = Totals { earned: shares.iter().copied().sum(), ..Totals::default() };
     let settlement =
         |payout, amount| Settlement { payout: Some(payout), amount: Some(amount), ..Settlement::default() };
-    let settlements: Vec<_> = accepted
+    let settlements: Vec<_> = receipted
         .iter()
         .zip(shares)
         .map(|((checker, payout, _), amount)| (*checker, settlement(*payout, amount)))
@@ -60,7 +60,7 @@ pub(crate) async fn list(app: &App, period: u64) -> Result<PayoutList> {
         if let Settlement { payout: Some(payout), amount: Some(amount), .. } = row.settlement {
             let new = Payout { orchestrator: app.key.address(), period, payout, checks: 0, amount: Amount::ZERO };
             let sum = payouts.entry(payout).or_insert(new);
-            (sum.checks, sum.amount) = (sum.checks + row.accepted, sum.amount + amount);
+            (sum.checks, sum.amount) = (sum.checks + row.receipted, sum.amount + amount);
         }
     }
     Ok(PayoutList { payouts: payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect() })

@@ -131,7 +131,7 @@ pub(crate) mod tests {
             rounds: 10,
             judged: 0,
             reports: 0,
-            accepted: 0,
+            receipted: 0,
             progress: Progress::default(),
             stage: Stage::Live,
         }

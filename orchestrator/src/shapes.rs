@@ -38,7 +38,7 @@ pub(crate) struct Running {
     pub round: u32,
     pub rounds: u32,
     pub start: u64,
-    pub seconds: u32,
+    pub round_seconds: u32,
 }
 
 /// Targets by status.
@@ -144,7 +144,7 @@ pub(crate) struct TargetRow {
     /// When it took this status.
     pub since: Option<u64>,
     /// The start of the last round that gave it a verdict.
-    pub judged: Option<u64>,
+    pub judged_at: Option<u64>,
     /// Whether it is in `/nodes`.
     pub listed: bool,
     /// Whether it is there only because the list is held.
@@ -203,7 +203,7 @@ pub(crate) struct FailureRow {
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct CheckerRow {
     #[schema(value_type = String)]
-    pub address: Address,
+    pub checker: Address,
     #[schema(value_type = String)]
     pub payout: Address,
     pub version: String,
@@ -216,9 +216,9 @@ pub(crate) struct CheckerRow {
     /// Whether the referee signs for it.
     pub good_record: bool,
     /// Reports that were receipted.
-    pub accepted: u64,
+    pub receipted: u64,
     /// Reports that were refused, or stored without a receipt.
-    pub refused: u64,
+    pub unreceipted: u64,
 }
 
 /// A checker with the fate of its reports, and what it has earned.
@@ -236,7 +236,7 @@ pub(crate) struct CheckerDetail {
 pub(crate) struct ReportCount {
     pub reason: String,
     pub message: &'static str,
-    pub accepted: bool,
+    pub receipted: bool,
     pub count: u64,
 }
 
@@ -278,7 +278,7 @@ pub(crate) struct PeriodRow {
     /// Reports that arrived in time, in the judged rounds.
     pub reports: u64,
     /// Those of them that were receipted.
-    pub accepted: u64,
+    pub receipted: u64,
     #[serde(flatten)]
     pub totals: Totals,
 }
@@ -302,7 +302,7 @@ pub(crate) struct EarningRow {
     #[schema(value_type = String)]
     pub checker: Address,
     /// Its reports that this orchestrator saw receipted.
-    pub accepted: u64,
+    pub receipted: u64,
     #[serde(flatten)]
     pub settlement: Settlement,
 }

@@ -30,9 +30,9 @@ pub enum KeyError {
     /// Not a secret key.
     #[error("a secret key is 64 hex digits, not all zero and below the order of secp256k1")]
     Secret,
-    /// Not a signer's name.
-    #[error("a signer is an address (0x and 40 hex digits) or a secp256k1 did:key, as `lookout provider` prints them")]
-    Signer,
+    /// Not an address.
+    #[error("an address is 0x and 40 hex digits, or a secp256k1 did:key as `lookout provider` prints it")]
+    Address,
     /// An address in mixed case whose checksum fails.
     #[error("the address's checksum (its capital letters) is wrong, which points to a typing mistake; copy it again")]
     Checksum,
@@ -121,12 +121,12 @@ impl Signature {
 }
 
 /// Reads an address, checking its checksum when it is in mixed case, or takes the address of a `did:key`.
-pub fn parse_signer(text: &str) -> Result<Address, KeyError> {
+pub fn parse_address(text: &str) -> Result<Address, KeyError> {
     if let Some(key) = parse_did(text) {
         return Ok(address_of(&key));
     }
-    let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).ok_or(KeyError::Signer)?;
-    let address: Address = format!("0x{hex}").parse().map_err(|_| KeyError::Signer)?;
+    let hex = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).ok_or(KeyError::Address)?;
+    let address: Address = format!("0x{hex}").parse().map_err(|_| KeyError::Address)?;
     let mixed = hex.contains(|c: char| c.is_ascii_lowercase()) && hex.contains(|c: char| c.is_ascii_uppercase());
     if mixed && address.to_checksum(None)[2..] != *hex {
         return Err(KeyError::Checksum);
@@ -156,10 +156,10 @@ mod tests {
         let key = Key::new(B256::with_last_byte(1)).unwrap();
         assert_eq!(key.address().to_string(), ADDRESS_OF_ONE);
         for name in [key.did(), ADDRESS_OF_ONE, &ADDRESS_OF_ONE.to_lowercase(), &ADDRESS_OF_ONE.to_uppercase()] {
-            assert_eq!(parse_signer(name), Ok(key.address()), "{name}");
+            assert_eq!(parse_address(name), Ok(key.address()), "{name}");
         }
-        assert_eq!(parse_signer(&ADDRESS_OF_ONE.replace("7E", "7e")), Err(KeyError::Checksum));
-        assert_eq!(parse_signer(&ADDRESS_OF_ONE[..41]), Err(KeyError::Signer));
+        assert_eq!(parse_address(&ADDRESS_OF_ONE.replace("7E", "7e")), Err(KeyError::Checksum));
+        assert_eq!(parse_address(&ADDRESS_OF_ONE[..41]), Err(KeyError::Address));
     }
 
     #[test]

@@ -36,7 +36,7 @@ pub use check::{Outcome, Protocol, Scope, ScopeKind, Seed, UnknownWord};
 pub use content::{ContentError, ContentList, ContentRoot};
 pub use digest::Digester;
 pub use job::{Assignment, Job, JobError, ReceiptError};
-pub use key::{Key, KeyError, Signature, parse_signer};
+pub use key::{Key, KeyError, Signature, parse_address};
 pub use measurements::{Measurements, Timings};
 pub use period::{Campaign, Period};
 pub use proof::{Leaf, ProofError};

@@ -7,6 +7,7 @@ pub const MAX_CONTENT: u32 = 1 << 24;
 pub const MAX_SLOTS: u32 = 1 << 20;
 
 /// Bytes of a token. A report with the longest measurements takes under half of this.
+#[doc(hidden)]
 pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
 
 /// Bytes that a job moves unless its campaign says otherwise: eight of the largest blocks.

@@ -128,6 +128,7 @@ impl Period {
     }
 
     /// The ranks that the challenge draws from a checker's commitment of `count` leaves.
+    #[doc(hidden)]
     pub fn ranks(&self, checker: Address, challenge: B256, count: u32) -> impl Iterator<Item = u32> + use<> {
         let key = self.key();
         (0..self.draws).map(move |draw| {

@@ -238,7 +238,7 @@ pub struct EarningsQuery {
 /// A checker's share of the treasury for one period, where there is no chain.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Earnings {
-    /// Its accepted checks so far.
+    /// Its receipted checks so far.
     pub checks: u64,
     /// Its share, once the period's payout list is made.
     pub amount: Option<Amount>,
@@ -262,7 +262,7 @@ pub struct Payout {
     /// Who is paid.
     #[schema(value_type = String)]
     pub payout: Address,
-    /// For how many accepted checks.
+    /// For how many receipted checks.
     pub checks: u64,
     /// How much.
     pub amount: Amount,

@@ -34,7 +34,7 @@ struct Sidecar {
 ///
 /// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET names the key.
 pub async fn serve(config: Config, listener: TcpListener, stop: CancellationToken) {
-    let about = serde_json::json!({"signer": config.key.address().to_string(), "did": config.key.did()});
+    let about = serde_json::json!({"signer": config.key.address(), "did": config.key.did()});
     let clients = RateLimiter::keyed(Quota::per_second(config.rate));
     let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
     let routes = Router::new().fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));

@@ -56,7 +56,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
         deployment.safe_delay
     );
     args.payer.confirm(&what, key.address(), &deployment.quote(&rpc, &key).await.map_err(classify)?)?;
-    let contract = deployment.deploy(&rpc, &key).await?.address().to_string();
+    let contract = deployment.deploy(&rpc, &key).await?.address();
     if args.json {
         output::json(&json!({ "type": "deployed", "chain_id": chain_id, "contract": contract }))?;
     } else {

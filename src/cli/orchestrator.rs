@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, anyhow, bail};
 use ipnet::IpNet;
 use lookout_orchestrator::{Chain, Chainless, Config, Database, Mode, Orchestrator, StartError, Version};
-use lookout_proofs::{Address, Amount, Key, parse_signer};
+use lookout_proofs::{Address, Amount, Key, parse_address};
 use serde_json::json;
 use url::Url;
 
@@ -62,7 +62,7 @@ pub(crate) struct Args {
     /// Print the address of the key, to name as a campaign's referee and to send gas to, and exit.
     #[arg(long, env = "LOOKOUT_PRINT_KEY")]
     print_key: bool,
-    /// Write the URL and the address as a line of JSON.
+    /// Write the URL and the key's address as a line of JSON.
     #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
 
@@ -88,7 +88,7 @@ struct ChainlessArgs {
     /// A period's length, in whole rounds [default: 1440 rounds].
     #[arg(long, env = "LOOKOUT_PERIOD", value_name = "TIME", value_parser = values::seconds)]
     period: Option<u32>,
-    /// What is split over each period's accepted checks, in FIL [default: 0].
+    /// What is split over each period's receipted checks, in FIL [default: 0].
     #[arg(long, env = "LOOKOUT_TREASURY", value_name = "FIL", conflicts_with = "contract")]
     treasury: Option<Amount>,
     /// Checks that a target should get in a round; at least twice the quorum [default: 8].
@@ -105,7 +105,7 @@ struct ChainlessArgs {
 #[derive(clap::Args)]
 struct ChainArgs {
     /// The Lookout contract.
-    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_signer)]
+    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_address)]
     contract: Option<Address>,
     /// A node of its chain. Give several to fail over.
     #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
@@ -136,7 +136,7 @@ struct ClientArgs {
     #[arg(long, env = "LOOKOUT_CHECKERS_PER_SUBNET", value_name = "N")]
     checkers_per_subnet: Option<u32>,
     /// Give jobs or bonds to this checker, whatever its subnet, and to none that is not named.
-    #[arg(long, env = "LOOKOUT_ALLOW_CHECKER", value_name = "ADDRESS", value_delimiter = ',', value_parser = parse_signer)]
+    #[arg(long, env = "LOOKOUT_ALLOW_CHECKER", value_name = "ADDRESS", value_delimiter = ',', value_parser = parse_address)]
     allow_checker: Vec<Address>,
     /// Tell older checkers to upgrade.
     #[arg(long, env = "LOOKOUT_MIN_CHECKER_VERSION", value_name = "VERSION")]
@@ -249,8 +249,8 @@ impl Args {
         config.min_checker_version = clients.min_checker_version;
         set(&mut config.retention, self.retention.map(Into::into));
         set(&mut config.checkers_per_subnet, clients.checkers_per_subnet);
-        set(&mut config.rate_limit, clients.rate);
-        set(&mut config.max_probes, probes.concurrency);
+        set(&mut config.rate, clients.rate);
+        set(&mut config.concurrency, probes.concurrency);
         set(&mut config.prober.lotus_rpc, probes.lotus_rpc);
         set(&mut config.prober.ipni, probes.ipni);
         Ok(config)
@@ -269,8 +269,8 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     if args.print_key {
         let key = key(folder.as_deref())?
             .ok_or_else(|| usage(anyhow!("there is no key to print; set {KEY}, or give --data-dir")))?;
-        let address = key.address().to_string();
-        if json { output::json(&json!({"type": "key", "address": address})) } else { output::line(address) }?;
+        let signer = key.address();
+        if json { output::json(&json!({"type": "key", "signer": signer})) } else { output::line(signer) }?;
         return Ok(ExitCode::SUCCESS);
     }
     let mut config = args.config(folder.as_deref()).map_err(usage)?;
@@ -282,10 +282,10 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
         Some(Err(error @ StartError::Config(_))) => return Err(usage(error)),
         Some(started) => started?,
     };
-    let (url, address) = (format!("http://{}", orchestrator.local_addr()), orchestrator.address().to_string());
-    tracing::info!("orchestrator {address} is listening on {url}");
+    let (url, signer) = (format!("http://{}", orchestrator.local_addr()), orchestrator.address());
+    tracing::info!("orchestrator {signer} is listening on {url}");
     if json {
-        output::json(&json!({"type": "ready", "url": url, "address": address}))?;
+        output::json(&json!({"type": "ready", "url": url, "signer": signer}))?;
     }
     orchestrator.stopped().await;
     Ok(ExitCode::SUCCESS)

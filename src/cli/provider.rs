@@ -55,7 +55,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
         None => data_folder("--key-file")?.join("provider-key.json"),
     };
     let key = key_file::load_or_create(&path)?;
-    let (signer, did) = (key.address().to_string(), key.did().to_owned());
+    let (signer, did) = (key.address(), key.did().to_owned());
     let Some(upstream) = args.upstream.filter(|_| !args.print_key) else {
         if args.json {
             output::json(&json!({"type": "key", "signer": signer, "did": did}))

@@ -6,7 +6,7 @@ use std::{
     process::ExitCode,
 };
 
-use lookout_proofs::{Protocol, ScopeKind};
+use lookout_proofs::{Address, Protocol, ScopeKind};
 use lookout_retrieval::target_file::{Listed, Summary};
 use serde::Serialize;
 
@@ -50,7 +50,7 @@ struct JsonRow<'a> {
     protocol: Option<Protocol>,
     cid: String,
     scope: ScopeKind,
-    signer: Option<String>,
+    signer: Option<Address>,
     receipt_url: Option<&'a str>,
 }
 
@@ -69,7 +69,7 @@ fn write_rows(path: &Path) -> anyhow::Result<()> {
             protocol: row.protocol,
             cid: row.cid.to_string(),
             scope: row.scope.unwrap_or(ScopeKind::Sample),
-            signer: row.signer.map(|signer| signer.to_string()),
+            signer: row.signer,
             receipt_url: row.receipt_url.as_deref(),
         };
         serde_json::to_writer(&mut spool, &row)?;

@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::{Context, bail};
 use lookout_orchestrator::{Recomputed, Verified, VerifyError, verify};
-use lookout_proofs::{Address, Status, parse_signer};
+use lookout_proofs::{Address, Status, parse_address};
 use serde::Serialize;
 use serde_json::json;
 
@@ -26,7 +26,7 @@ pub(crate) struct Args {
     /// The export, or - for standard input.
     file: PathBuf,
     /// The orchestrator that must have signed it. Without this, compare the address that is shown.
-    #[arg(long, env = "LOOKOUT_SIGNER", value_name = "ADDRESS", value_parser = parse_signer)]
+    #[arg(long, env = "LOOKOUT_SIGNER", value_name = "ADDRESS", value_parser = parse_address)]
     signer: Option<Address>,
     /// Write the result as a line of JSON.
     #[arg(long, env = "LOOKOUT_JSON")]

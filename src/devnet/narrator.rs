@@ -37,7 +37,7 @@ struct TargetStatus {
 struct Ready<'a> {
     rpc: &'a str,
     orchestrator: &'a str,
-    contract: String,
+    contract: Address,
     campaign: u64,
 }
 
@@ -60,7 +60,7 @@ impl Narrator {
     pub(super) fn ready(self, rpc: &Url, orchestrator: &Url, contract: Address) -> io::Result<()> {
         let [rpc, orchestrator] = [rpc, orchestrator].map(|url| url.as_str().trim_end_matches('/'));
         if self.json {
-            return output::json(&Ready { rpc, orchestrator, contract: contract.to_string(), campaign: CAMPAIGN });
+            return output::json(&Ready { rpc, orchestrator, contract, campaign: CAMPAIGN });
         }
         self.say("setup", format_args!("Contract {contract} at {rpc}"))?;
         self.say("setup", format_args!("Dashboard at {orchestrator}"))

@@ -3,7 +3,7 @@
 use std::io;
 
 use lookout_contracts::Settings;
-use lookout_proofs::{Amount, Protocol, Status};
+use lookout_proofs::{Address, Amount, Protocol, Status};
 use serde::Serialize;
 
 use super::{
@@ -25,8 +25,8 @@ pub(super) struct Summary {
 #[derive(Serialize)]
 struct CheckerRow {
     behaviour: &'static str,
-    checker: String,
-    payout: String,
+    checker: Address,
+    payout: Address,
     committed: u64,
     proven: u64,
     /// The payout address's balance, which started at nothing.
@@ -52,8 +52,8 @@ pub(super) async fn read(
 ) -> anyhow::Result<Summary> {
     let mut rows = Vec::new();
     for checker in checkers {
-        let (paid, payout) = (network.contract.rpc().balance(checker.payout).await?, checker.payout.to_string());
-        let (behaviour, checker) = (checker.behaviour(), checker.address.to_string());
+        let (paid, payout) = (network.contract.rpc().balance(checker.payout).await?, checker.payout);
+        let (behaviour, checker) = (checker.behaviour(), checker.address);
         rows.push(CheckerRow { behaviour, checker, payout, committed: 0, proven: 0, paid });
     }
     for period in 1..=periods {
@@ -89,7 +89,7 @@ impl Summary {
         let checkers = self.checkers.into_iter().map(|row| {
             [
                 row.behaviour.to_owned(),
-                row.payout,
+                row.payout.to_string(),
                 row.committed.to_string(),
                 row.proven.to_string(),
                 row.paid.to_string(),

@@ -22,10 +22,10 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     let args: Vec<_> = flags.split(' ').chain(["--targets", &targets, "--data-dir", &data]).collect();
     let orchestrator = Process::start(folder.path(), "orchestrator", &args, &[]);
     let ready = orchestrator.event("ready").await;
-    let (url, address) = (ready["url"].as_str().unwrap(), ready["address"].as_str().unwrap());
+    let (url, address) = (ready["url"].as_str().unwrap(), ready["signer"].as_str().unwrap());
     // A sponsor's shell names a contract, and no node of its chain where it uses `--network`.
     let printed = run(&["orchestrator", "--print-key", "--data-dir", &data], &[("LOOKOUT_CONTRACT", address)]).await;
-    assert_eq!(String::from_utf8_lossy(&printed.stdout).trim(), address);
+    assert_eq!(String::from_utf8_lossy(&printed.stdout).trim().to_lowercase(), address);
     let _checkers = [1, 2, 3].map(|n| {
         let (name, wallet) = (format!("checker-{n}"), format!("0x{n:040}"));
         let flags = ["checker", "--orchestrator", url, "--wallet", &wallet, "--state-dir", &path(&name)];
@@ -59,9 +59,9 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
         (output.status.code(), json_lines(&output.stdout).remove(0))
     };
     let (code, found) = verify(&export, address).await;
-    assert_eq!((code, &found["type"], &found["receipts"]), (Some(0), &json!("verified"), &period["accepted"]));
+    assert_eq!((code, &found["type"], &found["receipts"]), (Some(0), &json!("verified"), &period["receipted"]));
     let shown = run(&["verify", &path("export")], &[]).await;
-    assert!(String::from_utf8_lossy(&shown.stdout).contains(&format!("{address}, holds")));
+    assert!(String::from_utf8_lossy(&shown.stdout).to_lowercase().contains(&format!("{address}, holds")));
     for (text, signer) in [(export.replacen(r#""ok":"#, r#""ok":9"#, 1), address), (export, &format!("0x{:040}", 1))] {
         let (code, found) = verify(&text, signer).await;
         assert_eq!((code, &found["type"]), (Some(1), &json!("unsound")));

@@ -162,7 +162,7 @@ async fn a_second_instance_is_refused_and_status_shows_the_first() {
 
     let page = status["page"].as_str().unwrap();
     assert_eq!(
-        (&status["running"], &get(&format!("{page}status.json")).await.unwrap()["checker"]),
+        (&status["running"], &get(&format!("{page}v1/status")).await.unwrap()["checker"]),
         (&json!(true), &status["checker"])
     );
     let client = lookout_retrieval::http_client(true).unwrap();
@@ -188,7 +188,7 @@ async fn an_outage_is_one_error_and_one_recovery() {
     eventually("the recovery", async || (recoveries() > 0).then_some(())).await;
     let total = reaches(&checker, reaches(&checker, 1).await + 2).await;
     eventually("every report", async || {
-        (network.seen(ETHEREUM).await["accepted"].as_u64() >= Some(total)).then_some(())
+        (network.seen(ETHEREUM).await["receipted"].as_u64() >= Some(total)).then_some(())
     })
     .await;
     assert_eq!((messages(&checker, "activity:error").len(), recoveries()), (1, 1));
@@ -234,7 +234,7 @@ async fn a_full_disk_pauses_the_checks_and_loses_none() {
     prlimit(Pid::from_raw(checker.id() as i32), Resource::Fsize, getrlimit(Resource::Fsize)).unwrap();
     let total = reaches(&checker, before + 3).await;
     eventually("every report", async || {
-        (network.seen(ETHEREUM).await["accepted"].as_u64() >= Some(total)).then_some(())
+        (network.seen(ETHEREUM).await["receipted"].as_u64() >= Some(total)).then_some(())
     })
     .await;
     assert_eq!(messages(&checker, "activity:error").len(), 1);

@@ -198,7 +198,7 @@ async fn jobs_that_an_overloaded_checker_has_no_time_for_are_named_as_such() {
 async fn the_daily_bandwidth_limit_holds_across_a_restart() {
     let (server, mut checker) = world().await;
     // A check moves a little over 2,048 bytes, and must have 10,000 left to start.
-    checker.config.daily_bytes = Some(15_000);
+    checker.config.daily_bandwidth = Some(15_000);
     server.script().begin(600, 3000);
     for life in 1..=2 {
         checker.start();

@@ -10,13 +10,13 @@ import { earningsTable } from "../parts/money.js";
 import { paged, table } from "../parts/table.js";
 import { code, money, noted, onChain, periodLink, pill, when } from "../parts/values.js";
 import { offset } from "../route.js";
-import { acceptance, presence } from "./checkers.js";
+import { presence, receiptedShare } from "./checkers.js";
 
 /** @param {ReportCount[]} rows */
 const reasonTable = (rows) =>
   table(rows, (row) => row.reason, [
     { label: "Reason", kind: "prose", cell: (row) => noted(row.message, code(row.reason)) },
-    { label: "Result", cell: (row) => (row.accepted ? pill("good", "Accepted") : pill("warn", "Refused")) },
+    { label: "Result", cell: (row) => (row.receipted ? pill("good", "Receipted") : pill("warn", "No receipt")) },
     { label: "Reports", kind: "number", cell: (row) => number(row.count) },
   ]);
 
@@ -26,7 +26,7 @@ export async function checker(route, summary) {
   /** @type {CheckerDetail} */
   const detail = await get({ path });
   const earnings = await list("earnings", { path: `${path}/earnings` }, CARD_ROWS, offset(route, "offset"));
-  const title = `Checker ${short(detail.address)}`;
+  const title = `Checker ${short(detail.checker)}`;
   return {
     title,
     body: [
@@ -49,9 +49,9 @@ export async function checker(route, summary) {
         ),
       figures([
         ["Earned", money(detail.earned), onChain(summary) ? "for proven checks" : "in payout lists"],
-        ["Accepted", number(detail.accepted), "reports with a receipt"],
-        ["Refused", number(detail.refused), "reports without one"],
-        ["Share accepted", ...acceptance(detail)],
+        ["Receipted", number(detail.receipted), "reports with a receipt"],
+        ["No receipt", number(detail.unreceipted), "reports without one"],
+        ["Share receipted", ...receiptedShare(detail)],
       ]),
       card(
         "Earnings",
@@ -60,7 +60,7 @@ export async function checker(route, summary) {
           route,
           "offset",
           earnings,
-          "Nothing yet. A period shows here once one of its reports is accepted.",
+          "Nothing yet. A period shows here once one of its reports is receipted.",
           (rows) => earningsTable(rows, summary, { label: "Period", cell: (row) => periodLink(row.period) }),
         ),
       ),
@@ -75,7 +75,7 @@ export async function checker(route, summary) {
           "About",
           null,
           facts([
-            ["Address", code(detail.address)],
+            ["Address", code(detail.checker)],
             ["Payout address", code(detail.payout)],
             ["Station id", detail.station && code(detail.station)],
             ["Version", detail.version],

@@ -15,15 +15,15 @@ import { offset } from "../route.js";
 export const presence = (row) => (row.active ? pill("good", "Active") : pill("none", "Away"));
 
 /** @param {CheckerRow} row */
-export function acceptance({ accepted, refused }) {
-  const reports = accepted + refused;
-  return rate(reports ? accepted / reports : null, reports, "report");
+export function receiptedShare({ receipted, unreceipted }) {
+  const reports = receipted + unreceipted;
+  return rate(reports ? receipted / reports : null, reports, "report");
 }
 
 /** @param {CheckerRow[]} rows @param {Summary} summary */
 const checkerTable = (rows, summary) =>
-  table(rows, (row) => row.address, [
-    { label: "Checker", cell: (row) => noted(checkerLink(row.address), ["payout ", hex(row.payout)]) },
+  table(rows, (row) => row.checker, [
+    { label: "Checker", cell: (row) => noted(checkerLink(row.checker), ["payout ", hex(row.payout)]) },
     {
       label: "State",
       kind: "corner",
@@ -31,7 +31,7 @@ const checkerTable = (rows, summary) =>
     },
     { label: "Heartbeat", cell: (row) => when(row.last_seen, summary) },
     { label: "Version", kind: "prose", cell: (row) => row.version },
-    { label: "Accepted", kind: "number", cell: (row) => noted(...acceptance(row)) },
+    { label: "Receipted", kind: "number", cell: (row) => noted(...receiptedShare(row)) },
   ]);
 
 /** @type {Page} */

@@ -34,7 +34,7 @@ function progress({ round, targets }) {
   if (!round) return `No round is running · ${listed}`;
   return [
     periodLink(round.period),
-    `, round ${number(round.round + 1)} of ${number(round.rounds)} · ${duration(round.seconds)} a round · ${listed}`,
+    `, round ${number(round.round + 1)} of ${number(round.rounds)} · ${duration(round.round_seconds)} a round · ${listed}`,
   ];
 }
 

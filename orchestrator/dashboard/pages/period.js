@@ -49,7 +49,7 @@ function steps(row, summary) {
       {
         name: "Judge",
         state: during(row, "judging"),
-        result: `${count(row.accepted, "check")} accepted`,
+        result: `${count(row.receipted, "check")} receipted`,
         note: "The referee rules on each report",
       },
       {
@@ -130,8 +130,8 @@ export async function period(route, summary) {
         actions: download("Signed reports", url({ path: `${path}/export` }), `period-${row.period}.jsonl`),
       }),
       figures([
-        ["Earned", earned(row), row.price ? `${fil(row.price)} a check` : "split over accepted checks"],
-        ["Accepted", ...rate(row.reports ? row.accepted / row.reports : null, row.reports, "report")],
+        ["Earned", earned(row), row.price ? `${fil(row.price)} a check` : "split over receipted checks"],
+        ["Receipted", ...rate(row.reports ? row.receipted / row.reports : null, row.reports, "report")],
         [
           "Checkers",
           number(row.checkers ?? earnings.total),
@@ -143,7 +143,7 @@ export async function period(route, summary) {
       card(
         "Earnings",
         null,
-        paged(route, "offset", earnings, "No checker has an accepted report in this period.", (rows) =>
+        paged(route, "offset", earnings, "No checker has a receipted report in this period.", (rows) =>
           // This period's own deadlines decide, also once it is too old to be in the summary.
           earningsTable(rows, { ...summary, periods: [row] }, {
             label: "Checker",

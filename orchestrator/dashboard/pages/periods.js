@@ -30,9 +30,9 @@ export function periodTable(rows, summary) {
     },
     { label: "Phase", kind: "corner", cell: phase },
     {
-      label: "Accepted",
+      label: "Receipted",
       kind: "number",
-      cell: (row) => noted(number(row.accepted), `of ${count(row.reports, "report")}`),
+      cell: (row) => noted(number(row.receipted), `of ${count(row.reports, "report")}`),
     },
     onChain(summary) && {
       label: "Proofs",

@@ -112,7 +112,7 @@ const reasonTable = (rows) =>
 function about(detail, window) {
   const badge = url(targetFeed(detail.name, "/badge.svg"), { window });
   // A browser loads an image again only when its URL changes.
-  const fresh = `${badge}&at=${detail.status}-${detail.judged ?? 0}`;
+  const fresh = `${badge}&at=${detail.status}-${detail.judged_at ?? 0}`;
   return facts([
     ["Addresses", detail.addresses.map((address) => h("div", {}, code(address)))],
     ["Protocol", detail.protocol ?? "By address"],
@@ -138,9 +138,9 @@ export async function target(route, summary) {
     list("events", { path: "events", query: { target: name } }, CARD_ROWS, offset(route, "events")),
   ]);
   const below =
-    detail.judged === null
+    detail.judged_at === null
       ? "No round has given it a verdict yet"
-      : [detail.since !== null && `Since ${moment(detail.since)} · `, "last verdict ", when(detail.judged, summary)];
+      : [detail.since !== null && `Since ${moment(detail.since)} · `, "last verdict ", when(detail.judged_at, summary)];
   return {
     title: `${name} is ${detail.status}`,
     body: [

@@ -70,7 +70,7 @@ export const earningsTable = (rows, summary, first) =>
   table(rows, (row) => `${row.period} ${row.checker}`, [
     first,
     { label: "Payment", kind: "corner", cell: (row) => progress(row, summary) },
-    { label: "Accepted", kind: "number", cell: (row) => number(row.accepted) },
+    { label: "Receipted", kind: "number", cell: (row) => number(row.receipted) },
     onChain(summary) && {
       label: "Committed",
       kind: "number",

@@ -25,9 +25,9 @@ use crate::{
 
 listed!(
     CheckerPage { checkers: CheckerRow },
-    "address payout version station first_seen last_seen active good_record accepted refused"
+    "checker payout version station first_seen last_seen active good_record receipted unreceipted"
 );
-listed!(ReportCountPage { reasons: ReportCount }, "reason accepted count message");
+listed!(ReportCountPage { reasons: ReportCount }, "reason receipted count message");
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -51,7 +51,7 @@ fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportC
         ReportCount {
             reason: reason.clone(),
             message,
-            accepted: ground.is_some_and(Ground::is_accepted),
+            receipted: ground.is_some_and(Ground::is_receipted),
             count: *count,
         }
     };
@@ -59,11 +59,11 @@ fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportC
 }
 
 fn row((heartbeat, record): (Heartbeat, Record), counts: &[ReportCount]) -> CheckerRow {
-    let Heartbeat { checker: address, payout, version, station, first_seen, last_seen } = heartbeat;
-    let sum = |accepted| counts.iter().filter(|count| count.accepted == accepted).map(|count| count.count).sum();
+    let Heartbeat { checker, payout, version, station, first_seen, last_seen } = heartbeat;
+    let sum = |receipted| counts.iter().filter(|count| count.receipted == receipted).map(|count| count.count).sum();
     let (active, good_record) = (last_seen + SEAT >= clock::now(), record.is_good());
     CheckerRow {
-        address,
+        checker,
         payout,
         version,
         station,
@@ -71,8 +71,8 @@ fn row((heartbeat, record): (Heartbeat, Record), counts: &[ReportCount]) -> Chec
         last_seen,
         active,
         good_record,
-        accepted: sum(true),
-        refused: sum(false),
+        receipted: sum(true),
+        unreceipted: sum(false),
     }
 }
 
@@ -122,7 +122,7 @@ pub(super) async fn detail(
     Ok(format.answer(&detail, &format!("{} earned", CheckerRow::COLUMNS), &[&detail]))
 }
 
-/// How many of a checker's reports were accepted and refused, by reason.
+/// How many of a checker's reports were receipted and were not, by reason.
 #[utoipa::path(
     get, path = "/v1/checkers/{address}/reasons", operation_id = "checker_reasons", tag = "feeds",
     params(("address" = String, Path), Paging),

@@ -72,7 +72,7 @@ pub(crate) struct Gates {
 
 impl Gates {
     pub(crate) fn new(config: &Config) -> Self {
-        let rate = NonZeroU32::new(config.rate_limit).unwrap_or(NonZeroU32::MIN);
+        let rate = NonZeroU32::new(config.rate).unwrap_or(NonZeroU32::MIN);
         let burst = rate.saturating_add(rate.get());
         let size = |(_, uri): &(u64, String), (_, _, body): &Kept| {
             (uri.len() + body.len() + 512).try_into().unwrap_or(u32::MAX)

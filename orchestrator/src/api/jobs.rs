@@ -194,7 +194,7 @@ pub(super) async fn rulings(
     Ok(Json(Rulings { rulings, next_round: if to >= stored.rounds { period.rounds } else { to } }))
 }
 
-/// A checker's accepted checks in a period, and its amount once the period is closed.
+/// A checker's receipted checks in a period, and its amount once the period is closed.
 #[utoipa::path(
     get, path = route::EARNINGS, tag = "checkers", params(EarningsQuery),
     responses((status = OK, body = Earnings), Refused),
@@ -204,5 +204,5 @@ pub(super) async fn earnings(State(app): Shared, Query(query): Query<EarningsQue
     let is_closed = app.store.period(period).await?.ok_or_else(|| no_period(period))?.progress.closed;
     let row = app.store.earning(period, checker).await?;
     let amount = row.as_ref().and_then(|row| row.settlement.amount).or(is_closed.then_some(Amount::ZERO));
-    Ok(Json(Earnings { checks: row.map_or(0, |row| row.accepted), amount }))
+    Ok(Json(Earnings { checks: row.map_or(0, |row| row.receipted), amount }))
 }

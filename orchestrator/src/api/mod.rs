@@ -58,7 +58,8 @@ fn router(app: Arc<App>) -> Router {
         .routes(routes!(events::list))
         .route_layer(from_fn_with_state(app.clone(), gates::reuse));
     let mut info = Info::new("Lookout orchestrator", env!("CARGO_PKG_VERSION"));
-    info.description = Some("Times are Unix seconds, and money is a decimal string of attoFIL.".into());
+    info.description =
+        Some("Times are in seconds unless a name ends in _ms or _us, and money is a decimal string of attoFIL.".into());
     let components =
         ComponentsBuilder::new().security_scheme("admin", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     let document =

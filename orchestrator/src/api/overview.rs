@@ -80,7 +80,7 @@ pub(super) async fn summary(State(app): Shared) -> Answer<Json<Summary>> {
             round,
             rounds: stored.rounds,
             start: period.round_start(round),
-            seconds: period.round_seconds,
+            round_seconds: period.round_seconds,
         }
     });
     Ok(Json(Summary {

@@ -26,9 +26,9 @@ use crate::{
 listed!(
     PeriodPage { periods: PeriodRow },
     "period phase start end commit_by challenge_at prove_by rounds round_seconds judged_rounds slots checkers price challenge \
-     reports accepted commitments proofs payments earned"
+     reports receipted commitments proofs payments earned"
 );
-listed!(EarningPage { earnings: EarningRow }, "period checker payout accepted committed root proven amount paid");
+listed!(EarningPage { earnings: EarningRow }, "period checker payout receipted committed root proven amount paid");
 
 pub(super) fn row(stored: StoredPeriod) -> PeriodRow {
     let (period, progress, now) = (&stored.terms.period, stored.progress, clock::now());
@@ -59,7 +59,7 @@ pub(super) fn row(stored: StoredPeriod) -> PeriodRow {
         price: on_chain.then_some(period.price),
         challenge: progress.challenge,
         reports: stored.reports,
-        accepted: stored.accepted,
+        receipted: stored.receipted,
         totals: progress.totals,
     }
 }

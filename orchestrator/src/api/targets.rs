@@ -40,7 +40,7 @@ macro_rules! with_stats {
 
 listed!(
     TargetPage { targets: TargetRow },
-    "name status since judged listed held reason addresses protocol scope day.uptime day.rounds day.success_rate day.checks \
+    "name status since judged_at listed held reason addresses protocol scope day.uptime day.rounds day.success_rate day.checks \
      day.latency.p50_ms day.latency.p90_ms day.latency.p99_ms"
 );
 listed!(HistoryPage { history: Point }, with_stats!("time seconds"));
@@ -53,7 +53,17 @@ listed!(
 fn row(target: &Target, health: &Health, day: &Tally) -> TargetRow {
     let Health { status, since, judged, held, .. } = *health;
     let (listed, reason, recent) = (health.is_listed(), health.reason.clone(), health.recent());
-    TargetRow { target: target.clone(), status, since, judged, listed, held, reason, recent, day: day.stats() }
+    TargetRow {
+        target: target.clone(),
+        status,
+        since,
+        judged_at: judged,
+        listed,
+        held,
+        reason,
+        recent,
+        day: day.stats(),
+    }
 }
 
 pub(super) async fn rows(app: &App, targets: &[(&Target, &Health)]) -> Result<Vec<TargetRow>> {

@@ -20,7 +20,7 @@ use crate::{
 struct Rulings {
     rulings: Vec<(Address, Vec<SlotRuling>)>,
     records: Vec<(Address, Record)>,
-    accepted: Vec<(Address, u64)>,
+    receipted: Vec<(Address, u64)>,
     counts: Counts,
 }
 
@@ -39,7 +39,7 @@ fn rulings(open: &OpenRound, records: &mut HashMap<Address, Record>, is_referee:
         *all.counts.entry((report.checker, ground.as_str())).or_default() += 1;
     }
     for (checker, rulings) in by_checker {
-        all.accepted.push((checker, rulings.iter().filter(|(_, ground, _)| ground.is_accepted()).count() as u64));
+        all.receipted.push((checker, rulings.iter().filter(|(_, ground, _)| ground.is_receipted()).count() as u64));
         all.records.push((checker, records[&checker]));
         all.rulings.push((checker, rulings));
     }
@@ -113,14 +113,14 @@ impl Referee {
             ));
         }
 
-        let accepted = rulings.accepted.iter().map(|(_, accepted)| accepted).sum();
+        let receipted = rulings.receipted.iter().map(|(_, receipted)| receipted).sum();
         let mut tx = self.leader.begin().await?;
-        if !tx.mark_judged(&period.terms, index..index + 1, reports, accepted).await? {
+        if !tx.mark_judged(&period.terms, index..index + 1, reports, receipted).await? {
             return Err(Fault::Interrupted);
         }
         tx.add_judgement(number, index, &judgement, &rulings.rulings).await?;
         tx.put_records(&rulings.records).await?;
-        tx.add_accepted(number, &rulings.accepted).await?;
+        tx.add_receipted(number, &rulings.receipted).await?;
         tx.put_failures(&failures).await?;
         for (seconds, start, tallies) in &roll_ups {
             tx.put_tallies(*seconds, *start, tallies).await?;
@@ -133,7 +133,7 @@ impl Referee {
 
         rulings.counts.iter().for_each(|((_, word), count)| app.metrics.rulings.add(word, *count));
         app.metrics.judge_seconds.observe(clock::unix_time().as_secs_f64() - (round.deadline() + 1) as f64);
-        tracing::debug!(period = number, round = index, reports, accepted, "judged");
+        tracing::debug!(period = number, round = index, reports, receipted, "judged");
         if judgement.probes.is_empty() {
             return Ok(());
         }

@@ -55,7 +55,7 @@ pub(super) struct Probes {
 
 impl Probes {
     pub(super) fn new(app: Arc<App>) -> Self {
-        let turns = || Arc::new(Semaphore::new(app.config.max_probes as usize));
+        let turns = || Arc::new(Semaphore::new(app.config.concurrency as usize));
         Self {
             prober: Prober::new(app.config.prober.clone()),
             turns: turns(),

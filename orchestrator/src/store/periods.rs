@@ -44,7 +44,7 @@ pub(crate) struct StoredPeriod {
     pub rounds: u32,
     pub judged: u32,
     pub reports: u64,
-    pub accepted: u64,
+    pub receipted: u64,
     pub progress: Progress,
     pub stage: Stage,
 }
@@ -78,17 +78,17 @@ type Columns = (Json<Terms>, u32, u32, u64, u64, Json<Progress>, u32);
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!("SELECT terms, rounds, judged, reports, accepted, progress, stage FROM periods ", $rest)
+        concat!("SELECT terms, rounds, judged, reports, receipted, progress, stage FROM periods ", $rest)
     };
 }
 
-fn stored((Json(terms), rounds, judged, reports, accepted, Json(progress), stage): Columns) -> StoredPeriod {
+fn stored((Json(terms), rounds, judged, reports, receipted, Json(progress), stage): Columns) -> StoredPeriod {
     let stage = [Stage::Live, Stage::Settled, Stage::Expired, Stage::Deleted][stage.min(3) as usize];
-    StoredPeriod { terms, rounds, judged, reports, accepted, progress, stage }
+    StoredPeriod { terms, rounds, judged, reports, receipted, progress, stage }
 }
 
-fn earning((period, checker, accepted, settlement): (u64, Address, u64, Option<Json<Settlement>>)) -> EarningRow {
-    EarningRow { period, checker, accepted, settlement: settlement.map(|json| json.0).unwrap_or_default() }
+fn earning((period, checker, receipted, settlement): (u64, Address, u64, Option<Json<Settlement>>)) -> EarningRow {
+    EarningRow { period, checker, receipted, settlement: settlement.map(|json| json.0).unwrap_or_default() }
 }
 
 impl Store {
@@ -133,12 +133,12 @@ impl Store {
     }
 
     pub(crate) async fn earning(&self, period: u64, checker: Address) -> Result<Option<EarningRow>> {
-        let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE period = $1 AND checker = $2";
+        let text = "SELECT period, checker, receipted, settlement FROM earnings WHERE period = $1 AND checker = $2";
         Ok(self.first(sql!(text, period, checker)).await?.map(earning))
     }
 
     pub(crate) async fn earnings_in(&self, period: u64, span: Span) -> Result<Page<EarningRow>> {
-        let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE period = $1 \
+        let text = "SELECT period, checker, receipted, settlement FROM earnings WHERE period = $1 \
             ORDER BY checker LIMIT $2 OFFSET $3";
         let rows = self.all(sql!(text, period, span.limit, span.offset)).await?;
         let total = self.count(sql!("SELECT COUNT(*) FROM earnings WHERE period = $1", period)).await?;
@@ -147,17 +147,17 @@ impl Store {
 
     /// Newest first.
     pub(crate) async fn earnings_of(&self, checker: Address, span: Span) -> Result<Page<EarningRow>> {
-        let text = "SELECT period, checker, accepted, settlement FROM earnings WHERE checker = $1 \
+        let text = "SELECT period, checker, receipted, settlement FROM earnings WHERE checker = $1 \
             ORDER BY period DESC LIMIT $2 OFFSET $3";
         let rows = self.all(sql!(text, checker, span.limit, span.offset)).await?;
         let total = self.count(sql!("SELECT COUNT(*) FROM earnings WHERE checker = $1", checker)).await?;
         Ok(Page { rows, total }.map(earning))
     }
 
-    /// Each checker with accepted checks in a period: its address, its payout address and their number.
-    pub(crate) async fn accepted_checks(&self, period: u64) -> Result<Vec<(Address, Address, u64)>> {
-        let text = "SELECT checker, payout, accepted FROM earnings JOIN checkers USING (checker) \
-            WHERE period = $1 AND accepted > 0 ORDER BY checker";
+    /// Each checker with receipted checks in a period: its address, its payout address and their number.
+    pub(crate) async fn receipted_checks(&self, period: u64) -> Result<Vec<(Address, Address, u64)>> {
+        let text = "SELECT checker, payout, receipted FROM earnings JOIN checkers USING (checker) \
+            WHERE period = $1 AND receipted > 0 ORDER BY checker";
         self.all(sql!(text, period)).await
     }
 }
@@ -190,18 +190,18 @@ impl Tx {
         terms: &Terms,
         rounds: std::ops::Range<u32>,
         reports: u64,
-        accepted: u64,
+        receipted: u64,
     ) -> Result<bool> {
-        let text = "UPDATE periods SET judged = $3, reports = reports + $4, accepted = accepted + $5 \
+        let text = "UPDATE periods SET judged = $3, reports = reports + $4, receipted = receipted + $5 \
             WHERE period = $1 AND judged = $2 AND start = $6";
         let Period { number, start, .. } = terms.period;
-        Ok(self.run(sql!(text, number, rounds.start, rounds.end, reports, accepted, start)).await? == 1)
+        Ok(self.run(sql!(text, number, rounds.start, rounds.end, reports, receipted, start)).await? == 1)
     }
 
-    pub(crate) async fn add_accepted(&mut self, period: u64, accepted: &[(Address, u64)]) -> Result<()> {
-        let rows = accepted.iter().map(|(checker, count)| row![period, checker, count]).collect();
-        let then = "ON CONFLICT (period, checker) DO UPDATE SET accepted = earnings.accepted + excluded.accepted";
-        self.insert("earnings (period, checker, accepted)", then, rows).await
+    pub(crate) async fn add_receipted(&mut self, period: u64, receipted: &[(Address, u64)]) -> Result<()> {
+        let rows = receipted.iter().map(|(checker, count)| row![period, checker, count]).collect();
+        let then = "ON CONFLICT (period, checker) DO UPDATE SET receipted = earnings.receipted + excluded.receipted";
+        self.insert("earnings (period, checker, receipted)", then, rows).await
     }
 
     pub(crate) async fn put_settlements(&mut self, period: u64, settlements: &[(Address, Settlement)]) -> Result<()> {

@@ -65,8 +65,8 @@ async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> 
     tx.put_period(&terms).await?;
     assert!(tx.mark_judged(&terms, 0..1, 2, 1).await? && !tx.mark_judged(&terms, 0..1, 2, 1).await?);
     tx.add_judgement(1, 0, &Judgement::default(), &[(address(1), vec![(0, Ground::FailureConfirmed, None)])]).await?;
-    tx.add_accepted(1, &[(address(1), 1)]).await?;
-    tx.add_accepted(1, &[(address(1), 2)]).await?;
+    tx.add_receipted(1, &[(address(1), 1)]).await?;
+    tx.add_receipted(1, &[(address(1), 2)]).await?;
     tx.commit().await?;
     add(store, 1, &[report(0, 1, 0), report(0, 1, 1), report(0, 2, 0), report(1, 1, 256)]).await?;
 
@@ -77,14 +77,14 @@ async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> 
     );
     assert_eq!(
         store.period_begun_by(1000).await?,
-        Some(StoredPeriod { judged: 1, reports: 2, accepted: 1, ..stored(1, 1000) })
+        Some(StoredPeriod { judged: 1, reports: 2, receipted: 1, ..stored(1, 1000) })
     );
     assert_eq!(store.period_begun_by(999).await?, None);
 
     store.delete_raw(1).await?;
     store.delete_history(u32::MAX.into()).await?;
     assert_eq!((store.next_reported_round(1, 0).await?, store.judgement(1, 0).await?), (None, None));
-    assert_eq!(store.earning(1, address(1)).await?.map(|row| row.accepted), Some(3));
+    assert_eq!(store.earning(1, address(1)).await?.map(|row| row.receipted), Some(3));
     Ok(())
 }
 

@@ -67,7 +67,7 @@ async fn a_period_among_liars(change: impl FnOnce(&mut Config)) {
 
     target_feeds(api).await;
     let liar = api.get(&format!("/v1/checkers/{}", liars[1].address())).await;
-    assert_eq!((&liar["accepted"], &liar["good_record"], &liar["earned"]), (&json!(0), &json!(false), &json!("0")));
+    assert_eq!((&liar["receipted"], &liar["good_record"], &liar["earned"]), (&json!(0), &json!(false), &json!("0")));
     assert!(column(&liar["reasons"], "reason").contains("wrong_digest"));
     every_documented_feed_answers(api, &honest[0]).await;
     the_export_holds_and_no_changed_one_does(api, receipts.iter().map(|(_, count)| count).sum()).await;

@@ -63,7 +63,7 @@ async fn only_a_report_of_an_offered_job_is_stored_and_only_once() {
     let reasons = api.get(&format!("/v1/checkers/{}/reasons", checker.address())).await;
     assert_eq!(
         reasons["reasons"][0],
-        json!({"reason": "no_such_job", "message": "No such job was handed out.", "accepted": false, "count": 3})
+        json!({"reason": "no_such_job", "message": "No such job was handed out.", "receipted": false, "count": 3})
     );
 
     let jobs_of = |round: u32| {
@@ -161,7 +161,7 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     assert_eq!(api.get("/readyz").await["status"], "ok");
     running.stop().await;
 
-    config.rate_limit = 1;
+    config.rate = 1;
     let running = Running::start(&config).await;
     let limited = eventually("429", async || {
         running.api.request(Method::GET, route::NETWORK).send().await.ok().filter(|r| r.status() == 429)

@@ -103,7 +103,7 @@ async fn down_does_not_wait_for_the_rounds_end_and_its_webhook_outlasts_a_restar
     config.mode = scene.chainless(3600, |_| {}).mode;
     let running = Running::start(&config).await;
     let api = &running.api;
-    api.until("/v1/summary", |summary| summary["round"]["seconds"] == 3600).await;
+    api.until("/v1/summary", |summary| summary["round"]["round_seconds"] == 3600).await;
     for checker in &checkers {
         send(api, checker.check(api, &checker.next_jobs(api, None).await).await).await;
     }
@@ -205,6 +205,6 @@ async fn retention_deletes_raw_reports_and_keeps_what_they_came_to() {
     assert_eq!(send(api, reports).await[0]["refusal"]["error"], "expired");
     assert_eq!(
         api.get("/v1/targets/a").await["day"]["ok"],
-        api.get(&format!("/v1/periods/{period}")).await["accepted"]
+        api.get(&format!("/v1/periods/{period}")).await["receipted"]
     );
 }

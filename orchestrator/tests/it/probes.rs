@@ -106,7 +106,7 @@ async fn silent_targets_keep_no_healthy_one_waiting() {
     let rows: String = (0..20).map(|n| format!("silent-{n},http://{address},{cid}\n")).collect();
     std::fs::write(scene.file(), std::fs::read_to_string(scene.file()).unwrap() + &rows).unwrap();
     let mut config = scene.chainless(4, |_| {});
-    config.max_probes = 1;
+    config.concurrency = 1;
     let (running, [honest], liar) =
         (Running::start(&config).await, Checker::honest(), Checker::new(Behaviour::CallsAllDown));
     let api = &running.api;

@@ -39,5 +39,5 @@ async fn replicas_agree_and_lose_no_report_to_a_crash_of_the_leader_or_the_datab
     assert_eq!(statuses(api, &reports).await, "duplicate");
     let rulings = checker.rulings(api, 1, jobs.round + 1).await;
     assert!(rulings.len() == 1 && rulings[0].receipt.is_some(), "{rulings:?}");
-    assert_eq!(api.until("/v1/periods/1", |period| period["accepted"] != 0).await["accepted"], 1);
+    assert_eq!(api.until("/v1/periods/1", |period| period["receipted"] != 0).await["receipted"], 1);
 }

@@ -52,7 +52,7 @@ impl Ground {
     }
 
     /// Whether the check has a receipt, from either witness.
-    pub fn is_accepted(self) -> bool {
+    pub fn is_receipted(self) -> bool {
         self == Self::TargetReceipt || self.is_refereed()
     }
 

@@ -80,6 +80,7 @@ pub fn read_rows(input: impl Read, mut each: impl FnMut(Row) -> Result<(), Error
 }
 
 /// Reads whole targets, in order of their first rows, showing each row to `each` on the way.
+#[doc(hidden)]
 pub fn read_targets(
     input: impl Read,
     each: impl FnMut(&Row) -> Result<(), Error>,

@@ -1,6 +1,6 @@
 //! One row: which column means what, and the checks on each cell.
 
-use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_signer};
+use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address};
 use url::Url;
 
 use super::Error;
@@ -155,7 +155,7 @@ impl Cells {
             cid,
             path,
             scope: self.optional(Column::Scope, "scope", |text| text.parse().map_err(said))?,
-            signer: self.optional(Column::Signer, "signer", |text| parse_signer(text).map_err(said))?,
+            signer: self.optional(Column::Signer, "signer", |text| parse_address(text).map_err(said))?,
             receipt_url: self.optional(Column::ReceiptUrl, "receipt_url", read_url)?,
         })
     }

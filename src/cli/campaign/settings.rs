@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{anyhow, ensure};
 use lookout_contracts::{Contract, Outlook, Review, Settings};
-use lookout_proofs::{Address, Amount, Target, parse_signer, printable};
+use lookout_proofs::{Address, Amount, Target, parse_address, printable};
 
 use crate::cli::{usage, values};
 
@@ -76,7 +76,7 @@ pub(super) struct OutlookArgs {
 }
 
 fn referee(text: &str) -> Result<Address, lookout_proofs::KeyError> {
-    if text.eq_ignore_ascii_case("none") { Ok(Address::ZERO) } else { parse_signer(text) }
+    if text.eq_ignore_ascii_case("none") { Ok(Address::ZERO) } else { parse_address(text) }
 }
 
 impl SettingsArgs {

@@ -116,7 +116,7 @@ impl Args {
         config.station = variable("STATION_ID");
         config.concurrency = self.concurrency.map_or(config.concurrency, usize::from);
         config.keep_journals = self.keep_journals.unwrap_or(config.keep_journals);
-        (config.daily_bytes, config.max_bond) = (self.daily_bandwidth, self.max_bond);
+        (config.daily_bandwidth, config.max_bond) = (self.daily_bandwidth, self.max_bond);
         (config.allow_private, config.page) = (self.allow_private, (!self.no_page).then_some(self.page_port));
         Ok(config)
     }

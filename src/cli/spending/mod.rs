@@ -6,7 +6,7 @@ use std::{io, path::PathBuf};
 
 use anyhow::{Context, anyhow, bail};
 use lookout_contracts::{Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Quote, Rpc, Sender};
-use lookout_proofs::{Address, Amount, Key, parse_signer, printable};
+use lookout_proofs::{Address, Amount, Key, parse_address, printable};
 use url::Url;
 
 use super::{environment::data_folder, output::count, usage, values};
@@ -27,7 +27,7 @@ pub(super) struct ContractArgs {
     #[command(flatten)]
     chain: ChainArgs,
     /// The contract that `lookout deploy` made.
-    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_signer)]
+    #[arg(long, env = "LOOKOUT_CONTRACT", value_name = "ADDRESS", value_parser = parse_address)]
     contract: Address,
 }
 

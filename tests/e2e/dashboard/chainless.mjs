@@ -135,7 +135,7 @@ async function earnings(page) {
   await shows(card(page, "Checkers"), "1–1 of 1");
   await card(page, "Checkers").getByRole("rowheader").getByRole("link").click();
   await shows(card(page, "About"), payout);
-  await shows(card(page, "Reports").getByRole("row"), /digest_matchesAccepted[\d,]+$/);
+  await shows(card(page, "Reports").getByRole("row"), /digest_matchesReceipted[\d,]+$/);
   const listed = card(page, "Earnings")
     .getByRole("row")
     .filter({ hasText: /In the payout list.*FIL/ })
