@@ -1,6 +1,6 @@
 //! The JSON of the feeds. Times are Unix seconds, rates are from 0 to 1, and `null` means "no data".
 
-use lookout_proofs::{Address, Amount, B256, Campaign, Measurements, Status, Target};
+use lookout_proofs::{Address, Amount, B256, Campaign, Measurements, ScopeKind, Status, Target};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -189,6 +189,10 @@ pub(crate) struct FailureRow {
     pub checker: Address,
     pub slot: u32,
     pub cid: String,
+    pub scope: ScopeKind,
+    /// With `lookout probe --seed`, it repeats the path of a sample.
+    #[schema(value_type = Option<String>)]
+    pub seed: Option<B256>,
     /// Whether the orchestrator's own probe failed too.
     pub confirmed: bool,
     /// What the provider can do about it.

@@ -132,6 +132,11 @@ impl Scope {
             Self::All => ScopeKind::All,
         }
     }
+
+    /// The seed of a sample.
+    pub fn seed(self) -> Option<B256> {
+        if let Self::Sample(Seed(seed)) = self { Some(seed) } else { None }
+    }
 }
 
 /// What picks the path of a `sample` scope.

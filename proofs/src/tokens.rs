@@ -201,10 +201,7 @@ impl Hello {
 }
 
 fn seed_bytes(scope: Scope) -> Bytes {
-    match scope {
-        Scope::Sample(Seed(seed)) => seed.into(),
-        Scope::Block | Scope::Entity | Scope::All => Bytes::new(),
-    }
+    scope.seed().map(Bytes::from).unwrap_or_default()
 }
 
 fn read_cid(bytes: &[u8]) -> Result<Cid, TokenError> {

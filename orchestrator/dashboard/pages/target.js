@@ -46,13 +46,11 @@ const phases = (timings) =>
     .join(" · ");
 
 /** The command that tries the same again. @param {FailureRow} failure @param {TargetDetail} detail */
-function command({ cid, address, protocol }, { addresses, scope }) {
+function command({ cid, address, protocol, scope, seed }, { addresses }) {
   // A checker wrote the report's address, so only one that the target lists is used.
   const from = addresses.find((each) => each === address) ?? addresses[0] ?? "";
-  return (
-    SAFE_TO_PASTE.test(from) &&
-    `lookout probe ${cid} --from "${from}"${protocol ? ` --protocol ${protocol}` : ""} --scope ${scope}`
-  );
+  const flags = Object.entries({ protocol, scope, seed }).map(([flag, value]) => (value ? ` --${flag} ${value}` : ""));
+  return SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${flags.join("")}`;
 }
 
 /** @param {FailureRow} failure @param {TargetDetail} detail */

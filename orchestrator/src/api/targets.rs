@@ -47,7 +47,8 @@ listed!(HistoryPage { history: Point }, with_stats!("time seconds"));
 listed!(ReasonPage { reasons: ReasonRow }, "day protocol reason count hint");
 listed!(
     FailurePage { failures: FailureRow },
-    "time period round checker slot cid confirmed reason step message protocol address blocks bytes timings.total_us hint"
+    "time period round checker slot cid scope seed confirmed reason step message protocol address blocks bytes \
+     timings.total_us hint"
 );
 
 fn row(target: &Target, health: &Health, day: &Tally) -> TargetRow {
@@ -231,6 +232,8 @@ pub(super) async fn failures(
             checker: at.checker,
             slot: at.slot,
             cid: facts.cid.to_string(),
+            scope: facts.scope.kind(),
+            seed: facts.scope.seed(),
             confirmed: at.confirmed,
             hint: hint(facts.reason.as_deref()),
             measurements: Report::verify(&report).map(|report| report.measurements.clone()).unwrap_or_default(),

@@ -1,7 +1,7 @@
 //! A probe's result as text, JSON or TAP.
 
 use indicatif::HumanBytes;
-use lookout_proofs::{B256, Measurements, Outcome, Scope, ScopeKind, printable};
+use lookout_proofs::{B256, Measurements, Outcome, ScopeKind, printable};
 use lookout_retrieval::{ContentPath, Probe, Request, target_file::Row};
 use serde::Serialize;
 
@@ -31,10 +31,6 @@ struct Line<'a> {
     line: Option<u64>,
 }
 
-fn seed(request: &Request) -> Option<B256> {
-    if let Scope::Sample(seed) = request.scope { Some(seed.0) } else { None }
-}
-
 fn content(request: &Request) -> String {
     printable(&ContentPath { cid: request.cid, path: request.path.clone() }.to_string()).into_owned()
 }
@@ -59,7 +55,7 @@ pub(super) fn json(row: Option<&Row>, request: &Request, probe: &Probe) -> serde
         cid: request.cid.to_string(),
         path: request.path.join("/"),
         scope: request.scope.kind(),
-        seed: seed(request),
+        seed: request.scope.seed(),
         target: row.map(|row| row.target.as_str()),
         line: row.map(|row| row.line),
     })
@@ -82,7 +78,7 @@ pub(super) fn long(request: &Request, probe: &Probe) -> String {
     field("hint", probe.failure.as_ref().map(|failure| failure.reason.hint().to_owned()));
     let range = request.entity_bytes.map(|range| format!(", bytes {range}")).unwrap_or_default();
     field("content", Some(format!("{} (scope {}{range})", content(request), request.scope.kind())));
-    field("seed", seed(request).map(|seed| seed.to_string()));
+    field("seed", request.scope.seed().map(|seed| seed.to_string()));
     let over = found.protocol.map(|protocol| format!(" over {protocol}")).unwrap_or_default();
     field("from", found.address.as_ref().map(|address| format!("{address}{over}")));
     field("verified", Some(amount(found)));

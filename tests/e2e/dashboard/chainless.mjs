@@ -61,6 +61,7 @@ async function whatIsDownAndWhy(page) {
   await failure.locator("summary").press("Enter");
   await shows(page.locator(".failure[open] pre"), message);
   await shows(page.locator(".failure[open] pre"), /^lookout probe baf\w+ --from "http:\/\/127\.0\.0\.1:\d+"/);
+  await shows(page.locator(".failure[open] pre"), / --scope sample --seed 0x[0-9a-f]{64}$/);
   await page.waitForFunction(() => document.querySelector(/** @type {"img"} */ ("main img"))?.naturalWidth);
   await inspect(page, "target");
 
