@@ -63,7 +63,8 @@ pub(crate) async fn list(app: &App, period: u64) -> Result<PayoutList> {
             (sum.checks, sum.amount) = (sum.checks + row.receipted, sum.amount + amount);
         }
     }
-    Ok(PayoutList { payouts: payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect() })
+    let payouts = payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect();
+    Ok(PayoutList { version: PayoutList::VERSION, payouts })
 }
 
 #[cfg(test)]

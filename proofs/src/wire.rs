@@ -247,8 +247,20 @@ pub struct Earnings {
 /// A period's split of the treasury amount, where there is no chain.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct PayoutList {
+    /// The version of this format. A list that somebody wrote without one is taken as the first.
+    #[serde(default = "first_version")]
+    pub version: u32,
     /// One for each payout address that earned something.
     pub payouts: Vec<Payout>,
+}
+
+impl PayoutList {
+    /// The version that this release writes.
+    pub const VERSION: u32 = 1;
+}
+
+fn first_version() -> u32 {
+    1
 }
 
 /// One payment of a [`PayoutList`]. As CSV, these fields are the columns.

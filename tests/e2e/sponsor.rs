@@ -259,6 +259,8 @@ async fn a_payout_list_is_paid_once_however_it_is_run_again() {
     shell.write("list.csv", &format!("{header}{}", String::from_iter((1..=70).map(row))));
     shell.write("twice.csv", &format!("{header}{}{}", row(1), row(1)));
     shell.write("rounded.csv", &format!("{header}{REFEREE},4,{REFEREE},1,1E+18"));
+    shell.write("later.json", &json!({ "version": 2, "payouts": [line(1)] }).to_string());
+    shell.fails("treasury pay later.json --yes", 2, "upgrade Lookout");
     shell.fails("treasury pay twice.csv --yes", 2, "stands twice");
     shell.fails("treasury pay rounded.csv --yes", 2, "line: 2");
     shell.anvil.set_balance(shell.key.address(), Amount::fil(2_400)).await.unwrap();

@@ -14,7 +14,11 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Vec<Payout>> {
     // The CSV reader miscounts lines that end in CRLF.
     let text = encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n");
     let list = if text.trim_start().starts_with('{') {
-        serde_json::from_str::<PayoutList>(&text)?.payouts
+        let PayoutList { version, payouts } = serde_json::from_str(&text)?;
+        if version > PayoutList::VERSION {
+            bail!("it is a list of version {version}, from a later release; upgrade Lookout");
+        }
+        payouts
     } else {
         let header = text.lines().next().unwrap_or_default();
         if !text.trim().is_empty() && !header.contains("amount") {
