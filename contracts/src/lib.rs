@@ -35,6 +35,7 @@ pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
 #[doc(hidden)]
 pub use self::{
     events::{Event, Log},
+    limits::LOW_PERIODS,
     review::{Outlook, Review},
     rpc::is_loopback,
     state::ChainJob,

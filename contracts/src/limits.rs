@@ -134,3 +134,6 @@ pub(crate) mod gas {
     /// Filecoin's units in one of Ethereum's, by the two chains' throughput. It has not been measured for this contract.
     pub(crate) const FILECOIN_RATIO: u64 = 444;
 }
+
+/// Funds are low when they pay for fewer periods than this, which leaves a sponsor one period to add more.
+pub const LOW_PERIODS: u64 = 2;

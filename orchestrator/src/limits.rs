@@ -195,9 +195,6 @@ pub(crate) const CHAIN_POLL: (Duration, Duration) = (Duration::from_millis(250),
 /// Reads or sends that fail in a row before the operator is alerted.
 pub(crate) const FAILURES_BEFORE_ALERT: u32 = 3;
 
-/// The operator is alerted when a campaign's funds pay for fewer periods than this.
-pub(crate) const LOW_PERIODS: u64 = 2;
-
 /// Proofs made and simulated in one turn of the relay, so that other work is not kept waiting.
 pub(crate) const PROOFS_PER_TURN: usize = 128;
 

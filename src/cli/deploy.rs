@@ -31,8 +31,8 @@ pub(crate) struct Args {
     /// When that network's round 1 came out, in Unix seconds.
     #[arg(long, env = "LOOKOUT_DRAND_GENESIS", value_name = "SECONDS", requires = "drand_key")]
     drand_genesis: Option<u64>,
-    /// The seconds between its rounds.
-    #[arg(long, env = "LOOKOUT_DRAND_PERIOD", value_name = "SECONDS", requires = "drand_key")]
+    /// The time between its rounds.
+    #[arg(long, env = "LOOKOUT_DRAND_PERIOD", value_name = "TIME", requires = "drand_key", value_parser = interval)]
     drand_period: Option<NonZeroU32>,
     /// Write the result as a line of JSON.
     #[arg(long, env = "LOOKOUT_JSON")]
@@ -41,6 +41,10 @@ pub(crate) struct Args {
     chain: ChainArgs,
     #[command(flatten)]
     payer: PayerArgs,
+}
+
+fn interval(text: &str) -> Result<NonZeroU32, String> {
+    NonZeroU32::new(values::seconds(text)?).ok_or_else(|| "give at least 1s".into())
 }
 
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {

@@ -4,6 +4,7 @@ use std::{
     net::{IpAddr, SocketAddr},
     path::{Path, PathBuf},
     process::ExitCode,
+    time::Duration,
 };
 
 use anyhow::{Context, anyhow, bail};
@@ -57,8 +58,8 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_WEBHOOK", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     webhook: Vec<Url>,
     /// How long raw reports are kept after their period is settled [default: 7d].
-    #[arg(long, env = "LOOKOUT_RETENTION", value_name = "TIME")]
-    retention: Option<humantime::Duration>,
+    #[arg(long, env = "LOOKOUT_RETENTION", value_name = "TIME", value_parser = values::seconds)]
+    retention: Option<u32>,
     /// Print the address of the key, to name as a campaign's referee and to send gas to, and exit.
     #[arg(long, env = "LOOKOUT_PRINT_KEY")]
     print_key: bool,
@@ -178,6 +179,41 @@ fn set<T>(field: &mut T, given: Option<T>) {
     }
 }
 
+/// Flags, and whether each was given.
+type Named<const N: usize> = [(&'static str, bool); N];
+
+fn warn_unused<const N: usize>(place: &str, flags: Named<N>) {
+    for (flag, _) in flags.into_iter().filter(|(_, is_given)| *is_given) {
+        tracing::warn!("--{flag} has no effect {place}");
+    }
+}
+
+impl ChainlessArgs {
+    fn named(&self) -> Named<5> {
+        [
+            ("round", self.round.is_some()),
+            ("period", self.period.is_some()),
+            ("checks-per-target", self.checks_per_target.is_some()),
+            ("max-jobs", self.max_jobs.is_some()),
+            ("byte-limit", self.byte_limit.is_some()),
+        ]
+    }
+}
+
+impl ChainArgs {
+    fn named(&self) -> Named<7> {
+        [
+            ("rpc", !self.rpc.is_empty()),
+            ("campaign", self.campaign.is_some()),
+            ("public-rpc", !self.public_rpc.is_empty()),
+            ("max-bonds", self.max_bonds.is_some()),
+            ("gas-reserve", self.gas_reserve.is_some()),
+            ("max-fee", self.max_fee.is_some()),
+            ("last-period", self.last_period.is_some()),
+        ]
+    }
+}
+
 impl Args {
     /// The data folder. With `--database` there is one only if it is named.
     fn folder(&self) -> anyhow::Result<Option<PathBuf>> {
@@ -205,11 +241,7 @@ impl Args {
     fn mode(&self) -> anyhow::Result<Mode> {
         let (local, given) = (&self.chainless, &self.chain);
         if let Some(contract) = given.contract {
-            if local.round.is_some() || local.period.is_some() {
-                tracing::warn!(
-                    "on chain the campaign sets the round and the period, so --round and --period have no effect"
-                );
-            }
+            warn_unused("on chain, where the campaign sets that", local.named());
             if given.rpc.is_empty() {
                 bail!("--contract needs a node of its chain; give --rpc URL");
             }
@@ -221,6 +253,7 @@ impl Args {
             set(&mut chain.max_fee, given.max_fee);
             return Ok(Mode::Chain(chain));
         }
+        warn_unused("without --contract", given.named());
         let mut chainless = Chainless::new(local.targets.clone().context("give --targets or --contract")?);
         set(&mut chainless.round_seconds, local.round);
         if chainless.round_seconds == 0 {
@@ -247,7 +280,7 @@ impl Args {
         (config.allowed_checkers, config.trusted_proxies) = (clients.allow_checker, clients.trusted_proxy);
         (config.prober.allow_private, config.prober.references) = (self.allow_private, probes.reference);
         config.min_checker_version = clients.min_checker_version;
-        set(&mut config.retention, self.retention.map(Into::into));
+        set(&mut config.retention, self.retention.map(|seconds| Duration::from_secs(seconds.into())));
         set(&mut config.checkers_per_subnet, clients.checkers_per_subnet);
         set(&mut config.rate, clients.rate);
         set(&mut config.concurrency, probes.concurrency);

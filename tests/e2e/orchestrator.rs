@@ -76,6 +76,7 @@ async fn a_usage_error_exits_2_names_its_cause_and_repeats_no_secret() {
     let start = ["orchestrator", "--listen", "127.0.0.1:0", "--data-dir", data, "--targets", file.to_str().unwrap()];
     for (flags, key, cause) in [
         ("--quorum 3", "", "line 2"),
+        ("--last-period 3 --retention 90", "", "--last-period has no effect without --contract"),
         ("--quorum 0", "", "at least 1"),
         ("--round 0s", "", "at least a second"),
         ("--round 7s --period 1m", "", "whole number of rounds"),

@@ -233,7 +233,7 @@ async fn a_filecoin_network_of_ones_own_gets_the_precompile() {
     let lotus = Lotus::start(&drand, LotusConfig::default()).await.unwrap();
     let (url, source) = (lotus.url(), drand.source());
     let line = format!(
-        "deploy --yes --json --rpc {url} --epoch 1s --drand-key {} --drand-genesis {} --drand-period 1",
+        "deploy --yes --json --rpc {url} --epoch 1s --drand-key {} --drand-genesis {} --drand-period 1s",
         source.public_key, source.genesis
     );
     let secret = lotus.anvil().funded_key().await.unwrap().secret().to_string();

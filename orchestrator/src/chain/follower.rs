@@ -6,7 +6,7 @@ use std::{
     time::Instant,
 };
 
-use lookout_contracts::{Contract, Member};
+use lookout_contracts::{Contract, LOW_PERIODS, Member};
 use lookout_proofs::{Address, Amount, B256, Target};
 
 use super::{CAMPAIGN, Link, NEXT_TARGETS, PeriodView, View};
@@ -15,7 +15,7 @@ use crate::{
     clock,
     error::{Fault, Result},
     leader::Leader,
-    limits::{CHAIN_POLL, FAILURES_BEFORE_ALERT, LOW_PERIODS, RESTART},
+    limits::{CHAIN_POLL, FAILURES_BEFORE_ALERT, RESTART},
     shapes::{CampaignView, Change, Settlement, Totals},
     store::{Progress, Seat, Span, Stage, StoredPeriod, Terms},
 };

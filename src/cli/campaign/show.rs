@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use lookout_contracts::{CampaignState, PeriodState, Settings};
+use lookout_contracts::{CampaignState, LOW_PERIODS, PeriodState, Settings};
 use serde_json::json;
 
 use super::{Out, Which, settings};
@@ -10,9 +10,6 @@ use crate::cli::{
     output::{self, count},
     target_file::table,
 };
-
-/// Fewer periods than this leave a sponsor little time to notice.
-const LOW_PERIODS: u64 = 3;
 
 #[derive(clap::Args)]
 pub(super) struct Show {
