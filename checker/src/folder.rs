@@ -2,10 +2,11 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    io::{self, Write},
+    io,
     path::{Path, PathBuf},
 };
 
+use lookout_contracts::durable::replace;
 use lookout_proofs::Period;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
@@ -99,26 +100,6 @@ impl Folder {
     pub(crate) async fn save(&self, name: &str, data: &impl Serialize) -> io::Result<()> {
         let (path, bytes) = (self.path(name), serde_json::to_vec_pretty(&Versioned { version: VERSION, data })?);
         blocking(move || replace(&path, &bytes)).await
-    }
-}
-
-/// Replaces a file so that a crash leaves the old one or the new one.
-pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // A fixed name, so that kills leave no litter.
-    let partial = path.with_extension("partial");
-    let mut file = File::create(&partial)?;
-    file.write_all(bytes)?;
-    file.sync_all()?;
-    drop(file);
-    fs::rename(&partial, path)?;
-    sync_folder(path)
-}
-
-/// Makes a file's name durable. Windows cannot open a folder, and journals its names itself.
-pub(crate) fn sync_folder(file: &Path) -> io::Result<()> {
-    match file.parent() {
-        Some(folder) if cfg!(unix) => File::open(folder)?.sync_all(),
-        _ => Ok(()),
     }
 }
 

@@ -9,11 +9,12 @@ use std::{
     time::SystemTime,
 };
 
+use lookout_contracts::durable::replace;
 use lookout_proofs::{Campaign, Cid, ContentList, ContentRoot, Target};
 
 use crate::{
     client::CallError,
-    folder::{blocking, replace},
+    folder::blocking,
     limits::{LIST_ENTRIES_IN_MEMORY, LIST_ENTRIES_ON_DISK, LIST_LIFETIME, MAX_PAUSE, SMALL_LIST},
     locked,
     node::{Node, Server},

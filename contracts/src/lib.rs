@@ -7,6 +7,8 @@ mod abi;
 mod call;
 mod contract;
 mod deploy;
+#[doc(hidden)]
+pub mod durable;
 mod error;
 mod events;
 mod limits;

@@ -1,11 +1,10 @@
 //! What every part of a replica shares, and how it is set up.
 
-use std::{net::IpAddr, sync::Arc, time::Instant};
+use std::{net::IpAddr, sync::Arc};
 
-use lookout_contracts::{Contract, Error as ChainError, Revert, Rpc};
+use lookout_contracts::{Contract, Error as ChainError};
 use lookout_proofs::{Address, B256, BeaconSigner, BeaconSource, Campaign, Key, Subnet};
 use lookout_retrieval::{Drand, http_client, is_private};
-use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::{
     sync::{Notify, OnceCell, mpsc, watch},
@@ -16,11 +15,13 @@ use tokio_util::sync::CancellationToken;
 use crate::{
     Chain, Config, Mode, StartError,
     api::Gates,
-    catalog::{Beacons, Catalog},
-    error::{Fault, Result},
+    beacons::Beacons,
+    catalog::Catalog,
+    error::Result,
     heartbeats::{self, Beat},
+    identity,
     ingest::{self, Arrivals, Batch},
-    limits::{FIRST_CONNECT, RESTART, WAITING_BATCHES},
+    limits::WAITING_BATCHES,
     metrics::Metrics,
     store::Store,
     target_file, webhooks,
@@ -49,15 +50,6 @@ pub(crate) struct App {
     contract: OnceCell<Contract>,
 }
 
-/// Whom a database belongs to.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-struct Identity {
-    orchestrator: Address,
-    campaign: Campaign,
-    /// The contract's, so that a replica can start while the chain is out of reach.
-    beacon: Option<BeaconSource>,
-}
-
 impl App {
     /// Connects to the database, and starts the tasks that write reports and heartbeats to it.
     pub(crate) async fn open(
@@ -67,46 +59,7 @@ impl App {
     ) -> Result<Arc<Self>, StartError> {
         let http = http_client(true).map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
         let store = Store::open(&config.database).await?;
-        let known: Option<Identity> = store.meta("identity").await?;
-        let key = match (&config.key, &known) {
-            (Some(key), _) => key.clone(),
-            (None, Some(known)) if store.meta::<B256>("key").await?.is_none() => {
-                return Err(wrong_key(known));
-            }
-            (None, _) => {
-                Key::new(store.meta_or("key", Key::generate(rand::random).secret()).await?).map_err(Fault::damaged)?
-            }
-        };
-        let orchestrator = key.address();
-        let wanted = match (&config.mode, known) {
-            (Mode::Chainless(_), _) => Identity {
-                orchestrator,
-                campaign: Campaign { chain_id: 0, contract: orchestrator, id: 0 },
-                beacon: None,
-            },
-            (Mode::Chain(chain), Some(known)) => {
-                let campaign = Campaign { contract: chain.contract, id: chain.campaign, ..known.campaign };
-                Identity { orchestrator, campaign, ..known }
-            }
-            (Mode::Chain(chain), None) => {
-                let contract = first_connect(chain).await?;
-                let beacon = Some(contract.beacon_source().clone());
-                Identity { orchestrator, campaign: contract.campaign_name(chain.campaign), beacon }
-            }
-        };
-        let identity = store.meta_or("identity", wanted.clone()).await?;
-        if identity.orchestrator != orchestrator {
-            return Err(wrong_key(&identity));
-        }
-        if identity != wanted {
-            let Campaign { chain_id, contract, id } = identity.campaign;
-            let serves =
-                if chain_id == 0 { "--targets".to_owned() } else { format!("--contract {contract} --campaign {id}") };
-            return Err(StartError::Config(format!(
-                "this database was made for {serves}; use that, or another database"
-            )));
-        }
-
+        let (key, identity) = identity::establish(&config, &store).await?;
         if let Some(source) = identity.beacon.as_ref().filter(|_| config.drand.is_empty()) {
             if source.public_key != BeaconSource::quicknet().public_key {
                 return Err(StartError::Config(
@@ -165,7 +118,7 @@ impl App {
 
     pub(crate) async fn contract(&self, chain: &Chain) -> Result<&Contract> {
         let connected = self.contract.get_or_try_init(|| async {
-            let contract = connect(chain).await?;
+            let contract = identity::connect(chain).await?;
             if contract.campaign_name(chain.campaign) != self.campaign {
                 let id = self.campaign.chain_id;
                 return Err(ChainError::Stop(format!(
@@ -200,38 +153,4 @@ fn secret(key: &Key, purpose: &str) -> B256 {
             .finalize()
             .into(),
     )
-}
-
-fn wrong_key(identity: &Identity) -> StartError {
-    StartError::Config(format!(
-        "this database belongs to the orchestrator {}; give its key in LOOKOUT_ORCHESTRATOR_KEY, or use another database",
-        identity.orchestrator
-    ))
-}
-
-async fn connect(chain: &Chain) -> Result<Contract, ChainError> {
-    Contract::connect(Rpc::new(chain.rpc.clone())?, chain.contract).await
-}
-
-async fn first_connect(chain: &Chain) -> Result<Contract, StartError> {
-    let began = Instant::now();
-    loop {
-        let connected = async {
-            let contract = connect(chain).await?;
-            contract.campaign(chain.campaign).await.map(|_| contract)
-        };
-        match connected.await {
-            Err(ChainError::Retry(error)) if began.elapsed() < FIRST_CONNECT => {
-                tracing::warn!("waiting for the chain: {error}");
-                tokio::time::sleep(began.elapsed().max(RESTART.0).min(RESTART.1)).await;
-            }
-            Err(ChainError::Reverted(Revert::UnknownCampaign)) => {
-                return Err(StartError::Config(format!(
-                    "the contract has no campaign {}; create it with `lookout campaign create`, or give another --campaign",
-                    chain.campaign
-                )));
-            }
-            connected => return Ok(connected.map_err(Fault::Chain)?),
-        }
-    }
 }

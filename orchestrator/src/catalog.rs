@@ -3,57 +3,24 @@
 use std::{
     collections::{HashMap, HashSet},
     ops::Range,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 
-use lookout_proofs::{
-    Address, Assignment, B256, Beacon, BeaconSigner, BeaconSource, Cid, ContentList, ContentRoot, Period, Target,
-};
-use lookout_retrieval::Drand;
+use lookout_proofs::{Address, Assignment, B256, Cid, ContentList, ContentRoot, Period, Target};
 use moka::future::Cache;
 
 use crate::{
-    Chainless, Config, Mode, clock,
-    error::{Fault, Result},
-    limits::{CACHED_BEACONS, CACHED_CIDS, CACHED_ROUNDS, FRESH},
+    Chainless, Config, Mode,
+    beacons::Beacons,
+    clock,
+    error::Result,
+    limits::{CACHED_CIDS, CACHED_ROUNDS, FRESH},
+    locked,
     store::{Plan, Seat, Store, StoredPeriod},
 };
 
 /// The name under which the store keeps the id of the targets that are being checked.
 pub(crate) const CURRENT_TARGETS: &str = "targets";
-
-pub(crate) enum Beacons {
-    /// With those that were fetched lately, since many proofs need the same few.
-    Drand(Drand, Cache<u64, (Beacon, B256)>),
-    Local(Box<BeaconSigner>),
-}
-
-impl Beacons {
-    pub(crate) fn drand(drand: Drand) -> Self {
-        Self::Drand(drand, Cache::new(CACHED_BEACONS))
-    }
-
-    pub(crate) fn source(&self) -> &BeaconSource {
-        match self {
-            Self::Drand(drand, _) => drand.source(),
-            Self::Local(signer) => signer.source(),
-        }
-    }
-
-    /// A verified beacon and its value. Local ones exist at any time, so the caller sees that the time has come.
-    pub(crate) async fn get(&self, round: u64) -> Result<(Beacon, B256)> {
-        match self {
-            Self::Drand(drand, known) => {
-                Ok(known.try_get_with(round, Box::pin(async { Ok::<_, Fault>(drand.beacon(round).await?) })).await?)
-            }
-            Self::Local(signer) => {
-                let beacon = signer.sign(round);
-                let value = signer.source().verify(&beacon).map_err(Fault::damaged)?;
-                Ok((beacon, value))
-            }
-        }
-    }
-}
 
 /// A round that has begun, with all that its jobs follow from.
 pub(crate) struct Round {
@@ -92,7 +59,7 @@ impl Round {
     }
 
     pub(crate) fn path(&self, target: u32, entry: u32, list: &ContentList) -> Vec<B256> {
-        let paths = || self.paths.lock().unwrap_or_else(PoisonError::into_inner);
+        let paths = || locked(&self.paths);
         if let Some(path) = paths().get(&(target, entry)) {
             return path.clone();
         }
@@ -105,12 +72,12 @@ impl Round {
     pub(crate) fn seat(&self, checker: Address, seat: Seat) -> bool {
         let at = if self.period.campaign.chain_id == 0 { self.start() } else { self.period.number };
         let is_seated = (seat.first..=seat.last).contains(&at);
-        self.seated.lock().unwrap_or_else(PoisonError::into_inner).extend(is_seated.then_some(checker));
+        locked(&self.seated).extend(is_seated.then_some(checker));
         is_seated
     }
 
     pub(crate) fn has_seated(&self, checker: Address) -> bool {
-        self.seated.lock().unwrap_or_else(PoisonError::into_inner).contains(&checker)
+        locked(&self.seated).contains(&checker)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeMap, HashMap, HashSet},
     net::IpAddr,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
 };
 
 use lookout_proofs::{
@@ -21,6 +21,7 @@ use crate::{
     clock,
     error::{Fault, Result},
     limits::{COMMIT_PACE, REPORTS_PER_COMMIT, VERIFIED_IN_LINE},
+    locked,
     store::{Counts, Facts, NewReport, Seat, Stage, Store},
 };
 
@@ -76,25 +77,21 @@ struct Arrival<'a> {
 }
 
 impl Arrivals {
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<u64, usize>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn note(&self) -> Arrival<'_> {
         let time = clock::now();
-        *self.lock().entry(time).or_default() += 1;
+        *locked(&self.0).entry(time).or_default() += 1;
         Arrival { among: self, time }
     }
 
     /// Whether any that arrived by this time is still being verified or stored.
     pub(crate) fn any_by(&self, time: u64) -> bool {
-        self.lock().range(..=time).next().is_some()
+        locked(&self.0).range(..=time).next().is_some()
     }
 }
 
 impl Drop for Arrival<'_> {
     fn drop(&mut self) {
-        self.among.lock().retain(|time, count| {
+        locked(&self.among.0).retain(|time, count| {
             *count -= usize::from(*time == self.time);
             *count > 0
         });

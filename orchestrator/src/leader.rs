@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
@@ -14,7 +14,7 @@ use crate::{
     chain, clock,
     error::{Fault, Result},
     limits::{LEAD_POLL, RESTART},
-    referee, schedule,
+    locked, referee, schedule,
     store::{Lead, Tx},
     target_file, upkeep, webhooks,
 };
@@ -43,7 +43,7 @@ impl Leader {
 
     /// Raises an alert with this message, or clears it. Anyone can read alerts, so they name no URL and no path.
     pub(crate) async fn alert(&self, alert: &str, message: Option<String>) -> Result<()> {
-        let alerts = || self.alerts.lock().unwrap_or_else(PoisonError::into_inner);
+        let alerts = || locked(&self.alerts);
         if alerts().get(alert) == Some(&message) {
             return Ok(());
         }

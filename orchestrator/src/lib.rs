@@ -6,6 +6,7 @@
 
 mod api;
 mod app;
+mod beacons;
 mod catalog;
 mod chain;
 mod clock;
@@ -15,6 +16,7 @@ mod export;
 mod health;
 mod heartbeats;
 mod histogram;
+mod identity;
 mod ingest;
 mod leader;
 mod limits;
@@ -31,7 +33,10 @@ mod target_file;
 mod upkeep;
 mod webhooks;
 
-use std::net::SocketAddr;
+use std::{
+    net::SocketAddr,
+    sync::{Mutex, MutexGuard, PoisonError},
+};
 
 use lookout_proofs::Address;
 use tokio::{net::TcpListener, task::JoinSet};
@@ -112,4 +117,9 @@ impl Orchestrator {
             std::panic::resume_unwind(error.into_panic());
         }
     }
+}
+
+/// Locks a mutex. A request that panicked must not fail all later ones.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

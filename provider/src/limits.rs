@@ -13,6 +13,3 @@ pub(crate) const QUEUE_TIME: Duration = Duration::from_secs(2);
 
 /// How often clients that have gone quiet are forgotten, which bounds the rate limiter's table.
 pub(crate) const FORGET_EVERY: Duration = Duration::from_secs(60);
-
-/// An IPv6 customer has a whole /64, so that is one client.
-pub(crate) const IPV6_CLIENT_BITS: u32 = 64;

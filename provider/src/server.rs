@@ -1,7 +1,7 @@
 //! The sidecar's HTTP face.
 
 use std::{
-    net::{IpAddr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, SocketAddr},
     pin::pin,
     sync::Arc,
     time::SystemTime,
@@ -49,19 +49,12 @@ async fn receipt(
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     body: Body,
 ) -> Result<Json<ReceiptResponse>, Refused> {
-    sidecar.clients.check_key(&client(peer.ip())).map_err(|_| Refused::Rate)?;
+    sidecar.clients.check_key(&lookout_retrieval::one_client(peer.ip())).map_err(|_| Refused::Rate)?;
     let body = timeout(limits::BODY_TIME, to_bytes(body, limits::BODY_BYTES)).await.ok().and_then(Result::ok);
     let request: ReceiptRequest = body.and_then(|body| serde_json::from_slice(&body).ok()).ok_or(Refused::Request)?;
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let receipt = sidecar.witness.receipt(&request.claim, now).await?;
     Ok(Json(ReceiptResponse { receipt: receipt.token().clone() }))
-}
-
-fn client(ip: IpAddr) -> IpAddr {
-    match ip.to_canonical() {
-        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !(u128::MAX >> limits::IPV6_CLIENT_BITS)).into(),
-        ip @ IpAddr::V4(_) => ip,
-    }
 }
 
 impl IntoResponse for Refused {
@@ -81,17 +74,5 @@ impl IntoResponse for Refused {
             response.headers_mut().insert(RETRY_AFTER, HeaderValue::from(1));
         }
         response
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::client;
-
-    #[test]
-    fn one_ipv6_network_is_one_client() {
-        let client = |ip: &str| client(ip.parse().unwrap()).to_string();
-        assert_eq!(client("2001:db8:1:2:aaaa::1"), "2001:db8:1:2::");
-        assert_eq!(client("::ffff:192.0.2.7"), "192.0.2.7");
     }
 }

@@ -37,7 +37,7 @@ pub use request::{ByteRange, Request, RequestError};
 #[doc(hidden)]
 pub use self::{
     drand::{Drand, DrandError},
-    net::{BodyError, PrivateAddress, http_client, is_private, read_body, serve},
+    net::{BodyError, PrivateAddress, http_client, is_private, one_client, read_body, serve},
     reason::causes,
     request::ContentPath,
 };

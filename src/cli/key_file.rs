@@ -64,9 +64,7 @@ fn create(path: &Path) -> anyhow::Result<()> {
         // Where another process won the race, its key is the one.
         _ => {}
     }
-    #[cfg(unix)]
-    fs::File::open(folder)?.sync_all()?;
-    Ok(())
+    Ok(lookout_contracts::durable::sync_name(path)?)
 }
 
 #[cfg(test)]

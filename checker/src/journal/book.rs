@@ -7,6 +7,7 @@ use std::{
     path::Path,
 };
 
+use lookout_contracts::durable::sync_name;
 use lookout_proofs::{Address, B256, Leaf, Period, SumTree, limits::MAX_SLOTS};
 use tempfile::SpooledTempFile;
 
@@ -15,10 +16,7 @@ use super::{
     spare::{Spare, spare_of},
     tally::{Slots, Tally},
 };
-use crate::{
-    folder::sync_folder,
-    limits::{GROUP_COMMIT, INDEX_IN_MEMORY},
-};
+use crate::limits::{GROUP_COMMIT, INDEX_IN_MEMORY};
 
 /// A leaf's entry in the index: its slot, its record's offset and its hash.
 const LEAF_ENTRY: usize = 4 + 8 + 32;
@@ -50,7 +48,7 @@ impl Book {
         if book.end == 0 {
             book.append(vec![Record::Opened { checker, period: Box::new(period.clone()) }])?;
         }
-        sync_folder(path)?;
+        sync_name(path)?;
         book.copy_leaves();
         Ok(book)
     }

@@ -2,13 +2,15 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    io::{self, Write},
+    io,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
 use futures::future::BoxFuture;
 use tokio::sync::Mutex;
+
+use crate::durable;
 
 /// Keeps one text, of up to a few megabytes, for one sending account.
 pub trait Storage: Send + Sync + 'static {
@@ -81,16 +83,7 @@ impl Storage for FileStorage {
     }
 
     fn save(&self, text: String) -> BoxFuture<'_, io::Result<()>> {
-        Box::pin(self.with(move |path| {
-            let next = path.with_added_extension("next");
-            let mut file = File::create(&next)?;
-            file.write_all(text.as_bytes())?;
-            file.sync_all()?;
-            fs::rename(next, path)?;
-            #[cfg(unix)]
-            path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())?;
-            Ok(())
-        }))
+        Box::pin(self.with(move |path| durable::replace(path, text.as_bytes())))
     }
 }
 

@@ -1,7 +1,7 @@
-//! What every request passes through: who sent it, its share of rate, memory and processor, and reuse of answers.
+//! What every request passes through: its share of rate, memory and processor, and reuse of answers.
 
 use std::{
-    net::{IpAddr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, SocketAddr},
     num::NonZeroU32,
     sync::Arc,
     time::Instant,
@@ -16,7 +16,6 @@ use axum::{
 };
 use futures::StreamExt;
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
-use ipnet::IpNet;
 use lookout_proofs::B256;
 use moka::{future::Cache, policy::EvictionPolicy};
 use serde::de::DeserializeOwned;
@@ -25,6 +24,7 @@ use tokio::{sync::Semaphore, time::timeout};
 use super::{
     Answer, Refused, Shared,
     board::Board,
+    client::Client,
     memory::{Held, Memory},
     nodes::Locations,
 };
@@ -37,20 +37,6 @@ use crate::{
         UPLOADS,
     },
 };
-
-/// Where a request came from.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Client(pub IpAddr);
-
-impl Client {
-    /// What its limits are counted under. One IPv6 host has a whole /64.
-    fn host(self) -> IpAddr {
-        match self.0 {
-            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
-            ip => ip,
-        }
-    }
-}
 
 type Kept = (StatusCode, HeaderMap, Bytes);
 
@@ -147,22 +133,6 @@ impl Gates {
     }
 }
 
-/// The last address on the request's way that is no trusted proxy. Whatever stands before it, the client wrote.
-fn client(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
-    let lines = headers.get_all("x-forwarded-for").iter().rev();
-    let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(|hop| {
-        let hop = std::str::from_utf8(hop).ok()?.trim();
-        hop.parse().ok().or_else(|| hop.parse().ok().map(|socket: SocketAddr| socket.ip()))
-    });
-    let mut found = peer.to_canonical();
-    while trusted.iter().any(|proxy| proxy.contains(&found))
-        && let Some(Some(hop)) = hops.next()
-    {
-        found = hop.to_canonical();
-    }
-    found
-}
-
 pub(super) async fn admit(
     app: Shared,
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
@@ -170,7 +140,7 @@ pub(super) async fn admit(
     next: Next,
 ) -> Response {
     let began = Instant::now();
-    let client = Client(client(peer.ip(), request.headers(), &app.config.trusted_proxies));
+    let client = Client::of(peer.ip(), request.headers(), &app.config.trusted_proxies);
     request.extensions_mut().insert(client);
     let route = request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str);
     let route = if route.starts_with("/dashboard/") { "/" } else { route }.to_owned();
@@ -207,30 +177,5 @@ pub(super) async fn reuse(app: Shared, request: Request, next: Next) -> Response
 impl App {
     pub(super) fn latest_event(&self) -> u64 {
         *self.last_event.borrow()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_forwarding_header_counts_only_behind_a_trusted_proxy() {
-        let trusted = ["10.0.0.0/8".parse().unwrap()];
-        for (peer, lines, expected) in [
-            ("192.0.2.1", &["198.51.100.7"][..], "192.0.2.1"),
-            ("10.0.0.1", &[], "10.0.0.1"),
-            ("::ffff:10.0.0.1", &["198.51.100.7"], "198.51.100.7"),
-            ("10.0.0.1", &["203.0.113.9, 198.51.100.7:4711, 10.0.0.2"], "198.51.100.7"),
-            ("10.0.0.1", &["203.0.113.9", "2001:db8::1"], "2001:db8::1"),
-            ("10.0.0.1", &["é, 198.51.100.7"], "198.51.100.7"),
-            ("10.0.0.1", &["203.0.113.9, unknown"], "10.0.0.1"),
-        ] {
-            let mut headers = HeaderMap::new();
-            for line in lines {
-                headers.append("x-forwarded-for", HeaderValue::from_bytes(line.as_bytes()).unwrap());
-            }
-            assert_eq!(client(peer.parse().unwrap(), &headers, &trusted).to_string(), expected, "{lines:?}");
-        }
     }
 }

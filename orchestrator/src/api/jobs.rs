@@ -20,7 +20,7 @@ use lookout_proofs::{
 
 use tokio::sync::oneshot;
 
-use super::{Answer, Refused, Shared, gates::Client};
+use super::{Answer, Refused, Shared, client::Client};
 use crate::{
     Chain, Version, clock,
     error::Fault,

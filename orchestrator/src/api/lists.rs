@@ -20,7 +20,7 @@ use tokio_util::{
 use super::{
     Answer, Refused, Shared,
     admin::{is_admin, unauthorized},
-    gates::Client,
+    client::Client,
 };
 use crate::{
     app::App,

@@ -1,12 +1,11 @@
 //! Counts the bytes of request bodies in hand, so that neither one client nor all together can exhaust memory.
 
-use std::{
-    collections::HashMap,
-    net::IpAddr,
-    sync::{Mutex, MutexGuard, PoisonError},
-};
+use std::{collections::HashMap, net::IpAddr, sync::Mutex};
 
-use crate::limits::{BATCH_MEMORY, CLIENT_MEMORY};
+use crate::{
+    limits::{BATCH_MEMORY, CLIENT_MEMORY},
+    locked,
+};
 
 #[derive(Default)]
 pub(super) struct Memory(Mutex<Used>);
@@ -28,16 +27,12 @@ impl Memory {
     pub(super) fn hold(&self, client: IpAddr) -> Held<'_> {
         Held { memory: self, client, bytes: 0 }
     }
-
-    fn lock(&self) -> MutexGuard<'_, Used> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl Held<'_> {
     /// Counts more bytes, unless there is no room for them.
     pub(super) fn grow(&mut self, bytes: usize) -> bool {
-        let mut used = self.memory.lock();
+        let mut used = locked(&self.memory.0);
         let own = used.clients.get(&self.client).unwrap_or(&0) + bytes;
         let fits = own <= CLIENT_MEMORY && used.all + bytes <= BATCH_MEMORY;
         if fits {
@@ -50,7 +45,7 @@ impl Held<'_> {
 
 impl Drop for Held<'_> {
     fn drop(&mut self) {
-        let mut used = self.memory.lock();
+        let mut used = locked(&self.memory.0);
         used.all -= self.bytes;
         match used.clients.remove(&self.client).map_or(0, |own| own - self.bytes) {
             0 => {}
@@ -75,6 +70,6 @@ mod tests {
         let others: Vec<_> = (1..=255).map_while(|client| take(client, CLIENT_MEMORY)).collect();
         assert_eq!(others.len() + 1, BATCH_MEMORY / CLIENT_MEMORY);
         drop((first, others));
-        assert!(memory.lock().clients.is_empty() && memory.lock().all == 0);
+        assert!(locked(&memory.0).clients.is_empty() && locked(&memory.0).all == 0);
     }
 }

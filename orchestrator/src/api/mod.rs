@@ -3,6 +3,7 @@
 mod admin;
 mod board;
 mod checkers;
+mod client;
 mod dashboard;
 mod events;
 mod gates;

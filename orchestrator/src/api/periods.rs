@@ -11,7 +11,7 @@ use lookout_proofs::wire::PayoutList;
 
 use super::{
     Answer, Refused, Shared,
-    gates::Client,
+    client::Client,
     jobs::no_period,
     page::{Formatted, Listed, Paging, listed},
 };

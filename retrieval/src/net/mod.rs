@@ -13,7 +13,7 @@ pub(crate) use connect::{blame, first_to_connect, tcp};
 pub(crate) use dns::Dns;
 pub use guard::is_private;
 pub(crate) use reference::is_online;
-pub use server::serve;
+pub use server::{one_client, serve};
 pub(crate) use tls::Tls;
 
 /// A connection, with or without TLS.

@@ -1,6 +1,10 @@
 //! The HTTP server loop under the orchestrator and the sidecar.
 
-use std::{pin::pin, time::Duration};
+use std::{
+    net::{IpAddr, Ipv6Addr},
+    pin::pin,
+    time::Duration,
+};
 
 use axum::{Router, extract::ConnectInfo, serve::Listener};
 use hyper::{server::conn::http1, service::Service};
@@ -12,6 +16,14 @@ use tokio::{net::TcpListener, task::JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use crate::limits;
+
+/// What a client's limits are counted under. An IPv6 customer has a whole /64.
+pub fn one_client(ip: IpAddr) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
+        ip @ IpAddr::V4(_) => ip,
+    }
+}
 
 /// Serves until `stop` is cancelled and the requests in hand are answered. Handlers get `ConnectInfo<SocketAddr>`.
 ///
@@ -53,6 +65,13 @@ mod tests {
     };
 
     use super::*;
+
+    #[test]
+    fn one_ipv6_network_is_one_client() {
+        let client = |ip: &str| one_client(ip.parse().unwrap()).to_string();
+        assert_eq!(client("2001:db8:1:2:aaaa::1"), "2001:db8:1:2::");
+        assert_eq!(client("::ffff:192.0.2.7"), "192.0.2.7");
+    }
 
     #[tokio::test]
     async fn a_connection_without_a_whole_request_is_closed() {

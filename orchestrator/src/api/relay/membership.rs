@@ -9,7 +9,7 @@ use lookout_proofs::{
 
 use super::{chain, promise, wrong_campaign};
 use crate::{
-    api::{Answer, Refused, Shared, gates::Client},
+    api::{Answer, Refused, Shared, client::Client},
     app::App,
     clock,
     error::Fault,

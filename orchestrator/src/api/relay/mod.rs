@@ -12,7 +12,7 @@ use lookout_proofs::{
     wire::{Deposit, Held, ProofRequest, Relayed, route},
 };
 
-use super::{Answer, Refused, Shared, gates::Client};
+use super::{Answer, Refused, Shared, client::Client};
 use crate::{
     Chain,
     app::App,
