@@ -4,7 +4,7 @@ use std::{hint::black_box, io};
 
 use tokio::runtime::{Builder, Runtime};
 
-/// More than a probe ever has in hand at once.
+/// About the most that a probe has in hand at once: eight of the largest blocks.
 const BUFFERS: usize = 16 << 20;
 
 /// One transfer is a chain of small tasks, which spend more on waking each other where they run on several threads.
