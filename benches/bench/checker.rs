@@ -46,8 +46,9 @@ impl Pair {
             "12".repeat(20),
         );
         let (folder, args) = (orchestrator.folder.path(), Vec::from_iter(args.split(' ')));
-        let state = [("LOOKOUT_STATE_DIR", folder.join("checker").into())];
-        Self { checker: Process::start(folder, "checker", &args, &state), orchestrator }
+        // As on a laptop with 16 cores, where a thread for each would hold memory of its own.
+        let env = [("LOOKOUT_STATE_DIR", folder.join("checker").into()), ("TOKIO_WORKER_THREADS", "16".into())];
+        Self { checker: Process::start(folder, "checker", &args, &env), orchestrator }
     }
 
     async fn reports(&self) -> f64 {

@@ -97,6 +97,7 @@ fn lenient(command: clap::Command) -> clap::Command {
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
     match command {
         Command::Probe(args) if args.is_single() => probe::runtime(),
+        Command::Checker(_) => checker::runtime(),
         _ => Runtime::new(),
     }
 }
@@ -150,5 +151,11 @@ mod tests {
     fn every_command_has_an_example_and_every_flag_a_variable() {
         lenient(Cli::command()).debug_assert();
         check(&Cli::command());
+    }
+
+    #[test]
+    fn a_checker_has_one_worker_thread() {
+        let checker = Cli::parse_from(["lookout", "checker"]).command;
+        assert_eq!(runtime(&checker).unwrap().metrics().num_workers(), 1);
     }
 }
