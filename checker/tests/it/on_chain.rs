@@ -135,6 +135,32 @@ async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisati
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_bond_that_the_checker_posted_goes_to_the_wallet_once_its_last_period_has_closed() {
+    let mut world = World::new().await;
+    world.anvil.set_balance(world.checker.address(), Amount::fil(10)).await.unwrap();
+    world.checker.config.max_bond = world.settings.bond;
+    world.checker.start();
+    world.checker.says("its own joining", |event| event.to_string().starts_with("Joined")).await;
+    world.checker.stop().await;
+    let period = world.open().await;
+    world.server.script().gone = vec!["/v1/relay"];
+    let leave = async || lookout_checker::leave(world.checker.config.clone()).await;
+
+    leave().await.unwrap();
+    assert!(!world.contract.member(1, world.checker.address()).await.unwrap().is_joined());
+    let early = leave().await.unwrap_err().to_string();
+    assert!(early.contains("cannot be collected yet"), "{early}");
+
+    world.anvil.warp(period.prove_by + 10).await.unwrap();
+    world.send(&[Call::Close { campaign: 1, period: 1 }]).await;
+    for said in ["was sent to your wallet", "is not in the campaign"] {
+        let answer = leave().await.unwrap();
+        assert!(answer.contains(said), "{answer}");
+        assert_eq!(world.anvil.rpc().balance(WALLET).await.unwrap(), world.settings.bond);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
     let (mut world, extra) = (World::new().await, Scripted::start().await);
     world.checker.config.relays = vec![extra.url.clone()];
