@@ -15,6 +15,7 @@ pub(crate) struct Figures {
     row: &'static str,
     /// The load average as the row began. Earlier rows add to it.
     load: f64,
+    ticks: [f64; 2],
     lines: Vec<[String; 5]>,
 }
 
@@ -25,9 +26,16 @@ fn shown(value: f64, unit: &str) -> String {
 
 impl Figures {
     pub(crate) fn begin(&mut self, row: &'static str) -> &mut Self {
-        (self.row, self.load) = (row, meter::load());
+        (self.row, self.load, self.ticks) = (row, meter::load(), meter::worked_and_stolen());
         eprintln!("measuring {row} (load {})", self.load);
         self
+    }
+
+    /// Notes how much of the processor time that the row wanted went to other guests of the host.
+    pub(crate) fn end(&mut self) {
+        let now = meter::worked_and_stolen();
+        let [worked, stolen] = [0, 1].map(|at| now[at] - self.ticks[at]);
+        self.note("processor time that the host withheld", (100.0 * stolen / (worked + stolen)).round(), "%");
     }
 
     /// A figure that has no limit: a peer's, a baseline, or one that explains another.

@@ -72,6 +72,7 @@ async fn main() -> ExitCode {
             "targets" => targets::run(out),
             _ => gas::run(out),
         }
+        out.end();
     }
     figures.print_table();
     ExitCode::SUCCESS

@@ -26,6 +26,14 @@ pub(crate) fn load() -> f64 {
     fs::read_to_string("/proc/loadavg").unwrap().split(' ').next().unwrap().parse().unwrap()
 }
 
+/// The machine's ticks of work so far, and those for which a virtual machine's host made it wait (proc_stat(5)).
+pub(crate) fn worked_and_stolen() -> [f64; 2] {
+    let stat = fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<f64> = stat.split_whitespace().skip(1).take(8).map(|ticks| ticks.parse().unwrap()).collect();
+    let [user, nice, system, _idle, _disk, irq, soft_irq, stolen] = ticks[..] else { unreachable!() };
+    [user + nice + system + irq + soft_irq, stolen]
+}
+
 fn status_mib(process: u32, field: &str) -> Option<f64> {
     let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
     let kib = status.lines().find_map(|line| line.strip_prefix(field))?.trim_end_matches("kB");
