@@ -70,6 +70,14 @@ impl World {
         self.send(&[Call::Join { membership, signature, admission: None, bond, poster }]).await;
     }
 
+    /// Starts the checker with gas, and waits until it has posted its own bond.
+    async fn join_alone(&mut self) {
+        self.anvil.set_balance(self.checker.address(), Amount::fil(10)).await.unwrap();
+        self.checker.config.max_bond = self.settings.bond;
+        self.checker.start();
+        self.checker.says("its own joining", |event| event.to_string().starts_with("Joined")).await;
+    }
+
     async fn open(&self) -> Period {
         self.send(&[Call::Open { campaign: 1, period: 1 }]).await;
         let period = self.contract.period(1, 1).await.unwrap().unwrap().period;
@@ -99,10 +107,7 @@ impl World {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisations() {
     let mut world = World::new().await;
-    world.anvil.set_balance(world.checker.address(), Amount::fil(10)).await.unwrap();
-    world.checker.config.max_bond = world.settings.bond;
-    world.checker.start();
-    world.checker.says("its own joining", |event| event.to_string().starts_with("Joined")).await;
+    world.join_alone().await;
     world.open().await;
     let lists = world.checker.config.cache.join("lists");
     let is_cached =
@@ -137,10 +142,7 @@ async fn a_checker_with_gas_settles_alone_through_a_restart_and_two_reorganisati
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_bond_that_the_checker_posted_goes_to_the_wallet_once_its_last_period_has_closed() {
     let mut world = World::new().await;
-    world.anvil.set_balance(world.checker.address(), Amount::fil(10)).await.unwrap();
-    world.checker.config.max_bond = world.settings.bond;
-    world.checker.start();
-    world.checker.says("its own joining", |event| event.to_string().starts_with("Joined")).await;
+    world.join_alone().await;
     world.checker.stop().await;
     let period = world.open().await;
     world.server.script().gone = vec!["/v1/relay"];
