@@ -15,8 +15,9 @@ pub struct UnknownWord {
 }
 
 /// Defines an enum whose variants each have one word, the same in JSON, in tokens and on screen.
+// Each word is a `tt`, because utoipa does not see a `literal` and would describe the variant by its Rust name.
 macro_rules! words {
-    ($(#[$meta:meta])* $name:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $word:literal,)* }) => {
+    ($(#[$meta:meta])* $name:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $word:tt,)* }) => {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         pub enum $name {

@@ -23,6 +23,13 @@ impl Digester {
         self.blocks += 1;
     }
 
+    /// Adds the blocks of another digester of the same job, which may have worked on another thread.
+    #[doc(hidden)]
+    pub fn merge(&mut self, other: &Self) {
+        self.sum = self.sum.wrapping_add(other.sum);
+        self.blocks += other.blocks;
+    }
+
     /// The digest of the blocks so far.
     pub fn finish(&self) -> B256 {
         let mut hasher = blake3::Hasher::new_keyed(&self.job.0);

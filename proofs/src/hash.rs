@@ -16,6 +16,7 @@ pub(crate) enum Tag {
     Seed = 0x14,
     Link = 0x15,
     Rank = 0x16,
+    Window = 0x17,
 }
 
 pub(crate) fn tagged(tag: Tag, parts: &[&[u8]]) -> B256 {

@@ -1,6 +1,6 @@
 //! Lookout's protocol as pure functions: jobs, digests, tokens, trees, proofs and wire types.
 //!
-//! Nothing here does I/O, reads a clock or draws randomness. `docs/protocol.md` gives the bytes.
+//! Nothing here does I/O, reads a clock or draws randomness. `docs/reference/protocol.md` gives the bytes.
 
 mod amount;
 mod beacon;
@@ -14,7 +14,10 @@ mod lenient;
 pub mod limits;
 mod measurements;
 mod period;
+#[doc(hidden)]
+pub mod piece;
 mod proof;
+mod rate;
 mod referee;
 mod relayed;
 mod sum_tree;
@@ -51,8 +54,9 @@ pub use verdict::Status;
 #[doc(hidden)]
 pub use self::{
     beacon::BeaconSigner,
+    rate::rate_low,
     referee::{Ground, Record, rule},
-    text::printable,
+    text::{as_cell, printable},
     tokens::Hello,
     verdict::{Evidence, Probed, Subnet, Verdict},
 };

@@ -38,3 +38,19 @@ pub(crate) const RECENT_JOBS: u32 = 16;
 
 /// Verified successes that a wrong digest costs: far more than the one check that inventing it saves.
 pub(crate) const PROBATION_SUCCESSES: u32 = 32;
+
+/// The height of the largest piece that is checked: 64 GiB, which fills the largest sector.
+#[doc(hidden)]
+pub const MAX_PIECE_HEIGHT: u8 = 31;
+
+/// Bytes of an outline file: the largest piece's 2 MiB of nodes, and room for the header.
+#[doc(hidden)]
+pub const MAX_OUTLINE_BYTES: usize = (2 << 20) + 64;
+
+/// Pairs of nodes in one job's paths. A full piece takes 16, and the worst scattering of zeros about 500 on average.
+#[doc(hidden)]
+pub const MAX_PATH_PAIRS: usize = 1024;
+
+/// Pieces in one question about outlines.
+#[doc(hidden)]
+pub const MAX_PIECES_PER_REQUEST: usize = 1000;

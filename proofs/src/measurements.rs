@@ -14,7 +14,7 @@ use crate::{
 #[serde(default)]
 #[non_exhaustive]
 pub struct Measurements {
-    /// Why it was not `ok`: a word from `docs/reasons.md`.
+    /// Why it was not `ok`: a word from `docs/reference/reasons.md`.
     pub reason: Option<String>,
     /// The step at which it stopped.
     pub step: Option<String>,
@@ -50,8 +50,11 @@ pub struct Timings {
     pub first_byte_us: Option<u64>,
     /// From the first byte to the last.
     pub transfer_us: Option<u64>,
-    /// The whole check.
+    /// The whole check, less `wait_us`.
     pub total_us: u64,
+    /// The time that the checker held back to keep within the target's limits. No other figure includes it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wait_us: Option<u64>,
 }
 
 impl Measurements {

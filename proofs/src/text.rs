@@ -12,6 +12,15 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(text.chars().map(|c| if acts(c) { shown(c) } else { c }).collect())
 }
 
+/// The text as a CSV cell. A spreadsheet runs one that begins like a formula, so such text gets the apostrophe that
+/// marks it as text.
+pub fn as_cell(text: &str) -> String {
+    let guarded =
+        |part: &str| format!("{}{part}", if part.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" });
+    // Where the list separator is a semicolon, what follows one begins a cell too.
+    printable(text).split(';').map(guarded).collect::<Vec<_>>().join(";")
+}
+
 /// A serde adapter for values with a text form, such as CIDs, which would otherwise be bytes in JSON.
 pub(crate) mod as_string {
     use std::{fmt::Display, str::FromStr};

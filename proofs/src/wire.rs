@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{
     Amount, Beacon, BeaconSource, Campaign, ContentRoot, Leaf, Membership, Period, Signature, SignedCommitment, Target,
-    Token, check::words, lenient,
+    Token, check::words, lenient, piece::Paths,
 };
 
 /// The orchestrator's routes for checkers.
@@ -22,6 +22,12 @@ pub mod route {
     pub const JOBS: &str = "/v1/jobs";
     /// GET `LISTS/{root}` for a content list as text, one CID a line. PUT the same to publish it.
     pub const LISTS: &str = "/v1/lists";
+    /// GET `PATHS/{cid}` for the [`PiecePaths`](super::PiecePaths) of a [`PathsQuery`](super::PathsQuery).
+    pub const PATHS: &str = "/v1/paths";
+    /// GET `OUTLINES/{cid}` for a piece's outline file. PUT the same to publish it.
+    pub const OUTLINES: &str = "/v1/outlines";
+    /// POST [`Pieces`](super::Pieces) for those that are [`Unoutlined`](super::Unoutlined).
+    pub const UNOUTLINED: &str = "/v1/unoutlined";
     /// POST [`Reports`](super::Reports) for [`ReportResults`](super::ReportResults).
     pub const REPORTS: &str = "/v1/reports";
     /// GET [`Rulings`](super::Rulings) for a [`RulingsQuery`](super::RulingsQuery).
@@ -54,6 +60,9 @@ pub struct Refusal {
 pub struct ReceiptRequest {
     /// The signed claim.
     pub claim: Token,
+    /// For one window of a piece, what shows which window that is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paths: Option<Paths>,
 }
 
 /// What the target answers when it agrees.
@@ -77,6 +86,9 @@ pub struct Network {
     pub rpc: Vec<String>,
     /// drand relays for checkers that have none of their own.
     pub drand: Vec<String>,
+    /// Whether nothing is paid, so that a checker needs no wallet.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unpaid: bool,
     /// The orchestrator's clock, in Unix milliseconds.
     pub time_ms: u64,
 }
@@ -145,6 +157,49 @@ pub struct JobOffer {
 pub struct Published {
     /// The list that is now stored.
     pub content: ContentRoot,
+}
+
+/// Which window of a piece is meant.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PathsQuery {
+    /// A sample's seed. Without one, it is the first window that is not all zero.
+    #[param(value_type = Option<String>)]
+    pub seed: Option<B256>,
+}
+
+/// The part of a piece's tree that one job needs. The checker verifies it against the CID.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct PiecePaths {
+    /// The nodes, in hex.
+    pub paths: Paths,
+}
+
+/// Up to 1,000 v2 piece CIDs.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Pieces {
+    /// The CIDs.
+    pub cids: Vec<String>,
+}
+
+/// The pieces of a question that the orchestrator has no outline for.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Unoutlined {
+    /// Their positions in the question.
+    pub missing: Vec<u32>,
+    /// The byte limit of the latest period, if there is one. A piece within it needs no outline.
+    pub byte_limit: Option<u64>,
+}
+
+/// Where a piece stands in a published content list.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PlaceQuery {
+    /// The list's root.
+    #[param(value_type = Option<String>)]
+    pub list: Option<B256>,
+    /// The piece's position in it, from 0.
+    pub entry: Option<u32>,
 }
 
 /// A batch of at most [`crate::limits::MAX_REPORTS_PER_REQUEST`] reports.

@@ -4,6 +4,7 @@
 mod beacons;
 mod interop;
 mod jobs;
+mod pieces;
 mod scene;
 #[path = "../../../tests/support/shared.rs"]
 mod shared;

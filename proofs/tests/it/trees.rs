@@ -1,4 +1,4 @@
-//! Both trees, against a plain level-by-level build from the formulas in `docs/protocol.md`.
+//! Both trees, against a plain level-by-level build from the formulas in `docs/reference/protocol.md`.
 
 use alloy_primitives::keccak256;
 use lookout_proofs::*;
