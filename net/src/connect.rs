@@ -1,0 +1,39 @@
+//! Connects to the first of a host's IPs that answers.
+
+use std::net::SocketAddr;
+
+use futures::{StreamExt, stream::FuturesUnordered};
+use tokio::net::TcpStream;
+
+use crate::{Cause, Fault, limits};
+
+/// Starts `connect` on each socket address in turn, without waiting long for the one before.
+pub async fn first_to_connect<T, F: Future<Output = Result<T, Fault>>>(
+    sockets: &[SocketAddr],
+    connect: impl Fn(SocketAddr) -> F,
+) -> Result<T, Fault> {
+    let mut sockets = sockets.iter().copied();
+    let mut running = FuturesUnordered::new();
+    let mut fault: Option<Fault> = None;
+    loop {
+        running.extend(sockets.next().map(&connect));
+        tokio::select! {
+            ended = running.next() => match ended {
+                Some(Ok(connection)) => return Ok(connection),
+                // Having no route to one IP version does not excuse a refusal on the other.
+                Some(Err(new)) => fault = fault.filter(|old| old.cause.is_theirs()).or(Some(new)),
+                None => return Err(fault.unwrap_or_else(|| Cause::NoSuchHost.with("no address"))),
+            },
+            () = tokio::time::sleep(limits::NEXT_IP), if sockets.len() > 0 => {}
+        }
+    }
+}
+
+/// A TCP connection that sends small writes at once.
+pub async fn tcp(socket: SocketAddr) -> Result<TcpStream, Fault> {
+    let connected = TcpStream::connect(socket).await.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
+    connected.map_err(|error| {
+        let fault = Fault::of(&error, Cause::Unreachable);
+        fault.cause.with(format!("{socket}: {fault}"))
+    })
+}
