@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-/// A claim is about 600 bytes of JSON.
-pub(crate) const BODY_BYTES: usize = 4096;
+/// A claim is about 600 bytes of JSON, and the longest paths of a piece's window take 128 KiB.
+pub(crate) const BODY_BYTES: usize = 132 << 10;
 
-/// A client that has not sent those few bytes by now is only holding a connection.
+/// A client that has not sent its claim by now is only holding a connection.
 pub(crate) const BODY_TIME: Duration = Duration::from_secs(10);
 
 /// How long a claim waits for a free reading before it is told to come back. It smooths a round's first second.

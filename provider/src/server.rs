@@ -38,7 +38,7 @@ pub async fn serve(config: Config, listener: TcpListener, stop: CancellationToke
     let clients = RateLimiter::keyed(Quota::per_second(config.rate));
     let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
     let routes = Router::new().fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
-    let mut serving = pin!(lookout_retrieval::serve(listener, routes, stop));
+    let mut serving = pin!(lookout_net::serve(listener, routes, stop));
     while timeout(limits::FORGET_EVERY, &mut serving).await.is_err() {
         sidecar.clients.retain_recent();
     }
@@ -49,11 +49,11 @@ async fn receipt(
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     body: Body,
 ) -> Result<Json<ReceiptResponse>, Refused> {
-    sidecar.clients.check_key(&lookout_retrieval::one_client(peer.ip())).map_err(|_| Refused::Rate)?;
+    sidecar.clients.check_key(&lookout_net::one_client(peer.ip())).map_err(|_| Refused::Rate)?;
     let body = timeout(limits::BODY_TIME, to_bytes(body, limits::BODY_BYTES)).await.ok().and_then(Result::ok);
     let request: ReceiptRequest = body.and_then(|body| serde_json::from_slice(&body).ok()).ok_or(Refused::Request)?;
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-    let receipt = sidecar.witness.receipt(&request.claim, now).await?;
+    let receipt = sidecar.witness.receipt(request, now).await?;
     Ok(Json(ReceiptResponse { receipt: receipt.token().clone() }))
 }
 

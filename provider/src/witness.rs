@@ -1,7 +1,7 @@
 //! Decides whether a claim gets a receipt.
 
-use lookout_proofs::{Claim, Outcome, Receipt, Signed, Token, TokenError};
-use lookout_retrieval::{Failure, Limits, Prober, Request};
+use lookout_proofs::{Claim, Outcome, Receipt, Signed, TokenError, wire::ReceiptRequest};
+use lookout_retrieval::{Failure, Guide, Limits, Prober, Request};
 use tokio::{sync::Semaphore, time::timeout};
 
 use crate::{Config, limits};
@@ -40,8 +40,8 @@ impl Witness {
     }
 
     /// The receipt for a claim that arrived at `time`. It carries that time, so a slow reading costs the checker nothing.
-    pub(crate) async fn receipt(&self, claim: &Token, time: u64) -> Result<Signed<Receipt>, Refused> {
-        let claim = Claim::verify(claim)?;
+    pub(crate) async fn receipt(&self, asked: ReceiptRequest, time: u64) -> Result<Signed<Receipt>, Refused> {
+        let claim = Claim::verify(&asked.claim)?;
         if claim.outcome != Outcome::Ok {
             return Err(Refused::NotOk);
         }
@@ -49,6 +49,8 @@ impl Witness {
 
         let mut request = Request::new(claim.cid, [&self.config.upstream], claim.scope);
         request.job = claim.job;
+        // The probe verifies them against the claim's CID and scope.
+        request.guide = asked.paths.map_or(Guide::None, Guide::Paths);
         request.protocol = self.config.protocol;
         request.limits = Limits::new(self.config.byte_limit, self.config.timeout);
         let probe = self.prober.probe(&request).await;

@@ -3,9 +3,9 @@
 
 use std::num::NonZeroU32;
 
+use lookout_devnet::{Gateway, Health, Store};
 use lookout_proofs::{wire::*, *};
 use lookout_provider::Config;
-use lookout_retrieval::standin::{Gateway, Health, Store};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
@@ -40,8 +40,8 @@ fn signed(claim: &Claim) -> Signed<Claim> {
 
 impl Bench {
     async fn post(&self, claim: &Token) -> reqwest::Response {
-        let request = lookout_retrieval::http_client(true).unwrap().post(&self.url);
-        request.json(&ReceiptRequest { claim: claim.clone() }).send().await.unwrap()
+        let request = lookout_net::http_client(true).unwrap().post(&self.url);
+        request.json(&ReceiptRequest { claim: claim.clone(), paths: None }).send().await.unwrap()
     }
 
     async fn refusal(&self, claim: &Token) -> String {
@@ -76,7 +76,7 @@ async fn no_false_claim_gets_one() {
     let mut forged = signed(good).token().0.to_vec();
     forged[10] ^= 1;
     assert_eq!(bench.refusal(&Token(forged.into())).await, "400 bad_claim");
-    assert_eq!(bench.refusal(&Token(vec![0; 4000].into())).await, "400 bad_request");
+    assert_eq!(bench.refusal(&Token(vec![0; 110_000].into())).await, "400 bad_request");
 }
 
 #[tokio::test]

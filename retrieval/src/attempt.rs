@@ -1,8 +1,8 @@
-//! One try of one protocol at one address: its verifier, its clock, and how it is judged when time runs out.
+//! One try of one protocol at one address: its verifier, and how it is judged when time runs out.
 
-use std::{
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
-    time::Duration,
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
 };
 
 use lookout_proofs::Measurements;
@@ -12,14 +12,21 @@ use crate::{
     Failure, Reason, Request,
     dag::{Block, Key, Verifier},
     limits,
+    per_host::holders,
+    piece::{self, Passed},
     reason::{Result, Step},
+    stopwatch::Stopwatch,
 };
 
 /// What all the attempts of one probe feed.
 pub(crate) struct Sink<'a> {
     /// Takes each needed, verified block.
     pub(crate) on_block: &'a (dyn Fn(Key, &[u8]) + Sync),
-    /// How often that has happened.
+    /// Whether someone wants those blocks. A piece's windows must then be kept until its root is known.
+    pub(crate) wants_blocks: bool,
+    /// Hears of a piece's bytes as they come.
+    pub(crate) on_bytes: &'a (dyn Fn(u64) + Sync),
+    /// How often either has happened.
     pub(crate) progress: AtomicU64,
     /// All bytes received, needed or not.
     pub(crate) received: AtomicU64,
@@ -30,6 +37,9 @@ pub(crate) struct Finding {
     pub(crate) failure: Option<Failure>,
     pub(crate) step: Step,
     pub(crate) measurements: Measurements,
+    /// What came of a piece that passed.
+    pub(crate) piece: Option<Passed>,
+    pub(crate) certificate_ends: Option<u64>,
 }
 
 impl Finding {
@@ -37,70 +47,73 @@ impl Finding {
     pub(crate) fn early(step: Step, address: Option<String>, failure: Failure) -> Self {
         let mut measurements = Measurements::default();
         measurements.address = address;
-        Self { failure: Some(failure), step, measurements }
+        Self { failure: Some(failure), step, measurements, piece: None, certificate_ends: None }
     }
 }
 
-pub(crate) struct Attempt<'a> {
+/// What an attempt has got so far, of a DAG or of a piece.
+pub(crate) trait Tally {
+    /// Its verified blocks, and their bytes.
+    fn verified(&self) -> (u64, u64);
+    /// The needed bytes that have come, verified yet or not.
+    fn came(&self) -> u64;
+    /// The failure of a transfer that has stopped. `after_unasked` is the reason if other blocks came instead.
+    fn stalled(&self, after_unasked: Reason) -> Failure;
+}
+
+impl Tally for Verifier {
+    fn verified(&self) -> (u64, u64) {
+        (self.blocks, self.bytes)
+    }
+
+    fn came(&self) -> u64 {
+        self.bytes
+    }
+
+    fn stalled(&self, after_unasked: Reason) -> Failure {
+        self.incomplete(if self.unasked > 0 { after_unasked } else { Reason::Timeout })
+    }
+}
+
+impl Tally for piece::Verifier {
+    fn verified(&self) -> (u64, u64) {
+        self.verified
+    }
+
+    fn came(&self) -> u64 {
+        self.came
+    }
+
+    fn stalled(&self, _: Reason) -> Failure {
+        match self.has_all {
+            true => Reason::TimeLimit.with("the bytes came in time, and this machine had not hashed them yet"),
+            false => Reason::Timeout.with(format!("only {} bytes of the piece came in time", self.came)),
+        }
+    }
+}
+
+pub(crate) struct Attempt<'a, V = Verifier> {
     pub(crate) request: &'a Request,
-    pub(crate) verifier: Verifier,
+    pub(crate) verifier: V,
     pub(crate) measurements: Measurements,
     /// What an end without an answer means once other blocks than the needed ones have come.
     pub(crate) after_unasked: Reason,
+    pub(crate) clock: Stopwatch,
+    pub(crate) certificate_ends: Option<u64>,
     sink: &'a Sink<'a>,
-    step: Step,
-    step_began: Instant,
     last_block: Option<Instant>,
-    /// Time that the target had no part in: look-ups, DNS, and waiting for a free connection.
-    own_time: Duration,
+    /// Held by each of this prober's attempts at the same host.
+    host: Arc<()>,
+    /// The most of those that ran at once, this one included.
+    crowd: usize,
 }
 
-impl<'a> Attempt<'a> {
-    /// `looked_up` is the time that it took to find the address.
-    pub(crate) fn new(request: &'a Request, sink: &'a Sink<'a>, looked_up: Duration) -> Result<Self> {
-        Ok(Self {
-            request,
-            verifier: Verifier::new(request)?,
-            measurements: Measurements::default(),
-            after_unasked: Reason::Timeout,
-            sink,
-            step: Step::Address,
-            step_began: Instant::now(),
-            last_block: None,
-            own_time: looked_up,
-        })
-    }
-
+impl Attempt<'_> {
     /// Begins again after a connection that turned out to be closed already.
     pub(crate) fn restart(&mut self) -> Result<()> {
         self.verifier = Verifier::new(self.request)?;
-        (self.step, self.measurements.timings) = (Step::Address, Default::default());
+        self.clock.restart();
         Ok(())
-    }
-
-    /// Moves on to a step. Later requests and connections of the same attempt count as transfer.
-    pub(crate) fn enter(&mut self, step: Step) {
-        if step > self.step {
-            self.close_step();
-            self.step = step;
-        }
-    }
-
-    fn close_step(&mut self) {
-        let mut took = std::mem::replace(&mut self.step_began, Instant::now()).elapsed();
-        let timings = &mut self.measurements.timings;
-        let phase = match self.step {
-            Step::Address | Step::Discover | Step::Resolve => {
-                self.own_time += took;
-                took = self.own_time;
-                &mut timings.resolve_us
-            }
-            Step::Connect => &mut timings.connect_us,
-            Step::Handshake => &mut timings.tls_us,
-            Step::Request => &mut timings.first_byte_us,
-            Step::Transfer => &mut timings.transfer_us,
-        };
-        *phase = Some(took.as_micros() as u64);
     }
 
     pub(crate) fn is_complete(&self) -> bool {
@@ -109,6 +122,7 @@ impl<'a> Attempt<'a> {
 
     pub(crate) fn take(&mut self, block: Option<Block>) -> Result<()> {
         let Some(block) = block else { return Ok(()) };
+        self.crowd = self.crowd.max(holders(&self.host));
         self.verifier.take(block, |key, data| {
             self.last_block = Some(Instant::now());
             self.sink.progress.fetch_add(1, Relaxed);
@@ -118,8 +132,43 @@ impl<'a> Attempt<'a> {
 
     /// Counts a message against the byte limit, after the blocks in it were taken.
     pub(crate) fn count(&mut self, bytes: usize) -> Result<()> {
-        self.sink.received.fetch_add(bytes as u64, Relaxed);
+        self.count_left_over(bytes);
         self.verifier.count(bytes)
+    }
+
+    /// Counts bytes that an earlier check asked for. They were moved, but are no junk.
+    pub(crate) fn count_left_over(&self, bytes: usize) {
+        self.sink.received.fetch_add(bytes as u64, Relaxed);
+    }
+}
+
+impl<'a, V: Tally> Attempt<'a, V> {
+    pub(crate) fn new(request: &'a Request, verifier: V, sink: &'a Sink<'a>, clock: Stopwatch, host: Arc<()>) -> Self {
+        let (after_unasked, (measurements, certificate_ends, last_block)) = (Reason::Timeout, Default::default());
+        Self {
+            request,
+            verifier,
+            measurements,
+            after_unasked,
+            clock,
+            certificate_ends,
+            sink,
+            last_block,
+            host,
+            crowd: 1,
+        }
+    }
+
+    pub(crate) fn enter(&mut self, step: Step) {
+        self.clock.enter(step);
+    }
+
+    /// Notes that bytes of a piece have come.
+    pub(crate) fn flow(&mut self, bytes: usize) {
+        (self.crowd, self.last_block) = (self.crowd.max(holders(&self.host)), Some(Instant::now()));
+        self.sink.progress.fetch_add(1, Relaxed);
+        self.sink.received.fetch_add(bytes as u64, Relaxed);
+        (self.sink.on_bytes)(bytes as u64);
     }
 
     /// Waits for something that the target owes us, for no longer than it may stay silent.
@@ -129,37 +178,37 @@ impl<'a> Attempt<'a> {
 
     /// The failure of a target that has stopped answering.
     pub(crate) fn silence(&self) -> Failure {
-        match self.step {
-            Step::Address | Step::Discover => Reason::TimeLimit.with("other checks held every connection to this peer"),
-            Step::Resolve => Reason::DnsUnavailable.with("no answer in time"),
-            Step::Connect => Reason::Unreachable.with("no answer to the connection attempt"),
-            Step::Handshake => Reason::Timeout.with("the handshake did not finish"),
-            Step::Request => Reason::Timeout.with("no answer to the request"),
-            Step::Transfer if self.verifier.unasked > 0 => self.verifier.incomplete(self.after_unasked),
-            Step::Transfer => self.verifier.incomplete(Reason::Timeout),
+        match self.clock.step {
+            Step::Transfer => self.verifier.stalled(self.after_unasked),
+            _ => self.clock.silence(),
         }
     }
 
     /// The failure of an attempt that met the total deadline.
     pub(crate) fn out_of_time(&self) -> Failure {
-        let allowed = self.request.limits.timeout;
+        let (allowed, bytes) = (self.request.limits.timeout, self.verifier.came());
+        let Stopwatch { looked_up, waited, .. } = self.clock;
         let flowing = self.last_block.is_some_and(|last| last.elapsed() < allowed / 4);
-        if flowing && self.verifier.bytes as f64 >= limits::STEADY_RATE as f64 * allowed.as_secs_f64() {
-            Reason::TimeLimit.with(format!("{} needed bytes came in {allowed:?}", self.verifier.bytes))
-        } else if self.own_time > allowed / 2 {
-            Reason::TimeLimit.with(format!("{:.1?} of {allowed:?} passed before the target was asked", self.own_time))
+        // Our other checks of the host took their shares of its line.
+        let steady = limits::STEADY_RATE as f64 / self.crowd as f64 * allowed.saturating_sub(waited).as_secs_f64();
+        if flowing && bytes as f64 >= steady {
+            let shared =
+                if self.crowd > 1 { format!(", with {} checks of this host at once", self.crowd) } else { "".into() };
+            Reason::TimeLimit.with(format!("{bytes} needed bytes came in {allowed:?}{shared}"))
+        } else if waited > allowed / 4 {
+            Reason::TimeLimit.with(format!("{waited:.1?} of {allowed:?} went on keeping within the target's limits"))
+        } else if looked_up + waited > allowed / 2 {
+            Reason::TimeLimit
+                .with(format!("{:.1?} of {allowed:?} passed before the target was asked", looked_up + waited))
         } else {
             self.silence()
         }
     }
 
-    pub(crate) fn finish(mut self, result: Result<()>) -> Finding {
-        // An earlier phase that never finished has no time, or a dead target would show a first byte.
-        if self.step == Step::Transfer {
-            self.close_step();
-        }
-        let mut measurements = self.measurements;
-        (measurements.blocks, measurements.bytes) = (self.verifier.blocks, self.verifier.bytes);
-        Finding { failure: result.err(), step: self.step, measurements }
+    pub(crate) fn finish(self, result: Result<()>) -> Finding {
+        let (mut measurements, step) = (self.measurements, self.clock.step);
+        measurements.timings = self.clock.finish();
+        (measurements.blocks, measurements.bytes) = self.verifier.verified();
+        Finding { failure: result.err(), step, measurements, piece: None, certificate_ends: self.certificate_ends }
     }
 }

@@ -17,9 +17,9 @@ const V2_HEADER: usize = 40;
 
 /// A piece of a CAR, with the bytes that it took.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Section {
-    pub(crate) size: usize,
-    pub(crate) block: Option<(Link, Bytes)>,
+pub struct Section {
+    pub size: usize,
+    pub block: Option<(Link, Bytes)>,
 }
 
 #[derive(Default, Clone, Copy)]
@@ -34,12 +34,21 @@ enum State {
 }
 
 #[derive(Default)]
-pub(crate) struct CarDecoder {
+pub struct CarDecoder {
     state: State,
     /// In a CARv2, the bytes of the CARv1 inside it that are still to come.
     left: Option<u64>,
     /// The header's roots. A probe ignores them, since it walks from the CID that it asked for.
-    pub(crate) roots: Vec<Cid>,
+    pub roots: Vec<Cid>,
+}
+
+/// How many bytes [`begins`] needs.
+pub(crate) const SIGNATURE: u64 = 12;
+
+/// Whether these are a CAR's first bytes: a length, and a small map whose first key is a header's.
+pub(crate) fn begins(start: &[u8]) -> bool {
+    let Ok((_, [0xa1..=0xa3, key @ ..])) = unsigned_varint::decode::u64(start) else { return false };
+    key.starts_with(b"\x65roots") || key.starts_with(b"\x67version")
 }
 
 fn is_text(byte: &u8) -> bool {

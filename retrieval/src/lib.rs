@@ -1,31 +1,43 @@
-//! Verified retrieval over trustless HTTP, bitswap and graphsync, and the HTTP clients that Lookout shares.
+//! Verified retrieval of blocks over trustless HTTP, bitswap and graphsync, and of Filecoin pieces over HTTP.
 //!
 //! [`Prober::probe`] fetches content from a target, hashes every block and walks the DAG itself.
-//! `docs/probe.md` describes it, and `docs/reasons.md` lists every way in which it can end.
+//! `docs/reference/probe.md` describes it, and `docs/reference/reasons.md` lists every way in which it can end.
 
 mod address;
 mod attempt;
-mod bitswap;
-mod car;
-mod dag;
+mod connector;
 mod discovery;
-mod drand;
-mod gateway;
-mod graphsync;
+mod excuse;
 mod hashers;
-mod limits;
-mod net;
-mod p2p;
+mod per_host;
 mod prober;
 mod race;
 mod reason;
 mod request;
-#[doc(hidden)]
-pub mod standin;
+mod stopwatch;
 pub mod target_file;
-#[cfg(test)]
-mod tests;
-mod wire;
+
+// Open to the binary, the stand-ins, tests and fuzzers. None is in the stable interface.
+#[doc(hidden)]
+pub mod audit;
+#[doc(hidden)]
+pub mod bitswap;
+#[doc(hidden)]
+pub mod car;
+#[doc(hidden)]
+pub mod dag;
+#[doc(hidden)]
+pub mod gateway;
+#[doc(hidden)]
+pub mod graphsync;
+#[doc(hidden)]
+pub mod limits;
+#[doc(hidden)]
+pub mod p2p;
+#[doc(hidden)]
+pub mod piece;
+#[doc(hidden)]
+pub mod wire;
 
 pub use address::{Address, AddressError};
 pub use limits::Limits;
@@ -33,11 +45,10 @@ pub use prober::{Config, Probe, Prober};
 pub use reason::{Failure, Reason};
 pub use request::{ByteRange, Request, RequestError};
 
-// Shared by Lookout's own crates, and outside the stable interface.
+// Outside the stable interface. The first release had the network items here.
 #[doc(hidden)]
-pub use self::{
-    drand::{Drand, DrandError},
-    net::{BodyError, PrivateAddress, http_client, is_private, one_client, read_body, serve},
-    reason::causes,
-    request::ContentPath,
+pub use lookout_net::{
+    BodyError, Drand, DrandError, PrivateAddress, causes, http_client, is_private, one_client, read_body, serve,
 };
+#[doc(hidden)]
+pub use request::{ContentPath, Guide};

@@ -8,7 +8,11 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use lookout_proofs::{B256, Digester, Measurements, Outcome};
+use lookout_net::{Dns, Host, Tls, is_online, locked};
+use lookout_proofs::{
+    B256, Digester, Measurements, Outcome, Protocol,
+    piece::{Named, Outline},
+};
 use rustls::pki_types::{CertificateDer, pem::PemObject};
 use tokio::time::Instant;
 use url::Url;
@@ -16,11 +20,14 @@ use url::Url;
 use crate::{
     Failure, Reason, Request,
     attempt::{Finding, Sink},
+    connector::Connector,
     dag::Key,
+    discovery::{Miners, Sources},
+    gateway::Gateways,
     limits,
-    net::{Dns, Tls, http_client, is_online},
-    p2p::Pool,
-    race::Race,
+    p2p::Peers,
+    per_host::PerHost,
+    race::{Race, Ways},
 };
 
 /// What a [`Prober`] needs besides each request. Start from the default and set fields.
@@ -29,6 +36,9 @@ use crate::{
 pub struct Config {
     /// Whether targets may be at private, loopback and link-local addresses.
     pub allow_private: bool,
+    /// Whether a request's own address may be a private IP address, though names and look-ups may lead to none.
+    #[doc(hidden)]
+    pub allow_spelled_out: bool,
     /// The Lotus JSON-RPC node that miner ids are looked up on.
     pub lotus_rpc: Url,
     /// The IPNI indexer that is asked for a miner's addresses.
@@ -40,6 +50,7 @@ pub struct Config {
     /// A name server to ask in place of the system's.
     pub dns_server: Option<SocketAddr>,
     extra_roots: Vec<CertificateDer<'static>>,
+    user_agent: Option<String>,
 }
 
 impl Config {
@@ -53,11 +64,13 @@ impl Config {
         let url = |text| Url::parse(text).expect("the defaults are URLs");
         Self {
             allow_private,
+            allow_spelled_out: false,
             lotus_rpc: url(Self::LOTUS_RPC),
             ipni: url(Self::IPNI),
             references: Vec::new(),
             dns_server: None,
             extra_roots: Vec::new(),
+            user_agent: None,
         }
     }
 
@@ -68,6 +81,23 @@ impl Config {
             return Err(io::Error::other("it holds no PEM certificate"));
         }
         self.extra_roots.extend(roots);
+        Ok(())
+    }
+
+    /// A client for a target's other services, such as its sidecar, which trusts the same roots.
+    #[doc(hidden)]
+    pub fn http_client(&self, allow_private: bool) -> reqwest::Result<reqwest::Client> {
+        lookout_net::http_client_trusting(allow_private, self.extra_roots.clone())
+    }
+
+    /// Sets what probes call themselves, in `User-Agent` and in libp2p's identify. By default they give their
+    /// libraries' plain names, so that a target cannot tell a check from any other client.
+    pub fn set_user_agent(&mut self, agent: &str) -> io::Result<()> {
+        let is_plain = agent.bytes().all(|byte| matches!(byte, b' '..=b'~')) && !agent.trim().is_empty();
+        if !is_plain || agent.len() > limits::USER_AGENT {
+            return Err(io::Error::other(format!("give 1 to {} printable ASCII characters", limits::USER_AGENT)));
+        }
+        self.user_agent = Some(agent.trim().into());
         Ok(())
     }
 }
@@ -92,24 +122,52 @@ pub struct Probe {
     pub measurements: Measurements,
     /// The bytes of all whole blocks and messages from all addresses, needed or not.
     pub wire_bytes: u64,
+    /// The outline of a piece that was read whole, and passed.
+    #[doc(hidden)]
+    pub outline: Option<Arc<Outline>>,
+    /// When the certificate of an HTTPS address ends, in Unix seconds.
+    #[doc(hidden)]
+    pub certificate_ends: Option<u64>,
 }
 
-/// Runs probes. Clones are cheap, and share connections to libp2p peers but never blocks.
+/// Runs probes. Clones are cheap. They keep within each target's limits together, and never share blocks.
 #[derive(Clone)]
-pub struct Prober(Arc<Shared>);
+pub struct Prober(Arc<Parts>);
 
-pub(crate) struct Shared {
-    pub(crate) config: Config,
-    pub(crate) dns: Dns,
-    pub(crate) tls: Tls,
-    pub(crate) pool: Pool,
-    client: OnceLock<reqwest::Result<reqwest::Client>>,
+/// Each protocol's connections, behind one guard.
+struct Reach {
+    connector: Arc<Connector>,
+    gateways: Gateways,
+    peers: Peers,
 }
 
-impl Shared {
-    /// The client for the RPC node and the indexer. The user chose those, so they may be private.
-    pub(crate) fn client(&self) -> Result<&reqwest::Client, Failure> {
-        self.client.get_or_init(|| http_client(true)).as_ref().map_err(|error| Reason::LocalError.with(error))
+impl Reach {
+    fn new(config: &Config, allow_private: bool) -> Self {
+        let connector = Arc::new(Connector {
+            dns: Dns::new(config.dns_server, allow_private),
+            tls: Tls::new(config.extra_roots.clone()),
+            user_agent: config.user_agent.as_ref().and_then(|agent| agent.parse().ok()),
+        });
+        Self { gateways: Gateways::new(connector.clone()), peers: Peers::new(connector.clone()), connector }
+    }
+}
+
+struct Parts {
+    config: Config,
+    reach: Reach,
+    unguarded: Option<Reach>,
+    hosts: PerHost<Host, ()>,
+    lookups: OnceLock<reqwest::Result<reqwest::Client>>,
+    miners: Option<Arc<Miners>>,
+}
+
+impl Parts {
+    fn ways(&self) -> Ways<'_> {
+        let Self { config, reach: Reach { connector, gateways, peers }, unguarded, hosts, lookups, miners } = self;
+        let (lotus_rpc, ipni, miners) = (&config.lotus_rpc, &config.ipni, miners.as_deref());
+        let sources = Sources { client: lookups, lotus_rpc, ipni, dns: &connector.dns, peers, miners };
+        let unguarded = unguarded.as_ref().map(|reach| (&reach.gateways, &reach.peers));
+        Ways { gateways, peers, unguarded, hosts, sources }
     }
 }
 
@@ -122,36 +180,76 @@ impl std::fmt::Debug for Prober {
 impl Prober {
     /// A prober. Making one does no I/O.
     pub fn new(config: Config) -> Self {
-        let dns = Dns::new(config.dns_server, config.allow_private);
-        let tls = Tls::new(config.extra_roots.clone());
-        Self(Arc::new(Shared { config, dns, tls, pool: Pool::default(), client: OnceLock::new() }))
+        Self::remembering(config, None)
+    }
+
+    pub(crate) fn remembering(config: Config, miners: Option<Arc<Miners>>) -> Self {
+        let reach = Reach::new(&config, config.allow_private);
+        let unguarded = (config.allow_spelled_out && !config.allow_private).then(|| Reach::new(&config, true));
+        Self(Arc::new(Parts { config, reach, unguarded, hosts: PerHost::default(), lookups: OnceLock::new(), miners }))
+    }
+
+    /// Gives the time to judge certificates by, from a better source than this machine's clock. Without one, a
+    /// certificate that is not valid yet is taken for a sign of a slow clock.
+    #[doc(hidden)]
+    pub fn set_time(&self, now: Option<SystemTime>) {
+        self.0.unguarded.iter().chain([&self.0.reach]).for_each(|reach| reach.connector.tls.set_time(now));
     }
 
     /// Fetches and verifies. It ends within the request's time-out, and at most two seconds more if the
     /// configured references have to be asked. Dropping the future stops it.
     pub async fn probe(&self, request: &Request) -> Probe {
-        self.probe_with(request, |_| {}).await
+        self.probe_showing(request, |_| {}).await
+    }
+
+    /// Like [`Self::probe`], and tells `on_bytes` of needed bytes as they come.
+    #[doc(hidden)]
+    pub async fn probe_showing(&self, request: &Request, on_bytes: impl Fn(u64) + Sync) -> Probe {
+        self.run(request, None::<fn(&[u8])>, &on_bytes).await
     }
 
     /// Like [`Self::probe`], and shows `on_block` the bytes of each distinct, needed, verified block exactly
     /// once, however many addresses are tried. On `ok` these are the very blocks of the digest.
+    ///
+    /// A piece's blocks are its windows. They wait in a temporary file until the piece has passed.
     pub async fn probe_with(&self, request: &Request, on_block: impl FnMut(&[u8]) + Send) -> Probe {
+        self.run(request, Some(on_block), &|_| {}).await
+    }
+
+    async fn run(
+        &self,
+        request: &Request,
+        on_block: Option<impl FnMut(&[u8]) + Send>,
+        on_bytes: &(dyn Fn(u64) + Sync),
+    ) -> Probe {
+        let is_open_piece = request.protocol.is_none() && Named::of(&request.cid).is_some();
+        let over_http = is_open_piece.then(|| Request { protocol: Some(Protocol::Http), ..request.clone() });
+        let (request, wants_blocks) = (over_http.as_ref().unwrap_or(request), on_block.is_some());
         let (began, began_on_wall) = (Instant::now(), SystemTime::now());
-        let race = Race::new(&self.0, request, began);
+        let race = Race::new(self.0.ways(), request, began);
         // A lone attempt never repeats a block, so it is spared a second table of them.
         let seen = (!race.has_one_attempt()).then(HashSet::new);
         let tally = Mutex::new((seen, Digester::new(request.job), on_block));
         let on_block = |key: Key, data: &[u8]| {
-            let (seen, digester, on_block) = &mut *tally.lock().unwrap_or_else(PoisonError::into_inner);
+            let (seen, digester, on_block) = &mut *locked(&tally);
             if seen.as_mut().is_none_or(|seen| seen.insert(key)) {
                 digester.add(data);
-                on_block(data);
+                on_block.iter_mut().for_each(|on_block| on_block(data));
+                on_bytes(data.len() as u64);
             }
         };
-        let sink = Sink { on_block: &on_block, progress: 0.into(), received: 0.into() };
+        let sink = Sink { on_block: &on_block, wants_blocks, on_bytes, progress: 0.into(), received: 0.into() };
         // Boxed, so that a caller's future stays small.
-        let Finding { mut failure, step, mut measurements } = Box::pin(race.run(&sink)).await;
-        measurements.timings.total_us = began.elapsed().as_micros() as u64;
+        let Finding { mut failure, step, mut measurements, mut piece, certificate_ends } =
+            Box::pin(race.run(&sink)).await;
+        let wire_bytes = sink.received.into_inner();
+        let (_, mut digester, on_block) = tally.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if let Some(passed) = &mut piece {
+            digester.merge(&passed.digester);
+            failure = on_block.and_then(|on_block| passed.replay(on_block).err());
+        }
+        measurements.timings.total_us =
+            (began.elapsed().as_micros() as u64).saturating_sub(measurements.timings.wait_us.unwrap_or(0));
 
         if let Some(found) = failure.as_mut().filter(|failure| failure.reason.outcome() == Outcome::Failed) {
             let Config { references, allow_private, .. } = &self.0.config;
@@ -167,20 +265,23 @@ impl Prober {
             measurements.step = Some(step.as_str().into());
             measurements.message = Some(failure.message.clone());
         }
-        let wire_bytes = sink.received.into_inner();
-        let (_, digester, _) = tally.into_inner().unwrap_or_else(PoisonError::into_inner);
         Probe {
             outcome: failure.as_ref().map_or(Outcome::Ok, |failure| failure.reason.outcome()),
-            digest: failure.is_none().then(|| digester.finish()),
+            digest: (failure.is_none() && !request.skips_digest).then(|| digester.finish()),
             failure,
             measurements,
             wire_bytes,
+            certificate_ends,
+            outline: piece.and_then(|passed| passed.outline),
         }
     }
 }
 
 fn could_be_our_network(reason: Reason) -> bool {
-    matches!(reason, Reason::NoSuchHost | Reason::Unreachable | Reason::Timeout | Reason::ConnectionLost)
+    matches!(
+        reason,
+        Reason::NoSuchHost | Reason::DnsFailed | Reason::Unreachable | Reason::Timeout | Reason::ConnectionLost
+    )
 }
 
 /// Some systems stop the monotonic clock during sleep, and the wall clock then runs ahead of it.

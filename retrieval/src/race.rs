@@ -7,22 +7,38 @@ use std::{
 };
 
 use futures::{StreamExt, stream::FuturesUnordered};
+use lookout_net::{Host, is_private};
 use lookout_proofs::{Outcome, Protocol};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
 use crate::{
     Address, Reason, Request,
-    address::Kind,
+    address::{HttpAddress, Kind, PeerAddress},
     attempt::{Attempt, Finding, Sink},
     bitswap::Bitswap,
-    dag::Walk,
-    discovery::{self, Found},
-    gateway,
+    dag::{Verifier, Walk},
+    discovery::{self, Found, Sources},
+    gateway::Gateways,
     graphsync::Graphsync,
-    limits, p2p,
-    prober::Shared,
+    limits,
+    p2p::Peers,
+    per_host::PerHost,
+    piece::{self, Plan},
     reason::Step,
+    stopwatch::Stopwatch,
 };
+
+/// The ways in which an address is followed.
+#[derive(Clone, Copy)]
+pub(crate) struct Ways<'a> {
+    pub(crate) gateways: &'a Gateways,
+    pub(crate) peers: &'a Peers,
+    /// The same two without the guard, where a request may spell out a private IP address.
+    pub(crate) unguarded: Option<(&'a Gateways, &'a Peers)>,
+    pub(crate) sources: Sources<'a>,
+    /// Counts the attempts that run at each host.
+    pub(crate) hosts: &'a PerHost<Host, ()>,
+}
 
 /// An address that is still to be tried or looked up.
 struct Lead {
@@ -35,8 +51,10 @@ struct Lead {
 }
 
 pub(crate) struct Race<'a> {
-    shared: &'a Shared,
+    ways: Ways<'a>,
     request: &'a Request,
+    /// Where the request is for a piece.
+    plan: Option<Plan>,
     began: Instant,
     leads: VecDeque<Lead>,
     known: HashSet<(Address, Option<Protocol>)>,
@@ -57,9 +75,17 @@ fn weight(finding: &Finding) -> (u8, Step, u64) {
 }
 
 impl<'a> Race<'a> {
-    pub(crate) fn new(shared: &'a Shared, request: &'a Request, began: Instant) -> Self {
-        let mut race = Self { shared, request, began, leads: VecDeque::new(), known: HashSet::new(), best: None };
-        if let Err(failure) = Walk::new(request) {
+    pub(crate) fn new(ways: Ways<'a>, request: &'a Request, began: Instant) -> Self {
+        let (plan, leads, known, best) = Default::default();
+        let mut race = Self { ways, request, plan, began, leads, known, best };
+        let checked = match Plan::of(request) {
+            Some(_) if request.protocol != Some(Protocol::Http) => {
+                Err(Reason::ProtocolNotOffered.with("a piece is served over HTTP only"))
+            }
+            Some(plan) => plan.map(|plan| race.plan = Some(plan)),
+            None => Walk::new(request).map(drop),
+        };
+        if let Err(failure) = checked {
             race.note(Finding::early(Step::Address, None, failure));
             return race;
         }
@@ -98,7 +124,9 @@ impl<'a> Race<'a> {
             protocols = vec![lead.protocol];
         }
         for protocol in protocols {
-            if self.known.len() < limits::ADDRESSES && self.known.insert((lead.address.clone(), protocol)) {
+            // One protocol's many addresses must not crowd out another's.
+            let has_room = self.known.iter().filter(|(_, known)| *known == protocol).count() < limits::ADDRESSES;
+            if has_room && self.known.insert((lead.address.clone(), protocol)) {
                 self.leads.push_back(Lead { address: lead.address.clone(), protocol, ..lead });
             }
         }
@@ -107,7 +135,7 @@ impl<'a> Race<'a> {
     /// Starts one lead after another, each as soon as those before have ended or gone quiet, and all by half
     /// time. Every one runs until the common deadline, and the first to pass ends the race.
     pub(crate) async fn run(mut self, sink: &Sink<'_>) -> Finding {
-        let (shared, request, began) = (self.shared, self.request, self.began);
+        let (ways, request, began) = (self.ways, self.request, self.began);
         // Long enough to mean "never", and short enough to add to a clock.
         let allowed = request.limits.timeout.min(Duration::from_secs(u32::MAX.into()));
         let patience = limits::NEXT_ADDRESS.min(allowed / 4);
@@ -115,7 +143,7 @@ impl<'a> Race<'a> {
         let mut start_next = true;
         loop {
             if start_next && let Some(lead) = self.leads.pop_front() {
-                running.push(follow(shared, request, sink, began + allowed, lead));
+                running.push(follow(ways, request, self.plan.clone(), sink, began + allowed, lead));
             }
             let (before, half_time) = (sink.progress.load(Relaxed), began + allowed / 2);
             tokio::select! {
@@ -141,16 +169,16 @@ impl<'a> Race<'a> {
 }
 
 /// `None` for an address that needs no look-up.
-async fn look_up(shared: &Shared, request: &Request, deadline: Instant, lead: &Lead) -> Option<Found> {
+async fn look_up(sources: &Sources<'_>, request: &Request, deadline: Instant, lead: &Lead) -> Option<Found> {
     let found = match &lead.address.0 {
         Kind::Http(_) | Kind::Peer(_) => return None,
         _ if lead.lookups >= limits::DNSADDR_DEPTH => {
             Err(Reason::UnusableAddress.with("too many dnsaddr records in a row"))
         }
-        Kind::Dnsaddr { name, peer } => timeout_at(deadline, discovery::dnsaddr(shared, name, *peer))
+        Kind::Dnsaddr { name, peer } => timeout_at(deadline, discovery::dnsaddr(sources, name, *peer))
             .await
             .unwrap_or_else(|_| Err(Reason::DnsUnavailable.with("no answer in time"))),
-        Kind::Miner { id, .. } => timeout_at(deadline, discovery::miner(shared, request, &lead.address, *id))
+        Kind::Miner { id, .. } => timeout_at(deadline, discovery::miner(sources, request, &lead.address, *id))
             .await
             .unwrap_or_else(|_| Err(Reason::TimeLimit.with("the look-up did not finish"))),
     };
@@ -158,15 +186,16 @@ async fn look_up(shared: &Shared, request: &Request, deadline: Instant, lead: &L
 }
 
 async fn follow(
-    shared: &Shared,
+    ways: Ways<'_>,
     request: &Request,
+    plan: Option<Plan>,
     sink: &Sink<'_>,
     deadline: Instant,
     lead: Lead,
 ) -> (Vec<Finding>, Vec<Lead>) {
     let began = Instant::now();
     let early = |step, failure| Finding::early(step, Some(lead.address.to_string()), failure);
-    if let Some(found) = look_up(shared, request, deadline, &lead).await {
+    if let Some(found) = look_up(&ways.sources, request, deadline, &lead).await {
         let Found { addresses, failures } = found;
         let looked_up = lead.looked_up + began.elapsed();
         let leads = addresses.into_iter().map(|(address, protocol)| Lead {
@@ -177,19 +206,46 @@ async fn follow(
         });
         return (failures.into_iter().map(|failure| early(Step::Discover, failure)).collect(), leads.collect());
     }
-    let mut attempt = match Attempt::new(request, sink, lead.looked_up) {
-        Ok(attempt) => attempt,
-        Err(failure) => return (vec![early(Step::Address, failure)], Vec::new()),
+    let (Kind::Http(HttpAddress { host, .. }) | Kind::Peer(PeerAddress { host, .. })) = &lead.address.0 else {
+        unreachable!("the other kinds were looked up")
     };
-    attempt.measurements.address = Some(lead.address.to_string());
-    attempt.measurements.protocol = lead.protocol;
+    let is_spelled_out = lead.lookups == 0 && lead.address.ip().is_some_and(is_private);
+    let (gateways, peers) = ways.unguarded.filter(|_| is_spelled_out).unwrap_or((ways.gateways, ways.peers));
+    let ways = Ways { gateways, peers, ..ways };
+    let clock = Stopwatch::new(deadline, request.limits.stall, lead.looked_up);
+    let host = ways.hosts.get(host.clone());
+    let mut finding = match (plan, &lead.address.0) {
+        (Some(plan), Kind::Http(address)) => {
+            let verifier = piece::Verifier::new(plan, request, sink.wants_blocks);
+            fetch_piece(ways, address, Attempt::new(request, verifier, sink, clock, host)).await
+        }
+        _ => match Verifier::new(request) {
+            Ok(verifier) => fetch_blocks(ways, &lead, Attempt::new(request, verifier, sink, clock, host)).await,
+            Err(failure) => early(Step::Address, failure),
+        },
+    };
+    finding.measurements.address = Some(lead.address.to_string());
+    finding.measurements.protocol = lead.protocol;
+    (vec![finding], Vec::new())
+}
+
+async fn fetch_piece(ways: Ways<'_>, address: &HttpAddress, mut attempt: Attempt<'_, piece::Verifier>) -> Finding {
+    let fetched = timeout_at(attempt.clock.deadline, ways.gateways.piece(address, &mut attempt)).await;
+    match fetched.unwrap_or_else(|_| Err(attempt.out_of_time())) {
+        Ok(passed) => Finding { piece: Some(passed), ..attempt.finish(Ok(())) },
+        Err(failure) => attempt.finish(Err(failure)),
+    }
+}
+
+async fn fetch_blocks(ways: Ways<'_>, lead: &Lead, mut attempt: Attempt<'_>) -> Finding {
+    let deadline = attempt.clock.deadline;
     let fetch = async {
         match (&lead.address.0, lead.protocol) {
-            (Kind::Http(address), _) => gateway::fetch(shared, address, &mut attempt).await,
+            (Kind::Http(address), _) => ways.gateways.fetch(address, &mut attempt).await,
             (Kind::Peer(address), Some(Protocol::Graphsync)) => {
-                p2p::fetch::<Graphsync>(shared, address, &mut attempt).await
+                ways.peers.fetch::<Graphsync>(address, &mut attempt).await
             }
-            (Kind::Peer(address), _) => p2p::fetch::<Bitswap>(shared, address, &mut attempt).await,
+            (Kind::Peer(address), _) => ways.peers.fetch::<Bitswap>(address, &mut attempt).await,
             (Kind::Dnsaddr { .. } | Kind::Miner { .. }, _) => unreachable!("these were looked up"),
         }
     };
@@ -201,5 +257,5 @@ async fn follow(
         Err(_) if attempt.is_complete() => Ok(()),
         Err(_) => Err(attempt.out_of_time()),
     };
-    (vec![attempt.finish(result)], Vec::new())
+    attempt.finish(result)
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use lookout_net::{Cause, Fault};
 use lookout_proofs::{Outcome, printable};
 
 use crate::limits;
@@ -55,7 +56,7 @@ reasons! {
         TlsFailed "tls_failed": "The TLS handshake failed.",
             "Check that the port speaks TLS, and that the certificate is current, has its chain and covers the name.";
         HandshakeFailed "handshake_failed": "The libp2p handshake failed.",
-            "Check that the port is a libp2p one. An HTTP address ends in /http or /https.";
+            "Check that the port is a libp2p one, and the peer's connection limits. An HTTP address ends in /http or /https.";
         WrongPeer "wrong_peer": "Another peer answers at the address.",
             "Advertise the peer id that the server really has. booster-bitswap's can differ from Boost's.";
         ConnectionLost "connection_lost": "The connection broke before the content was complete.",
@@ -70,11 +71,11 @@ reasons! {
             "Read its message, and check its retrieval filters, deny lists and authentication.";
         PaymentRequired "payment_required": "The target wants payment.",
             "Set the retrieval and unsealing prices to zero.";
-        Sealed "sealed": "The target would have to unseal the content first.",
-            "Keep an unsealed copy.";
-        RateLimited "rate_limited": "The target says that it is too busy.",
+        Sealed "sealed": "The target has no unsealed copy of the content.",
+            "Keep an unsealed copy, and check that the server can reach it.";
+        RateLimited "rate_limited": "The target says that it is too busy, and went on saying so while Lookout waited.",
             "Raise its rate or concurrency limit.";
-        Redirect "redirect": "The target answered with a redirect, which is never followed.",
+        Redirect "redirect": "The target redirects to another server, or in a circle.",
             "Advertise the address that serves the content itself.";
         ServerError "server_error": "The target reported an error.",
             "Read its message and its log.";
@@ -102,19 +103,19 @@ reasons! {
             "Advertise a public address, or pass --allow-private on a private network.";
         ProtocolNotOffered "protocol_not_offered": "The target does not offer this protocol.",
             "Choose another protocol, or leave the choice to the address.";
-        DnsUnavailable "dns_unavailable": "The DNS resolver gave no answer.",
-            "Check this machine's DNS settings, then the name's own name servers.";
+        DnsUnavailable "dns_unavailable": "This machine's DNS resolver gave no answer.",
+            "Check this machine's DNS settings and its connection.";
         NetworkDown "network_down": "This machine's network is down, or has no route for the address.",
             "Check this machine's connection, and its IPv6 if the address needs it.";
         RpcUnavailable "rpc_unavailable": "The Lotus RPC node gave no usable answer about the miner.",
-            "Check the miner id, and try again or name another node with --lotus-rpc.";
+            "Check the miner id, and try again. Or name another node with --lotus-rpc: it must serve eth_call or Filecoin.StateCall.";
         IndexerUnavailable "indexer_unavailable": "The IPNI indexer gave no usable answer.",
             "Try again, or name another indexer with --ipni.";
         UnsupportedHash "unsupported_hash": "A needed block uses a hash that Lookout lacks.",
             "Check content that uses sha2-256, sha2-512, blake2b-256 or blake3.";
         UnsupportedCodec "unsupported_codec": "A needed block uses a codec whose links Lookout cannot read.",
             "Use scope block, which reads no links.";
-        UndecodableBlock "undecodable_block": "A block matches its CID but is not valid in its codec.",
+        UndecodableBlock "undecodable_block": "A block matches its CID, but Go's IPFS libraries cannot decode it.",
             "The content itself is faulty. Use scope block, or import it again.";
         InlineContent "inline_content": "All the needed content is inside the CID, so fetching it shows nothing.",
             "Check a CID whose blocks have to travel.";
@@ -124,10 +125,33 @@ reasons! {
             "Raise --block-limit, or use scope sample.";
         DepthLimit "depth_limit": "The DAG is deeper than the limit.",
             "Raise --depth-limit.";
-        TimeLimit "time_limit": "Time ran out while needed blocks were arriving steadily, or mostly on this machine's own waits.",
-            "Raise --timeout, or use scope sample.";
-        LocalError "local_error": "This machine slept, or lacked files, disk space, memory or root certificates.",
+        TimeLimit "time_limit": "Time ran out while needed blocks were arriving steadily, or while Lookout kept within the target's limits.",
+            "Raise --timeout, use scope sample, or run fewer checks of this target at once.";
+        LocalError "local_error": "This machine slept, has a wrong clock, or lacked files, disk space, memory or root certificates.",
             "Read the message, and try again.";
+        UnsupportedTls "unsupported_tls": "The target's TLS needs a cipher, a key or a kind of certificate that Lookout lacks.",
+            "Offer TLS 1.3, or ECDHE with AES-GCM, and an ordinary server certificate.";
+        UnsupportedEncoding "unsupported_encoding": "The answer is packed with a compression that Lookout lacks.",
+            "Honour Accept-Encoding, or use gzip or deflate.";
+    }
+    // Programs may hold a variant's number, so later reasons come last.
+    Failed {
+        DnsFailed "dns_failed": "The name's own DNS servers fail, while the resolver answers for other names.",
+            "Check the zone's name servers, its delegation and its DNSSEC signatures.";
+        CorruptPiece "corrupt_piece": "The bytes that came do not match the piece's CID.",
+            "Run `lookout piece` on the unsealed copy, restore it if the CID differs, and check any cache in front of it.";
+        ShortPiece "short_piece": "The answer ends before the piece does.",
+            "Check that the whole piece is stored, that its size is recorded rightly, and that no proxy cuts answers short.";
+        ZeroedPiece "zeroed_piece": "The answer has zeros where the piece has data.",
+            "Check that the unsealed copy is really on the disk, and not a sparse or wiped file.";
+        WrongRange "wrong_range": "The target sent other bytes of the piece than those that were asked for.",
+            "Let the Range header through every proxy, and keep caches from mixing up ranges.";
+    }
+    Inconclusive {
+        NoOutline "no_outline": "The piece is over the byte limit and its outline is not at hand, so nothing was fetched.",
+            "Publish its outline with `lookout campaign publish --outlines`, or raise the orchestrator's --read-budget.";
+        NotVerified "not_verified": "The target answered, but without the piece's outline its bytes are not verified.",
+            "Give the outline with --outline, or read the whole piece with scope all.";
     }
 }
 
@@ -173,11 +197,30 @@ pub struct Failure {
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
-/// An error with its causes, since the outermost one rarely names the fault.
-pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
-    let mut lines: Vec<_> = std::iter::successors(Some(error), |error| error.source()).map(|e| e.to_string()).collect();
-    lines.dedup_by(|cause, outer| outer.contains(cause.as_str()));
-    lines.join(": ")
+impl From<Fault> for Failure {
+    fn from(Fault { cause, message }: Fault) -> Self {
+        let reason = match cause {
+            Cause::NoSuchHost => Reason::NoSuchHost,
+            Cause::ZoneFailed => Reason::DnsFailed,
+            Cause::Refused => Reason::ConnectionRefused,
+            Cause::Unreachable => Reason::Unreachable,
+            Cause::Broken => Reason::ConnectionLost,
+            Cause::TlsFailed => Reason::TlsFailed,
+            Cause::TlsUnsupported => Reason::UnsupportedTls,
+            Cause::UnusableName => Reason::UnusableAddress,
+            Cause::Private => Reason::PrivateAddress,
+            Cause::DnsUnavailable => Reason::DnsUnavailable,
+            Cause::NetworkDown => Reason::NetworkDown,
+            Cause::Local => Reason::LocalError,
+        };
+        reason.with(message)
+    }
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| Fault::of(&error, Cause::Broken).into())
+    }
 }
 
 /// How far an attempt got.

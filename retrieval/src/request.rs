@@ -1,9 +1,12 @@
 //! What a probe is asked to fetch.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, sync::Arc};
 
 use cid::Cid;
-use lookout_proofs::{B256, Protocol, Scope};
+use lookout_proofs::{
+    B256, Protocol, Scope,
+    piece::{Outline, Paths},
+};
 
 use crate::Limits;
 
@@ -11,7 +14,7 @@ use crate::Limits;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Request {
-    /// The root.
+    /// The root, or a piece CID. A piece within the byte limit is fetched whole, whatever the scope.
     pub cid: Cid,
     /// The names to follow from the root, unescaped. The scope applies where they end.
     pub path: Vec<String>,
@@ -27,6 +30,25 @@ pub struct Request {
     pub job: B256,
     /// The limits.
     pub limits: Limits,
+    #[doc(hidden)]
+    pub guide: Guide,
+    /// Gives no digest, which takes a sixth of the time to verify a piece.
+    #[doc(hidden)]
+    pub skips_digest: bool,
+}
+
+/// What a window of a piece is verified against.
+#[derive(Debug, Clone, Default)]
+pub enum Guide {
+    /// Nothing, so a piece that is over the byte limit is not asked for. Counting only its refusals would skew a rate.
+    #[default]
+    None,
+    /// Nothing, but a person wants to know whether the server answers at all.
+    AskAnyway,
+    /// The piece's outline.
+    Outline(Arc<Outline>),
+    /// The paths to the scope's window.
+    Paths(Paths),
 }
 
 impl Request {
@@ -41,6 +63,8 @@ impl Request {
             entity_bytes: None,
             job: B256::ZERO,
             limits: Limits::default(),
+            guide: Guide::None,
+            skips_digest: false,
         }
     }
 }
@@ -102,6 +126,19 @@ impl ByteRange {
         let offset = |at: i64| if at < 0 { size + i128::from(at) } else { i128::from(at) };
         let clip = |at: i128| at.clamp(0, size) as u64;
         clip(offset(self.from))..clip(self.to.map_or(size, |to| offset(to) + 1))
+    }
+
+    /// The range to ask a gateway for, so that every server sends at least the bytes of this one.
+    ///
+    /// The specification and Kubo include a negative end, and go-trustless-utils, which Boost and Curio use, stops
+    /// before it. It also adds one to any other end, which the largest number does not survive.
+    pub(crate) fn as_query(self) -> Self {
+        let to = match self.to {
+            Some(-1 | i64::MAX) => None,
+            Some(to @ ..0) => Some(to + 1),
+            other => other,
+        };
+        Self { to, ..self }
     }
 }
 

@@ -1,30 +1,36 @@
 //! Length-prefixed frames, which CARs, bitswap and graphsync all use.
 
-use std::io;
-
 use bytes::{Buf, Bytes, BytesMut};
 use prost::encoding::{DecodeContext, decode_key, skip_field};
 use tokio_util::codec::Decoder;
 use unsigned_varint::{decode, encode};
 
-use crate::{Failure, Reason, net, reason::Result};
+use crate::{Failure, Reason, reason::Result};
 
 /// Splits a stream into frames of at most this many bytes.
-pub(crate) struct Frames(pub(crate) usize);
+pub struct Frames(pub usize);
+
+impl Frames {
+    /// The length that these bytes announce, and how many of them follow the announcement.
+    pub(crate) fn length(&self, bytes: &[u8]) -> Result<Option<(usize, usize)>> {
+        let (length, rest) = match decode::u64(bytes) {
+            Ok((length, rest)) => (length, rest.len()),
+            Err(decode::Error::Insufficient) => return Ok(None),
+            Err(error) => return Err(Reason::Malformed.with(format!("a length prefix: {error}"))),
+        };
+        match usize::try_from(length) {
+            Ok(length) if length <= self.0 => Ok(Some((length, rest))),
+            _ => Err(Reason::TooLarge.with(format!("{length} bytes announced, and at most {} are taken", self.0))),
+        }
+    }
+}
 
 impl Decoder for Frames {
     type Item = Bytes;
     type Error = Failure;
 
     fn decode(&mut self, buffer: &mut BytesMut) -> Result<Option<Bytes>> {
-        let (length, rest) = match decode::u64(buffer) {
-            Ok((length, rest)) => (length, rest.len()),
-            Err(decode::Error::Insufficient) => return Ok(None),
-            Err(error) => return Err(Reason::Malformed.with(format!("a length prefix: {error}"))),
-        };
-        let Some(length) = usize::try_from(length).ok().filter(|length| *length <= self.0) else {
-            return Err(Reason::TooLarge.with(format!("{length} bytes announced, and at most {} are taken", self.0)));
-        };
+        let Some((length, rest)) = self.length(buffer)? else { return Ok(None) };
         if rest < length {
             buffer.reserve(length - rest);
             return Ok(None);
@@ -43,18 +49,12 @@ impl Decoder for Frames {
     }
 }
 
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| net::blame(&error, Reason::ConnectionLost))
-    }
-}
-
-pub(crate) fn varints(numbers: &[u64]) -> Vec<u8> {
+pub fn varints(numbers: &[u64]) -> Vec<u8> {
     numbers.iter().flat_map(|number| encode::u64(*number, &mut encode::u64_buffer()).to_vec()).collect()
 }
 
 /// The parts, joined behind their total length.
-pub(crate) fn frame(parts: &[&[u8]]) -> Vec<u8> {
+pub fn frame(parts: &[&[u8]]) -> Vec<u8> {
     let mut frame = varints(&[parts.iter().map(|part| part.len() as u64).sum()]);
     parts.iter().for_each(|part| frame.extend_from_slice(part));
     frame
@@ -75,6 +75,6 @@ pub(crate) fn fields_within(mut message: &[u8], most: usize) -> bool {
 }
 
 /// Canonical DAG-CBOR.
-pub(crate) fn dag_cbor(value: &ipld_core::ipld::Ipld) -> Vec<u8> {
+pub fn dag_cbor(value: &ipld_core::ipld::Ipld) -> Vec<u8> {
     serde_ipld_dagcbor::to_vec(value).expect("our own messages hold no floats or huge integers")
 }

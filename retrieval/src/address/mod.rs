@@ -1,10 +1,13 @@
 //! A target's address, in every form that providers advertise.
 
 mod parse;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::{fmt, net::IpAddr};
 
 use libp2p::PeerId;
+pub(crate) use lookout_net::{Family, Host};
 use lookout_proofs::Protocol;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -26,8 +29,16 @@ pub struct AddressError {
 pub(crate) enum Kind {
     Http(HttpAddress),
     Peer(PeerAddress),
-    Dnsaddr { name: String, peer: Option<PeerId> },
-    Miner { testnet: bool, id: u64 },
+    Dnsaddr {
+        name: String,
+        peer: Option<PeerId>,
+    },
+    Miner {
+        testnet: bool,
+        id: u64,
+        /// Empty as typed. A look-up fills it in, for a second one that asks the miner itself at these addresses.
+        ask_at: Vec<Address>,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -55,19 +66,6 @@ pub(crate) enum Transport {
     Quic,
     Ws,
     Wss { sni: Option<String> },
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Host {
-    Ip(IpAddr),
-    Dns(String, Family),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Family {
-    Any,
-    V4,
-    V6,
 }
 
 impl Address {
@@ -102,25 +100,15 @@ impl Address {
         }
     }
 
-    /// What the address means, in the words of the tests' tables.
-    #[cfg(test)]
-    pub(crate) fn meaning(&self) -> String {
-        match &self.0 {
-            Kind::Http(http) if http.sni.is_some() => {
-                format!("{}, connecting to {}", http.url(), http.host.name())
-            }
-            Kind::Http(http) => http.url(),
-            Kind::Peer(peer) => match peer.transport {
-                Transport::Tcp if peer.peer.is_none() => "libp2p over TCP, any peer id",
-                Transport::Tcp => "libp2p over TCP",
-                Transport::Quic => "libp2p over QUIC",
-                Transport::Ws => "libp2p over WebSocket",
-                Transport::Wss { .. } => "libp2p over secure WebSocket",
-            }
-            .into(),
-            Kind::Dnsaddr { .. } => "libp2p, after a TXT look-up".into(),
-            Kind::Miner { .. } => "a miner id: look up its peer id, then its addresses".into(),
-        }
+    /// What a multiaddr that lacks `/http` means in a record for HTTP. Go's clients take it for plain HTTP,
+    /// and whoever wrote port 443 most likely meant TLS.
+    pub(crate) fn with_implied_http(text: &str) -> Vec<Self> {
+        let text = text.trim();
+        let with = |top| format!("{text}/{top}").parse::<Self>().ok();
+        let is_multiaddr = text.starts_with('/') && !text.starts_with("/dnsaddr/");
+        let Some(plain) = with("http").filter(|_| is_multiaddr) else { return Vec::new() };
+        let secure = with("https").filter(|_| matches!(plain.0, Kind::Http(HttpAddress { port: 443, tls: false, .. })));
+        secure.into_iter().chain([plain]).collect()
     }
 
     pub(crate) fn is_miner(&self) -> bool {
@@ -140,15 +128,6 @@ impl Address {
             *peer = peer.or(id);
         }
         self
-    }
-}
-
-impl Host {
-    pub(crate) fn name(&self) -> String {
-        match self {
-            Self::Ip(ip) => ip.to_string(),
-            Self::Dns(name, _) => name.clone(),
-        }
     }
 }
 
@@ -172,19 +151,6 @@ fn default_port(tls: bool) -> u16 {
     if tls { 443 } else { 80 }
 }
 
-impl fmt::Display for Host {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let kind = match self {
-            Self::Ip(IpAddr::V4(_)) => "ip4",
-            Self::Ip(IpAddr::V6(_)) => "ip6",
-            Self::Dns(_, Family::Any) => "dns",
-            Self::Dns(_, Family::V4) => "dns4",
-            Self::Dns(_, Family::V6) => "dns6",
-        };
-        write!(f, "/{kind}/{}", self.name())
-    }
-}
-
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
@@ -204,7 +170,7 @@ impl fmt::Display for Address {
                 Transport::Wss { sni: Some(sni) } => write!(f, "{host}/tcp/{port}/tls/sni/{sni}/ws")?,
             },
             Kind::Dnsaddr { name, .. } => write!(f, "/dnsaddr/{name}")?,
-            Kind::Miner { testnet, id } => write!(f, "{}0{id}", if *testnet { 't' } else { 'f' })?,
+            Kind::Miner { testnet, id, .. } => write!(f, "{}0{id}", if *testnet { 't' } else { 'f' })?,
         }
         self.peer().map_or(Ok(()), |peer| write!(f, "/p2p/{peer}"))
     }

@@ -29,7 +29,7 @@ impl FromStr for Address {
 fn miner(text: &str) -> Option<Kind> {
     let text = text.to_ascii_lowercase();
     let id = text.strip_prefix("f0").or(text.strip_prefix("t0")).filter(|id| !id.starts_with('+'))?;
-    Some(Kind::Miner { testnet: text.starts_with('t'), id: id.parse().ok()? })
+    Some(Kind::Miner { testnet: text.starts_with('t'), id: id.parse().ok()?, ask_at: Vec::new() })
 }
 
 fn url(text: &str) -> Parsed<Kind> {

@@ -1,14 +1,21 @@
 //! The one verifier under all three protocols: hashes, codecs, and the walk that shows completeness.
+//!
+//! The codecs take and refuse the same blocks as Go's libraries, since nearly every server and client uses those.
 
 mod block;
-pub(crate) mod cbor;
+pub mod cbor;
 mod document;
 mod json;
+mod link;
+mod pb;
 mod stash;
-pub(crate) mod unixfs;
+pub mod unixfs;
 mod verifier;
 mod walk;
 
-pub(crate) use block::{Block, Key, Link, codec, hash};
-pub(crate) use verifier::Verifier;
-pub(crate) use walk::Walk;
+pub use block::{Block, Key, Link, codec, hash};
+pub use verifier::Verifier;
+pub use walk::Walk;
+
+/// What a codec read, or what is wrong with the block.
+type Decoded<T> = Result<T, &'static str>;

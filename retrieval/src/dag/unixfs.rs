@@ -1,55 +1,62 @@
-//! DAG-PB nodes, and the UnixFS files and sharded directories made of them.
+//! UnixFS files and sharded directories, which are made of DAG-PB nodes.
 
 use std::ops::Range;
 
 use bytes::Bytes;
 use prost::Message;
 
-use super::Link;
-use crate::{limits, wire};
+use super::{
+    Decoded, Link, codec,
+    pb::{self, Edge, Value},
+};
 
+/// This and [`PbNode`] only write. Protobuf's reader would take blocks that DAG-PB forbids.
 #[derive(Clone, PartialEq, Message)]
-pub(crate) struct PbLink {
+pub struct PbLink {
     #[prost(bytes = "bytes", tag = "1")]
-    pub(crate) hash: Bytes,
+    pub hash: Bytes,
     #[prost(bytes = "bytes", optional, tag = "2")]
-    pub(crate) name: Option<Bytes>,
+    pub name: Option<Bytes>,
     #[prost(uint64, optional, tag = "3")]
-    pub(crate) size: Option<u64>,
+    pub size: Option<u64>,
 }
 
 #[derive(Clone, PartialEq, Message)]
-pub(crate) struct PbNode {
+pub struct PbNode {
     #[prost(bytes = "bytes", optional, tag = "1")]
-    pub(crate) data: Option<Bytes>,
+    pub data: Option<Bytes>,
     #[prost(message, repeated, tag = "2")]
-    pub(crate) links: Vec<PbLink>,
+    pub links: Vec<PbLink>,
 }
 
 /// The UnixFS message in a node's data.
 #[derive(Clone, PartialEq, Message)]
-pub(crate) struct Meta {
+pub struct Meta {
     #[prost(uint32, optional, tag = "1")]
-    pub(crate) kind: Option<u32>,
+    pub kind: Option<u32>,
     #[prost(bytes = "bytes", optional, tag = "2")]
-    pub(crate) data: Option<Bytes>,
+    pub data: Option<Bytes>,
     #[prost(uint64, optional, tag = "3")]
-    pub(crate) file_size: Option<u64>,
+    pub file_size: Option<u64>,
     #[prost(uint64, repeated, packed = "false", tag = "4")]
-    pub(crate) block_sizes: Vec<u64>,
+    pub block_sizes: Vec<u64>,
     #[prost(uint64, optional, tag = "5")]
-    pub(crate) hash_type: Option<u64>,
+    pub hash_type: Option<u64>,
     #[prost(uint64, optional, tag = "6")]
-    pub(crate) fanout: Option<u64>,
+    pub fanout: Option<u64>,
 }
 
 const RAW: u32 = 0;
-pub(crate) const FILE: u32 = 2;
+pub const FILE: u32 = 2;
 const SHARD: u32 = 5;
 const MURMUR3_X64_64: u64 = 0x22;
+/// Go refuses a wider shard.
+const WIDEST_SHARD: u64 = 1024;
 
-pub(super) struct Node {
-    pub(super) links: Vec<(Bytes, Link)>,
+pub(super) struct Node<'a> {
+    edges: Vec<Edge<'a>>,
+    data: &'a [u8],
+    /// Empty where the data is not UnixFS. Go then takes the node for plain DAG-PB too.
     meta: Meta,
 }
 
@@ -61,16 +68,19 @@ pub(super) enum Entry {
     Absent,
 }
 
-impl Node {
-    pub(super) fn parse(block: &Bytes) -> Option<Self> {
-        // A link takes at least eight bytes, so a block with more fields than this holds empty ones.
-        wire::fields_within(block, limits::BLOCK / 8).then_some(())?;
-        let node = PbNode::decode(block.clone()).ok()?;
-        let link = |link: PbLink| Some((link.name.unwrap_or_default(), Link::try_from(&link.hash[..]).ok()?));
-        Some(Self {
-            links: node.links.into_iter().map(link).collect::<Option<_>>()?,
-            meta: node.data.and_then(|data| Meta::decode(data).ok()).unwrap_or_default(),
-        })
+/// A child that holds some of a range, with its part of it, or with `None` if all of it is needed.
+type Part = (Link, Option<Range<u64>>);
+
+impl<'a> Node<'a> {
+    pub(super) fn parse(block: &'a Bytes) -> Decoded<Self> {
+        let (edges, data) = pb::node(block)?;
+        let data = data.unwrap_or_default();
+        let meta = Meta::decode(block.slice_ref(data)).unwrap_or_default();
+        Ok(Self { edges, data, meta })
+    }
+
+    pub(super) fn links(&self) -> impl Iterator<Item = Link> {
+        self.edges.iter().map(|edge| edge.link)
     }
 
     pub(super) fn is_file(&self) -> bool {
@@ -81,23 +91,58 @@ impl Node {
         self.meta.kind == Some(SHARD)
     }
 
+    pub(super) fn is_unreadable_leaf(&self) -> bool {
+        self.edges.is_empty() && self.meta.kind.is_none()
+    }
+
     fn own_bytes(&self) -> u64 {
         self.meta.data.as_ref().map_or(0, |data| data.len() as u64)
     }
 
-    pub(super) fn file_size(&self) -> u64 {
-        self.meta.block_sizes.iter().fold(self.own_bytes(), |sum, size| sum.saturating_add(*size))
+    /// Whether go-unixfsnode, with which Go servers pick blocks, reads it as we do and as Kubo's own reader does.
+    /// An error means that neither of those two reads it.
+    pub(super) fn is_regular(&self) -> Decoded<bool> {
+        let (mut message, mut seen, mut regular) = (self.data, 0u16, true);
+        while self.meta.kind.is_some() && !message.is_empty() {
+            let (number @ 1..=8, value) = pb::field(&mut message)? else { continue };
+            regular &= match (number, value) {
+                (4, value) => matches!(value, Value::Number(_)),
+                (8, Value::Bytes(time)) => is_regular_time(time)? && seen & 1 << 8 == 0,
+                (7, Value::Number(mode)) => u32::try_from(mode).is_ok() && seen & 1 << 7 == 0,
+                _ => number < 7 && seen & 1 << number == 0,
+            };
+            seen |= 1 << number;
+        }
+        if self.edges.is_empty() || self.meta.kind.is_some_and(|kind| kind != RAW && kind != FILE) {
+            return Ok(regular);
+        }
+        // It overlooks an inner node's own bytes and empty children, and takes a raw leaf's size from its link.
+        let Meta { kind, file_size, block_sizes, .. } = &self.meta;
+        let plain = |(edge, size): (&Edge<'_>, &u64)| match edge.link.codec() {
+            codec::RAW => *size > 0 && edge.size == Some(*size),
+            other => *size > 0 && other == codec::DAG_PB,
+        };
+        Ok(regular
+            && (*kind, self.own_bytes(), block_sizes.len()) == (Some(FILE), 0, self.edges.len())
+            && file_size.is_none_or(|size| size == sum(block_sizes))
+            && self.edges.iter().zip(block_sizes).all(plain))
     }
 
-    /// The children that hold part of `range`, each with its part, or with `None` if all of it is needed.
-    pub(super) fn covering(&self, range: &Range<u64>) -> Option<Vec<(Link, Option<Range<u64>>)>> {
-        (self.meta.block_sizes.len() == self.links.len()).then_some(())?;
+    /// The children that hold part of a range, which follows from the node's size. `None` if it gives no sizes.
+    pub(super) fn covering(&self, range: impl FnOnce(u64) -> Range<u64>) -> Option<Vec<Part>> {
+        let listed = &self.meta.block_sizes;
+        let size = |(at, edge): (usize, &Edge<'_>)| match edge.link.codec() {
+            codec::RAW if listed.len() != self.edges.len() => edge.size,
+            _ => listed.get(at).copied(),
+        };
+        let sizes: Vec<_> = self.edges.iter().enumerate().map(size).collect::<Option<_>>()?;
         let mut start = self.own_bytes();
+        let range = range(start.saturating_add(sum(&sizes)));
         let mut children = Vec::new();
-        for ((_, link), &size) in self.links.iter().zip(&self.meta.block_sizes) {
+        for (link, size) in self.links().zip(sizes) {
             let part = range.start.saturating_sub(start)..range.end.saturating_sub(start).min(size);
             if !part.is_empty() {
-                children.push((*link, (part != (0..size)).then_some(part)));
+                children.push((link, (part != (0..size)).then_some(part)));
             }
             start = start.saturating_add(size);
         }
@@ -105,29 +150,56 @@ impl Node {
     }
 
     /// The bits of a name's hash that one shard uses, and the hex digits that they take in a link's name.
-    fn shard_shape(&self) -> Option<(u32, usize)> {
-        let fanout = self.meta.fanout.filter(|fanout| fanout.is_power_of_two() && *fanout > 1)?;
-        (self.meta.hash_type == Some(MURMUR3_X64_64)).then(|| (fanout.ilog2(), fanout.ilog2().div_ceil(4) as usize))
+    fn shard_shape(&self) -> Decoded<(u32, usize)> {
+        self.is_shard().then_some(()).ok_or("a sharded directory links to it as a shard, and it is none")?;
+        (self.meta.hash_type == Some(MURMUR3_X64_64)).then_some(()).ok_or("the shard's hash is not murmur3")?;
+        let fanout = self.meta.fanout.filter(|fanout| fanout.is_power_of_two() && (8..=WIDEST_SHARD).contains(fanout));
+        let fanout = fanout.ok_or("the shard's fanout is not a power of two from 8 to 1,024")?;
+        (self.own_bytes() <= fanout / 8).then_some(()).ok_or("the shard's bit field is wider than its fanout")?;
+        Ok((fanout.ilog2(), fanout.ilog2().div_ceil(4) as usize))
     }
 
-    pub(super) fn lower_shards(&self) -> Option<Vec<Link>> {
+    pub(super) fn lower_shards(&self) -> Decoded<impl Iterator<Item = Link>> {
         let (_, digits) = self.shard_shape()?;
-        Some(self.links.iter().filter(|(name, _)| name.len() == digits).map(|(_, link)| *link).collect())
+        if self.edges.iter().any(|edge| edge.name.len() < digits) {
+            return Err("a link of the shard lacks its bucket's number");
+        }
+        Ok(self.edges.iter().filter(move |edge| edge.name.len() == digits).map(|edge| edge.link))
     }
 
-    /// Looks a name up. `None` means that the node is a malformed shard.
-    pub(super) fn entry(&self, name: &str, used_bits: u32) -> Option<Entry> {
-        let named = |name: &str| self.links.iter().find(|(own, _)| own == name.as_bytes()).map(|(_, link)| *link);
-        if !self.is_shard() {
-            return Some(named(name).map_or(Entry::Absent, Entry::Found));
+    /// Looks a name up.
+    pub(super) fn entry(&self, name: &str, used_bits: u32) -> Decoded<Entry> {
+        let named = |name: &str| self.edges.iter().find(|edge| edge.name == name.as_bytes()).map(|edge| edge.link);
+        if self.meta.kind > Some(SHARD) {
+            return Err("its UnixFS type is unknown");
         }
-        let (bits, digits) = self.shard_shape().filter(|(bits, _)| used_bits + bits <= 64)?;
+        if !self.is_shard() && used_bits == 0 {
+            return Ok(named(name).map_or(Entry::Absent, Entry::Found));
+        }
+        let (bits, digits) = self.shard_shape()?;
+        (used_bits + bits <= 64).then_some(()).ok_or("its shards go deeper than a name's hash is long")?;
         let hash = murmur3::murmur3_x64_128_of_slice(name.as_bytes(), 0) as u64;
         let bucket = format!("{:0digits$X}", hash << used_bits >> (64 - bits));
-        Some(match (named(&format!("{bucket}{name}")), named(&bucket)) {
+        Ok(match (named(&format!("{bucket}{name}")), named(&bucket)) {
             (Some(link), _) => Entry::Found(link),
             (None, Some(shard)) => Entry::InShard(shard, used_bits + bits),
             (None, None) => Entry::Absent,
         })
     }
+}
+
+fn sum(sizes: &[u64]) -> u64 {
+    sizes.iter().fold(0, |sum, size| sum.saturating_add(*size))
+}
+
+fn is_regular_time(mut message: &[u8]) -> Decoded<bool> {
+    let (mut seconds, mut fractions, mut mistyped) = (0, 0, false);
+    while !message.is_empty() {
+        match pb::field(&mut message)? {
+            (1, Value::Number(_)) => seconds += 1,
+            (2, Value::Fixed32) => fractions += 1,
+            (number, _) => mistyped |= number <= 2,
+        }
+    }
+    (seconds > 0).then_some(seconds == 1 && fractions < 2 && !mistyped).ok_or("its UnixFS time has no seconds")
 }

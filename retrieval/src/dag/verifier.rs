@@ -5,8 +5,8 @@ use bytes::Bytes;
 use super::{Block, Key, Walk, stash::Stash};
 use crate::{Failure, Limits, Reason, Request, limits, reason::Result};
 
-pub(crate) struct Verifier {
-    pub(crate) walk: Walk,
+pub struct Verifier {
+    pub walk: Walk,
     stash: Stash,
     limits: Limits,
     /// Distinct, needed, verified blocks.
@@ -18,6 +18,8 @@ pub(crate) struct Verifier {
     /// All bytes that came, needed or not.
     received: u64,
     repeated: u64,
+    /// Bytes that our own way of asking brought.
+    excused: u64,
 }
 
 fn disk(error: std::io::Error) -> Failure {
@@ -25,13 +27,13 @@ fn disk(error: std::io::Error) -> Failure {
 }
 
 impl Verifier {
-    pub(crate) fn new(request: &Request) -> Result<Self> {
+    pub fn new(request: &Request) -> Result<Self> {
         let (walk, stash, limits) = (Walk::new(request)?, Stash::new(request.limits.blocks), request.limits);
-        Ok(Self { walk, stash, limits, blocks: 0, bytes: 0, unasked: 0, received: 0, repeated: 0 })
+        Ok(Self { walk, stash, limits, blocks: 0, bytes: 0, unasked: 0, received: 0, repeated: 0, excused: 0 })
     }
 
     /// Takes a block, and shows `needed` each block that turns out to be needed for the first time.
-    pub(crate) fn take(&mut self, Block { key, data }: Block, mut needed: impl FnMut(Key, &[u8])) -> Result<()> {
+    pub fn take(&mut self, Block { key, data }: Block, mut needed: impl FnMut(Key, &[u8])) -> Result<()> {
         if self.walk.wants(key) {
             let mut ready = Vec::new();
             self.visit(key, &data, &mut ready, &mut needed)?;
@@ -53,11 +55,6 @@ impl Verifier {
     fn put_aside(&mut self, key: Key, data: &[u8]) -> Result<()> {
         let full = || Reason::TooMuchJunk.with(format!("{} blocks that nothing links to", self.unasked));
         self.stash.put(key, data).map_err(disk)?.then_some(()).ok_or_else(full)
-    }
-
-    /// Whether every block that came was needed, and came once.
-    pub(crate) fn is_tidy(&self) -> bool {
-        self.unasked == 0 && self.repeated == 0
     }
 
     fn visit(
@@ -83,11 +80,16 @@ impl Verifier {
         Ok(())
     }
 
+    /// Keeps bytes that an honest answer holds besides its blocks from counting against the byte limit.
+    pub(crate) fn excuse(&mut self, bytes: usize) {
+        self.excused += bytes as u64;
+    }
+
     /// Counts a message or CAR section against the byte limit. Call it after taking the blocks in it: until a
     /// block is whole and hashed, nobody can say whether the target or the content's size is to blame.
     pub(crate) fn count(&mut self, bytes: usize) -> Result<()> {
         self.received += bytes as u64;
-        let framing = (self.blocks + 1) * limits::FRAMING;
+        let framing = (self.blocks + 1) * limits::FRAMING + self.excused;
         if self.walk.is_complete() || self.received.saturating_sub(framing) <= self.limits.bytes {
             return Ok(());
         }
@@ -104,7 +106,11 @@ impl Verifier {
 
     /// The failure of an answer that ended too soon.
     pub(crate) fn incomplete(&self, reason: Reason) -> Failure {
-        let missing = self.walk.missing().map(|cid| cid.to_string()).unwrap_or_default();
+        self.without(self.walk.missing().map(|cid| cid.to_string()).unwrap_or_default(), reason)
+    }
+
+    /// The same, where it is known which block was due.
+    pub(crate) fn without(&self, missing: impl std::fmt::Display, reason: Reason) -> Failure {
         let others = if self.unasked > 0 { format!(", and {} other blocks did", self.unasked) } else { String::new() };
         reason.with(format!("{missing} never came; {} needed blocks did{others}", self.blocks))
     }

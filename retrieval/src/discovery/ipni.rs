@@ -1,16 +1,21 @@
-//! Asks an IPNI indexer where one peer serves a CID.
+//! Asks an IPNI indexer where some peers serve a CID.
 
 use std::time::Duration;
 
 use cid::Cid;
 use data_encoding::BASE64;
 use libp2p::PeerId;
-use lookout_proofs::Protocol;
-use serde::Deserialize;
+use lookout_proofs::{Protocol, piece::Named};
+use reqwest::StatusCode;
+use serde::{Deserialize, de::DeserializeOwned};
+use tokio::time::Instant;
 use unsigned_varint::decode;
 
-use super::{Advertised, ask};
-use crate::{Reason, address::peer_id, dag::cbor::Cbor, prober::Shared, reason::Result};
+use super::{
+    Advertised, Sources,
+    service::{self, Fault},
+};
+use crate::{Address, Reason, address::peer_id, dag::cbor::Cbor, reason::Result};
 
 /// Go writes an empty list as null, hence the options.
 #[derive(Deserialize)]
@@ -37,30 +42,79 @@ struct Record {
 #[derive(Deserialize)]
 struct Provider {
     #[serde(rename = "ID")]
-    id: String,
+    id: Option<String>,
     #[serde(rename = "Addrs")]
-    addresses: Option<Vec<String>>,
+    addresses: Option<Vec<Option<String>>>,
 }
 
-pub(super) async fn advertised(shared: &Shared, cid: Cid, peer: PeerId, patience: Duration) -> Result<Vec<Advertised>> {
-    let url = format!("{}/cid/{cid}", shared.config.ipni.as_str().trim_end_matches('/'));
-    let request = shared.client()?.get(url).header("accept", "application/json");
-    let answer: Option<Answer> =
-        ask(request, patience).await.map_err(|fault| Reason::IndexerUnavailable.with(fault))?;
-    let results = answer.and_then(|answer| answer.multihash_results).into_iter().flatten();
+/// What the indexer knows of a provider.
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Known {
+    addr_info: Option<Provider>,
+    extended_providers: Option<Extended>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Extended {
+    providers: Option<Vec<Provider>>,
+}
+
+/// The answer at a path, or `None` where the indexer has none.
+async fn get<T: DeserializeOwned>(sources: &Sources<'_>, path: &str, deadline: Instant) -> Result<Option<T>> {
+    let (client, mut url) = (sources.client()?, sources.ipni.clone());
+    url.set_path(&format!("{}/{path}", sources.ipni.path().trim_end_matches('/')));
+    let request = || client.get(url.clone()).header("accept", "application/json");
+    let read = |status, body: &[u8]| match status {
+        StatusCode::OK => serde_json::from_slice(body).map(Some).map_err(Fault::shape),
+        StatusCode::NOT_FOUND => Ok(None),
+        _ => Err(Fault::status(status, body)),
+    };
+    let answer = service::ask(sources.ipni, request, read, deadline).await;
+    answer.map_err(|fault| Reason::IndexerUnavailable.with(fault.said))
+}
+
+pub(super) async fn advertised(
+    sources: &Sources<'_>,
+    cid: Cid,
+    peers: &[PeerId],
+    patience: Duration,
+) -> Result<Vec<Advertised>> {
     let mut advertised = Vec::new();
-    for record in results.filter_map(|result| result.provider_results).flatten() {
-        let Some(provider) = record.provider.filter(|provider| peer_id(&provider.id) == Some(peer)) else {
-            continue;
-        };
+    if peers.is_empty() {
+        return Ok(advertised);
+    }
+    let deadline = Instant::now() + patience;
+    let results = get::<Answer>(sources, &format!("cid/{cid}"), deadline).await?;
+    let results = results.and_then(|answer| answer.multihash_results).unwrap_or_default();
+    for record in results.into_iter().filter_map(|result| result.provider_results).flatten() {
+        let Some(Provider { id, addresses }) = record.provider else { continue };
+        let Some(peer) = id.as_deref().and_then(peer_id).filter(|peer| peers.contains(peer)) else { continue };
         let metadata = BASE64.decode(record.metadata.unwrap_or_default().as_bytes()).unwrap_or_default();
         for protocol in protocols(&metadata) {
-            advertised.extend(provider.addresses.iter().flatten().map(|text| (text.clone(), Some(protocol))));
+            let one = |text: &String| Advertised { text: text.clone(), protocol: Some(protocol), peer: Some(peer) };
+            advertised.extend(addresses.iter().flatten().flatten().map(one));
         }
     }
-    // HTTP first: it is the cheapest for both sides.
-    advertised.sort_by_key(|(_, protocol)| *protocol);
+    if advertised.is_empty() && Named::of(&cid).is_some() {
+        for peer in peers {
+            advertised.extend(web_addresses(sources, *peer, deadline).await?);
+        }
+    }
     Ok(advertised)
+}
+
+/// The HTTP addresses that a peer has announced for any content. Few providers announce their pieces.
+async fn web_addresses(sources: &Sources<'_>, peer: PeerId, deadline: Instant) -> Result<Vec<Advertised>> {
+    let Some(known) = get::<Known>(sources, &format!("providers/{peer}"), deadline).await? else {
+        return Ok(Vec::new());
+    };
+    let further = known.extended_providers.and_then(|extended| extended.providers).unwrap_or_default();
+    let texts =
+        known.addr_info.into_iter().chain(further).filter_map(|provider| provider.addresses).flatten().flatten();
+    let is_web = |text: &String| text.parse().is_ok_and(|address: Address| address.protocol().is_some());
+    Ok(texts.filter(is_web).map(|text| Advertised { text, protocol: Some(Protocol::Http), peer: None }).collect())
 }
 
 /// Metadata is a run of multicodec numbers, each followed by its own kind of payload.
@@ -74,7 +128,8 @@ fn protocols(mut metadata: &[u8]) -> Vec<Protocol> {
             0x0900 => (Some(Protocol::Bitswap), Some(rest)),
             // The second number is the one that graphsync had before it got its own.
             0x0910 | 0x3f_0000 => (Some(Protocol::Graphsync), Cbor::split(rest).map(|(_, rest)| rest)),
-            0x0920 => (Some(Protocol::Http), after_sized()),
+            // The second number is for pieces.
+            0x0920 | 0x0930 => (Some(Protocol::Http), after_sized()),
             _ => (None, after_sized()),
         };
         protocols.extend(protocol);

@@ -1,23 +1,21 @@
 //! Turns a miner id or a `/dnsaddr` name into addresses that can be fetched from.
 
+mod advertised;
 mod ipni;
 mod lotus;
+mod miners;
+mod service;
+mod sources;
 mod transports;
 
 use std::time::Duration;
 
+use libp2p::PeerId;
 use lookout_proofs::Protocol;
-use serde::de::DeserializeOwned;
 
-use crate::{
-    Address, Failure, Reason, Request, limits,
-    prober::Shared,
-    read_body,
-    reason::{Result, causes},
-};
-
-/// An address as it was advertised, with the protocol that it was advertised for.
-pub(crate) type Advertised = (String, Option<Protocol>);
+use self::{advertised::Advertised, lotus::Gap};
+pub(crate) use self::{miners::Miners, sources::Sources};
+use crate::{Address, Failure, Reason, Request, address::Kind, limits, reason::Result};
 
 /// What a look-up found, and what kept it from finding more.
 #[derive(Default)]
@@ -26,79 +24,96 @@ pub(crate) struct Found {
     pub(crate) failures: Vec<Failure>,
 }
 
-impl Found {
-    fn add(&mut self, advertised: Vec<Advertised>, peer: Option<libp2p::PeerId>) {
-        for (text, protocol) in advertised.into_iter().take(4 * limits::ADDRESSES) {
-            match text.parse::<Address>() {
-                // A miner id here would send us round in circles.
-                Ok(address) if !address.is_miner() => self.addresses.push((address.or_peer(peer), protocol)),
-                Ok(_) => {
-                    self.failures.push(Reason::UnusableAddress.with(format!("{text} is advertised as an address")))
-                }
-                Err(error) => self.failures.push(Reason::UnusableAddress.with(error)),
-            }
-        }
-    }
-}
-
 /// The records of a `/dnsaddr` name that are this peer's, or all of them if it names none.
-pub(crate) async fn dnsaddr(shared: &Shared, name: &str, peer: Option<libp2p::PeerId>) -> Result<Found> {
-    let mut found = Found::default();
-    found.add(shared.dns.dnsaddr(name).await?.into_iter().map(|text| (text, None)).collect(), peer);
+pub(crate) async fn dnsaddr(sources: &Sources<'_>, name: &str, peer: Option<PeerId>) -> Result<Found> {
+    let records = sources.dns.dnsaddr(name).await?;
+    let mut found = Found::new(records.into_iter().map(|text| Advertised { text, protocol: None, peer }).collect());
     found.addresses.retain(|(address, _)| peer.is_none() || address.peer().is_none_or(|own| Some(own) == peer));
     if found.addresses.is_empty() && found.failures.is_empty() {
-        return Err(Reason::NoSuchHost.with(format!("no dnsaddr record of {name} fits")));
+        let whose = peer.map(|peer| format!(" for {peer}")).unwrap_or_default();
+        return Err(Reason::NoSuchHost.with(format!("{name} has no dnsaddr record{whose}")));
     }
+    // Which protocol is wanted is not known here, so none is cut or chosen, and each comes early.
+    found.keep(None, usize::MAX);
+    found.addresses.iter_mut().for_each(|(_, protocol)| *protocol = None);
+    found.addresses.dedup();
     Ok(found)
 }
 
-/// A miner's addresses for the content: those in IPNI, or else those that it names when asked itself.
-pub(crate) async fn miner(shared: &Shared, request: &Request, address: &Address, id: u64) -> Result<Found> {
+/// A miner's addresses for the content: those in IPNI, and then those that it names when asked itself.
+///
+/// Where IPNI has some, the last address is the miner again, to be asked only if those before it do not pass.
+/// Only the miner can tell that booster-bitswap's own peer id is its, or that it has moved since IPNI last heard.
+pub(crate) async fn miner(sources: &Sources<'_>, request: &Request, address: &Address, id: u64) -> Result<Found> {
+    let asked = request.protocol;
     let patience = limits::LOOKUP.min(request.limits.timeout / 4);
-    let miner = lotus::miner(shared, &address.to_string(), id, patience).await?;
-    let peer =
-        miner.indexed_as.ok_or_else(|| Reason::NotAdvertised.with(format!("{address} has no peer id on chain")))?;
+    let Kind::Miner { testnet, ask_at, .. } = &address.0 else { return Err(Reason::UnusableAddress.with(address)) };
+    if !ask_at.is_empty() {
+        return Ok(second_opinion(sources, ask_at, asked, patience).await);
+    }
 
-    let mut found = Found::default();
-    let indexed = ipni::advertised(shared, request.cid, peer, patience).await;
-    let outage = indexed.map(|advertised| found.add(advertised, Some(peer))).err();
-    let fits = |(address, protocol): &(Address, Option<Protocol>)| {
-        protocol.is_some_and(|protocol| {
-            address.can_serve(protocol) && request.protocol.is_none_or(|asked| asked == protocol)
-        })
+    let miner = miners::look_up(sources, address, id, patience).await?;
+    let mut peers = Vec::from_iter(miner.mapped.into_iter().chain(miner.peer));
+    peers.dedup();
+    let (indexed, mut outage) = match ipni::advertised(sources, request.cid, &peers, patience).await {
+        Ok(indexed) => (indexed, None),
+        Err(outage) => (Vec::new(), Some(outage)),
     };
-    if !found.addresses.iter().any(fits) {
-        match transports::advertised(shared, &miner, patience).await {
-            Ok(advertised) => found.add(advertised, miner.peer),
-            // Had we been able to ask, it might have named an address.
-            Err(failure) if failure.reason.is_our_outage() => return Err(outage.unwrap_or(failure)),
-            Err(failure) if found.addresses.is_empty() && found.failures.is_empty() && outage.is_none() => {
-                let said = format!("IPNI has no record of it from {peer}, and asking the miner gave {failure}");
-                return Err(Reason::NotAdvertised.with(said));
+    let (mut found, ask_at) = (Found::new(indexed), transports::ask_at(&miner));
+    let mut is_found = !found.protocols(asked).is_empty();
+    if is_found {
+        found.keep(asked, limits::ADDRESSES - 1 - if ask_at.is_empty() { 0 } else { 1 + limits::NAMED_BY_MINER });
+        if !ask_at.is_empty() {
+            found.addresses.push((Address(Kind::Miner { testnet: *testnet, id, ask_at }), None));
+        }
+    } else {
+        let unadvertised = |asking: &str| {
+            let index = match Vec::from_iter(peers.iter().map(PeerId::to_string)).join(" or ") {
+                peers if peers.is_empty() => format!("{address} has no peer id on chain"),
+                peers => format!("IPNI has no record of it from {peers}"),
+            };
+            Reason::NotAdvertised.with(format!("{index}, and {asking}"))
+        };
+        let knows_nothing = found.addresses.is_empty() && found.failures.is_empty();
+        match transports::ask(sources, &ask_at, patience).await {
+            Ok(answer) => {
+                is_found = answer.is_listed;
+                found
+                    .failures
+                    .extend((knows_nothing && !answer.is_listed).then(|| unadvertised("the miner names no transport")));
+                let named = Found::new(answer.advertised);
+                found.addresses.extend(named.addresses);
+                found.failures.extend(named.failures);
             }
-            Err(_) => {}
+            // Had we been able to ask, it might have named an address.
+            Err(failure) if transports::is_ours(&failure) => outage = outage.or(Some(failure)),
+            Err(_) if !knows_nothing => {}
+            Err(_) if ask_at.is_empty() => found.failures.push(unadvertised("it has no usable address on chain")),
+            Err(failure) => found.failures.push(unadvertised(&format!("asking the miner gave {failure}"))),
+        }
+        found.keep(asked, limits::ADDRESSES - 1);
+    }
+    // Unless one of these addresses passes, what we could not look up outweighs their failures.
+    found.failures.extend(outage.or(match miner.gap {
+        Some(Gap::Outage(failure)) => Some(failure),
+        // A miner that was found under its own identity runs no Curio market, so the mapping could add nothing.
+        Some(Gap::NoMapping(failure)) if !is_found => Some(failure),
+        _ => None,
+    }));
+    Ok(found)
+}
+
+/// What the miner names beside IPNI's addresses. If it does not answer, their failures say more than that.
+async fn second_opinion(sources: &Sources<'_>, at: &[Address], asked: Option<Protocol>, patience: Duration) -> Found {
+    match transports::ask(sources, at, patience).await {
+        Ok(answer) => {
+            let mut found = Found::new(answer.advertised);
+            found.keep(asked, limits::ADDRESSES);
+            found
+        }
+        Err(failure) => {
+            let failures = Vec::from_iter(transports::is_ours(&failure).then_some(failure));
+            Found { addresses: Vec::new(), failures }
         }
     }
-    // Unless one of these addresses passes, the outage outweighs their failures.
-    found.failures.extend(outage);
-    Ok(found)
-}
-
-/// Sends a request to a service that the user chose. 404 is `None`.
-async fn ask<T: DeserializeOwned>(request: reqwest::RequestBuilder, patience: Duration) -> Result<Option<T>, String> {
-    // An RPC URL may hold an access token, and messages end up in public reports.
-    let response = request.timeout(patience).send().await.map_err(|error| causes(&error.without_url()))?;
-    match response.status().as_u16() {
-        200 => {}
-        404 => return Ok(None),
-        _ => return Err(response.status().to_string()),
-    }
-    let body = read_body(response, limits::LOOKUP_ANSWER).await.map_err(|error| error.to_string())?;
-    serde_json::from_slice(&body).map(Some).map_err(|error| format!("an answer of the wrong shape: {error}"))
-}
-
-/// The text of a binary multiaddr.
-fn multiaddr_text(bytes: &[u8]) -> String {
-    libp2p::Multiaddr::try_from(bytes.to_vec())
-        .map_or_else(|_| data_encoding::HEXLOWER.encode(bytes), |address| address.to_string())
 }

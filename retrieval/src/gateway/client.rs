@@ -1,60 +1,42 @@
-//! One HTTP/1.1 or HTTP/2 connection to a gateway, made by hand so that each phase is timed and blamed apart.
+//! One check's requests to a gateway: it connects again where it must, and waits where the gateway says "too many".
 
-use std::{io, pin::Pin, time::Duration};
+use std::sync::Arc;
 
-use async_compression::tokio::bufread::GzipDecoder;
-use bytes::Bytes;
-use futures::StreamExt;
-use http::{HeaderName, Request, Response, header};
-use http_body_util::{BodyExt, Empty};
-use hyper::{
-    body::Incoming,
-    client::conn::{http1, http2},
+use http::{Response, StatusCode, header};
+use hyper::body::Incoming;
+use lookout_net::{locked, retry_after};
+use tokio::time::Instant;
+use url::{Position, Url};
+
+use super::{
+    connection::{Asks, Connection},
+    head,
+    pace::{Pace, Refusal},
+    refusal,
 };
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use tokio::io::AsyncRead;
-use tokio_util::{io::StreamReader, task::AbortOnDropHandle};
-
 use crate::{
-    Failure, Reason,
+    Reason,
     address::HttpAddress,
-    attempt::Attempt,
-    limits, net,
-    prober::Shared,
-    reason::{Result, Step, causes, one_line},
+    attempt::{Attempt, Tally},
+    connector::Connector,
+    limits,
+    per_host::holders,
+    reason::{Result, Step, one_line},
 };
-
-/// Saturn's own, and those that tell which server and cache answered.
-const RECORDED: &[&str] = &[
-    "saturn-node-id",
-    "saturn-node-version",
-    "saturn-transfer-id",
-    "saturn-cache-status",
-    "server-timing",
-    "server",
-    "retry-after",
-];
-
-enum Sender {
-    One(http1::SendRequest<Empty<Bytes>>),
-    Two(http2::SendRequest<Empty<Bytes>>),
-}
 
 pub(super) struct Client<'a> {
-    shared: &'a Shared,
-    address: &'a HttpAddress,
-    connection: Option<(Sender, AbortOnDropHandle<hyper::Result<()>>)>,
-}
-
-fn broken(error: hyper::Error) -> Failure {
-    let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<io::Error>());
-    let reason = if error.is_parse() { Reason::Malformed } else { Reason::ConnectionLost };
-    cause.map_or(reason, |cause| net::blame(cause, reason).reason).with(causes(&error))
+    connector: &'a Connector,
+    address: HttpAddress,
+    pace: Arc<Pace>,
+    began: Instant,
+    connection: Option<Connection>,
+    may_be_two: bool,
+    being_served: Option<Arc<()>>,
 }
 
 impl<'a> Client<'a> {
-    pub(super) fn new(shared: &'a Shared, address: &'a HttpAddress) -> Self {
-        Self { shared, address, connection: None }
+    pub(super) fn new(connector: &'a Connector, address: HttpAddress, pace: Arc<Pace>) -> Self {
+        Self { connector, address, pace, began: Instant::now(), connection: None, may_be_two: true, being_served: None }
     }
 
     /// Gives up the connection, for when an answer was not read to its end.
@@ -62,120 +44,124 @@ impl<'a> Client<'a> {
         self.connection = None;
     }
 
+    /// The first answer that is about the content, and not about pace or where to ask.
     pub(super) async fn get(
         &mut self,
         target: &str,
-        accept: &str,
-        attempt: &mut Attempt<'_>,
+        asks: Asks<'_>,
+        attempt: &mut Attempt<'_, impl Tally>,
     ) -> Result<Response<Incoming>> {
-        let response = loop {
-            let (reused, mut connection) = match self.connection.take() {
-                Some(connection) => (true, connection),
-                None => (false, self.connect(attempt).await?),
-            };
-            attempt.enter(Step::Request);
-            match attempt.wait(send(&mut connection.0, self.address, target, accept)).await {
-                // A server may close a connection between two requests.
-                Err(failure) if reused && failure.reason == Reason::ConnectionLost => {}
-                answer => {
-                    self.connection = Some(connection);
-                    break answer?;
-                }
+        self.being_served = None;
+        let (mut path, mut redirects, mut refusals) = (format!("{}{target}", self.address.path), 0, 0);
+        loop {
+            let (sent, response) = self.send(&path, asks, attempt).await?;
+            let (status, came) = (response.status(), Instant::now());
+            if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
+                let (retry_after, headers) = (retry_after(response.headers()), response.headers().clone());
+                let refusal = Refusal { failure: refusal::read(response).await, retry_after, sent, came };
+                self.bear(status, refusal, refusals, attempt).inspect_err(|_| note_answer(&headers, attempt))?;
+                attempt.clock.set_apart(sent);
+                refusals += 1;
+                continue;
             }
-        };
-        attempt.enter(Step::Transfer);
-        for name in RECORDED.iter().filter(|name| response.headers().contains_key(**name)) {
-            let value = one_line(&header_text(&response, HeaderName::from_static(name)));
-            attempt.measurements.headers.entry(name.to_string()).or_insert(value);
+            locked(&self.pace.rules).answered(came);
+            if status.is_redirection()
+                && redirects < limits::REDIRECTS
+                && let Some(next) = self.follow(&path, &head::text(response.headers(), header::LOCATION))
+            {
+                (path, redirects, self.connection) = (next, redirects + 1, None);
+                continue;
+            }
+            self.being_served = Some(self.pace.being_served.clone());
+            note_answer(response.headers(), attempt);
+            return Ok(response);
         }
-        Ok(response)
     }
 
-    async fn connect(&self, attempt: &mut Attempt<'_>) -> Result<(Sender, AbortOnDropHandle<hyper::Result<()>>)> {
-        attempt.enter(Step::Resolve);
-        let sockets = self.shared.dns.resolve(&self.address.host, self.address.port).await?;
-        attempt.enter(Step::Connect);
-        let socket = attempt.wait(net::first_to_connect(sockets, net::tcp)).await?;
-        let mut is_two = false;
-        let io: Box<dyn net::Io> = if self.address.tls {
-            attempt.enter(Step::Handshake);
-            let secure = self.shared.tls.connect(socket, self.address.server_name(), &["h2", "http/1.1"]);
-            let secure = attempt.wait(secure).await?;
-            is_two = secure.get_ref().1.alpn_protocol() == Some(b"h2");
-            Box::new(secure)
+    /// Slows down for a refusal, or gives the failure if waiting would not help.
+    fn bear(
+        &self,
+        status: StatusCode,
+        refusal: Refusal,
+        earlier: u32,
+        attempt: &Attempt<'_, impl Tally>,
+    ) -> Result<()> {
+        let mut rules = locked(&self.pace.rules);
+        let is_about_pace = if status == StatusCode::TOO_MANY_REQUESTS {
+            rules.served_within(limits::SERVED_LATELY, &refusal)
+                || !rules.has_refused_for(attempt.clock.stall, refusal.came)
         } else {
-            Box::new(socket)
+            // The answer that shows that the gateway serves may be a moment behind, on another connection.
+            let has_company = earlier == 0 && holders(&self.pace) > 1;
+            let was_served =
+                earlier < limits::UNAVAILABLE_RETRIES && rules.served_within(limits::SERVED_JUST_NOW, &refusal);
+            has_company || was_served || holders(&self.pace.being_served) > 0
         };
-        Ok(if is_two {
-            let mut builder = http2::Builder::new(TokioExecutor::new());
-            builder
-                .initial_stream_window_size(limits::HTTP2_WINDOW)
-                .initial_connection_window_size(limits::HTTP2_WINDOW);
-            let (sender, connection) = builder.handshake(TokioIo::new(io)).await.map_err(broken)?;
-            (Sender::Two(sender), AbortOnDropHandle::new(tokio::spawn(connection)))
-        } else {
-            let (sender, connection) = http1::handshake(TokioIo::new(io)).await.map_err(broken)?;
-            (Sender::One(sender), AbortOnDropHandle::new(tokio::spawn(connection)))
-        })
+        if !is_about_pace {
+            rules.give_up(refusal.came);
+            return Err(refusal.failure);
+        }
+        if refusal.retry_after.is_some_and(|wait| refusal.came + wait >= attempt.clock.deadline) {
+            return Err(rules.too_late(Some(&refusal)));
+        }
+        rules.slow_down(refusal);
+        Ok(())
+    }
+
+    /// The path to ask next, if the redirect stays with this server. Another could be anyone's, or a private one.
+    fn follow(&mut self, path: &str, location: &str) -> Option<String> {
+        let from = Url::parse(&self.address.url()).ok()?.join(path).ok()?;
+        let to = from.join(location).ok()?;
+        if to.origin() != from.origin() {
+            (to.host() == from.host() && !self.address.tls && to.scheme() == "https").then_some(())?;
+            (self.address.tls, self.address.port) = (true, to.port_or_known_default()?);
+        }
+        (to != from).then(|| to[Position::BeforePath..Position::AfterQuery].into())
+    }
+
+    /// Sends a request in its turn, and says when it went.
+    async fn send(
+        &mut self,
+        path: &str,
+        asks: Asks<'_>,
+        attempt: &mut Attempt<'_, impl Tally>,
+    ) -> Result<(Instant, Response<Incoming>)> {
+        let mut may_be_idle = true;
+        loop {
+            let (is_old, mut connection) = match self.connection.take() {
+                Some(connection) => (true, connection),
+                None => {
+                    (false, Connection::open(self.connector, &self.address, self.may_be_two, &mut attempt.clock).await?)
+                }
+            };
+            attempt.certificate_ends = connection.certificate_ends;
+            attempt.enter(Step::Request);
+            let turn = attempt.clock.hold(self.pace.turn(self.began)).await;
+            let has_waited = turn.ok_or_else(|| locked(&self.pace.rules).too_late(None))?;
+            let sent = Instant::now();
+            match attempt.wait(connection.get(&self.address, path, asks)).await {
+                Ok(response) => {
+                    self.connection = Some(connection);
+                    return Ok((sent, response));
+                }
+                Err(failure) if !matches!(failure.reason, Reason::ConnectionLost | Reason::Malformed) => {
+                    return Err(failure);
+                }
+                // A server may close a connection that has been idle.
+                Err(failure) if failure.reason == Reason::ConnectionLost && (is_old || has_waited) && may_be_idle => {
+                    may_be_idle = false;
+                }
+                // Our HTTP/2 library refuses heads that curl's takes, and only the older version can be read loosely.
+                Err(_) if connection.is_two() => self.may_be_two = false,
+                Err(failure) => return Err(failure),
+            }
+        }
     }
 }
 
-/// The request has no User-Agent and no header of ours: a target must not be able to serve checks alone.
-async fn send(sender: &mut Sender, address: &HttpAddress, target: &str, accept: &str) -> Result<Response<Incoming>> {
-    let request = match sender {
-        Sender::One(_) => Request::get(format!("{}{target}", address.path)).header(header::HOST, address.authority()),
-        Sender::Two(_) => Request::get(format!("{}{target}", address.url())),
-    };
-    let request = request.header(header::ACCEPT, accept).body(Empty::new());
-    let request = request.map_err(|error| Reason::UnusableAddress.with(error))?;
-    match sender {
-        Sender::One(sender) => {
-            sender.ready().await.map_err(broken)?;
-            sender.send_request(request).await.map_err(broken)
-        }
-        Sender::Two(sender) => sender.send_request(request).await.map_err(broken),
-    }
-}
-
-pub(super) fn header_text(response: &Response<Incoming>, name: HeaderName) -> String {
-    let values = response.headers().get_all(&name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
-    let text = values.collect::<Vec<_>>().join(", ");
-    if matches!(name, header::CONTENT_TYPE | header::CONTENT_ENCODING) { text.to_ascii_lowercase() } else { text }
-}
-
-pub(super) type Body = Pin<Box<dyn AsyncRead + Send>>;
-
-/// The decompressed body. Its I/O errors carry a [`Failure`]. The caller holds what comes out to
-/// `byte_limit`; here it only bounds compressed bytes that unpack to nothing.
-pub(super) fn body(
-    response: Response<Incoming>,
-    stall: Duration,
-    byte_limit: u64,
-    stalled: impl Fn() -> Failure + Send + Copy + 'static,
-) -> Result<Body> {
-    let encoding = header_text(&response, header::CONTENT_ENCODING);
-    let chunks = futures::stream::unfold(response.into_body().into_data_stream(), move |mut chunks| async move {
-        let chunk = match tokio::time::timeout(stall, chunks.next()).await {
-            Ok(chunk) => chunk?.map_err(broken),
-            Err(_) => Err(stalled()),
-        };
-        Some((chunk.map_err(io::Error::other), chunks))
-    });
-    let chunks = chunks.fuse();
-    match encoding.as_str() {
-        "" | "identity" => Ok(Box::pin(StreamReader::new(chunks))),
-        "gzip" | "x-gzip" => {
-            let mut left = byte_limit.saturating_mul(2).saturating_add(2 * limits::MESSAGE as u64);
-            let counted = chunks.map(move |chunk| {
-                let chunk = chunk?;
-                let over = || io::Error::other(Reason::TooMuchJunk.with("compressed data that unpacks to too little"));
-                left = left.checked_sub(chunk.len() as u64).ok_or_else(over)?;
-                io::Result::Ok(chunk)
-            });
-            let mut unpacked = GzipDecoder::new(StreamReader::new(counted));
-            unpacked.multiple_members(true);
-            Ok(Box::pin(unpacked))
-        }
-        other => Err(Reason::Malformed.with(format!("Content-Encoding {other}, which was not asked for"))),
+fn note_answer(headers: &http::HeaderMap, attempt: &mut Attempt<'_, impl Tally>) {
+    attempt.enter(Step::Transfer);
+    for name in head::RECORDED.iter().filter(|name| headers.contains_key(**name)) {
+        attempt.measurements.headers.entry(name.to_string()).or_insert_with(|| one_line(&head::text(headers, name)));
     }
 }

@@ -6,8 +6,8 @@ use ipld_core::{ipld, ipld::Ipld};
 
 use crate::{
     Reason,
-    dag::cbor::Cbor,
-    limits,
+    dag::{cbor::Cbor, codec},
+    excuse, limits,
     reason::{Result, one_line},
     wire,
 };
@@ -16,9 +16,13 @@ use crate::{
 const EXTENSIONS: [&str; 3] =
     ["fil/data-transfer/incoming-request/1.1", "fil/data-transfer/1.1", "fil/data-transfer/outgoing-block/1.1"];
 
+pub(crate) type Id = [u8; 16];
+
 /// A request for one block or for everything below it, with the voucher of a free retrieval. The request's id
 /// has 16 random bytes, and `transfer` numbers both the transfer and the deal.
-pub(crate) fn request(id: [u8; 16], transfer: u64, root: Cid, deep: bool) -> Vec<u8> {
+pub(crate) fn request(id: Id, transfer: u64, root: Cid, deep: bool) -> Vec<u8> {
+    // Go sends no block that it cannot decode, and providers find blocks by their hash alone.
+    let root = if codec::is_known(root.codec()) { root } else { Cid::new_v1(codec::RAW, *root.hash()) };
     let selector = || match deep {
         true => ipld!({ "R": { "l": { "none": {} }, ":>": { "a": { ">": { "@": {} } } } } }),
         false => ipld!({ ".": {} }),
@@ -54,24 +58,45 @@ pub(crate) fn request(id: [u8; 16], transfer: u64, root: Cid, deep: bool) -> Vec
         "type": "n",
         "root": root,
         "sel": selector(),
-        "ext": { "fil/data-transfer/1.1": { "IsRq": true, "Request": pull, "Response": null } },
+        "ext": {
+            "fil/data-transfer/1.1": { "IsRq": true, "Request": pull, "Response": null },
+            // Without a key of its own, which Lassie sends too, it would get no block that an unfinished request got.
+            "graphsync/dedup-by-key": format!("data-transfer-{transfer}"),
+        },
     });
+    framed(request)
+}
+
+pub(crate) fn cancel(id: Id) -> Vec<u8> {
+    framed(ipld!({ "id": Ipld::Bytes(id.into()), "type": "c" }))
+}
+
+fn framed(request: Ipld) -> Vec<u8> {
     wire::frame(&[&wire::dag_cbor(&ipld!({ "gs2": { "req": [request] } }))])
 }
 
 /// What a provider sent in one graphsync message.
 #[derive(Debug, Default, PartialEq)]
-pub(crate) struct Message {
+pub struct Message {
     /// Each block's CID prefix and bytes.
-    pub(crate) blocks: Vec<(Bytes, Bytes)>,
-    /// The last status given for the request that was asked about.
-    pub(crate) status: Option<u64>,
-    /// What data-transfer said about that request.
-    pub(crate) transfers: Vec<Transfer>,
+    pub blocks: Vec<(Bytes, Bytes)>,
+    pub responses: Vec<Response>,
+    /// What data-transfer said.
+    pub transfers: Vec<Transfer>,
+}
+
+/// How one request stands.
+#[derive(Debug, PartialEq)]
+pub struct Response {
+    pub id: Id,
+    pub status: u64,
+    /// The links that were walked since the last response, and the bytes that listing them takes.
+    pub(crate) links: u64,
+    pub(crate) link_bytes: usize,
 }
 
 impl Message {
-    pub(crate) fn parse(bytes: &Bytes, id: [u8; 16]) -> Result<Self> {
+    pub fn parse(bytes: &Bytes) -> Result<Self> {
         let malformed = || Reason::Malformed.with("not a graphsync 2.0 message");
         let body = Cbor::parse(bytes).and_then(|top| top.get("gs2")).ok_or_else(malformed)?;
         let list = |name| body.get(name).into_iter().flat_map(Cbor::items);
@@ -83,9 +108,11 @@ impl Message {
             let mut parts = block.items().map(|part| part.bytes().map(|part| bytes.slice_ref(part)));
             message.blocks.push(parts.next().flatten().zip(parts.next().flatten()).ok_or_else(malformed)?);
         }
-        let ours = |response: &Cbor<'_>| response.get("reqid").and_then(Cbor::bytes) == Some(&id);
-        for response in list("rsp").filter(ours).take(limits::MESSAGE_ITEMS) {
-            message.status = Some(response.get("stat").and_then(Cbor::uint).ok_or_else(malformed)?);
+        for response in list("rsp").take(limits::MESSAGE_ITEMS) {
+            let id = response.get("reqid").and_then(Cbor::bytes).and_then(|id| id.try_into().ok());
+            let (id, status) = id.zip(response.get("stat").and_then(Cbor::uint)).ok_or_else(malformed)?;
+            let (links, link_bytes) = response.get("meta").map(Cbor::extent).unwrap_or_default();
+            message.responses.push(Response { id, status, links, link_bytes });
             let extensions = response.get("ext");
             message.transfers.extend(EXTENSIONS.iter().filter_map(|name| Transfer::read(extensions?.get(name)?)));
         }
@@ -95,12 +122,14 @@ impl Message {
 
 /// A data-transfer response, with the deal's status and message if it carries them.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Transfer {
-    pub(crate) id: u64,
+pub struct Transfer {
+    pub id: u64,
     pub(crate) kind: u64,
     pub(crate) accepted: bool,
     pub(crate) deal_status: Option<u64>,
-    pub(crate) message: String,
+    pub message: String,
+    /// What the message shows. It is read before it is cut short.
+    named: Option<Reason>,
 }
 
 impl Transfer {
@@ -109,28 +138,32 @@ impl Transfer {
     pub(crate) const COMPLETE: u64 = 3;
 
     /// `None` for a request, which a provider has no cause to send, and for anything malformed.
-    pub(crate) fn read(wrapper: Cbor<'_>) -> Option<Self> {
+    pub fn read(wrapper: Cbor<'_>) -> Option<Self> {
         let response = wrapper.get("Response")?;
         let deal = |name| response.get("VRes")?.get(name);
+        let said = deal("Message").and_then(Cbor::text).unwrap_or_default();
         Some(Self {
             id: response.get("XferID")?.uint()?,
             kind: response.get("Type")?.uint()?,
             accepted: response.get("Acpt")?.bool()?,
             deal_status: deal("Status").and_then(Cbor::uint),
-            message: one_line(deal("Message").and_then(Cbor::text).unwrap_or_default()),
+            message: one_line(said),
+            named: excuse::reason(said),
         })
     }
 
     /// Why the provider will not serve for free, if that is what this says.
-    pub(crate) fn refusal(&self) -> Option<Reason> {
+    pub fn refusal(&self) -> Option<Reason> {
         // The numbers are go-retrieval-types' deal statuses.
-        match self.deal_status {
-            Some(1) => Some(Reason::Sealed),
-            Some(7 | 10 | 14) => Some(Reason::PaymentRequired),
-            Some(9) => Some(Reason::Refused),
-            Some(16) => Some(Reason::NotFound),
-            Some(8 | 17 | 26) => Some(Reason::ServerError),
-            _ => (self.kind == Self::NEW && !self.accepted).then_some(Reason::Refused),
-        }
+        let general = match self.deal_status {
+            Some(1) => return Some(Reason::Sealed),
+            Some(7 | 10 | 14) => return Some(Reason::PaymentRequired),
+            Some(9 | 26) => Reason::Refused,
+            Some(16) => Reason::NotFound,
+            Some(8 | 17) => Reason::ServerError,
+            _ => (self.kind == Self::NEW && !self.accepted).then_some(Reason::Refused)?,
+        };
+        // Boost rejects absent, sealed and priced content alike, and only its words tell them apart.
+        self.named.or(Some(general))
     }
 }

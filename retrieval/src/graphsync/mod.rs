@@ -3,39 +3,31 @@
 //! Only two selectors are sent: one block, and everything below a block. Paths, ranges and samples are
 //! made of those by our own walk, so a provider needs no UnixFS support and cannot misread a selector.
 
-pub(crate) mod message;
+mod channel;
+pub mod message;
+mod pull;
 
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 
-use cid::Cid;
-use futures::AsyncWriteExt;
+use tokio::time::{Instant, sleep};
 
-use self::message::{Message, Transfer};
+use self::{
+    channel::Channel,
+    pull::{Ask, Pull},
+};
 use crate::{
     Failure, Reason,
     attempt::Attempt,
-    dag::{Block, Key, cbor::Cbor},
+    dag::codec,
     limits,
     p2p::{Connection, Exchange, Inbound},
     reason::{Result, Step},
 };
 
-pub(crate) const GRAPHSYNC: Inbound = Inbound { name: "/ipfs/graphsync/2.0.0", framed: true };
+pub const GRAPHSYNC: Inbound = Inbound { name: "/ipfs/graphsync/2.0.0", framed: true };
 const DATA_TRANSFER: Inbound = Inbound { name: "/fil/datatransfer/1.2.0", framed: false };
 
-/// Statuses from this one on end a request.
-const FIRST_FINAL: u64 = 20;
-
-/// One request, and what the provider has said about it.
-pub(crate) struct Graphsync {
-    id: [u8; 16],
-    transfer: u64,
-    status: Option<u64>,
-    said: String,
-    refusal: Option<Reason>,
-    /// Whether data-transfer has had its last word.
-    closed: bool,
-}
+pub(crate) struct Graphsync;
 
 impl Exchange for Graphsync {
     const INBOUND: &'static [Inbound] = &[GRAPHSYNC, DATA_TRANSFER];
@@ -43,104 +35,159 @@ impl Exchange for Graphsync {
     async fn run(connection: &mut Connection, attempt: &mut Attempt<'_>) -> Result<()> {
         attempt.enter(Step::Request);
         attempt.after_unasked = Reason::UnaskedBlock;
-        loop {
-            let walk = &mut attempt.verifier.walk;
-            // The wants that stand above `height` afterwards lie below this request's root.
-            let (root, deep, height) = match walk.take_whole_file() {
-                Some(file) => (file, true, 0),
-                None => match walk.next() {
-                    Some(wanted) => (wanted.cid, wanted.deep, walk.height()),
-                    None => return Err(attempt.verifier.incomplete(Reason::MissingBlock)),
-                },
-            };
-            let mut request = Self::send(connection, attempt, root, deep).await?;
-            let served = |attempt: &mut Attempt<'_>| {
-                let walk = &mut attempt.verifier.walk;
-                !walk.wants(Key::of(root.hash())) && (!deep || walk.height() <= height)
-            };
-            while !served(attempt) {
-                if request.refusal.is_some() || request.status >= Some(FIRST_FINAL) {
-                    request.hear_out(connection, attempt).await;
-                    return Err(request.failure(attempt));
-                }
-                if !request.receive(connection, attempt, attempt.request.limits.stall).await? {
-                    return Err(attempt.silence());
-                }
-            }
-            if attempt.is_complete() {
-                // A provider whose "complete" is not taken logs the transfer as failed.
-                request.hear_out(connection, attempt).await;
-                // A provider may go on walking repeated blocks, and until it ends it sends this peer none again.
-                connection.is_busy = !request.closed && request.status < Some(FIRST_FINAL);
-                return Ok(());
-            }
+        let mut session = Session {
+            channel: Channel::new(connection),
+            attempt,
+            waiting: VecDeque::new(),
+            window: limits::PULLS,
+            singly: false,
+            busy: None,
+            paused: Duration::ZERO,
+            last_block: Instant::now(),
+        };
+        let result = session.fetch().await;
+        // After these the connection is of no use to another check, and closing it ends every request.
+        let broken = [Reason::ConnectionLost, Reason::Timeout, Reason::Malformed, Reason::TooLarge];
+        if !result.as_ref().is_err_and(|failure| broken.contains(&failure.reason)) {
+            session.channel.take_leave(session.attempt).await;
         }
+        result
     }
 }
 
-impl Graphsync {
-    /// Each request has its own stream, since go-graphsync resets one that has been idle for ten seconds.
-    async fn send(connection: &Connection, attempt: &Attempt<'_>, root: Cid, deep: bool) -> Result<Self> {
-        // Go reads the number as signed.
-        let (id, transfer) = (rand::random(), rand::random::<u64>() >> 1);
-        let send = async {
-            let (_, mut stream) = connection.open(&[GRAPHSYNC]).await?;
-            stream.write_all(&message::request(id, transfer, root, deep)).await?;
-            Ok(stream.close().await?)
-        };
-        attempt.wait(send).await?;
-        Ok(Self { id, transfer, status: None, said: String::new(), refusal: None, closed: false })
-    }
+/// Decides what to ask for, and what each answer means for the check.
+struct Session<'s, 'a> {
+    channel: Channel<'s>,
+    attempt: &'s mut Attempt<'a>,
+    /// What has been taken from the walk, and is still to be asked or to be asked again.
+    waiting: VecDeque<Ask>,
+    window: usize,
+    /// Whether whole DAGs are no longer asked for.
+    singly: bool,
+    /// The provider's word that it is busy, until we have paused for it.
+    busy: Option<Failure>,
+    /// The pauses since the last new block.
+    paused: Duration,
+    last_block: Instant,
+}
 
-    /// Takes one message, and tells whether one came.
-    async fn receive(
-        &mut self,
-        connection: &mut Connection,
-        attempt: &mut Attempt<'_>,
-        patience: Duration,
-    ) -> Result<bool> {
-        let Some((protocol, bytes)) = connection.next(patience).await? else { return Ok(false) };
-        attempt.enter(Step::Transfer);
-        let transfers = if protocol == GRAPHSYNC {
-            let message = Message::parse(&bytes, self.id)?;
-            for (prefix, data) in message.blocks {
-                attempt.take(Block::with_prefix(&prefix, data)?)?;
+impl Session<'_, '_> {
+    async fn fetch(&mut self) -> Result<()> {
+        loop {
+            self.settle().await?;
+            if self.attempt.is_complete() {
+                return Ok(());
             }
-            self.status = message.status.or(self.status);
-            message.transfers
-        } else {
-            Cbor::split(&bytes).and_then(|(wrapper, _)| Transfer::read(wrapper)).into_iter().collect()
-        };
-        for transfer in transfers.into_iter().filter(|transfer| transfer.id == self.transfer) {
-            self.refusal = self.refusal.or(transfer.refusal());
-            self.closed |= self.refusal.is_some() || matches!(transfer.kind, Transfer::CANCEL | Transfer::COMPLETE);
-            if !transfer.message.is_empty() {
-                self.said = transfer.message;
+            self.ask().await?;
+            let Some(first) = self.channel.pulls.first() else {
+                return Err(self.attempt.verifier.incomplete(Reason::MissingBlock));
+            };
+            let may_repeat = first.ask.is_deep() && self.attempt.verifier.walk.met_twice();
+            let (stall, before) = (self.attempt.request.limits.stall, self.attempt.verifier.blocks);
+            let heard = self
+                .channel
+                .receive(self.attempt, if may_repeat { limits::TIME_IN_VAIN.min(stall) } else { stall })
+                .await?;
+            if self.attempt.verifier.blocks > before {
+                (self.last_block, self.paused) = (Instant::now(), Duration::ZERO);
+            }
+            if may_repeat && (!heard || self.walks_in_vain()) {
+                let pull = self.channel.pulls.remove(0);
+                self.go_on_singly(&pull);
+                self.attempt.wait(self.channel.cancel_all()).await?;
+            } else if !heard {
+                return Err(self.attempt.silence());
             }
         }
-        attempt.count(bytes.len() + 1).map(|()| true)
     }
 
-    /// Waits briefly for data-transfer's last word, which comes on a stream of its own.
-    async fn hear_out(&mut self, connection: &mut Connection, attempt: &mut Attempt<'_>) {
-        let hear =
-            async { while !self.closed && self.receive(connection, attempt, limits::LAST_WORD).await == Ok(true) {} };
-        let _ = tokio::time::timeout(limits::LAST_WORD, hear).await;
+    fn walks_in_vain(&self) -> bool {
+        let pull = &self.channel.pulls[0];
+        let allowed =
+            limits::LINKS_IN_VAIN + limits::LINKS_PER_BLOCK * (self.attempt.verifier.blocks - pull.blocks_before);
+        !pull.is_over() && (pull.links > allowed || self.last_block.elapsed() > limits::TIME_IN_VAIN)
     }
 
-    fn failure(&self, attempt: &Attempt<'_>) -> Failure {
-        let reason = self.refusal.unwrap_or(match self.status {
-            Some(20 | 21) if attempt.verifier.unasked > 0 => Reason::UnaskedBlock,
-            Some(20 | 21) => Reason::MissingBlock,
-            Some(30 | 33) => Reason::Refused,
-            Some(31) => Reason::RateLimited,
-            Some(34) => Reason::NotFound,
-            _ => Reason::ServerError,
-        });
-        if !self.said.is_empty() {
-            return reason.with(&self.said);
+    fn go_on_singly(&mut self, pull: &Pull) {
+        self.singly = true;
+        self.waiting.push_front(Ask::block(pull.ask.root));
+    }
+
+    /// Judges the requests that have brought their block or have ended.
+    async fn settle(&mut self) -> Result<()> {
+        loop {
+            let walk = &mut self.attempt.verifier.walk;
+            let done = |pull: &Pull| pull.is_over() || !pull.ask.is_deep() && pull.ask.is_served(walk);
+            let Some(at) = self.channel.pulls.iter().position(done) else { return Ok(()) };
+            let pull = &self.channel.pulls[at];
+            if !pull.ask.is_served(walk) && !pull.is_busy() {
+                self.channel.hear_out(at, self.attempt).await;
+            }
+            let (pull, walk) = (self.channel.pulls.remove(at), &mut self.attempt.verifier.walk);
+            if walk.is_complete() || pull.ask.is_served(walk) {
+                continue;
+            }
+            if pull.is_busy() {
+                self.busy = Some(pull.failure(&self.attempt.verifier));
+                self.window = self.window.div_ceil(2);
+                self.waiting.push_front(pull.ask);
+            } else if pull.ask.is_deep() && pull.broke_off() && (walk.met_twice() || walk.car_may_differ()) {
+                // Go gives up at its limit of links, which repeats count towards, and before a codec that it lacks.
+                self.go_on_singly(&pull);
+            } else {
+                return Err(pull.failure(&self.attempt.verifier));
+            }
         }
-        let status = self.status.map(|status| format!("graphsync status {status}; ")).unwrap_or_default();
-        reason.with(status + &attempt.verifier.incomplete(reason).message)
+    }
+
+    /// Sends either one request for a whole DAG, or as many for single blocks as the window has room for.
+    async fn ask(&mut self) -> Result<()> {
+        let open = self.channel.pulls.len();
+        if open > 0 && (self.busy.is_some() || self.channel.pulls[0].ask.is_deep()) {
+            return Ok(());
+        }
+        if let Some(busy) = self.busy.take() {
+            self.pause(busy).await?;
+        }
+        let mut asks = Vec::new();
+        while open + asks.len() < self.window
+            && let Some(mut ask) = self.waiting.pop_front().or_else(|| self.next())
+        {
+            let walk = &mut self.attempt.verifier.walk;
+            if ask.is_deep() && open + asks.len() > 0 {
+                self.waiting.push_front(ask);
+                break;
+            } else if ask.is_deep() {
+                ask.begin(walk);
+                asks.push(ask);
+                self.last_block = Instant::now();
+                break;
+            } else if !ask.is_served(walk) {
+                asks.push(ask);
+            }
+        }
+        self.channel.send(asks, self.attempt).await
+    }
+
+    fn next(&mut self) -> Option<Ask> {
+        let walk = &mut self.attempt.verifier.walk;
+        if let Some(file) = walk.take_whole_file().filter(|_| !self.singly) {
+            return Some(Ask::rest(file));
+        }
+        let wanted = walk.next_wanted()?;
+        let has_links = matches!(wanted.cid.codec(), codec::DAG_PB | codec::DAG_CBOR | codec::DAG_JSON);
+        Some(if wanted.deep && has_links && !self.singly { Ask::dag(wanted.cid) } else { Ask::block(wanted.cid) })
+    }
+
+    /// Other checks of ours may be what keeps a provider busy, so only one that stays so has failed.
+    async fn pause(&mut self, busy: Failure) -> Result<()> {
+        let (own, [shortest, longest]) = (self.attempt.request.limits, limits::BUSY_PAUSE);
+        // Checks that were turned away together must not come back together.
+        let pause = self.paused.clamp(shortest, longest).mul_f64(rand::random_range(0.75..1.25));
+        self.paused += pause;
+        if self.paused > own.stall.min(own.timeout / 2) {
+            return Err(busy);
+        }
+        self.attempt.clock.hold(sleep(pause)).await.ok_or(busy)
     }
 }

@@ -1,6 +1,7 @@
 //! A secured, multiplexed connection: opens streams, and turns the peer's streams into one queue of messages.
 
 use std::{
+    collections::VecDeque,
     future::poll_fn,
     sync::{
         Arc,
@@ -11,64 +12,42 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, FutureExt, StreamExt, io::WriteHalf};
+use cid::Cid;
+use futures::{AsyncRead, AsyncReadExt, AsyncWrite, FutureExt, io::WriteHalf};
 use libp2p::{
     core::muxing::{StreamMuxerBox, StreamMuxerExt, SubstreamBox},
     identity::PublicKey,
 };
-use multistream_select::{NegotiationError, Version, dialer_select_proto, listener_select_proto};
-use prost::Message as _;
+use lookout_net::causes;
+use multistream_select::{NegotiationError, Version, dialer_select_proto};
 use tokio::{
-    sync::{mpsc, oneshot},
+    sync::{Semaphore, mpsc, oneshot},
     task::JoinSet,
 };
-use tokio_util::{codec::FramedRead, compat::FuturesAsyncReadCompatExt, io::InspectReader, task::AbortOnDropHandle};
+use tokio_util::task::AbortOnDropHandle;
 
-use crate::{
-    Failure, Reason, limits,
-    reason::{Result, causes},
-    wire::{self, Frames},
-};
+use super::inbound::{Event, IDENTIFY, Inbound, Reader, identify};
+use crate::{Failure, Reason, dag::Key, limits, reason::Result};
 
-const IDENTIFY: &str = "/ipfs/id/1.0.0";
+pub type Stream = SubstreamBox;
 
-pub(crate) type Stream = SubstreamBox;
-
-/// A protocol that the peer may open a stream with.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Inbound {
-    pub(crate) name: &'static str,
-    /// Whether messages have a length prefix. If not, a stream holds one message.
-    pub(crate) framed: bool,
-}
-
-impl AsRef<str> for Inbound {
-    fn as_ref(&self) -> &str {
-        self.name
-    }
-}
-
-/// Go peers wait for this before they open a stream.
-#[derive(Clone, PartialEq, prost::Message)]
-struct Identify {
-    #[prost(bytes = "vec", tag = "1")]
-    public_key: Vec<u8>,
-    #[prost(string, repeated, tag = "3")]
-    protocols: Vec<String>,
-}
-
-type Event = Result<(Inbound, Bytes)>;
-
-pub(crate) struct Connection {
+pub struct Connection {
     opens: mpsc::Sender<oneshot::Sender<SubstreamBox>>,
     events: mpsc::Receiver<Event>,
     /// Weak, so that the queue ends when the connection and its readers have.
     to_events: mpsc::WeakSender<Event>,
     /// Set by any byte, so that a large message on a slow line is not taken for silence.
     heard: Arc<AtomicBool>,
+    reading: Arc<Semaphore>,
     own_reader: Option<AbortOnDropHandle<()>>,
     /// Whether the peer is still at work on a request, so that no later check may use the connection.
     pub(crate) is_busy: bool,
+    /// Blocks that the peer has been asked for one by one, and still owes.
+    pub(crate) wanted: Vec<(Key, Cid)>,
+    /// Blocks that are wanted no more, and may be on their way all the same.
+    pub(crate) late: VecDeque<Key>,
+    /// Whether an earlier check has used the connection.
+    pub(crate) is_reused: bool,
     _driver: AbortOnDropHandle<()>,
 }
 
@@ -93,16 +72,14 @@ pub(super) async fn negotiate<N: AsRef<str> + Clone>(
 }
 
 impl Connection {
-    pub(super) fn start(muxer: StreamMuxerBox, key: PublicKey, inbound: &'static [Inbound]) -> Self {
+    pub(super) fn start(muxer: StreamMuxerBox, key: PublicKey, agent: &str, inbound: &'static [Inbound]) -> Self {
         let (opens, to_open) = mpsc::channel(1);
         // One message waits while one is hashed. Beyond that the peer is made to wait.
         let (to_events, events) = mpsc::channel(1);
         let heard = Arc::<AtomicBool>::default();
-        let names = inbound.iter().map(|protocol| protocol.name).chain([IDENTIFY]);
-        let identify = Identify { public_key: key.encode_protobuf(), protocols: names.map(Into::into).collect() };
-        let identify = wire::frame(&[&identify.encode_to_vec()]).into();
+        let (identify, reading) = (identify(&key, agent, inbound), Arc::new(Semaphore::new(limits::PEER_READERS)));
         let weak = to_events.downgrade();
-        let reader = Reader { events: to_events, heard: heard.clone() };
+        let reader = Reader { events: to_events, heard: heard.clone(), reading: reading.clone() };
         let driver = tokio::spawn(drive(muxer, to_open, move |stream| {
             reader.clone().serve(stream, inbound, Bytes::clone(&identify))
         }));
@@ -111,14 +88,18 @@ impl Connection {
             events,
             to_events: weak,
             heard,
+            reading,
             own_reader: None,
             is_busy: false,
+            wanted: Vec::new(),
+            late: VecDeque::new(),
+            is_reused: false,
             _driver: AbortOnDropHandle::new(driver),
         }
     }
 
     /// Opens a stream with the first of these protocols that the peer has.
-    pub(crate) async fn open(&self, protocols: &[Inbound]) -> Result<(Inbound, Stream)> {
+    pub async fn open(&self, protocols: &[Inbound]) -> Result<(Inbound, Stream)> {
         let (reply, opened) = oneshot::channel();
         self.opens.send(reply).await.map_err(|_| closed())?;
         let mut stream = opened.await.map_err(|_| closed())?;
@@ -131,13 +112,14 @@ impl Connection {
     pub(crate) async fn open_both_ways(&mut self, protocols: &[Inbound]) -> Result<(Inbound, WriteHalf<Stream>)> {
         let (protocol, stream) = self.open(protocols).await?;
         let (read, write) = stream.split();
-        let reader = Reader { events: self.to_events.upgrade().ok_or_else(closed)?, heard: self.heard.clone() };
+        let events = self.to_events.upgrade().ok_or_else(closed)?;
+        let reader = Reader { events, heard: self.heard.clone(), reading: self.reading.clone() };
         self.own_reader = Some(AbortOnDropHandle::new(tokio::spawn(reader.read(protocol, read))));
         Ok((protocol, write))
     }
 
     /// The next message, or `None` once no byte has come for `patience`.
-    pub(crate) async fn next(&mut self, patience: Duration) -> Result<Option<(Inbound, Bytes)>> {
+    pub async fn next(&mut self, patience: Duration) -> Result<Option<(Inbound, Bytes)>> {
         loop {
             self.heard.store(false, Relaxed);
             match tokio::time::timeout(patience, self.events.recv()).await {
@@ -148,9 +130,16 @@ impl Connection {
         }
     }
 
-    /// Whether it is still open, with nothing left over that the next check could take for its own.
-    pub(super) fn is_quiet(&self) -> bool {
-        self.events.is_empty() && !self.opens.is_closed()
+    /// Drops the messages that came since the last check, and tells whether the next one can use the connection.
+    pub(super) fn tidy(&mut self) -> bool {
+        let mut left_over = std::iter::from_fn(|| self.events.try_recv().ok()).take(limits::PEER_STREAMS);
+        left_over.all(|event| event.is_ok()) && !self.opens.is_closed()
+    }
+
+    /// Whether the peer answers at once. A firewall that has forgotten a connection says nothing.
+    pub(super) async fn is_alive(&self) -> bool {
+        let opened = tokio::time::timeout(limits::PEER_STALE, self.open(&[IDENTIFY])).await;
+        opened.is_ok_and(|opened| opened.err().is_none_or(|failure| failure.reason == Reason::ProtocolNotOffered))
     }
 }
 
@@ -174,9 +163,8 @@ async fn drive<F: Future<Output = ()> + Send + 'static>(
                 && let Some(reply) = opening.take()
             {
                 let _ = reply.send(stream);
-            } else if readers.len() < limits::PEER_READERS
-                && let Poll::Ready(stream) = muxer.poll_inbound_unpin(cx)?
-            {
+            } else if let Poll::Ready(stream) = muxer.poll_inbound_unpin(cx)? {
+                // The multiplexer bounds their number.
                 readers.spawn(serve(stream));
             } else if muxer.poll_unpin(cx)?.is_pending() {
                 return Poll::Pending;
@@ -188,43 +176,4 @@ async fn drive<F: Future<Output = ()> + Send + 'static>(
     // What arrived before the end is still read.
     drop((muxer, to_open, opening));
     while readers.join_next().await.is_some() {}
-}
-
-#[derive(Clone)]
-struct Reader {
-    events: mpsc::Sender<Event>,
-    heard: Arc<AtomicBool>,
-}
-
-impl Reader {
-    async fn serve(self, stream: SubstreamBox, inbound: &[Inbound], identify: Bytes) {
-        let offered = [inbound, &[Inbound { name: IDENTIFY, framed: true }]].concat();
-        match listener_select_proto(stream, offered).await {
-            Ok((protocol, mut stream)) if protocol.name == IDENTIFY => {
-                let _ = stream.write_all(&identify).await;
-                let _ = stream.close().await;
-            }
-            Ok((protocol, stream)) => self.read(protocol, stream).await,
-            Err(_) => {}
-        }
-    }
-
-    async fn read(self, protocol: Inbound, stream: impl AsyncRead + Unpin) {
-        if !protocol.framed {
-            let mut message = Vec::new();
-            if stream.take(limits::SMALL_MESSAGE as u64).read_to_end(&mut message).await.is_ok() {
-                let _ = self.events.send(Ok((protocol, message.into()))).await;
-            }
-            return;
-        }
-        let stream = InspectReader::new(stream.compat(), |_: &[u8]| self.heard.store(true, Relaxed));
-        let mut frames = FramedRead::new(stream, Frames(limits::MESSAGE));
-        while let Some(frame) = frames.next().await {
-            // A peer may reset a stream and go on with another. If it does not, its silence is judged.
-            let reset = frame.as_ref().is_err_and(|failure| failure.reason == Reason::ConnectionLost);
-            if reset || self.events.send(frame.map(|frame| (protocol, frame))).await.is_err() {
-                break;
-            }
-        }
-    }
 }

@@ -10,6 +10,7 @@ use libp2p::{
     identity::Keypair,
     tls::{certificate, make_client_config},
 };
+use lookout_net::tls_provider as provider;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, Error, SignatureScheme,
     client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
@@ -17,8 +18,6 @@ use rustls::{
 };
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::{TlsConnector, client::TlsStream};
-
-use crate::net::tls::provider;
 
 /// Takes one self-signed certificate that a peer's identity key vouches for.
 #[derive(Debug)]
@@ -72,7 +71,7 @@ pub(super) fn config(key: &Keypair) -> Result<ClientConfig, certificate::GenErro
     let verifier = PeerVerifier(provider.signature_verification_algorithms.supported_schemes());
     let mut config = ClientConfig::builder_with_provider(provider.into())
         .with_protocol_versions(&[&rustls::version::TLS13])
-        .expect("ring has cipher suites for TLS 1.3")
+        .expect("the provider has cipher suites for TLS 1.3")
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier))
         .with_client_cert_resolver(usual.client_auth_cert_resolver);

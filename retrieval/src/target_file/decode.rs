@@ -1,35 +1,12 @@
-//! From a file's bytes to UTF-8 text in which every line ends with one `\n`.
+//! Gives text in which every line ends with one `\n`, and counts the lines as they are read.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
-
-use encoding_rs::{UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
-
-use super::Error;
+use std::io::{self, BufRead, BufReader, Read};
 
 /// The first fill is this long where the file is, and the format and header are looked for in it.
-const HEAD_BYTES: usize = 64 * 1024;
+pub(super) const HEAD_BYTES: usize = 64 * 1024;
 
-/// The decoded text. Bytes that are not UTF-8 become U+FFFD, which only matters in a cell that is used.
-pub(super) fn text(mut input: impl Read) -> Result<impl BufRead, Error> {
-    let mut start = Vec::new();
-    input.by_ref().take(4).read_to_end(&mut start)?;
-    let refuse = |what| Err(Error::at(1, format!("this is {what}; save it as CSV in UTF-8")));
-    // A byte-order mark overrides this guess.
-    let guess = match start[..] {
-        [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] => {
-            return refuse("a spreadsheet or an archive, not text");
-        }
-        [0x1f, 0x8b, ..] => return refuse("a gzip file, not text"),
-        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => return refuse("UTF-32 text"),
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ => encoding_rs::UTF_8,
-    };
-    let mut decoder = DecodeReaderBytesBuilder::new();
-    let decoded =
-        decoder.encoding(Some(guess)).bom_override(true).strip_bom(true).build(Cursor::new(start).chain(input));
-    Ok(BufReader::with_capacity(HEAD_BYTES, Lines { inner: decoded, last: b'\n' }))
+pub(super) fn lines(text: impl Read) -> impl BufRead {
+    BufReader::with_capacity(HEAD_BYTES, Lines { inner: text, last: b'\n' })
 }
 
 /// Rewrites `\r\n` and `\r` as `\n`, ends the last line, and fills each buffer as far as the input allows.
@@ -79,7 +56,7 @@ pub(super) struct Meter {
 }
 
 /// No row comes near this, even with a list of Spark's clients in it.
-const MAX_ROW_BYTES: usize = 1024 * 1024;
+pub(super) const MAX_ROW_BYTES: usize = 1024 * 1024;
 
 impl Meter {
     pub(super) fn reading<R>(&self, inner: R) -> Metered<'_, R> {

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fmt::Display, sync::Arc};
 
-use lookout_proofs::{Address as Signer, Cid, ContentList, Protocol, ScopeKind, Target};
+use lookout_proofs::{Address as Signer, Cid, ContentList, Protocol, ScopeKind, Target, piece::Piece};
 
 use super::{Error, Row, Summary};
 
@@ -35,6 +35,7 @@ struct Draft {
     scope: Option<ScopeKind>,
     signer: Option<Signer>,
     receipt_url: Option<String>,
+    has_piece: bool,
     /// Binary CIDs end to end, each of which tells its own length.
     cids: Vec<u8>,
 }
@@ -56,7 +57,7 @@ impl Targets {
         // The first target with each list, by the start of its root. A clash only costs a list that is not shared.
         let mut holders: HashMap<u32, u32> = HashMap::new();
         for (draft, (name, _)) in releasing(self.drafts).zip(releasing(names)) {
-            let Draft { line, addresses, protocol, scope, signer, receipt_url, cids } = draft;
+            let Draft { line, addresses, protocol, scope, signer, receipt_url, cids, .. } = draft;
             let refuse = |problem: &dyn Display| Error::at(line, format!("target {name:?}: {problem}"));
             if signer.is_some() != receipt_url.is_some() {
                 return Err(refuse(&"`signer` and `receipt_url` go together; give both or neither"));
@@ -115,6 +116,14 @@ impl Draft {
             ));
         }
         settle(&mut self.protocol, &row.protocol, "protocol", row)?;
+        self.has_piece |= Piece::of(&row.cid).is_some();
+        if let Some(other) = self.protocol.filter(|protocol| self.has_piece && *protocol != Protocol::Http) {
+            return Err(format!(
+                "target {:?} has a piece and the protocol {other}, but pieces are served over HTTP only; give its \
+                 pieces a target of their own",
+                row.target
+            ));
+        }
         settle(&mut self.scope, &row.scope, "scope", row)?;
         settle(&mut self.signer, &row.signer, "signer", row)?;
         settle(&mut self.receipt_url, &row.receipt_url, "receipt_url", row)?;

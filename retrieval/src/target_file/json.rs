@@ -1,12 +1,13 @@
 //! JSON and JSON Lines: rows are objects, one after another, in a list, or in a list inside an object.
 
-use std::{collections::BTreeSet, fmt, io::BufRead};
+use std::{cell::Cell, collections::BTreeSet, fmt, io::BufRead};
 
 use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
 use super::{
     Error, Row,
+    comments::{Uncommented, is_comment},
     decode::Meter,
     row::{Cells, Column, squeezed},
 };
@@ -18,17 +19,19 @@ const MAX_IGNORED: usize = 32;
 
 /// Whether text starts as JSON does, and not as a table with a title in brackets might.
 pub(super) fn starts(head: &[u8]) -> bool {
-    let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
+    let lines = head.split(|byte| *byte == b'\n').filter(|line| !is_comment(line, None));
+    let mut marks = lines.flatten().filter(|byte| !byte.is_ascii_whitespace());
     matches!((marks.next(), marks.next()), (Some(b'{'), _) | (Some(b'['), Some(b'{' | b'[' | b']' | b'"') | None))
 }
 
 pub(super) fn read(
     text: impl BufRead,
+    commented: &Cell<u64>,
     each: &mut dyn FnMut(Row) -> Result<(), Error>,
 ) -> Result<BTreeSet<String>, Error> {
     let meter = Meter::default();
     let mut rows = Rows { meter: &meter, each, ignored: BTreeSet::new(), stopped: None };
-    let mut parser = serde_json::Deserializer::from_reader(meter.reading(text));
+    let mut parser = serde_json::Deserializer::from_reader(meter.reading(Uncommented::new(text, None, commented)));
     // `end` fails while another value follows, and leaves it unread.
     while parser.end().is_err() {
         if let Err(error) = (&mut rows).deserialize(&mut parser) {

@@ -1,23 +1,34 @@
-//! Reads lists of targets as people save them: CSV, TSV, JSON or JSON Lines, in UTF-8 or UTF-16.
+//! Reads lists of targets as people save them: CSV, TSV, JSON or JSON Lines, in Unicode or a code page.
 //!
 //! A file is read as a stream, and gives either what a clean copy would or an error that names the line.
 
+mod bare;
+mod comments;
 mod decode;
+mod encoding;
 mod group;
 mod json;
+mod piece_size;
 mod row;
 mod table;
 #[cfg(test)]
 mod tests;
 
 use std::{
+    cell::{Cell, OnceCell},
     collections::BTreeSet,
     fs::File,
     io::{self, BufRead, Read},
     path::Path,
 };
 
+#[doc(hidden)]
+pub use bare::read_cids;
+pub use encoding::Encoding;
 pub use group::Listed;
+use lookout_proofs::printable;
+#[doc(hidden)]
+pub use piece_size::padded_size;
 pub use row::Row;
 
 /// A target file that cannot be used.
@@ -58,11 +69,43 @@ pub struct Summary {
     pub cids: u64,
     /// Columns or fields that mean nothing to Lookout. One may be a misspelling.
     pub ignored: BTreeSet<String>,
+    /// How many comments held a CID.
+    commented: u64,
+    guess: Option<encoding::Guess>,
+}
+
+impl Summary {
+    /// What a person should be told about how the file was read, a line each.
+    pub fn notes(&self) -> Vec<String> {
+        let guess = self.guess.as_ref().map(|encoding::Guess { encoding, example }| {
+            format!("the file is not UTF-8, and was read as {encoding}, as in {example:?}; if that is wrong, pass --encoding")
+        });
+        let commented = (self.commented > 0).then(|| {
+            format!(
+                "rows that start with # were skipped as comments ({}); put quotes around a name that starts with #",
+                self.commented
+            )
+        });
+        // One may be a misspelt setting.
+        let columns = Vec::from_iter(self.ignored.iter().cloned()).join(", ");
+        let ignored = (!columns.is_empty()).then(|| format!("these columns are not used: {}", printable(&columns)));
+        [guess, commented, ignored].into_iter().flatten().collect()
+    }
 }
 
 /// Hands each row to `each`, in the file's order, and stops at the first error from either side.
-pub fn read_rows(input: impl Read, mut each: impl FnMut(Row) -> Result<(), Error>) -> Result<Summary, Error> {
-    let mut text = decode::text(input)?;
+pub fn read_rows(input: impl Read, each: impl FnMut(Row) -> Result<(), Error>) -> Result<Summary, Error> {
+    read_rows_in(input, None, each)
+}
+
+/// Like [`read_rows`], in this encoding unless the file has a byte-order mark. With `None`, the encoding is detected.
+pub fn read_rows_in(
+    input: impl Read,
+    encoding: Option<Encoding>,
+    mut each: impl FnMut(Row) -> Result<(), Error>,
+) -> Result<Summary, Error> {
+    let (guess, commented) = (OnceCell::new(), Cell::new(0));
+    let mut text = decode::lines(encoding::decoded(input, encoding, &guess)?);
     let (mut rows, mut first) = (0, None);
     let mut counted = |row: Row| {
         // A JSON row that forgot its name would otherwise become a target of its own.
@@ -74,9 +117,14 @@ pub fn read_rows(input: impl Read, mut each: impl FnMut(Row) -> Result<(), Error
         rows += 1;
         each(row)
     };
-    let ignored =
-        if json::starts(text.fill_buf()?) { json::read(text, &mut counted)? } else { table::read(text, &mut counted)? };
-    if rows == 0 { Err(Error::Empty) } else { Ok(Summary { rows, ignored, ..Summary::default() }) }
+    let ignored = if json::starts(text.fill_buf()?) {
+        json::read(text, &commented, &mut counted)?
+    } else {
+        table::read(text, &commented, &mut counted)?
+    };
+    let summary =
+        Summary { rows, ignored, commented: commented.get(), guess: guess.get().cloned(), ..Summary::default() };
+    if rows == 0 { Err(Error::Empty) } else { Ok(summary) }
 }
 
 /// Reads whole targets, in order of their first rows, showing each row to `each` on the way.
@@ -85,18 +133,19 @@ pub fn read_targets(
     input: impl Read,
     each: impl FnMut(&Row) -> Result<(), Error>,
 ) -> Result<(Vec<Listed>, Summary), Error> {
-    read_first_targets(input, usize::MAX, each)
+    read_first_targets(input, None, usize::MAX, each)
 }
 
 /// Like [`read_targets`], and checks the whole file too, but spends memory on only the first `most` targets.
 #[doc(hidden)]
 pub fn read_first_targets(
     input: impl Read,
+    encoding: Option<Encoding>,
     most: usize,
     mut each: impl FnMut(&Row) -> Result<(), Error>,
 ) -> Result<(Vec<Listed>, Summary), Error> {
     let mut targets = group::Targets::default();
-    let mut summary = read_rows(input, |row| {
+    let mut summary = read_rows_in(input, encoding, |row| {
         targets.add(&row)?;
         each(&row)
     })?;

@@ -1,9 +1,9 @@
 //! One row: which column means what, and the checks on each cell.
 
-use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address};
+use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address, piece::Named};
 use url::Url;
 
-use super::Error;
+use super::{Error, padded_size};
 use crate::{Address, ContentPath};
 
 /// Every Saturn L1 holds a certificate for this name.
@@ -27,7 +27,7 @@ pub struct Row {
     pub(super) named: bool,
     /// Where the target serves.
     pub address: String,
-    /// The content.
+    /// The content. A piece has its v2 CID here, however the row names it.
     pub cid: Cid,
     /// The names that followed the CID. Only `lookout probe` takes paths.
     pub path: Vec<String>,
@@ -50,15 +50,17 @@ pub(super) enum Column {
     Scope,
     Signer,
     ReceiptUrl,
+    PieceSize,
     /// Spark's tasks name a provider this way.
     MinerId,
     /// Saturn's node list has these three.
     Id,
     Ip,
     ComplianceCid,
-    /// These two stand in where `target` or `address` is absent, and are passed over otherwise.
+    /// These three stand in where `target`, `address` or `cid` is absent, and are passed over otherwise.
     Name,
     Url,
+    PieceCid,
 }
 
 impl Column {
@@ -71,6 +73,8 @@ impl Column {
             "scope" => Self::Scope,
             "signer" => Self::Signer,
             "receipturl" => Self::ReceiptUrl,
+            "piecesize" => Self::PieceSize,
+            "piececid" => Self::PieceCid,
             "minerid" => Self::MinerId,
             "id" => Self::Id,
             "ip" | "ipaddress" => Self::Ip,
@@ -83,7 +87,7 @@ impl Column {
 
     const NAMES: [Self; 4] = [Self::Target, Self::Name, Self::MinerId, Self::Id];
     const ADDRESSES: [Self; 4] = [Self::Address, Self::MinerId, Self::Ip, Self::Url];
-    const CIDS: [Self; 2] = [Self::Cid, Self::ComplianceCid];
+    const CIDS: [Self; 3] = [Self::Cid, Self::ComplianceCid, Self::PieceCid];
 
     /// A column that every file needs and these lack.
     pub(super) fn missing(known: &[Self]) -> Option<&'static str> {
@@ -97,12 +101,15 @@ pub(super) fn squeezed(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+pub(super) fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}')
+}
+
 /// A cell without the spaces, invisible marks and leftover quotes around it.
 pub(super) fn clean(cell: &str) -> &str {
-    let blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}');
-    let cell = cell.trim_matches(blank);
+    let cell = cell.trim_matches(is_blank);
     // A space before the opening quote keeps a CSV reader from taking the quotes off.
-    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, |inner| inner.trim_matches(blank))
+    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, |inner| inner.trim_matches(is_blank))
 }
 
 /// The known cells of a row, as text. A column that the file has is present even where it is empty.
@@ -137,12 +144,42 @@ impl Cells {
         self.row(line).map_err(|problem| Error::at(line, problem))
     }
 
+    /// The v2 CID of the row's piece.
+    fn piece(&self, named: Named, has_path: bool, protocol: Option<Protocol>, at: &Address) -> Result<Cid, String> {
+        if has_path {
+            return Err("a piece has no paths; leave out what follows its CID".into());
+        }
+        if protocol.is_some_and(|protocol| protocol != Protocol::Http) || !at.can_serve(Protocol::Http) {
+            return Err(
+                "a piece is served over HTTP only; give this row an HTTP address or a miner id, and no other protocol"
+                    .into(),
+            );
+        }
+        let sized =
+            self.optional(Column::PieceSize, "piece_size", |text| named.with_size(padded_size(text)?).map_err(said))?;
+        match (sized, named) {
+            (Some(piece), _) | (None, Named::V2(piece)) => Ok(piece.cid()),
+            (None, Named::V1(_)) => {
+                Err("a v1 piece CID does not fix a size; add a `piece_size` column with the deal's \
+                padded size, or use the v2 CID that `lookout piece` prints"
+                    .into())
+            }
+        }
+    }
+
     fn row(&self, line: u64) -> Result<Row, String> {
         let (column, text) = self.first(&Column::ADDRESSES).unwrap_or((Column::Address, ""));
         let address = read_cell("address", text, |text| read_address(column, text))?;
         let text = self.first(&Column::CIDS).map_or("", |(_, text)| text);
         let ContentPath { cid, path } = read_cell("cid", text, |text| text.parse().map_err(said))?;
-        let given = self.optional(Column::Protocol, "protocol", |text| read_protocol(text, &address))?;
+        let given = self.optional(Column::Protocol, "protocol", |text| read_protocol(&keyword(text), &address))?;
+        let cid = match Named::of(&cid) {
+            Some(named) => {
+                let named = read_cell("cid", text, |_| named.clone().map_err(said))?;
+                self.piece(named, !path.is_empty(), given, &address)?
+            }
+            None => cid,
+        };
         Ok(Row {
             line,
             named: self.first(&Column::NAMES).is_some(),
@@ -154,7 +191,7 @@ impl Cells {
             address: address.to_string(),
             cid,
             path,
-            scope: self.optional(Column::Scope, "scope", |text| text.parse().map_err(said))?,
+            scope: self.optional(Column::Scope, "scope", |text| keyword(text).parse().map_err(said))?,
             signer: self.optional(Column::Signer, "signer", |text| parse_address(text).map_err(said))?,
             receipt_url: self.optional(Column::ReceiptUrl, "receipt_url", read_url)?,
         })
@@ -170,13 +207,19 @@ fn read_cell<T>(what: &str, text: &str, read: impl Fn(&str) -> Result<T, String>
         return Err(format!("`{what}` is missing; every row needs it"));
     }
     let read = if text.contains(char::REPLACEMENT_CHARACTER) {
-        Err("it is not UTF-8 text; save the file as UTF-8".to_owned())
+        Err("it is not in the encoding that the file was read in; name another with --encoding, or save the file as UTF-8".to_owned())
     } else if text.len() > MAX_CELL_BYTES {
         Err(format!("it is over {MAX_CELL_BYTES} bytes; look for a quote that is not closed"))
     } else {
         read(text)
     };
     read.map_err(|why| format!("`{what}` is {:?}: {why}", text.chars().take(QUOTED_CHARS).collect::<String>()))
+}
+
+/// A word without its full stop, and in plain letters where an East Asian keyboard typed wide ones.
+fn keyword(text: &str) -> String {
+    let narrow = |c: char| matches!(c, 'Ａ'..='ｚ').then(|| char::from_u32(c as u32 - ('Ａ' as u32 - 'A' as u32)))?;
+    text.trim_end_matches('.').chars().map(|c| narrow(c).unwrap_or(c)).collect()
 }
 
 fn read_name(text: &str) -> Result<String, String> {

@@ -1,18 +1,19 @@
 //! CSV and TSV: finds the header and the separator, then reads the rows.
 
-use std::{collections::BTreeSet, io::BufRead};
+use std::{cell::Cell, collections::BTreeSet, io::BufRead};
 
 use csv::{ReaderBuilder, StringRecord};
 
 use super::{
     Error, Row,
-    decode::Meter,
+    comments::{Uncommented, holds_cid, is_comment},
+    decode::{HEAD_BYTES, Meter},
     row::{Cells, Column, clean},
 };
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
-/// The header is among this many lines. Each is tried with a new CSV reader, which is slow to make.
-const HEADER_LINES: u64 = 100;
+/// The header is among this many lines, besides comments that cannot be it. Each is tried with a new CSV reader, which is slow to make.
+const HEADER_LINES: usize = 100;
 
 struct Header {
     /// Bytes and lines up to the first row.
@@ -25,11 +26,12 @@ struct Header {
 
 pub(super) fn read(
     mut text: impl BufRead,
+    commented: &Cell<u64>,
     each: &mut dyn FnMut(Row) -> Result<(), Error>,
 ) -> Result<BTreeSet<String>, Error> {
     let header = find_header(text.fill_buf()?)?;
     text.consume(header.bytes);
-    let meter = Meter::default();
+    let (meter, text) = (Meter::default(), Uncommented::new(text, Some(header.separator), commented));
     let mut reader = builder(header.separator).from_reader(meter.reading(text));
     let mut record = StringRecord::new();
     loop {
@@ -56,14 +58,26 @@ fn builder(separator: u8) -> ReaderBuilder {
 }
 
 /// The header is the first line that names a `cid` column beside another that we know. Titles may stand above it.
+/// One that starts with `#` counts only if no other follows before the first row, since it may be an older one.
 fn find_header(head: &[u8]) -> Result<Header, Error> {
-    let (mut bytes, mut first_text, mut nearest) = (0, None, None);
-    for (lines, text) in (1..=HEADER_LINES).zip(head.split_inclusive(|byte| *byte == b'\n')) {
+    let (mut bytes, mut tried, mut first_text, mut nearest, mut commented) = (0, 0, None, None, None);
+    for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
         bytes += text.len();
-        if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
-            return Err(Error::at(1, format!("JSON starts on line {lines}; remove what stands before it")));
+        let is_comment = is_comment(text, None);
+        if is_comment && !text.windows(3).any(|word| word.eq_ignore_ascii_case(b"cid")) {
+            continue;
         }
-        if !clean(&String::from_utf8_lossy(text)).is_empty() {
+        tried += 1;
+        if tried > HEADER_LINES || commented.is_some() && !is_comment && holds_cid(text) {
+            break;
+        }
+        if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
+            return Err(Error::at(
+                1,
+                format!("JSON starts on line {lines}; remove what stands before it, or start it with #"),
+            ));
+        }
+        if !is_comment && !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
         }
         for separator in SEPARATORS.into_iter().filter(|separator| text.contains(separator)) {
@@ -74,17 +88,26 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
             let columns: Vec<Option<Column>> = names.iter().map(|name| Column::named(name)).collect();
             let known: Vec<Column> = columns.iter().flatten().copied().collect();
             match Column::missing(&known) {
+                None if is_comment => commented = Some(Header { bytes, lines, separator, names, columns }),
                 None => return Header { bytes, lines, separator, names, columns }.checked(),
-                Some(missing) if known.len() > 1 => _ = nearest.get_or_insert((lines, missing)),
+                Some(missing) if known.len() > 1 && !is_comment => _ = nearest.get_or_insert((lines, missing)),
                 Some(_) => {}
             }
         }
     }
+    if let Some(header) = commented {
+        return header.checked();
+    }
     Err(match (nearest, first_text) {
         (Some((line, missing)), _) => Error::at(line, format!("the header has no `{missing}` column; add one")),
         (None, Some(line)) => Error::at(line, "no header was found; start with a line such as `target,address,cid`"),
-        (None, None) if bytes == head.len() => Error::Empty,
-        (None, None) => Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them")),
+        (None, None) if tried > HEADER_LINES => {
+            Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them"))
+        }
+        (None, None) if head.len() == HEAD_BYTES => {
+            Error::at(1, "over 64 KiB of comments come first; move the header above them")
+        }
+        (None, None) => Error::Empty,
     })
 }
 
@@ -99,7 +122,7 @@ impl Header {
         Ok(self)
     }
 
-    /// The record's cells, or `None` for a blank line, a comment, or the header again where files were joined.
+    /// The record's cells, or `None` for a blank line, a comment that a spreadsheet quoted, or the header again where files were joined.
     fn cells(&self, record: &StringRecord) -> Result<Option<Cells>, String> {
         let values: Vec<&str> = record.iter().map(clean).collect();
         let used = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);

@@ -51,7 +51,7 @@ fn order_and_repeats_do_not_change_a_root() {
 
 #[test]
 fn targets_that_are_not_kept_are_still_counted_and_checked() {
-    let first = |text: String| read_first_targets(text.as_bytes(), 1, |_| Ok(()));
+    let first = |text: String| read_first_targets(text.as_bytes(), None, 1, |_| Ok(()));
     let (listed, summary) = first(clean()).unwrap();
     assert_eq!((listed.len(), summary.targets, summary.cids), (1, 2, 3));
     let error = first(clean() + &format!("half,f02,{A},,,{SIGNER},\n")).unwrap_err();
@@ -63,7 +63,7 @@ fn files_as_people_save_them_read_as_the_clean_one() {
     let text = clean();
     let quoted: String = text.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect();
     let (header, body) = text.split_once('\n').unwrap();
-    let saved: [Vec<u8>; 17] = [
+    let saved: [Vec<u8>; 18] = [
         format!("\u{feff}{text}").into(),
         utf16(&format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n")), u16::to_le_bytes),
         utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
@@ -76,6 +76,7 @@ fn files_as_people_save_them_read_as_the_clean_one() {
         quoted.into(),
         format!("{}\n{body}", header.to_uppercase().replace('_', " ")).into(),
         text.replace(",http,all", ",HTTP,All").replace(A, &A.to_uppercase()).into(),
+        text.replace(",http,all", ",ｈｔｔｐ,all.").into(),
         format!("[Draft] Our nodes, December,,\n\n{text}").into(),
         text.replace('\n', "\n\n,,,,,,\n  \n# a comment\n").into(),
         text.replace('\n', ",,\n").into(),
@@ -114,7 +115,7 @@ fn saturn_nodes_and_spark_tasks_import() {
     let node = &rows(nodes).unwrap()[0];
     assert_eq!((node.target.as_str(), node.cid.to_string()), ("n1", A.to_owned()));
     assert_eq!(
-        node.address.parse::<crate::Address>().unwrap().meaning(),
+        crate::address::tests::meaning(&node.address.parse().unwrap()),
         "https://l1s.saturn.ms, connecting to 192.0.2.7"
     );
 
@@ -170,14 +171,91 @@ fn each_fault_names_its_line_and_cause() {
         (format!("{json}{{\"cid\":[]}}]"), "line 3: \"cid\" must be one string"),
         (format!("{json}{{\"address\":\"f01\",\"cid\":\"{A}\"}}]"), "line 3: `target` is missing"),
         (format!("{json}{{\"target\":null,\"address\":\"f01\",\"cid\":\"{A}\"}}]"), "line 3: `target` is missing"),
-        (format!("// ours\n{json}"), "line 1: JSON starts on line 2"),
+        (format!("Our nodes\n{json}"), "line 1: JSON starts on line 2"),
         (format!("{json}oops]"), "line 3: the JSON cannot be read here"),
     ] {
         let error = rows(&file).unwrap_err();
         assert!(error.starts_with(expected), "{error:?} does not start with {expected:?}");
     }
-    let latin1 = [b"target,address,cid\nZ\xfcrich,f01,", A.as_bytes()].concat();
-    assert!(rows(latin1).unwrap_err().ends_with("save the file as UTF-8"));
+}
+
+fn names(bytes: &[u8], encoding: Option<&str>) -> Result<(Vec<String>, String), String> {
+    let mut names = Vec::new();
+    let read = read_rows_in(bytes, encoding.map(|name| name.parse().unwrap()), |row| {
+        names.push(row.target);
+        Ok(())
+    });
+    read.map(|summary| (names, summary.notes().join("\n"))).map_err(|error| error.to_string())
+}
+
+#[test]
+fn an_unquoted_line_that_starts_with_a_hash_is_a_comment() {
+    let (header, row) = ("target,address,cid", format!("x,f01,{A}"));
+    let object = format!(r#"{{"target":"x","address":"f01","cid":"{A}"}}"#);
+    for text in [
+        format!("{header}\n#y,f02,{B}\n{row}\n  # z,f03,{B}\n\u{feff}#w,f04,{B}"),
+        format!("{header}\n# a,\"quote that stays open\n{row}\n#1,2,3,4,5"),
+        format!("{header}\n{}{row}", format!("#y,f02,{B}\n").repeat(20_000)),
+        format!("{}{header}\n{row}", "# one, of many\n".repeat(200)),
+        format!("#{header}\n{row}"),
+        format!("# ours\n# {header}\n#y,f02,{B}\n{row}\n{header}"),
+        format!("# cid,address,target\nTitle\n{header}\n{row}"),
+        format!("#,{header}\n1,{row}"),
+        format!("notes\t{header}\tmore\n\t{row}\t\"two\n#lines\"\n#\t{row}").replace(',', "\t"),
+        format!("```csv\n{header}\n// y,f02,{B}\n{row}\n```"),
+        format!("```json\n// ours\n{object}\n```\n"),
+        format!("# ours\n{object}\n#{object}\n"),
+        format!("[\n  # {object},\n  {object}\n]"),
+    ] {
+        assert_eq!(names(text.as_bytes(), None).map(|(names, _)| names), Ok(vec!["x".into()]), "{text:.300}");
+    }
+    let (kept, notes) =
+        names(format!("{header}\n\"#1\",f01,{A}\n#2,f01,{A}\n# prose\na#3,f01,{A}").as_bytes(), None).unwrap();
+    assert_eq!(kept, ["#1", "a#3"]);
+    assert!(notes.contains("skipped as comments (1)"), "{notes}");
+    assert_eq!(names(format!("notes\ttarget\taddress\tcid\n\t#1\tf01\t{A}").as_bytes(), None).unwrap().0, ["#1"]);
+    assert!(rows(format!("{header}\n#a\n#b\ny,f01,oops")).unwrap_err().starts_with("line 4: "));
+    assert!(rows(format!("# ours\n{header}\n#{row}")).unwrap_err().starts_with("there are no targets"));
+}
+
+#[test]
+fn a_legacy_encoding_is_detected_and_named() {
+    for (encoding, written) in [
+        ("windows-1252", &["Zürich-1"][..]),
+        ("windows-1252", &["São Paulo", "Besançon", "Málaga"]),
+        ("windows-1250", &["Łódź", "Wrocław", "Gdańsk"]),
+        ("windows-1251", &["Москва", "Новосибирск"]),
+        ("Shift_JIS", &["東京データセンター", "大阪のノード"]),
+        ("GBK", &["北京节点", "上海数据中心"]),
+        ("EUC-KR", &["서울 노드", "부산 데이터"]),
+    ] {
+        // The first byte that is not ASCII may come long after the start.
+        for plain in [0, 2000] {
+            let all = [vec!["plain"; plain], written.to_vec()].concat();
+            let text =
+                all.iter().fold("target;address;cid".to_owned(), |text, name| text + &format!("\r\n{name};f01;{A}"));
+            let (read, notes) =
+                names(&encoding_rs::Encoding::for_label(encoding.as_bytes()).unwrap().encode(&text).0, None).unwrap();
+            assert_eq!(read, all);
+            assert!(notes.contains(&format!("read as {encoding}, as in {:?}", written[0])), "{notes}");
+            assert_eq!(names(text.as_bytes(), None).unwrap(), (read, String::new()));
+        }
+    }
+}
+
+#[test]
+fn a_named_encoding_wins_over_a_guess_and_loses_to_a_byte_order_mark() {
+    let file = |name: &[u8]| [b"target,address,cid\n", name, b",f01,", A.as_bytes(), b"\n"].concat();
+    let read = Ok((vec!["Zürich".to_owned()], String::new()));
+    assert_eq!(names(&file(b"Z\x9frich"), Some("MacRoman")), read);
+    assert_eq!(names(&file(b"Z\xfcrich"), Some("cp1252")), read);
+    assert_eq!(names(&[b"\xef\xbb\xbf", &file("Zürich".as_bytes())[..]].concat(), Some("1252")), read);
+    assert!(names(&file(b"Z\xfcrich"), Some("utf-8")).unwrap_err().contains("--encoding"));
+    assert!("klingon".parse::<Encoding>().is_err());
+
+    // No one encoding reads both halves of files that were joined.
+    let error = names(&[file("Zürich".as_bytes()), file(b"Gen\xe8ve")].concat(), None).unwrap_err();
+    assert!(error.starts_with("line 4: `target`") && error.contains("--encoding"), "{error}");
 }
 
 proptest! {
@@ -187,9 +265,37 @@ proptest! {
     fn one_damaged_byte_loses_no_row_in_silence(at in 53..clean().len(), byte: u8) {
         let mut bytes = clean().into_bytes();
         bytes[at] = byte;
-        match rows(&bytes) {
-            Ok(rows) => prop_assert_eq!(rows.len(), 3),
-            Err(error) => prop_assert!(error.starts_with("line "), "{}", error),
+        match read_targets(&bytes[..], |_| Ok(())) {
+            Ok((_, summary)) => prop_assert_eq!(summary.rows + summary.commented, 3),
+            Err(error) => prop_assert!(error.to_string().starts_with("line "), "{}", error),
         }
+    }
+}
+
+#[test]
+fn a_piece_is_listed_by_its_v2_cid_and_over_http_only() {
+    let piece = lookout_proofs::piece::Piece::new([7; 32], 30, 127 << 28);
+    let (v1, v2) = (piece.v1_cid(), piece.cid());
+    for text in [
+        format!("address,cid\nf01,{v2}"),
+        format!("address,cid,piece_size\nf01,{v2},32GiB"),
+        format!("address;Piece CID;Piece Size\nf01;{v1};3,43597E+10"),
+        format!(r#"{{"minerId":"f01","pieceCid":"{v1}","pieceSize":34359738368}}"#),
+    ] {
+        assert_eq!(rows(&text).unwrap()[0].cid, v2, "{text}");
+    }
+    assert_eq!(rows(format!("address,cid,piece_cid,piece_size\nf01,{A},{v1},n/a")).unwrap()[0].cid.to_string(), A);
+    for (row, words) in [
+        (format!("f01,{v1},,"), "add a `piece_size` column"),
+        (format!("f01,{v1},34091302912,"), "34359738368 is the next"),
+        (format!("f01,{v1},128GiB,"), "larger than 64 GiB"),
+        (format!("f01,{v2},1GiB,"), "has the padded size 34359738368"),
+        (format!("f01,{v2},,graphsync"), "HTTP only"),
+        (format!("/dns/a.example/tcp/1,{v2},,"), "HTTP only"),
+        (format!("f01,{v2},,\nf01,{A},,bitswap"), "a target of their own"),
+        (format!("f01,{v2}/a,,"), "no paths"),
+    ] {
+        let error = rows(format!("address,cid,piece_size,protocol\n{row}")).unwrap_err();
+        assert!(error.contains(words), "{row}: {error}");
     }
 }

@@ -1,0 +1,198 @@
+//! Keeps all of a prober's checks of one gateway to the pace that the gateway allows a client.
+
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use lookout_net::locked;
+use tokio::time::{Instant, sleep_until};
+
+use crate::{Failure, Reason, limits, per_host::Memory};
+
+/// A waiting check looks this often whether its turn has come, and at most 25 times less often.
+const GLANCE: Duration = Duration::from_millis(10);
+
+/// An answer that may mean "too many requests".
+#[derive(Clone)]
+pub(super) struct Refusal {
+    pub(super) failure: Failure,
+    pub(super) retry_after: Option<Duration>,
+    /// When the request went out, and when the answer came.
+    pub(super) sent: Instant,
+    pub(super) came: Instant,
+}
+
+/// The decisions, with no clock of their own.
+#[derive(Default)]
+pub(super) struct Rules {
+    /// The time between two requests. It is zero until the gateway first refuses one.
+    gap: Duration,
+    not_before: Option<Instant>,
+    slowed: Option<Instant>,
+    good_run: u32,
+    served: Option<Instant>,
+    last_refusal: Option<Refusal>,
+    /// When the refusals began that no answer has followed.
+    refusing_since: Option<Instant>,
+    /// When each waiting check began. The oldest goes first, so that some finish where not all can.
+    waiting: BTreeSet<(Instant, usize)>,
+}
+
+impl Rules {
+    fn start(&mut self, now: Instant) {
+        self.not_before = Some(now + self.gap);
+    }
+
+    pub(super) fn answered(&mut self, now: Instant) {
+        (self.served, self.refusing_since, self.good_run) = (Some(now), None, self.good_run + 1);
+        if self.good_run >= limits::GOOD_RUN {
+            (self.gap, self.good_run) = (if self.gap > GLANCE { self.gap / 2 } else { Duration::ZERO }, 0);
+        }
+    }
+
+    pub(super) fn slow_down(&mut self, refusal: Refusal) {
+        // Requests that were on their way together say nothing of the new pace.
+        if self.slowed.is_none_or(|slowed| refusal.sent >= slowed) {
+            self.gap = if self.gap.is_zero() { limits::FIRST_GAP } else { (self.gap * 2).min(limits::LONGEST_GAP) };
+            self.slowed = Some(refusal.came);
+        }
+        let wait = refusal.retry_after.filter(|wait| !wait.is_zero()).unwrap_or(self.gap);
+        self.not_before = self.not_before.max(Some(refusal.came + wait));
+        self.refusing_since.get_or_insert(refusal.came);
+        (self.good_run, self.last_refusal) = (0, Some(refusal));
+    }
+
+    /// Stops waiting for a gateway whose refusals are not about pace.
+    pub(super) fn give_up(&mut self, now: Instant) {
+        (self.gap, self.not_before) = (Duration::ZERO, Some(now));
+    }
+
+    /// Whether the gateway served us so shortly before this refusal that our own load explains it.
+    pub(super) fn served_within(&self, time: Duration, refusal: &Refusal) -> bool {
+        let time = time.saturating_add(refusal.retry_after.unwrap_or_default().min(limits::LONGEST_RETRY_AFTER));
+        self.served.is_some_and(|served| refusal.came.saturating_duration_since(served) <= time)
+    }
+
+    pub(super) fn has_refused_for(&self, time: Duration, now: Instant) -> bool {
+        self.refusing_since.is_some_and(|since| now - since >= time)
+    }
+
+    /// The failure of a check that cannot wait out this refusal, or else the last one.
+    pub(super) fn too_late(&self, refusal: Option<&Refusal>) -> Failure {
+        match refusal.or(self.last_refusal.as_ref()) {
+            Some(refusal) if !self.served_within(limits::SERVED_LATELY, refusal) => refusal.failure.clone(),
+            refusal => {
+                let said = refusal.map_or("", |refusal| &refusal.failure.message);
+                Reason::TimeLimit.with(format!("the gateway serves, but at a pace that left too little time: {said}"))
+            }
+        }
+    }
+
+    fn is_quiet(&self, now: Instant) -> bool {
+        let last = self.served.max(self.not_before);
+        last.is_none_or(|last| {
+            now.saturating_duration_since(last) > limits::SERVED_LATELY + limits::LONGEST_RETRY_AFTER
+        })
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Pace {
+    pub(super) rules: Mutex<Rules>,
+    /// Held by each check while it reads an answer.
+    pub(super) being_served: Arc<()>,
+}
+
+impl Memory for Pace {
+    fn is_spent(&self) -> bool {
+        locked(&self.rules).is_quiet(Instant::now())
+    }
+}
+
+struct Place<'a>(&'a Pace, (Instant, usize));
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        locked(&self.0.rules).waiting.remove(&self.1);
+    }
+}
+
+impl Pace {
+    /// Waits until a check that began at this time may send a request, and tells whether it had to wait.
+    pub(super) async fn turn(&self, began: Instant) -> bool {
+        let mut place = None;
+        loop {
+            let wake = {
+                let (mut rules, now) = (locked(&self.rules), Instant::now());
+                if rules.is_quiet(now) {
+                    rules.gap = Duration::ZERO;
+                }
+                let not_before = rules.not_before.unwrap_or(now);
+                // Nobody has asked for a while, so nothing shows that the refusals went on.
+                if now > not_before + limits::SERVED_JUST_NOW {
+                    rules.refusing_since = None;
+                }
+                let is_next = rules.gap.is_zero() || rules.waiting.first().is_none_or(|(oldest, _)| began <= *oldest);
+                if is_next && not_before <= now {
+                    rules.start(now);
+                    break;
+                }
+                place.get_or_insert_with(|| {
+                    let key = (0..).map(|tie| (began, tie)).find(|key| rules.waiting.insert(*key));
+                    Place(self, key.expect("the numbers outlast the checks"))
+                });
+                not_before.clamp(now + GLANCE, now + 25 * GLANCE)
+            };
+            sleep_until(wake).await;
+        }
+        place.is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Sends 40 requests, each as early as the rules allow, to a server that takes one in this time.
+    fn play(every: Duration, says_when: bool) -> (u32, Duration) {
+        let (mut rules, start) = (Rules::default(), Instant::now());
+        let (mut now, mut free, mut served, mut refused) = (start, start, 0, 0);
+        while served < 40 {
+            now = rules.not_before.map_or(now, |not_before| not_before.max(now));
+            rules.start(now);
+            if now >= free {
+                (free, served) = (now + every, served + 1);
+                rules.answered(now);
+            } else {
+                refused += 1;
+                let retry_after = says_when.then(|| Duration::from_secs((free - now).as_secs() + 1));
+                rules.slow_down(Refusal { failure: Reason::RateLimited.with(""), retry_after, sent: now, came: now });
+            }
+        }
+        (refused, now - start)
+    }
+
+    #[test]
+    fn the_pace_is_found_with_few_refusals_and_little_waste() {
+        for (millis, says_when) in [(1000, false), (1000, true), (3000, false), (3000, true), (200, false)] {
+            let every = Duration::from_millis(millis);
+            let (refused, took) = play(every, says_when);
+            assert!(refused <= 8 && took < every * 40 * 3, "{millis}: {refused} refusals in {took:?}");
+        }
+    }
+
+    #[test]
+    fn running_out_of_time_is_the_gateways_fault_only_if_it_has_not_served_lately() {
+        let (mut rules, start) = (Rules::default(), Instant::now());
+        let refusal = |seconds| {
+            let came = start + Duration::from_secs(seconds);
+            Refusal { failure: Reason::RateLimited.with("429"), retry_after: None, sent: came, came }
+        };
+        assert_eq!(rules.too_late(Some(&refusal(0))).reason, Reason::RateLimited);
+        rules.answered(start);
+        assert_eq!(rules.too_late(Some(&refusal(29))).reason, Reason::TimeLimit);
+        assert_eq!(rules.too_late(Some(&refusal(31))).reason, Reason::RateLimited);
+    }
+}
