@@ -11,7 +11,7 @@ use lookout_proofs::{
 use crate::{
     Contract, Revert, Settings,
     abi::{DrandBeacons, Lookout},
-    limits::MAX_TARGET_BYTES_PER_CALL,
+    limits::{ENTRY_BYTES, MAX_REMOVALS_PER_CALL, MAX_TARGET_BYTES_PER_CALL},
     state::target_to_abi,
 };
 
@@ -80,6 +80,8 @@ pub(crate) struct Encoded {
     pub(crate) value: Amount,
     pub(crate) data: Bytes,
     pub(crate) route: Route,
+    /// The entries that it adds to the chain's storage, where enough of them could double it.
+    pub(crate) growth: usize,
 }
 
 impl Call {
@@ -91,7 +93,7 @@ impl Call {
 
     /// Calls that remove these targets, each small enough for one transaction.
     pub fn remove_targets(campaign: u64, names: Vec<String>) -> Vec<Self> {
-        let parts = split(names, SolValue::abi_encoded_size);
+        let parts = split(names, |name| name.abi_encoded_size().max(MAX_TARGET_BYTES_PER_CALL / MAX_REMOVALS_PER_CALL));
         parts.into_iter().map(|names| Self::RemoveTargets { campaign, names }).collect()
     }
 
@@ -113,8 +115,36 @@ impl Call {
         }
     }
 
+    /// Who gets money from it, at once or later.
+    fn payee(&self) -> Option<Address> {
+        match self {
+            Self::Join { poster: to, .. }
+            | Self::Pay { account: to }
+            | Self::PayTo { to }
+            | Self::Transfer { to, .. } => Some(*to),
+            Self::Commit(signed) => Some(signed.commitment.payout),
+            _ => None,
+        }
+    }
+
+    /// A commitment is left out: its checker's joining already takes more storage than it does.
+    fn growth(&self) -> usize {
+        match self {
+            Self::SetTargets { targets, .. } => {
+                targets.iter().map(|target| target_to_abi(target).abi_encoded_size().div_ceil(ENTRY_BYTES)).sum()
+            }
+            Self::Join { .. } | Self::Pay { .. } | Self::Transfer { .. } => 1,
+            _ => 0,
+        }
+    }
+
     pub(crate) fn encode(&self, contract: &Contract) -> Result<Encoded, Revert> {
         use Route::{Any, Own, Payment};
+        match self.payee().map(|payee| (payee, contract.unpayable(payee))) {
+            Some((Address::ZERO, _)) => return Err(Revert::ZeroAddress),
+            Some((_, Some(why))) => return Err(Revert::Unpayable(why)),
+            _ => {}
+        }
         let mut to = contract.address();
         let (route, data) = match self.clone() {
             Self::Create { settings, .. } => (Own, Lookout::createCall { settings: (&settings).into() }.abi_encode()),
@@ -178,13 +208,12 @@ impl Call {
             Self::Close { campaign, period } => (Any, Lookout::closeCall { campaign, period }.abi_encode()),
             Self::Pay { account } => (Payment { account }, Lookout::payCall { account }.abi_encode()),
             Self::PayTo { to } => (Own, Lookout::payToCall { to }.abi_encode()),
-            Self::Transfer { to: Address::ZERO, .. } => return Err(Revert::ZeroAddress),
             Self::Transfer { to: recipient, once, .. } => {
                 to = recipient;
                 (Route::Transfer { once }, Vec::new())
             }
         };
-        Ok(Encoded { to, value: self.value(), data: data.into(), route })
+        Ok(Encoded { to, value: self.value(), data: data.into(), route, growth: self.growth() })
     }
 }
 

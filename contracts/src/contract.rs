@@ -226,7 +226,7 @@ impl Contract {
         self.read_from(self.fixed.address, call).await
     }
 
-    async fn read_from<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return, Error> {
+    pub(crate) async fn read_from<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return, Error> {
         view(&self.rpc, to, call, self.block).await?.ok_or_else(undecodable)
     }
 }

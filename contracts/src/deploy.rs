@@ -1,15 +1,15 @@
 //! Deploys the contracts in one transaction.
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
-use alloy::sol_types::SolValue;
-use lookout_proofs::{Amount, BeaconHash, BeaconSource, Bytes, Key};
+use alloy::{primitives::keccak256, sol_types::SolValue};
+use lookout_proofs::{Address, Amount, B256, BeaconHash, BeaconSource, Bytes, Key};
 
 use crate::{
-    Contract, Error, MemoryStorage, Quote, Rpc,
+    Contract, Error, MemoryStorage, Progress, Quote, Rpc, Storage,
     abi::{self, DrandBeacons},
-    limits::DEFAULT_MAX_FEE,
-    sender::Outbox,
+    limits::{DEFAULT_MAX_FEE, MAX_TRIES, MISS_MARGIN_PERCENT},
+    sender::{Outbox, Settled},
     simulate::Draft,
 };
 
@@ -67,32 +67,23 @@ impl Deployment {
 
     /// What deploying would cost now.
     pub async fn quote(&self, rpc: &Rpc, key: &Key) -> Result<Quote, Error> {
-        let (outbox, draft) = (self.outbox(rpc, key), self.draft(rpc).await?);
-        let mut market = outbox.market().await?;
-        let priced = market.price(draft).await?;
-        Ok(Quote::new(&market, &[priced], Vec::new()))
+        self.deployer(rpc, key, MemoryStorage::default()).await?.quote().await
     }
 
-    /// Deploys it. The key gets no rights over the contract.
+    /// Deploys it. The key gets no rights over the contract. An error after anything was sent names the address.
     pub async fn deploy(&self, rpc: &Rpc, key: &Key) -> Result<Contract, Error> {
-        let (outbox, draft) = (self.outbox(rpc, key), self.draft(rpc).await?);
-        let priced = outbox.market().await?.price(draft).await?;
-        let receipt = outbox.land(vec![priced]).await?.pop().filter(|receipt| receipt.succeeded());
-        match receipt.and_then(|receipt| receipt.contract_address) {
-            Some(address) => Contract::connect(rpc.clone(), address).await.map_err(|error| {
-                Error::Retry(format!("the contract is deployed at {address}, but cannot be read yet: {error}"))
-            }),
-            None => Err(Error::Retry("the transaction that deploys the contract failed on chain".into())),
-        }
+        let address = self.deployer(rpc, key, MemoryStorage::default()).await?.deploy(|_| ()).await?;
+        Contract::connect(rpc.clone(), address).await.map_err(|error| {
+            Error::Retry(format!("the contract is deployed at {address}, but cannot be read yet: {error}"))
+        })
     }
 
-    fn outbox(&self, rpc: &Rpc, key: &Key) -> Outbox {
-        Outbox {
-            rpc: rpc.clone(),
-            key: key.clone(),
-            storage: Arc::new(MemoryStorage::default()),
-            max_fee: self.max_fee,
-        }
+    /// This deployment by one account, whose journal is in `storage`.
+    #[doc(hidden)]
+    pub async fn deployer(&self, rpc: &Rpc, key: &Key, storage: impl Storage) -> Result<Deployer, Error> {
+        let outbox = Outbox { rpc: rpc.clone(), key: key.clone(), storage: Arc::new(storage), max_fee: self.max_fee };
+        let draft = self.draft(rpc).await?;
+        Ok(Deployer { outbox, errand: keccak256(&draft.data), draft })
     }
 
     async fn draft(&self, rpc: &Rpc) -> Result<Draft, Error> {
@@ -125,6 +116,73 @@ impl Deployment {
             }
         };
         Ok(Draft { to: None, value: Amount::ZERO, data: creation(abi::LOOKOUT_CODE, &(beacons,).abi_encode_params())? })
+    }
+}
+
+/// A deployment that a later run can take up. A contract's address follows from its deployer and the nonce, on
+/// Filecoin too, so it needs no receipt.
+pub struct Deployer {
+    outbox: Outbox,
+    draft: Draft,
+    errand: B256,
+}
+
+impl Deployer {
+    /// Waits for what an earlier run left in flight, and gives the contract if that run made this very deployment.
+    pub async fn recall(&self, progress: impl Fn(Progress) + Sync) -> Result<Option<Address>, Error> {
+        self.outbox.settle(&|in_flight| progress(Progress { done: 0, calls: 0, in_flight })).await?;
+        match self.outbox.recall(self.errand).await? {
+            Some((settled, _)) => self.contract(&settled).await,
+            None => Ok(None),
+        }
+    }
+
+    /// What deploying would cost now.
+    pub async fn quote(&self) -> Result<Quote, Error> {
+        let mut market = self.outbox.market().await?;
+        let priced = market.price(self.draft.clone(), 0).await?;
+        Ok(Quote::new(&market, &[priced], Vec::new()))
+    }
+
+    /// Deploys the contracts, after [`Deployer::recall`]. `announce` hears the address before anything is sent.
+    pub async fn deploy(&self, announce: impl Fn(Address)) -> Result<Address, Error> {
+        for misses in 0..u64::from(MAX_TRIES) {
+            let priced = self.outbox.market().await?.price(self.draft.clone(), misses * MISS_MARGIN_PERCENT).await?;
+            let nonce = self.outbox.next_nonce().await?;
+            let address = self.outbox.key.address().create(nonce);
+            announce(address);
+            let landed = async {
+                match self.outbox.land(nonce, vec![priced], Some((self.errand, None)), &|_| ()).await?.pop() {
+                    Some(settled) => Ok((self.contract(&settled).await?, settled.receipt.is_some())),
+                    None => Ok::<_, Error>((None, false)),
+                }
+            };
+            let unsure = |why: &dyn Display| Error::Retry(format!("the contract may be deployed at {address}: {why}"));
+            match landed.await.map_err(|error| unsure(&error))? {
+                (Some(address), _) => return Ok(address),
+                // The receipt shows that it failed, which after a good estimate means that it ran out of gas.
+                (None, true) => {}
+                (None, false) => return Err(unsure(&"its nonce is used, but no node shows a receipt or the code")),
+            }
+        }
+        Err(Error::Retry("the transaction that deploys the contract failed on chain each time".into()))
+    }
+
+    /// Ends the errand, so that the same deployment counts as a new one from now on.
+    pub async fn forget(&self) -> Result<(), Error> {
+        self.outbox.forget(self.errand).await
+    }
+
+    async fn contract(&self, settled: &Settled) -> Result<Option<Address>, Error> {
+        let address = self.outbox.key.address().create(settled.sent.nonce);
+        if let Some(receipt) = &settled.receipt {
+            return Ok(receipt.succeeded().then_some(address));
+        }
+        match Contract::connect(self.outbox.rpc.clone(), address).await {
+            Ok(_) => Ok(Some(address)),
+            Err(Error::Stop(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 }
 

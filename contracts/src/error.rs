@@ -1,5 +1,7 @@
 //! Errors, typed by what the caller must do next, and the contracts' custom errors in plain words.
 
+use std::time::Duration;
+
 use alloy::{
     primitives::{U256, keccak256},
     sol_types::SolError,
@@ -31,6 +33,25 @@ pub enum Error {
     /// The configuration is wrong, and no retry will help.
     #[error("{0}")]
     Stop(String),
+    /// A Filecoin account exists, but its id is not final. Ask again later.
+    #[error(
+        "the account {address} is too new: a reorg could still give its id to someone else; wait about {}, or use a 0x address",
+        in_words(*wait)
+    )]
+    TooNew {
+        /// The address that was asked for.
+        address: String,
+        /// About the longest that it takes to become final.
+        wait: Duration,
+    },
+}
+
+fn in_words(wait: Duration) -> String {
+    match wait.as_secs() {
+        seconds @ ..120 => format!("{seconds} seconds"),
+        seconds @ ..7_200 => format!("{} minutes", seconds.div_ceil(60)),
+        seconds => format!("{} hours", seconds.div_ceil(3_600)),
+    }
 }
 
 macro_rules! reverts {
@@ -61,7 +82,16 @@ macro_rules! reverts {
             /// The sender cannot spare the money that the call carries.
             #[error("the sending account cannot afford the money that this call carries")]
             Unaffordable,
-            /// Anything else, such as running out of gas, with the data that came back.
+            /// The call names a payee that nobody could take the money from, for this reason.
+            #[error("the address must not be paid: {0}")]
+            Unpayable(&'static str),
+            /// The payment takes more gas in a simulation than a payment may.
+            #[error("paying this address takes more gas than a payment may")]
+            AboveCap,
+            /// The call passed every simulation, and failed on chain each time that it was sent.
+            #[error("the call ran out of gas each time that it was sent; try again later, or through another RPC node")]
+            OutOfGas,
+            /// Anything else, with the data that came back.
             #[error("the call failed for no known reason (data {0})")]
             Other(Bytes),
         }

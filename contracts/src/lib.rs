@@ -12,15 +12,15 @@ pub mod durable;
 mod error;
 mod events;
 mod limits;
+mod payee;
 mod preset;
 mod review;
 mod rpc;
 mod sender;
 mod settings;
 mod simulate;
-#[doc(hidden)]
-pub mod standin;
 mod state;
+mod views;
 
 pub use call::Call;
 pub use contract::Contract;
@@ -36,9 +36,12 @@ pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
 // Shared by Lookout's own crates and tests, and outside the stable interface.
 #[doc(hidden)]
 pub use self::{
+    deploy::Deployer,
     events::{Event, Log},
     limits::LOW_PERIODS,
+    payee::unpayable,
     review::{Outlook, Review},
     rpc::is_loopback,
+    sender::{Progress, Recalled},
     state::ChainJob,
 };

@@ -151,11 +151,21 @@ impl Settings {
         let depth = |leaves: u64| u64::from(leaves.max(1).saturating_mul(2).saturating_sub(1).ilog2());
         let content = outlook.targets.iter().map(|target| target.content.size).max().unwrap_or(1);
         let draws = u64::from(self.draws);
-        let draw = gas::DRAW + gas::PATH_BYTE * (32 * depth(content.into()) + 36 * depth(self.checks / checkers));
-        let settling = gas::PERIOD + checkers * (gas::CHECKER + draws * draw);
+        let path = 32 * depth(content.into()) + 36 * depth(self.checks / checkers);
+        let settling = |parts: gas::Parts, reading: u64| {
+            let checker = parts.checker + draws * (parts.draw + parts.path_byte * path + reading);
+            checkers.saturating_mul(checker).saturating_add(parts.period)
+        };
         match outlook.beacons.hash {
-            BeaconHash::Sha256 => settling + gas::BEACON * (1 + u64::from(self.rounds).min(checkers * draws)),
-            BeaconHash::Blake2b => settling.saturating_mul(gas::FILECOIN_RATIO),
+            BeaconHash::Sha256 => {
+                settling(gas::ETHEREUM, 0) + gas::BEACON * (1 + u64::from(self.rounds).min(checkers * draws))
+            }
+            BeaconHash::Blake2b => {
+                let seconds = (u64::from(self.rounds) * u64::from(self.round_seconds)).min(MAX_PERIOD_SECONDS);
+                let epoch = outlook.beacons.period.saturating_mul(outlook.beacons.stride).max(1);
+                // On average a draw's beacon is half a period old.
+                settling(gas::FILECOIN, gas::EPOCH_OF_AGE * seconds / u64::from(epoch) / 2)
+            }
         }
     }
 }

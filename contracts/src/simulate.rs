@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::{
-    Block, Call, Contract, Error, Revert, Rpc,
+    Call, Contract, Error, Revert, Rpc,
     abi::Batcher,
     call::{Encoded, Route},
     contract::undecodable,
-    limits::MAX_DRAWS,
+    limits::{MAX_DRAWS, PAYMENT_OVERHEAD_SHARE},
 };
 
 /// A transaction before it has gas, fees and a nonce. With no `to`, it deploys a contract.
@@ -32,12 +32,12 @@ impl Draft {
         Self { to: Some(call.to), value: call.value, data: call.data.clone() }
     }
 
-    /// The transaction that makes these calls through the batcher.
-    pub(crate) fn batch(contract: &Contract, head: &Block, calls: &[&Encoded], strict: bool) -> Self {
+    /// The transaction that makes these calls through the batcher, with a cap on the gas of each payment.
+    pub(crate) fn batch(contract: &Contract, payment_gas: u64, calls: &[&Encoded], strict: bool) -> Self {
         let item = |call: &&Encoded| Batcher::Item {
             to: call.to,
             value: U256::from(call.value.0),
-            gasLimit: U256::from(if call.route == Route::Any { 0 } else { head.payment_gas() }),
+            gasLimit: U256::from(if call.route == Route::Any { 0 } else { payment_gas }),
             once: if let Route::Transfer { once } = call.route { once } else { B256::ZERO },
             data: call.data.clone(),
         };
@@ -76,7 +76,11 @@ impl Contract {
         F: Future<Output = Result<Beacon, E>>,
         E: Display,
     {
-        let head = self.rpc().head().await?;
+        // Only a payment has a cap, and nothing else is worth a request for it.
+        let payment_gas = match call.encode(self)?.route {
+            Route::Any => 0,
+            _ => self.rpc().head().await?.payment_gas(),
+        };
         let challenge = match call {
             Call::Prove { campaign, period, .. } => Some(Call::Challenge { campaign, period }),
             _ => None,
@@ -85,10 +89,11 @@ impl Contract {
         // Each pass adds the challenge, its beacon, or one draw's beacon.
         for _ in 0..usize::from(MAX_DRAWS) + 3 {
             let encoded = calls.iter().map(|call| call.encode(self)).collect::<Result<Vec<_>, _>>()?;
-            let mut outcomes = self.simulate(None, &head, &encoded.iter().collect::<Vec<_>>()).await?;
+            let mut outcomes = self.simulate(None, payment_gas, &encoded.iter().collect::<Vec<_>>()).await?;
             // Someone else may record the challenge between two passes.
-            let last = outcomes.pop().flatten();
-            let mut earlier = outcomes.into_iter().flatten().filter(|revert| *revert != Revert::AlreadyChallenged);
+            let last = outcomes.pop().and_then(Result::err);
+            let mut earlier =
+                outcomes.into_iter().filter_map(Result::err).filter(|revert| *revert != Revert::AlreadyChallenged);
             let needed = match (earlier.next().or(last), &challenge) {
                 (None, _) => return Ok(calls),
                 (Some(Revert::NotChallenged), Some(challenge)) => challenge.clone(),
@@ -107,16 +112,23 @@ impl Contract {
         Err(undecodable())
     }
 
-    /// Why each of these calls would fail if they ran now, in this order, in one batch.
+    /// The gas that each of these calls would take if they ran now, in this order, in one batch, or why it would fail.
     pub(crate) async fn simulate(
         &self,
         from: Option<Address>,
-        head: &Block,
+        payment_gas: u64,
         calls: &[&Encoded],
-    ) -> Result<Vec<Option<Revert>>, Error> {
-        let output = Draft::batch(self, head, calls, false).run(self.rpc(), from).await?;
+    ) -> Result<Vec<Result<u64, Revert>>, Error> {
+        let output = Draft::batch(self, payment_gas, calls, false).run(self.rpc(), from).await?;
         let results = Batcher::runCall::abi_decode_returns(&output).ok().filter(|results| results.len() == calls.len());
-        let outcome = |result: Batcher::Result| (!result.ok).then(|| Revert::decode(&result.reason));
-        Ok(results.ok_or_else(undecodable)?.into_iter().map(outcome).collect())
+        let outcome = |(result, call): (Batcher::Result, &&Encoded)| match result.gasUsed.saturating_to() {
+            _ if !result.ok => Err(Revert::decode(&result.reason)),
+            // The chain does not always hold a call to its cap: on Filecoin, a precompile ignores it.
+            gas if call.route != Route::Any && gas > payment_gas + payment_gas / PAYMENT_OVERHEAD_SHARE => {
+                Err(Revert::AboveCap)
+            }
+            gas => Ok(gas),
+        };
+        Ok(results.ok_or_else(undecodable)?.into_iter().zip(calls).map(outcome).collect())
     }
 }

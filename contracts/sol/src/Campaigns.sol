@@ -2,10 +2,11 @@
 pragma solidity 0.8.30;
 
 import {Payments} from "./Payments.sol";
-import {BeaconSource, IBeacons} from "./interfaces/IBeacons.sol";
+import {BeaconSource, IBeacons, IEpochBeacons} from "./interfaces/IBeacons.sol";
 import {ICampaigns} from "./interfaces/ILookout.sol";
 import {Campaign, Period, Settings} from "./interfaces/Types.sol";
 import {Limits} from "./libraries/Limits.sol";
+import {Precompile} from "./libraries/Precompile.sol";
 
 /// @title Campaigns: their sponsors, settings and funds
 abstract contract Campaigns is ICampaigns, Payments {
@@ -13,6 +14,9 @@ abstract contract Campaigns is ICampaigns, Payments {
     uint32 internal immutable BEACON_PERIOD;
     uint32 private immutable BEACON_STRIDE;
     uint32 private immutable SAFE_DELAY;
+    /// @dev The first usable round since deployment, and its epoch. That is zero unless the precompile has the beacons.
+    uint64 private immutable FIRST_ROUND;
+    uint256 private immutable FIRST_EPOCH;
 
     /// @inheritdoc ICampaigns
     uint64 public campaignCount;
@@ -28,6 +32,12 @@ abstract contract Campaigns is ICampaigns, Payments {
         BEACON_PERIOD = source.period;
         BEACON_STRIDE = source.stride;
         SAFE_DELAY = source.safeDelay;
+        (FIRST_ROUND,) = beacons.firstAt(uint64(block.timestamp));
+        uint256 epoch;
+        try IEpochBeacons(address(beacons)).epochOf(FIRST_ROUND) returns (uint256 found) {
+            epoch = found;
+        } catch {}
+        FIRST_EPOCH = epoch;
     }
 
     /// @inheritdoc ICampaigns
@@ -68,6 +78,12 @@ abstract contract Campaigns is ICampaigns, Payments {
     function getCampaign(uint64 campaign) external view returns (Campaign memory, Settings memory) {
         Campaign storage c = existing(campaign);
         return (c, settingsOf(c.settingsId));
+    }
+
+    /// @dev The same as `BEACONS.valueOf`, for a round that a period uses. On Filecoin it saves that call.
+    function beaconValue(uint64 round) internal view returns (bytes32) {
+        if (FIRST_EPOCH == 0) return BEACONS.valueOf(round);
+        return Precompile.beacon(FIRST_EPOCH + (round - FIRST_ROUND) / BEACON_STRIDE);
     }
 
     function settingsOf(uint32 id) internal view returns (Settings memory) {

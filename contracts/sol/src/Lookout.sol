@@ -7,16 +7,18 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {Batcher} from "./Batcher.sol";
 import {Campaigns} from "./Campaigns.sol";
 import {Checkers} from "./Checkers.sol";
+import {Draws} from "./Draws.sol";
 import {Targets} from "./Targets.sol";
 import {Verifier} from "./Verifier.sol";
 import {IBeacons} from "./interfaces/IBeacons.sol";
 import {ILookout, IPeriods} from "./interfaces/ILookout.sol";
-import {IVerifier} from "./interfaces/IVerifier.sol";
-import {Campaign, Commitment, Job, Member, Period, Settings} from "./interfaces/Types.sol";
+import {Context, IVerifier} from "./interfaces/IVerifier.sol";
+import {Campaign, Commitment, Job, Member, Period, Settings, TargetTerms} from "./interfaces/Types.sol";
+import {Jobs} from "./libraries/Jobs.sol";
 import {Limits} from "./libraries/Limits.sol";
 
 /// @title Runs each period from its opening to its close. `ILookout` is the specification.
-contract Lookout is ILookout, Targets, Checkers {
+contract Lookout is ILookout, Targets, Checkers, Draws {
     bytes32 private constant COMMIT =
         keccak256("Commit(uint64 campaign,uint64 period,address checker,address payout,bytes32 root,uint32 count)");
 
@@ -71,7 +73,7 @@ contract Lookout is ILookout, Targets, Checkers {
         Period storage p = opened(campaign, period);
         require(block.timestamp >= p.challengeAt, TooEarly());
         require(p.challenge == 0, AlreadyChallenged());
-        bytes32 beacon = BEACONS.valueOf(p.challengeBeacon);
+        bytes32 beacon = beaconValue(p.challengeBeacon);
         require(beacon != 0, IBeacons.BeaconMissing(p.challengeBeacon));
         p.challenge = beacon;
         emit Challenged(campaign, period, beacon);
@@ -85,15 +87,17 @@ contract Lookout is ILookout, Targets, Checkers {
         require(block.timestamp < p.proveBy, TooLate());
         require(p.challenge != 0, NotChallenged());
         require(commitment.count > 0, NoCommitment());
-        VERIFIER.verify(this, campaign, period, checker, proof);
+        bytes32 key = Jobs.periodKey(address(this), campaign, period);
+        Context memory c = Context(this, campaign, period, checker, key, p, settingsOf(p.settingsId), commitment);
+        VERIFIER.judge(c, gather(c, proof), proof);
 
         commitment.proven = true;
-        uint128 amount = settingsById[p.settingsId].price * commitment.count;
+        uint128 amount = c.settings.price * c.commitment.count;
         p.reserve -= amount;
-        credit(commitment.payout, amount);
+        credit(c.commitment.payout, amount);
         Member storage member = roster[campaign][checker];
         if (member.lastEarned < period) member.lastEarned = period;
-        emit Proven(campaign, period, checker, commitment.payout, amount);
+        emit Proven(campaign, period, checker, c.commitment.payout, amount);
     }
 
     /// @inheritdoc IPeriods
@@ -132,6 +136,14 @@ contract Lookout is ILookout, Targets, Checkers {
     /// @inheritdoc ILookout
     function getDeployment() external view returns (uint32 version, IBeacons beacons, address batcher) {
         return (1, BEACONS, BATCHER);
+    }
+
+    function beaconOf(Context memory, uint64 round) internal view override returns (bytes32) {
+        return beaconValue(round);
+    }
+
+    function termsOf(Context memory c, uint32 target) internal view override returns (TargetTerms memory) {
+        return getTargetTerms(c.campaign, c.number, target);
     }
 
     /// @dev Before the first period, `previous` is all zeros, and so is its end.

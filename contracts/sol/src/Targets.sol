@@ -14,10 +14,22 @@ import {Limits} from "./libraries/Limits.sol";
 abstract contract Targets is Campaigns {
     using Checkpoints for Checkpoints.Trace160;
 
+    /// @dev The terms of a position's newest record, and the first period that they apply to.
+    struct Newest {
+        bytes32 contentRoot;
+        address signer;
+        uint32 contentSize;
+        uint8 scope;
+        uint56 since;
+    }
+
     struct List {
         mapping(uint32 index => Checkpoints.Trace160) history;
         // The position plus one, so that zero means absent.
         mapping(bytes32 nameHash => uint32) place;
+        // Filecoin keeps storage in a tree, and charges for each node that is read. A history takes three scattered
+        // reads a draw, while these lie side by side.
+        Newest[1 << 32] newest;
     }
 
     uint160 private recordCount;
@@ -35,7 +47,7 @@ abstract contract Targets is Campaigns {
             bytes32 name = keccak256(bytes(target.name));
             if (targets.place[name] == 0) targets.place[name] = ++c.targets;
             records[++recordCount] = target;
-            targets.history[targets.place[name] - 1].push(c.periods + 1, recordCount);
+            assign(targets, targets.place[name] - 1, c.periods + 1, recordCount);
         }
         emit TargetsChanged(campaign, c.targets);
     }
@@ -49,7 +61,7 @@ abstract contract Targets is Campaigns {
             uint32 place = targets.place[name];
             require(place != 0, UnknownTarget(i));
             uint160 moved = targets.history[--c.targets].latest();
-            targets.history[place - 1].push(c.periods + 1, moved);
+            assign(targets, place - 1, c.periods + 1, moved);
             targets.place[keccak256(bytes(records[moved].name))] = place;
             delete targets.place[name];
         }
@@ -71,8 +83,18 @@ abstract contract Targets is Campaigns {
     }
 
     /// @inheritdoc ICampaigns
-    function getTargetTerms(uint64 campaign, uint64 period, uint32 index) external view returns (TargetTerms memory) {
-        return record(campaign, period, index).terms;
+    function getTargetTerms(uint64 campaign, uint64 period, uint32 index) public view returns (TargetTerms memory) {
+        Newest memory newest = lists[campaign].newest[index];
+        if (period < newest.since) return record(campaign, period, index).terms;
+        return TargetTerms(newest.contentRoot, newest.signer, newest.contentSize, newest.scope);
+    }
+
+    function assign(List storage targets, uint32 index, uint64 since, uint160 id) private {
+        targets.history[index].push(since, id);
+        TargetTerms memory terms = records[id].terms;
+        // Each period takes a transaction to open, so their number fits.
+        // forge-lint: disable-next-line(unsafe-typecast)
+        targets.newest[index] = Newest(terms.contentRoot, terms.signer, terms.contentSize, terms.scope, uint56(since));
     }
 
     function record(uint64 campaign, uint64 period, uint32 index) private view returns (Target storage) {

@@ -5,9 +5,13 @@ import {Beacons} from "../src/beacons/Beacons.sol";
 import {Bls} from "../src/beacons/Bls.sol";
 import {DrandBeacons} from "../src/beacons/DrandBeacons.sol";
 import {FilecoinBeacons} from "../src/beacons/FilecoinBeacons.sol";
-import {BeaconSource} from "../src/interfaces/IBeacons.sol";
+import {BeaconSource, IBeacons} from "../src/interfaces/IBeacons.sol";
+import {Precompile} from "../src/libraries/Precompile.sol";
+import {Scene} from "./support/Scene.sol";
 import {Test, vm} from "./support/Test.sol";
 
+address constant PRECOMPILE = 0xfE00000000000000000000000000000000000006;
+uint64 constant MAINNET_GENESIS = 1_598_306_400;
 uint64 constant QUICKNET_GENESIS = 1_692_803_367;
 
 /// @dev Real quicknet beacons, from the public test files beside the project.
@@ -101,7 +105,7 @@ contract DrandBeaconsTest is Test {
 }
 
 /// @dev Gives back the epoch's hash, and burns all gas on a future epoch as the real one does.
-contract Precompile {
+contract HashPrecompile {
     fallback(bytes calldata input) external returns (bytes memory) {
         if (abi.decode(input, (uint256)) > block.number) {
             assembly {
@@ -113,14 +117,11 @@ contract Precompile {
 }
 
 contract FilecoinBeaconsTest is Test {
-    address private constant PRECOMPILE = 0xfE00000000000000000000000000000000000006;
-    uint64 private constant MAINNET_GENESIS = 1_598_306_400;
-
     FilecoinBeacons private beacons;
 
     function setUp() public {
         vm.roll(6_216_200);
-        vm.etch(PRECOMPILE, type(Precompile).runtimeCode);
+        vm.etch(PRECOMPILE, type(HashPrecompile).runtimeCode);
         beacons = this.deployWith(2);
     }
 
@@ -148,7 +149,40 @@ contract FilecoinBeaconsTest is Test {
         vm.expectRevert(Beacons.BadSource.selector);
         this.deployWith(3);
         vm.etch(PRECOMPILE, "");
-        vm.expectRevert(FilecoinBeacons.NoPrecompile.selector);
+        vm.expectRevert(Precompile.NoPrecompile.selector);
         this.deployWith(2);
+    }
+}
+
+/// @dev `Lookout` reads the precompile itself, while the jobs in these proofs come through `FilecoinBeacons`.
+contract FilecoinPeriodTest is Scene {
+    function setUp() public override {
+        vm.roll((1_800_000_000 - MAINNET_GENESIS) / 30);
+        vm.etch(PRECOMPILE, type(HashPrecompile).runtimeCode);
+        super.setUp();
+    }
+
+    function beaconsCode() internal view override returns (bytes memory) {
+        BeaconSource memory source = BeaconSource(new bytes(96), QUICKNET_GENESIS, 3, 10, 2, true, 30);
+        return bytes.concat(vm.getCode("FilecoinBeacons.sol:FilecoinBeacons"), abi.encode(source, MAINNET_GENESIS));
+    }
+
+    function testFuzz_bothReadTheSameEpochs(uint24 wait) public {
+        waitFor(1_800_000_000 + uint256(wait));
+        vm.roll(type(uint32).max);
+        earn(ANN, play());
+        vm.assertEq(owed(payout), SLOTS * PRICE);
+    }
+
+    function test_theChallengeWaitsForItsEpoch() public {
+        uint64 round = period(play()).challengeBeacon;
+        uint256 epoch = (round + 31_498_998) / 10;
+        waitFor(period(1).challengeAt);
+        vm.roll(epoch - 1);
+        vm.expectRevert(abi.encodeWithSelector(IBeacons.BeaconMissing.selector, round));
+        lookout.challenge(ID, 1);
+        vm.roll(epoch);
+        lookout.challenge(ID, 1);
+        vm.assertEq(period(1).challenge, keccak256(abi.encode(epoch)));
     }
 }

@@ -20,6 +20,26 @@ contract CampaignsTest is Scene {
         return defaults();
     }
 
+    function testFuzz_aProofMeetsTheTermsThatItsPeriodLists(uint256 moves) public {
+        for (uint64 number = 1; number <= 4; ++number) {
+            play();
+            for (uint256 i = 0; i < 3; (++i, moves >>= 16)) {
+                (Target[] memory listed,) = lookout.getTargets(ID, number + 1, 0, 9);
+                Target memory one = target((moves >> 1) % 6);
+                one.terms.contentRoot = keccak256(abi.encode(number, i));
+                if (moves % 2 == 0 || listed.length == 1) put(one);
+                else remove(listed[(moves >> 1) % listed.length].name);
+            }
+        }
+        for (uint64 number = 1; number <= 5; ++number) {
+            (Target[] memory listed,) = lookout.getTargets(ID, number, 0, 9);
+            for (uint32 i = 0; i < listed.length; ++i) {
+                bytes memory terms = abi.encode(lookout.getTargetTerms(ID, number, i));
+                vm.assertEq(keccak256(terms), keccak256(abi.encode(listed[i].terms)));
+            }
+        }
+    }
+
     function test_onlyTheSponsorChangesACampaign() public {
         bytes[4] memory calls = [
             abi.encodeCall(lookout.configure, (ID, defaults())),

@@ -57,6 +57,21 @@ contract PaymentsTest is Scene {
         vm.assertEq(owed(payout), EARNED);
     }
 
+    function test_aPrecompileIsNeverPaidButItsNeighboursAre() public {
+        payout = 0xfE00000000000000000000000000000000000006;
+        earn(ANN, play());
+        vm.expectRevert(IPayments.PaymentFailed.selector);
+        lookout.pay(payout);
+
+        uint160[6] memory payees =
+            [uint160(4), 0x100, (0xfe << 152) + 1, 0x200, (0xfe << 152) + 0x200, (0xff << 152) + 0x100];
+        for (uint256 i = 0; i < payees.length; ++i) {
+            Batcher.Item[] memory items = new Batcher.Item[](1);
+            items[0] = Batcher.Item(address(payees[i]), 7, 0, 0, "");
+            vm.assertTrue(batcher().run{value: 7}(items, false)[0].ok == (i >= 3));
+        }
+    }
+
     function test_badItemsSinkNoBatchAndTheirMoneyComesBack() public {
         earn(ANN, play());
         Batcher.Item[] memory items = new Batcher.Item[](4);

@@ -80,6 +80,15 @@ contract ProofsTest is Scene {
         accepts(proofOf(dated(90)), SLOTS);
     }
 
+    function test_aVerifierOfOnesOwnJudgesFromTheViews() public {
+        IVerifier verifier = IVerifier(deploy("Verifier.sol:Verifier", ""));
+        bytes memory proof = proofOf(honest());
+        verifier.verify(lookout, ID, 1, vm.addr(ANN), proof);
+        proof[proof.length - 1] ^= 0x01;
+        vm.expectRevert(IVerifier.WrongPath.selector);
+        verifier.verify(lookout, ID, 1, vm.addr(ANN), proof);
+    }
+
     function test_wrongRank() public {
         Check[] memory checks = honest();
         Node[] memory nodes = prover.leaves(checks);

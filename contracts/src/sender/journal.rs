@@ -5,11 +5,11 @@ use alloy::{
     eips::Encodable2718,
     primitives::{Signature, TxKind, U256, keccak256},
 };
-use lookout_proofs::{Address, B256, Bytes, Key};
+use lookout_proofs::{Address, Amount, B256, Bytes, Key};
 use serde::{Deserialize, Serialize};
 
 use super::{Storage, fees::Fees, market::Priced};
-use crate::Error;
+use crate::{Error, limits::MAX_ERRANDS};
 
 const VERSION: u32 = 1;
 
@@ -20,6 +20,37 @@ pub(super) struct Journal {
     pub(super) chain_id: u64,
     account: Address,
     pub(super) pending: Vec<Pending>,
+    /// The first release lacks this field and ignores it, so the version stays.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) errands: Vec<Errand>,
+}
+
+/// The first transaction of a command that has not yet told its user the outcome.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Errand {
+    pub(super) name: B256,
+    pub(super) sent: Sent,
+    pub(super) before: Option<Before>,
+}
+
+/// What is kept of a transaction once its nonce is used.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Sent {
+    pub(crate) nonce: u64,
+    pub(super) hashes: Vec<B256>,
+    pub(super) gas: u64,
+    /// Its highest offer for a unit of gas.
+    pub(super) most: Amount,
+}
+
+/// What the views showed before a call that would take effect twice.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Before {
+    /// The contract had this many campaigns.
+    Campaigns(u64),
+    /// The campaign had opened this many periods, and the call takes its funds from one amount to the other.
+    Funds { periods: u64, funds: Amount, after: Amount },
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -32,7 +63,7 @@ pub(super) struct Pending {
 
 impl Journal {
     pub(super) async fn load(storage: &dyn Storage, chain_id: u64, account: Address) -> Result<Self, Error> {
-        let fresh = Self { version: VERSION, chain_id, account, pending: Vec::new() };
+        let fresh = Self { version: VERSION, chain_id, account, pending: Vec::new(), errands: Vec::new() };
         let text =
             storage.load().await.map_err(|error| Error::Retry(format!("cannot read pending transactions: {error}")))?;
         let Some(text) = text else { return Ok(fresh) };
@@ -51,6 +82,26 @@ impl Journal {
         Ok(fresh)
     }
 
+    /// Adds transactions, the first of which begins the errand.
+    pub(super) fn add(&mut self, transactions: Vec<Pending>, errand: Option<(B256, Option<Before>)>) {
+        if let Some(first) = transactions.first() {
+            // A nonce that is free again belongs to no errand any more.
+            self.errands.retain(|old| old.sent.nonce < first.nonce && errand.is_none_or(|(name, _)| name != old.name));
+            self.errands.extend(errand.map(|(name, before)| Errand { name, sent: first.sent(), before }));
+            self.errands.drain(..self.errands.len().saturating_sub(MAX_ERRANDS));
+        }
+        self.pending.extend(transactions);
+    }
+
+    /// Takes out the first transaction, whose nonce is used. Its errand learns of any replacements.
+    pub(super) fn retire_first(&mut self) -> Sent {
+        let sent = self.pending.remove(0).sent();
+        for errand in self.errands.iter_mut().filter(|errand| errand.sent.hashes.first() == sent.hashes.first()) {
+            errand.sent = sent.clone();
+        }
+        sent
+    }
+
     pub(super) async fn save(&self, storage: &dyn Storage) -> Result<(), Error> {
         let saved = async { storage.save(serde_json::to_string(self)?).await };
         saved.await.map_err(|error| Error::Retry(format!("cannot store pending transactions: {error}")))
@@ -63,6 +114,10 @@ impl Pending {
         let mut pending = Self { nonce, priced, hashes: Vec::new() };
         pending.offer(fees, chain_id, key);
         pending
+    }
+
+    fn sent(&self) -> Sent {
+        Sent { nonce: self.nonce, hashes: self.hashes.clone(), gas: self.priced.gas, most: self.priced.fees.most }
     }
 
     pub(super) fn offer(&mut self, fees: Fees, chain_id: u64, key: &Key) {

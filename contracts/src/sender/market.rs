@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::fees::{Fees, Rates};
 use crate::{
     Block, Error, Revert, Rpc,
-    limits::{FILECOIN_CHAINS, GAS_MARGIN_PERCENT, LOTUS_TRIAL_FEE},
+    limits::{GAS_MARGIN_PERCENT, LOTUS_TRIAL_FEE},
     rpc::is_short_of_money,
     simulate::Draft,
 };
@@ -27,6 +27,7 @@ pub(crate) struct Market {
     rpc: Rpc,
     pub(crate) account: Address,
     pub(crate) head: Block,
+    pub(super) is_filecoin: bool,
     rates: Rates,
     balance: Amount,
     promised: Amount,
@@ -69,7 +70,8 @@ impl Market {
     pub(crate) async fn read(rpc: &Rpc, account: Address, max_fee: Amount) -> Result<Self, Error> {
         let (head, priority, balance) = tokio::try_join!(rpc.head(), rpc.priority_fee(), rpc.balance(account))?;
         let rates = Rates { base: head.base_fee_per_gas, priority };
-        Ok(Self { rpc: rpc.clone(), account, head, rates, balance, promised: Amount::ZERO, max_fee })
+        let is_filecoin = rpc.is_filecoin().await?;
+        Ok(Self { rpc: rpc.clone(), account, head, is_filecoin, rates, balance, promised: Amount::ZERO, max_fee })
     }
 
     /// Fails unless the sender has this much left, and something for gas.
@@ -81,13 +83,24 @@ impl Market {
         Ok(())
     }
 
-    /// Prices a transaction, and sets the money aside.
-    pub(crate) async fn price(&mut self, draft: Draft) -> Result<Priced, Error> {
-        self.price_like(draft.clone(), &draft, 0).await
+    /// What a unit of gas costs now.
+    pub(super) fn gas_price(&self) -> Amount {
+        Amount(self.rates.base.saturating_add(self.rates.priority))
+    }
+
+    /// Prices a transaction with `margin` percent more gas than usual, and sets the money aside.
+    pub(crate) async fn price(&mut self, draft: Draft, margin: u64) -> Result<Priced, Error> {
+        self.price_like(draft.clone(), &draft, margin, 0).await
     }
 
     /// The same, with the gas that `like` needs and `spare` more.
-    pub(super) async fn price_like(&mut self, draft: Draft, like: &Draft, spare: u64) -> Result<Priced, Error> {
+    pub(super) async fn price_like(
+        &mut self,
+        draft: Draft,
+        like: &Draft,
+        margin: u64,
+        spare: u64,
+    ) -> Result<Priced, Error> {
         self.afford(draft.value)?;
         let estimate = match like.estimate(&self.rpc, self.account).await {
             Err(Error::Retry(refusal)) if is_short_of_money(&refusal) => {
@@ -97,7 +110,7 @@ impl Market {
             }
             estimate => estimate?,
         };
-        let margin = if FILECOIN_CHAINS.contains(&self.rpc.chain_id().await?) { 0 } else { GAS_MARGIN_PERCENT };
+        let margin = margin + if self.is_filecoin { 0 } else { GAS_MARGIN_PERCENT };
         let gas = (estimate.saturating_mul(100 + margin) / 100).saturating_add(spare).min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
             let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);

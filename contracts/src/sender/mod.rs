@@ -1,33 +1,35 @@
 //! Lands calls on chain: simulates, batches, prices, sends and waits.
 
+mod effects;
+mod errands;
 mod fees;
 mod journal;
 mod market;
 mod outbox;
 mod plan;
+mod run;
 mod storage;
+mod watch;
 
 use std::sync::Arc;
 
-use alloy::sol_types::SolEvent;
 use lookout_proofs::{Address, Amount, B256, Bytes, Key};
 use tokio::sync::Mutex;
 
 pub use self::{
+    errands::Recalled,
     market::Quote,
     storage::{FileStorage, MemoryStorage, Storage},
 };
-pub(crate) use outbox::Outbox;
+pub(crate) use outbox::{Outbox, Settled};
 
 use self::{
-    outbox::Receipt,
-    plan::{Numbered, Wave},
+    plan::{Queued, Wave},
+    run::Run,
 };
 use crate::{
-    Call, Contract, Error, Event, Revert,
-    abi::Batcher,
-    limits::{DEFAULT_MAX_FEE, MAX_IN_FLIGHT},
-    simulate::Draft,
+    Call, Contract, Error, Revert,
+    limits::{BYTE_GAS, DEFAULT_MAX_FEE},
 };
 
 /// Sends one account's transactions to one contract. Clones share the account, and take turns.
@@ -40,9 +42,24 @@ pub struct Sender {
     contract: Contract,
     outbox: Outbox,
     turn: Arc<Mutex<()>>,
+    progress: Arc<dyn Fn(Progress) + Send + Sync>,
+}
+
+/// How far a send has come. It has no calls while it waits for an earlier run's transactions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Progress {
+    /// The calls that are on chain or refused.
+    pub done: usize,
+    /// All its calls.
+    pub calls: usize,
+    /// The transactions that it waits for.
+    pub in_flight: usize,
 }
 
 /// The transaction in which a call succeeded. A reorg can still undo it, so views have the last word.
+///
+/// Where nodes have forgotten the receipt and only the views show the call's effect, this holds the last hash that
+/// was offered, a block that has the effect, and the most gas and fee that the transaction can have taken.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Landed {
@@ -62,12 +79,19 @@ impl Sender {
     /// A sender whose transactions each cost at most [`DEFAULT_MAX_FEE`] in gas.
     pub fn new(contract: Contract, key: Key, storage: impl Storage) -> Self {
         let outbox = Outbox { rpc: contract.rpc().clone(), key, storage: Arc::new(storage), max_fee: DEFAULT_MAX_FEE };
-        Self { contract, outbox, turn: Arc::default() }
+        Self { contract, outbox, turn: Arc::default(), progress: Arc::new(|_| ()) }
     }
 
     /// Sets the most that one transaction may cost in gas.
     pub fn with_max_fee(mut self, max_fee: Amount) -> Self {
         self.outbox.max_fee = max_fee;
+        self
+    }
+
+    /// Sets who hears of a send's progress, whenever the number of its transactions in flight changes.
+    #[doc(hidden)]
+    pub fn with_progress(mut self, progress: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.progress = Arc::new(progress);
         self
     }
 
@@ -84,17 +108,36 @@ impl Sender {
     /// Waits for the transactions that an earlier send left in flight, and gives their number.
     pub async fn settle(&self) -> Result<usize, Error> {
         let _turn = self.turn.lock().await;
-        self.outbox.settle().await
+        self.see_through().await
     }
 
     /// What these calls would cost. A call that needs an earlier transaction of theirs to land counts as refused.
     pub async fn quote(&self, calls: &[Call]) -> Result<Quote, Error> {
         let (calls, mut refused) = self.encode(calls);
         let mut market = self.outbox.market().await?;
-        let wave = Wave::plan(&self.contract, &mut market, calls, usize::MAX, false).await?;
+        let wave = Wave::plan(&self.contract, &mut market, calls, None).await?;
         refused.extend(wave.refused);
         refused.sort_by_key(|(position, _)| *position);
         Ok(Quote::new(&market, &wave.transactions, refused))
+    }
+
+    /// What the gas of each of these calls would cost now in a batch, or why the call would be refused. They must be
+    /// calls that anyone may make.
+    #[doc(hidden)]
+    pub async fn costs(&self, calls: &[Call]) -> Result<Vec<Result<Amount, Revert>>, Error> {
+        let (queue, refused) = self.encode(calls);
+        let market = self.outbox.market().await?;
+        let byte_gas = if market.is_filecoin { BYTE_GAS.1 } else { BYTE_GAS.0 };
+        let mut costs: Vec<_> = refused.into_iter().map(|(position, revert)| (position, Err(revert))).collect();
+        for batch in plan::group(queue) {
+            let (from, cap) = (Some(self.address()), market.head.payment_gas());
+            for (queued, gas) in batch.iter().zip(self.contract.simulate(from, cap, &plan::encoded(&batch)).await?) {
+                let bytes = plan::batched_size(&queued.call) as u64;
+                costs.push((queued.position, gas.map(|gas| market.gas_price().times(gas + bytes * byte_gas))));
+            }
+        }
+        costs.sort_by_key(|(position, _)| *position);
+        Ok(costs.into_iter().map(|(_, cost)| cost).collect())
     }
 
     /// Lands one call. A refusal is [`Error::Reverted`].
@@ -105,74 +148,31 @@ impl Sender {
     /// Lands calls in order, in as few transactions as they fit, and gives each one's outcome.
     ///
     /// A call may depend on earlier ones. One that would fail is left out, costs nothing and spoils no other.
-    /// After an error some may have landed, and others may yet.
+    /// One that runs out of gas is estimated again and resent. After an error some may have landed, and others may yet.
     pub async fn send(&self, calls: &[Call]) -> Result<Vec<Result<Landed, Revert>>, Error> {
-        let _turn = self.turn.lock().await;
-        self.outbox.settle().await?;
-        let mut outcomes = vec![Err(unexplained()); calls.len()];
-        let (mut left, mut refused) = self.encode(calls);
-        while !left.is_empty() {
-            let mut market = self.outbox.market().await?;
-            let wave = Wave::plan(&self.contract, &mut market, left, MAX_IN_FLIGHT, true).await?;
-            refused.extend(wave.refused);
-            left = wave.later;
-            if wave.transactions.is_empty() {
-                continue;
-            }
-            for (calls, receipt) in wave.calls.iter().zip(self.outbox.land(wave.transactions).await?) {
-                for ((position, _), outcome) in calls.iter().zip(self.outcomes(calls, &receipt).await) {
-                    outcomes[*position] = outcome;
-                }
-            }
-        }
-        for (position, revert) in refused {
-            outcomes[position] = Err(revert);
-        }
-        Ok(outcomes)
+        self.run(calls, None).await
     }
 
-    fn encode(&self, calls: &[Call]) -> (Vec<Numbered>, Vec<(usize, Revert)>) {
-        let (mut encoded, mut refused) = (Vec::new(), Vec::new());
+    async fn run(&self, calls: &[Call], errand: Option<B256>) -> Result<Vec<Result<Landed, Revert>>, Error> {
+        let _turn = self.turn.lock().await;
+        self.see_through().await?;
+        Run::land(self, calls, errand).await
+    }
+
+    async fn see_through(&self) -> Result<usize, Error> {
+        self.outbox.settle(&|in_flight| (self.progress)(Progress { done: 0, calls: 0, in_flight })).await
+    }
+
+    fn encode(&self, calls: &[Call]) -> (Vec<Queued>, Vec<(usize, Revert)>) {
+        let (mut queue, mut refused) = (Vec::new(), Vec::new());
         for (position, call) in calls.iter().enumerate() {
             match call.encode(&self.contract) {
-                Ok(call) if plan::fits(&call) => encoded.push((position, call)),
+                Ok(call) if plan::fits(&call) => queue.push(Queued { position, call, misses: 0, has_code: false }),
                 Ok(_) => refused.push((position, Revert::TooLarge)),
                 Err(revert) => refused.push((position, revert)),
             }
         }
-        (encoded, refused)
-    }
-
-    async fn outcomes(&self, calls: &[Numbered], receipt: &Receipt) -> Vec<Result<Landed, Revert>> {
-        if !receipt.succeeded() {
-            // A receipt holds no reason, but the same call most likely fails the same way now.
-            let again = match calls {
-                [(_, call)] => Draft::alone(call).run(self.contract.rpc(), Some(self.address())).await.err(),
-                _ => None,
-            };
-            return vec![
-                Err(if let Some(Error::Reverted(revert)) = again { revert } else { unexplained() });
-                calls.len()
-            ];
-        }
-        let logs_of = |address| receipt.logs.iter().filter(move |log| log.address == address);
-        let campaign = logs_of(self.contract.address()).find_map(|log| match log.decode()?.event {
-            Event::CampaignCreated { campaign, .. } => Some(campaign),
-            _ => None,
-        });
-        let gas = receipt.gas_used.to();
-        let fee = Amount(receipt.effective_gas_price.to()).times(gas);
-        let landed =
-            Landed { transaction: receipt.transaction_hash, block: receipt.block_number.to(), gas, fee, campaign };
-        let mut outcomes = vec![Ok(landed); calls.len()];
-        for failed in
-            logs_of(self.contract.fixed.batcher).filter_map(|log| Batcher::Failed::decode_log_data(&log.data).ok())
-        {
-            if let Some(outcome) = outcomes.get_mut(failed.index.saturating_to::<usize>()) {
-                *outcome = Err(Revert::decode(&failed.reason));
-            }
-        }
-        outcomes
+        (queue, refused)
     }
 }
 

@@ -1,19 +1,19 @@
-//! Sees signed transactions through to their receipts: offers them, offers them again, and replaces stuck ones.
+//! One account's transactions: stores them, sees them through, and remembers the errands that they belong to.
 
 use std::sync::Arc;
 
 use alloy::primitives::{U64, U128};
-use lookout_proofs::{Address, Amount, B256, Bytes, Key};
+use lookout_proofs::{Amount, B256, Key};
 use serde::Deserialize;
 use serde_json::json;
-use tokio::time::{Instant, sleep};
 
 use super::{
-    Storage,
-    journal::{Journal, Pending},
+    Landed, Storage,
+    journal::{Before, Errand, Journal, Pending, Sent},
     market::{Market, Priced},
+    watch::Watch,
 };
-use crate::{Error, Rpc, events::RawLog, limits, rpc::Failure, simulate::Draft};
+use crate::{Error, Rpc, events::RawLog, rpc::Failure};
 
 /// One account's way onto the chain. Its user makes one call at a time.
 #[derive(Clone)]
@@ -24,14 +24,16 @@ pub(crate) struct Outbox {
     pub(crate) max_fee: Amount,
 }
 
+/// Hears how many transactions are still in flight, whenever that changes.
+pub(crate) type Listener<'a> = &'a (dyn Fn(usize) + Sync);
+
 #[derive(Debug, Clone, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Receipt {
-    pub(crate) transaction_hash: B256,
-    pub(crate) block_number: U64,
+    transaction_hash: B256,
+    block_number: U64,
     pub(crate) gas_used: U64,
-    pub(crate) effective_gas_price: U128,
-    pub(crate) contract_address: Option<Address>,
+    effective_gas_price: U128,
     pub(crate) logs: Vec<RawLog>,
     status: U64,
 }
@@ -42,16 +44,24 @@ impl Receipt {
     }
 }
 
-/// What one wait has seen so far. Heights are those at which something last happened.
-#[derive(Default)]
-struct Watch {
-    /// Each nonce that is used, with its receipt unless another transaction used it.
-    settled: Vec<(u64, Option<Receipt>)>,
-    offered: Option<(u64, Instant)>,
-    refusal: Option<String>,
-    height: Option<u64>,
-    moved: Option<u64>,
-    unreceipted: Option<u64>,
+/// A transaction whose nonce is used. Without a receipt, another transaction may have used it.
+pub(crate) struct Settled {
+    pub(crate) sent: Sent,
+    pub(crate) receipt: Option<Receipt>,
+    /// A height at which the nonce was seen to be used.
+    pub(super) seen: u64,
+}
+
+impl Settled {
+    /// What the receipt says, or else the most that it could have said.
+    pub(super) fn landed(&self, campaign: Option<u64>) -> Landed {
+        let Sent { hashes, gas, most, .. } = &self.sent;
+        let (transaction, block, gas, price) = match &self.receipt {
+            Some(r) => (r.transaction_hash, r.block_number.to(), r.gas_used.to(), Amount(r.effective_gas_price.to())),
+            None => (hashes.last().copied().unwrap_or_default(), self.seen, *gas, *most),
+        };
+        Landed { transaction, block, gas, fee: price.times(gas), campaign }
+    }
 }
 
 impl Outbox {
@@ -59,117 +69,73 @@ impl Outbox {
         Market::read(&self.rpc, self.key.address(), self.max_fee).await
     }
 
-    /// Waits for whatever an earlier run left in flight, and gives how many transactions that was.
-    pub(super) async fn settle(&self) -> Result<usize, Error> {
-        Ok(self.wait(self.journal().await?).await?.len())
+    /// Waits for whatever an earlier run left in flight, and gives how many transactions that was. Nobody waits for
+    /// their outcomes any more, so their nonces are enough, and nodes never forget those.
+    pub(crate) async fn settle(&self, listener: Listener<'_>) -> Result<usize, Error> {
+        Ok(Watch::new(self, self.journal().await?, u64::MAX).wait(listener).await?.len())
     }
 
-    /// Sends the transactions in order, after [`Outbox::settle`], and gives their receipts.
-    pub(crate) async fn land(&self, transactions: Vec<Priced>) -> Result<Vec<Receipt>, Error> {
+    /// Sends the transactions in order from this nonce on, after [`Outbox::settle`]. The first is remembered under the
+    /// errand's name, in the same write that stores it.
+    pub(crate) async fn land(
+        &self,
+        first: u64,
+        transactions: Vec<Priced>,
+        errand: Option<(B256, Option<Before>)>,
+        listener: Listener<'_>,
+    ) -> Result<Vec<Settled>, Error> {
         let mut journal = self.journal().await?;
-        // The chain, not a counter of ours, gives the next nonce: a reorg can hand back one that was used.
-        let first = self.nonce("pending").await?;
         let chain_id = journal.chain_id;
-        journal
-            .pending
-            .extend((first..).zip(transactions).map(|(nonce, p)| Pending::new(nonce, p, chain_id, &self.key)));
+        let signed =
+            (first..).zip(transactions).map(|(nonce, priced)| Pending::new(nonce, priced, chain_id, &self.key));
+        journal.add(signed.collect(), errand);
         journal.save(&*self.storage).await?;
-        let ours = self.wait(journal).await?.into_iter().filter(|(nonce, _)| *nonce >= first);
-        let lost = |nonce| {
-            let account = self.key.address();
-            Error::Retry(format!(
-                "nonce {nonce} of {account} is used, but no node has its receipt; is the key in use elsewhere?"
-            ))
+        let mut watch = Watch::new(self, journal, first);
+        watch.offer(first).await;
+        Ok(watch.wait(listener).await?.into_iter().filter(|settled| settled.sent.nonce >= first).collect())
+    }
+
+    /// The transaction that an earlier run sent for this errand, after [`Outbox::settle`], and how things stood then.
+    pub(crate) async fn recall(&self, name: B256) -> Result<Option<(Settled, Option<Before>)>, Error> {
+        let Some(Errand { sent, before, .. }) = self.journal().await?.errands.into_iter().find(|e| e.name == name)
+        else {
+            return Ok(None);
         };
-        ours.map(|(nonce, receipt)| receipt.ok_or_else(|| lost(nonce))).collect()
+        // A reorg has undone it for good, or this is a new chain under an old id.
+        if sent.nonce >= self.next_nonce().await? {
+            return Ok(None);
+        }
+        let (receipt, seen) = (self.receipt(&sent.hashes).await?, self.rpc.head().await?.number);
+        Ok(Some((Settled { sent, receipt, seen }, before)))
+    }
+
+    pub(crate) async fn forget(&self, name: B256) -> Result<(), Error> {
+        let mut journal = self.journal().await?;
+        if journal.errands.extract_if(.., |errand| errand.name == name).count() == 0 {
+            return Ok(());
+        }
+        journal.save(&*self.storage).await
     }
 
     async fn journal(&self) -> Result<Journal, Error> {
         Journal::load(&*self.storage, self.rpc.chain_id().await?, self.key.address()).await
     }
 
+    /// The chain, not a counter of ours, gives the next nonce: a reorg can hand back one that was used.
+    pub(crate) async fn next_nonce(&self) -> Result<u64, Error> {
+        self.nonce("pending").await
+    }
+
+    pub(super) async fn used_nonces(&self) -> Result<u64, Error> {
+        self.nonce("latest").await
+    }
+
     async fn nonce(&self, block: &str) -> Result<u64, Error> {
         Ok(self.rpc.request::<U64>("eth_getTransactionCount", json!([self.key.address(), block])).await?.to())
     }
 
-    async fn wait(&self, mut journal: Journal) -> Result<Vec<(u64, Option<Receipt>)>, Error> {
-        let mut watch = Watch::default();
-        let (began, mut answered) = (Instant::now(), Instant::now());
-        while !journal.pending.is_empty() {
-            match self.step(&mut journal, &mut watch).await {
-                Ok(()) => answered = Instant::now(),
-                Err(error) if answered.elapsed() > limits::OUTAGE_PATIENCE => return Err(error),
-                Err(error) => tracing::debug!(%error, "still waiting for a transaction"),
-            }
-            let Some(hash) = journal.pending.first().and_then(|pending| pending.hashes.last()) else {
-                break;
-            };
-            if began.elapsed() > limits::PATIENCE {
-                let why = watch.refusal.unwrap_or_else(|| "its fee may be at the cap".into());
-                return Err(Error::Retry(format!("transaction {hash} is still pending, and may yet land: {why}")));
-            }
-            sleep((began.elapsed() / 10).clamp(limits::POLL.0, limits::POLL.1)).await;
-        }
-        if !watch.settled.is_empty() {
-            // They have landed either way, and a stale journal only costs the next run a look at the chain.
-            if let Err(error) = journal.save(&*self.storage).await {
-                tracing::warn!(%error, "landed transactions stay on record as pending");
-            }
-        }
-        Ok(watch.settled)
-    }
-
-    async fn step(&self, journal: &mut Journal, watch: &mut Watch) -> Result<(), Error> {
-        let height = self.rpc.request::<U64>("eth_blockNumber", json!([])).await?.to();
-        let due = watch.offered.is_none_or(|(block, time)| {
-            let wait = if watch.refusal.is_some() { limits::RESEND_REFUSED_AFTER } else { limits::RESEND_AFTER };
-            height >= block + limits::RESEND_BLOCKS || time.elapsed() > wait
-        });
-        if due {
-            watch.refusal = self.offer(journal).await;
-            watch.offered = Some((height, Instant::now()));
-        }
-        let used = self.nonce("latest").await?;
-        while let Some(pending) = journal.pending.first().filter(|pending| pending.nonce < used) {
-            let receipt = self.receipt(pending).await?;
-            if receipt.is_none() && height < *watch.unreceipted.get_or_insert(height) + limits::RECEIPT_BLOCKS {
-                return Ok(());
-            }
-            watch.settled.push((journal.pending.remove(0).nonce, receipt));
-            (watch.moved, watch.unreceipted) = (Some(height), None);
-        }
-        let Some(first) = journal.pending.first() else { return Ok(()) };
-        let waited = height.saturating_sub(*watch.moved.get_or_insert(height));
-        let is_new_block = watch.height.replace(height).is_some_and(|last| last != height);
-        let outbid =
-            is_new_block && first.nonce == used && self.rpc.head().await?.base_fee_per_gas > first.priced.fees.most.0;
-        if outbid || waited >= limits::STUCK_BLOCKS {
-            self.unstick(journal, used).await?;
-            (watch.moved, watch.offered) = (Some(height), None);
-        }
-        Ok(())
-    }
-
-    /// Gives a refusal that is worth knowing. No refusal is final: the nonce alone shows what became of a transaction.
-    async fn offer(&self, journal: &Journal) -> Option<String> {
-        for pending in &journal.pending {
-            let signed = pending.signed(journal.chain_id, &self.key);
-            match self.rpc.request::<B256>("eth_sendRawTransaction", json!([signed])).await {
-                Err(failure)
-                    if !["already", "nonce too low", "known transaction"].iter().any(|words| failure.says(words)) =>
-                {
-                    let refusal = Error::from(failure).to_string();
-                    tracing::debug!(nonce = pending.nonce, refusal, "a transaction was not taken");
-                    return Some(refusal);
-                }
-                _ => {}
-            }
-        }
-        None
-    }
-
-    async fn receipt(&self, pending: &Pending) -> Result<Option<Receipt>, Error> {
-        for hash in pending.hashes.iter().rev() {
+    pub(super) async fn receipt(&self, hashes: &[B256]) -> Result<Option<Receipt>, Error> {
+        for hash in hashes.iter().rev() {
             match self.rpc.request("eth_getTransactionReceipt", json!([hash])).await {
                 // Lotus refuses to search beyond its look-back, and would go on refusing.
                 Ok(None) | Err(Failure::Refused { .. }) => {}
@@ -177,29 +143,5 @@ impl Outbox {
             }
         }
         Ok(None)
-    }
-
-    async fn unstick(&self, journal: &mut Journal, used: u64) -> Result<(), Error> {
-        let (mut market, chain_id) = (self.market().await?, journal.chain_id);
-        let first = journal.pending.first().map_or(used, |pending| pending.nonce);
-        let before = journal.pending.clone();
-        if first == used {
-            for pending in &mut journal.pending {
-                if let Some(fees) = market.raise(&pending.priced) {
-                    tracing::info!(nonce = pending.nonce, "replacing a stuck transaction at a higher fee");
-                    pending.offer(fees, chain_id, &self.key);
-                }
-            }
-        } else {
-            // A reorg dropped earlier transactions, and nothing after the gap can land until it is filled.
-            let gap = self.nonce("pending").await?.max(used)..first;
-            let nothing = Draft { to: Some(self.key.address()), value: Amount::ZERO, data: Bytes::new() };
-            let filler = market.price(nothing).await?;
-            let fillers =
-                gap.take(limits::MAX_IN_FLIGHT).map(|nonce| Pending::new(nonce, filler.clone(), chain_id, &self.key));
-            journal.pending.splice(..0, fillers);
-        }
-        // What is not durable is not offered.
-        journal.save(&*self.storage).await.inspect_err(|_| journal.pending = before)
     }
 }

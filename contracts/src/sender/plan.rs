@@ -2,54 +2,79 @@
 
 use std::collections::VecDeque;
 
-use lookout_proofs::{Amount, Bytes};
-use serde_json::json;
+use lookout_proofs::{Address, Amount};
 
 use super::market::{ABOVE_THE_CAP, Market, Priced};
 use crate::{
     Contract, Error, Revert,
     call::{Encoded, Route},
-    limits::{MAX_BATCH_CALLS, MAX_CALLDATA_BYTES},
+    limits::{GROWTH_MARGIN_PERCENT, MAX_BATCH_CALLS, MAX_CALLDATA_BYTES, MISS_MARGIN_PERCENT},
     simulate::Draft,
 };
 
-/// A call, and its position among those that the caller gave.
-pub(super) type Numbered = (usize, Encoded);
+/// A call that has not landed yet.
+pub(super) struct Queued {
+    /// Its position among the calls that the caller gave.
+    pub(super) position: usize,
+    pub(super) call: Encoded,
+    /// How often it has failed on chain.
+    pub(super) misses: u8,
+    /// Whether it pays an address that has code.
+    pub(super) has_code: bool,
+}
+
+/// How large a wave may be.
+///
+/// A whole wave is estimated on the state before it, and on Filecoin a write costs more the larger the storage is.
+/// The cost follows the logarithm of the size, so estimates hold as long as a wave at most doubles the storage. No
+/// view gives that size, but it is at least what the same send has added.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    pub(super) transactions: usize,
+    /// The entries that may be added ahead of any transaction, on a chain where that matters.
+    pub(super) growth: Option<usize>,
+}
 
 /// Transactions that can be in flight together.
 #[derive(Default)]
 pub(super) struct Wave {
     pub(super) transactions: Vec<Priced>,
     /// The calls of each transaction.
-    pub(super) calls: Vec<Vec<Numbered>>,
+    pub(super) calls: Vec<Vec<Queued>>,
     pub(super) refused: Vec<(usize, Revert)>,
     /// Calls that did not fit, or that may need this wave to land first.
-    pub(super) later: Vec<Numbered>,
+    pub(super) later: Vec<Queued>,
 }
 
 impl Wave {
-    /// Plans up to `most` transactions. With `defer`, only the first one's failures count as refusals.
+    /// Plans as much as fits the room, and only the first transaction's failures count as refusals. With no room
+    /// given, it plans every call as if that call went first.
     pub(super) async fn plan(
         contract: &Contract,
         market: &mut Market,
-        calls: Vec<Numbered>,
-        most: usize,
-        defer: bool,
+        calls: Vec<Queued>,
+        room: Option<Room>,
     ) -> Result<Self, Error> {
-        let mut wave = Self::default();
+        let (mut wave, mut grown) = (Self::default(), 0);
         let mut groups = VecDeque::from(group(calls));
-        while wave.transactions.len() < most
+        let most_growth = room.and_then(|room| room.growth);
+        while room.is_none_or(|room| wave.transactions.len() < room.transactions)
+            && most_growth.is_none_or(|most| grown <= most)
             && let Some(mut calls) = groups.pop_front()
         {
-            let follows = defer && !wave.transactions.is_empty();
+            let follows = room.is_some() && !wave.transactions.is_empty();
+            let misses = calls.iter().map(|queued| u64::from(queued.misses)).max().unwrap_or(0);
+            let margin =
+                misses * MISS_MARGIN_PERCENT + u64::from(most_growth.is_some() && grown > 0) * GROWTH_MARGIN_PERCENT;
             let mut failed = Vec::new();
-            let priced = price(contract, market, &mut calls, &mut failed).await;
-            for (call, revert) in failed {
-                if follows { wave.later.push(call) } else { wave.refused.push((call.0, revert)) }
+            let priced = price(contract, market, margin, &mut calls, &mut failed).await;
+            for (queued, revert) in failed {
+                if follows { wave.later.push(queued) } else { wave.refused.push((queued.position, revert)) }
             }
             match priced {
                 Ok(None) => {}
                 Ok(Some(priced)) => {
+                    grown += calls.iter().map(|queued| queued.call.growth).sum::<usize>();
                     wave.transactions.push(priced);
                     wave.calls.push(calls);
                 }
@@ -66,7 +91,7 @@ impl Wave {
             }
         }
         wave.later.extend(groups.into_iter().flatten());
-        wave.later.sort_by_key(|(position, _)| *position);
+        wave.later.sort_by_key(|queued| queued.position);
         Ok(wave)
     }
 }
@@ -81,7 +106,7 @@ fn is_too_big(error: &Error) -> bool {
 }
 
 /// The bytes that a call adds to a batch: its offset, five fields, a length, and its padded data.
-fn batched_size(call: &Encoded) -> usize {
+pub(super) fn batched_size(call: &Encoded) -> usize {
     7 * 32 + call.data.len().next_multiple_of(32)
 }
 
@@ -92,15 +117,15 @@ pub(super) fn fits(call: &Encoded) -> bool {
     BATCH_HEADER + batched_size(call) <= MAX_CALLDATA_BYTES
 }
 
-fn group(calls: Vec<Numbered>) -> Vec<Vec<Numbered>> {
-    let (mut groups, mut used) = (Vec::<Vec<Numbered>>::new(), 0);
-    for call in calls {
-        let size = if call.1.route == Route::Own { MAX_CALLDATA_BYTES } else { batched_size(&call.1) };
+pub(super) fn group(calls: Vec<Queued>) -> Vec<Vec<Queued>> {
+    let (mut groups, mut used) = (Vec::<Vec<Queued>>::new(), 0);
+    for queued in calls {
+        let size = if queued.call.route == Route::Own { MAX_CALLDATA_BYTES } else { batched_size(&queued.call) };
         used += size;
         match groups.last_mut() {
-            Some(group) if used <= MAX_CALLDATA_BYTES && group.len() < MAX_BATCH_CALLS => group.push(call),
+            Some(group) if used <= MAX_CALLDATA_BYTES && group.len() < MAX_BATCH_CALLS => group.push(queued),
             _ => {
-                groups.push(vec![call]);
+                groups.push(vec![queued]);
                 used = BATCH_HEADER + size;
             }
         }
@@ -112,11 +137,12 @@ fn group(calls: Vec<Numbered>) -> Vec<Vec<Numbered>> {
 async fn price(
     contract: &Contract,
     market: &mut Market,
-    calls: &mut Vec<Numbered>,
-    failed: &mut Vec<(Numbered, Revert)>,
+    margin: u64,
+    calls: &mut Vec<Queued>,
+    failed: &mut Vec<(Queued, Revert)>,
 ) -> Result<Option<Priced>, Error> {
-    if let [(_, call @ Encoded { route: Route::Own, .. })] = &calls[..] {
-        return match market.price(Draft::alone(call)).await {
+    if let [Queued { call: call @ Encoded { route: Route::Own, .. }, .. }] = &calls[..] {
+        return match market.price(Draft::alone(call), margin).await {
             Err(Error::Reverted(revert)) => {
                 failed.extend(calls.pop().map(|call| (call, revert)));
                 Ok(None)
@@ -126,11 +152,11 @@ async fn price(
     }
     market.afford(Amount::ZERO)?;
     while !calls.is_empty() {
-        let error = match try_batch(contract, market, calls, failed).await {
+        let error = match try_batch(contract, market, margin, calls, failed).await {
             Ok(priced) => return Ok(priced),
             Err(error) => error,
         };
-        let last_with_value = calls.iter().rposition(|(_, call)| call.value > Amount::ZERO);
+        let last_with_value = calls.iter().rposition(|queued| queued.call.value > Amount::ZERO);
         let (at, revert) = match (error, last_with_value) {
             // A bond that the sender cannot post must not hold up commitments and proofs.
             (Error::Unfunded { .. }, Some(at)) => (at, Revert::Unaffordable),
@@ -150,43 +176,44 @@ async fn price(
 async fn try_batch(
     contract: &Contract,
     market: &mut Market,
-    calls: &mut Vec<Numbered>,
-    failed: &mut Vec<(Numbered, Revert)>,
+    margin: u64,
+    calls: &mut Vec<Queued>,
+    failed: &mut Vec<(Queued, Revert)>,
 ) -> Result<Option<Priced>, Error> {
-    market.afford(calls.iter().map(|(_, call)| call.value).sum())?;
-    let outcomes = contract.simulate(Some(market.account), &market.head, &encoded(calls)).await?;
-    for (call, outcome) in std::mem::take(calls).into_iter().zip(outcomes) {
+    market.afford(calls.iter().map(|queued| queued.call.value).sum())?;
+    let cap = market.head.payment_gas();
+    let outcomes = contract.simulate(Some(market.account), cap, &encoded(calls)).await?;
+    for (queued, outcome) in std::mem::take(calls).into_iter().zip(outcomes) {
         match outcome {
-            Some(revert) => failed.push((call, revert)),
-            None => calls.push(call),
+            Ok(_) => calls.push(queued),
+            Err(revert) => failed.push((queued, revert)),
         }
     }
+    // Code can be cheap in an estimate and burn its whole cap on chain, which would starve the rest of the batch.
+    let spare = mark_recipients_with_code(contract, market.account, calls).await? * cap;
     match &encoded(calls)[..] {
         [] => Ok(None),
-        [call] if call.route == Route::Any => market.price(Draft::alone(call)).await.map(Some),
+        [call] if call.route == Route::Any => market.price(Draft::alone(call), margin).await.map(Some),
         calls => {
-            let [draft, strict] = [false, true].map(|strict| Draft::batch(contract, &market.head, calls, strict));
-            let spare = recipients_with_code(contract, calls).await? * market.head.payment_gas();
-            market.price_like(draft, &strict, spare).await.map(Some)
+            let [draft, strict] = [false, true].map(|strict| Draft::batch(contract, cap, calls, strict));
+            market.price_like(draft, &strict, margin, spare).await.map(Some)
         }
     }
 }
 
-/// Code can be cheap in an estimate and burn its whole cap on chain, which would starve the rest of the batch.
-async fn recipients_with_code(contract: &Contract, calls: &[&Encoded]) -> Result<u64, Error> {
-    let recipients = calls.iter().filter_map(|call| match call.route {
-        Route::Payment { account } => Some(account),
-        Route::Transfer { .. } => Some(call.to),
+/// Gives how many there are.
+async fn mark_recipients_with_code(contract: &Contract, from: Address, calls: &mut [Queued]) -> Result<u64, Error> {
+    let payments = calls.iter_mut().filter_map(|queued| match queued.call.route {
+        Route::Payment { account } => Some((account, &mut queued.has_code)),
+        Route::Transfer { .. } => Some((queued.call.to, &mut queued.has_code)),
         Route::Own | Route::Any => None,
     });
-    let mut count = 0;
-    for recipient in recipients {
-        let code: Option<Bytes> = contract.rpc().request("eth_getCode", json!([recipient, "pending"])).await?;
-        count += u64::from(code.is_some_and(|code| !code.is_empty()));
-    }
-    Ok(count)
+    let (recipients, marks): (Vec<_>, Vec<_>) = payments.unzip();
+    let found = contract.have_code(from, &recipients).await?;
+    marks.into_iter().zip(&found).for_each(|(mark, has_code)| *mark = *has_code);
+    Ok(found.into_iter().map(u64::from).sum())
 }
 
-fn encoded(calls: &[Numbered]) -> Vec<&Encoded> {
-    calls.iter().map(|(_, call)| call).collect()
+pub(super) fn encoded(calls: &[Queued]) -> Vec<&Encoded> {
+    calls.iter().map(|queued| &queued.call).collect()
 }

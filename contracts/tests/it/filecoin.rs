@@ -1,15 +1,13 @@
-//! The client behind the Lotus stand-in.
+//! The client on Filecoin's real VM, behind the Lotus stand-in.
 
-use lookout_contracts::{
-    Call, Contract, Error, MemoryStorage, Preset, Revert, Rpc, Sender, Settings,
-    standin::{Anvil, Lotus, LotusConfig},
-};
+use lookout_contracts::{Call, Contract, Error, MemoryStorage, Preset, Revert, Rpc, Sender, Settings};
+use lookout_devnet::{Anvil, Lotus, LotusConfig, f1_address};
 use lookout_proofs::{Address, Amount, B256, BeaconHash};
 
 use crate::scene::{Scene, drand, key, payout_of, roomy, until};
 
 async fn sender_on(lotus: &Lotus) -> Sender {
-    Sender::new(lotus.deploy().await.unwrap(), lotus.anvil().funded_key().await.unwrap(), MemoryStorage::default())
+    Sender::new(lotus.deploy().await.unwrap(), lotus.funded_key().await.unwrap(), MemoryStorage::default())
 }
 
 /// With no key, a transfer takes effect as often as it lands.
@@ -18,7 +16,7 @@ fn transfer() -> Call {
 }
 
 async fn transferred(lotus: &Lotus) -> u128 {
-    lotus.anvil().rpc().balance(Address::repeat_byte(2)).await.unwrap().0
+    lotus.direct().balance(Address::repeat_byte(2)).await.unwrap().0
 }
 
 #[test]
@@ -46,8 +44,7 @@ async fn a_period_is_paid_with_beacons_from_the_precompile() {
     let delay = lotus.safe_delay();
     let settings =
         Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };
-    let scene =
-        Scene::new(lotus.deploy().await.unwrap(), lotus.anvil().funded_key().await.unwrap(), drand, settings).await;
+    let scene = Scene::new(lotus.deploy().await.unwrap(), lotus.funded_key().await.unwrap(), drand, settings).await;
     let (contract, checker) = (&scene.contract, key(1));
     let period = scene.open_with(std::slice::from_ref(&checker)).await;
     let work = scene.work(&period, &checker);
@@ -71,7 +68,7 @@ async fn a_period_is_paid_with_beacons_from_the_precompile() {
     assert_eq!(lotus.seen().violations, 0);
 
     let head = lotus.rpc().head().await.unwrap().number;
-    let direct = Contract::connect(lotus.anvil().rpc().clone(), contract.address()).await.unwrap();
+    let direct = Contract::connect(lotus.direct().clone(), contract.address()).await.unwrap();
     let logs = contract.logs(0, head).await.unwrap();
     assert_eq!((logs.len(), &logs), (10, &direct.logs(0, head).await.unwrap()));
     let block = async |number| lotus.rpc().block(number).await.unwrap();
@@ -110,9 +107,9 @@ async fn a_dropped_message_a_lost_answer_and_errors_while_waiting_change_nothing
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_estimate_that_the_sender_cannot_cover_is_a_lack_of_money_and_no_revert() {
-    let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
+    let lotus = Lotus::start(&drand(), LotusConfig { hasty: true, ..Default::default() }).await.unwrap();
     let sender = sender_on(&lotus).await;
-    let hold = async |balance| lotus.anvil().set_balance(sender.address(), balance).await.unwrap();
+    let hold = async |balance| lotus.set_balance(sender.address(), balance).await.unwrap();
     let delay = lotus.safe_delay();
     let settings =
         Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };
@@ -133,7 +130,7 @@ async fn an_estimate_that_the_sender_cannot_cover_is_a_lack_of_money_and_no_reve
 async fn a_node_that_hangs_is_left_for_the_next() {
     let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
     lotus.inject(|faults| faults.timeouts = 1);
-    let rpc = Rpc::new([lotus.url().clone(), lotus.anvil().url().clone()]).unwrap();
+    let rpc = Rpc::new([lotus.url().clone(), lotus.direct_url().clone()]).unwrap();
     rpc.head().await.unwrap();
     rpc.head().await.unwrap();
     assert_eq!(lotus.seen().requests, 1);
@@ -143,7 +140,7 @@ async fn a_node_that_hangs_is_left_for_the_next() {
 async fn an_account_that_does_not_exist_is_told_from_an_outage() {
     let lotus = Lotus::start(&drand(), LotusConfig::default()).await.unwrap();
     lotus.add_account("f1known", 1234);
-    for (address, id) in [("f1known", Some(1234)), ("f01234", Some(1234)), ("f1unknown", None), ("f0999", None)] {
+    for (address, id) in [("f1known", Some(1234)), ("f01234", Some(1234)), (&f1_address(1), None), ("f0999", None)] {
         assert_eq!(lotus.rpc().lookup_id(address).await, Ok(id), "{address}");
     }
     lotus.add_miner(77);

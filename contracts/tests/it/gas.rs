@@ -1,4 +1,4 @@
-//! What settling a period costs on anvil. `--nocapture` shows the table in `docs/contracts.md`.
+//! What settling a period costs on anvil. `--nocapture` shows the table in `docs/reference/contracts.md`.
 
 use lookout_contracts::{Call, Outlook, Settings};
 use lookout_proofs::Amount;

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use lookout_contracts::{Call, Contract, Error, Event, Revert, Rpc, Settings, standin::Anvil};
+use lookout_contracts::{Call, Contract, Error, Event, Revert, Rpc, Settings};
+use lookout_devnet::Anvil;
 use lookout_proofs::{Address, Amount, Membership, MembershipAction};
 use serde_json::json;
 use url::Url;

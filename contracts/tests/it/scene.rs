@@ -3,10 +3,8 @@
 use std::convert::Infallible;
 
 use alloy::primitives::keccak256;
-use lookout_contracts::{
-    Call, Contract, Error, Landed, MemoryStorage, Sender, Settings,
-    standin::{Anvil, quick_settings},
-};
+use lookout_contracts::{Call, Contract, Error, Landed, MemoryStorage, Sender, Settings};
+use lookout_devnet::{Anvil, quick_settings};
 use lookout_proofs::{
     Address, Amount, B256, BeaconSigner, Cid, Commitment, ContentRoot, Key, Leaf, Membership, MembershipAction, Period,
     Protocol, Receipt, ScopeKind, SumTree, Target,

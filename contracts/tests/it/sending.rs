@@ -3,7 +3,8 @@
 use std::{collections::BTreeSet, io, time::Duration};
 
 use futures::future::BoxFuture;
-use lookout_contracts::{Call, Error, FileStorage, MemoryStorage, Revert, Sender, Settings, Storage, standin::Anvil};
+use lookout_contracts::{Call, Error, FileStorage, MemoryStorage, Revert, Sender, Settings, Storage};
+use lookout_devnet::Anvil;
 use lookout_proofs::{Address, Amount, B256, Bytes};
 use serde_json::json;
 

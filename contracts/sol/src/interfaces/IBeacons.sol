@@ -32,3 +32,9 @@ interface IBeacons {
     /// @notice The round's value, or zero if the chain does not have it.
     function valueOf(uint64 round) external view returns (bytes32);
 }
+
+/// @title Beacons whose values are those of Filecoin's precompile, so that a caller may read them there
+interface IEpochBeacons {
+    /// @notice The epoch that holds a usable round of the chain's lifetime. The next usable round is in the next epoch.
+    function epochOf(uint64 round) external view returns (uint256);
+}

@@ -45,7 +45,7 @@ struct Campaign {
     uint32 checkers;
 }
 
-/// @notice What opening froze, and how far settlement has come. `docs/protocol.md` has the timeline.
+/// @notice What opening froze, and how far settlement has come. `docs/reference/protocol.md` has the timeline.
 struct Period {
     uint64 start;
     uint64 firstBeacon;

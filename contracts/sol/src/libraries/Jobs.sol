@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity 0.8.30;
 
-/// @title The formulas of "Jobs" and "Challenge and proof" in `docs/protocol.md`
+/// @title The formulas of "Jobs" and "Challenge and proof" in `docs/reference/protocol.md`
 // Each cast follows a reduction by a uint32.
 // forge-lint: disable-start(unsafe-typecast)
 library Jobs {
@@ -15,7 +15,9 @@ library Jobs {
         returns (uint32)
     {
         uint256 shift = uint256(keccak256(abi.encodePacked(hex"10", key, checker))) % rounds;
-        return uint32((uint256(slot) * rounds + shift) / slots);
+        unchecked {
+            return uint32((uint256(slot) * rounds + shift) / slots);
+        }
     }
 
     function id(bytes32 key, address checker, uint32 slot, bytes32 beacon) internal pure returns (bytes32) {
@@ -28,7 +30,9 @@ library Jobs {
         returns (uint32)
     {
         uint256 first = uint256(keccak256(abi.encodePacked(hex"12", key, checker, beacon))) % targets;
-        return uint32((first + slot) % targets);
+        unchecked {
+            return uint32((first + slot) % targets);
+        }
     }
 
     function pick(bytes32 jobId, uint32 cidsPerRound) internal pure returns (uint32) {

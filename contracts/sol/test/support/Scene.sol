@@ -33,7 +33,7 @@ abstract contract Scene is Test {
     function setUp() public virtual {
         vm.warp(1_800_000_000);
         vm.deal(address(this), 1e30);
-        lookout = ILookout(deploy("Lookout.sol:Lookout", abi.encode(vm.getCode("Doubles.sol:HashBeacons"))));
+        lookout = ILookout(deploy("Lookout.sol:Lookout", abi.encode(beaconsCode())));
         (, IBeacons deployed,) = lookout.getDeployment();
         beacons = HashBeacons(address(deployed));
         prover = Prover(deploy("Prover.sol:Prover", ""));
@@ -43,6 +43,10 @@ abstract contract Scene is Test {
         }
         join(ANN);
         join(BOB);
+    }
+
+    function beaconsCode() internal view virtual returns (bytes memory) {
+        return vm.getCode("Doubles.sol:HashBeacons");
     }
 
     function defaults() internal pure returns (Settings memory s) {
