@@ -1,0 +1,34 @@
+//! What providers must serve, read from the chain, deal dumps and manifests, and written as a target file.
+//!
+//! Every reader blocks, and does its network I/O on the runtime that it is given. Whatever it reads was written by
+//! strangers, so an entry that cannot be used is counted and passed over. `docs/reference/import.md` has the rules.
+//!
+//! This crate serves `lookout targets import`, and none of it is in the stable interface.
+#![doc(hidden)]
+
+pub mod claims;
+pub mod deals;
+mod download;
+mod entry;
+mod error;
+mod filter;
+mod import;
+mod limits;
+mod lotus;
+pub mod manifest;
+mod members;
+mod pace;
+pub mod pdp;
+mod sample;
+mod sheet;
+mod summary;
+mod unpack;
+
+pub use self::{
+    download::Download,
+    error::Error,
+    filter::Party,
+    import::{Choice, Import},
+    sheet::INCOMPLETE,
+    summary::{Progress, Summary},
+};
