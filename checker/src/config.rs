@@ -6,8 +6,8 @@ use lookout_proofs::{Amount, Key};
 use url::Url;
 
 use crate::{
-    Wallet,
     limits::{DEFAULT_CONCURRENCY, DEFAULT_KEEP_JOURNALS},
+    wallet::Wallet,
 };
 
 /// A checker's settings. The URLs here are the operator's own word, so they may be private.
@@ -38,6 +38,8 @@ pub struct Config {
     pub station: Option<String>,
     /// Whether targets, receipt addresses and advertised URLs may be private.
     pub allow_private: bool,
+    /// What probes call themselves, in place of their libraries' names. No other request carries it.
+    pub user_agent: Option<String>,
     /// The most checks at once.
     pub concurrency: usize,
     /// The most bytes fetched from targets in a UTC day.
@@ -48,6 +50,15 @@ pub struct Config {
     pub keep_journals: usize,
     /// The loopback port of the status page. Where it is taken, or 0, a free one is used.
     pub page: Option<u16>,
+    /// Whether `wallet` only stands in for a missing one, so that the checker must stop where work is paid.
+    #[doc(hidden)]
+    pub has_no_wallet: bool,
+    /// What probes start from, such as more root certificates.
+    #[doc(hidden)]
+    pub probing: lookout_retrieval::Config,
+    /// Whether the orchestrator is in this process, so that no proxy could reach it.
+    #[doc(hidden)]
+    pub is_built_in: bool,
 }
 
 impl Config {
@@ -66,11 +77,15 @@ impl Config {
             state,
             station: None,
             allow_private: false,
+            user_agent: None,
             concurrency: DEFAULT_CONCURRENCY,
             daily_bandwidth: None,
             max_bond: Amount::ZERO,
             keep_journals: DEFAULT_KEEP_JOURNALS,
             page: None,
+            has_no_wallet: false,
+            probing: lookout_retrieval::Config::default(),
+            is_built_in: false,
         }
     }
 }

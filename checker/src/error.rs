@@ -2,7 +2,7 @@
 
 use std::{io, path::PathBuf};
 
-use crate::WalletError;
+use crate::wallet::WalletError;
 
 /// Why a checker or a one-off command cannot go on. For a running checker, no outage is among them.
 #[derive(Debug, thiserror::Error)]

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use lookout_proofs::{Address, Amount};
+use lookout_proofs::{Address, Amount, printable};
+use serde::{Deserialize, Serialize};
 
-use crate::status::Unpaid;
+use crate::limits::MAX_MESSAGE_BYTES;
 
 /// Something that the checker depends on, and that can be away for a while.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,6 +60,29 @@ pub enum Event {
     Problem(String),
     /// The checker has stopped cleanly. This comes last.
     Stopped,
+}
+
+/// Slots that earned nothing for one reason.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unpaid {
+    /// A stable word in snake case.
+    pub reason: String,
+    /// How many slots.
+    pub count: u32,
+    /// The latest case, in plain words.
+    pub message: String,
+}
+
+impl Unpaid {
+    pub(crate) fn new(reason: &str, count: u32, message: &str) -> Self {
+        Self { reason: reason.to_owned(), count, message: message.to_owned() }
+    }
+}
+
+/// A server's text, fit to store and to show.
+pub(crate) fn tidy(text: &str) -> String {
+    printable(&text[..text.floor_char_boundary(MAX_MESSAGE_BYTES)]).into_owned()
 }
 
 impl Event {

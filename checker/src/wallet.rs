@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use data_encoding::BASE32_NOPAD;
+use lookout_contracts::unpayable;
 use lookout_proofs::{Address, KeyError, parse_address, printable};
 
 /// The first 12 bytes of the 0x address that stands for an actor id.
@@ -42,6 +43,17 @@ impl WalletError {
     }
 }
 
+impl Wallet {
+    /// Refuses an address from which nobody could take the money, such as a precompile's.
+    pub(crate) fn check(&self) -> Result<(), WalletError> {
+        let address = match &self.account {
+            Account::Ethereum(address) => Some(*address),
+            Account::Native(native) => masked(native),
+        };
+        address.and_then(unpayable).map_or(Ok(()), |why| Err(WalletError::new(&self.text, why)))
+    }
+}
+
 impl From<Address> for Wallet {
     fn from(address: Address) -> Self {
         Self { text: address.to_string(), account: Account::of(address) }
@@ -70,10 +82,8 @@ impl FromStr for Wallet {
     fn from_str(text: &str) -> Result<Self, WalletError> {
         let text = text.trim();
         let account = parse(text).map_err(|why| WalletError::new(text, why))?;
-        if account == Account::Ethereum(Address::ZERO) {
-            return Err(WalletError::new(text, "nobody owns the zero address"));
-        }
-        Ok(Self { text: text.to_owned(), account })
+        let wallet = Self { text: text.to_owned(), account };
+        wallet.check().map(|()| wallet)
     }
 }
 
@@ -168,6 +178,10 @@ mod tests {
             (&checksummed.replacen('d', "D", 1), "checksum"),
             (&ETHEREUM.replace('d', "g"), "digits"),
             (&Address::ZERO.to_string(), "zero address"),
+            (&Address::with_last_byte(1).to_string(), "precompile"),
+            ("0xfe00000000000000000000000000000000000006", "precompile"),
+            ("0xff00000000000000000000000000000000000005", "built-in actor"),
+            ("f05", "built-in actor"),
             (&F1[..40], "1 too short"),
             (&format!("{F3}aa"), "2 too long"),
             (&F1.replace("uoq", "ouq"), "checksum"),
@@ -183,6 +197,12 @@ mod tests {
             let error = text.parse::<Wallet>().unwrap_err().to_string();
             assert!(error.contains(named), "{error}");
         }
+    }
+
+    #[test]
+    fn the_usual_address_for_throwing_pay_away_is_taken() {
+        let dead = "0x000000000000000000000000000000000000dEaD";
+        assert_eq!(account(dead), Account::Ethereum(dead.parse().unwrap()));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod chainless;
+mod filecoin;
 mod on_chain;
 mod running;
 mod scripted;

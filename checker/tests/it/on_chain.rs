@@ -2,18 +2,15 @@
 
 use std::time::Duration;
 
-use lookout_checker::{Event, Message, Service, Stage};
-use lookout_contracts::{
-    Call, Contract, MemoryStorage, Sender, Settings,
-    standin::{Anvil, quick_settings},
-};
-use lookout_proofs::{Amount, Outcome, Period, wire::MembershipRequest};
-use lookout_retrieval::standin::{DrandRelay, RelayHealth};
+use lookout_checker::{Error, Event, Message, Service, Stage};
+use lookout_contracts::{Call, Contract, MemoryStorage, Sender, Settings};
+use lookout_devnet::{Anvil, DrandRelay, RelayHealth, quick_settings};
+use lookout_proofs::{Address, Amount, Outcome, Period, wire::MembershipRequest};
 use serde_json::json;
 
 use crate::{
     running::{Checker, WALLET},
-    scripted::{Offers, Scripted},
+    scripted::{Offers, Receipts, Scripted, key},
     wait::eventually,
 };
 
@@ -293,4 +290,62 @@ async fn outages_are_told_once_and_a_checker_that_left_stays_out() {
     lookout_checker::join(&world.checker.config.state).unwrap();
     world.admit().await;
     assert!(world.contract.member(1, world.checker.address()).await.unwrap().is_joined());
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_relays_reason_for_declining_a_commitment_is_told_once_and_kept() {
+    let mut world = World::new().await;
+    world.server.script().declined = Some(0);
+    world.checker.start();
+    world.admit().await;
+    let period = world.open().await;
+    eventually("two refusals", async || (world.server.script().declined >= Some(2)).then_some(())).await;
+    world.checker.stop().await;
+    world.anvil.warp(period.prove_by + 10).await.unwrap();
+    world.checker.start();
+    world.checker.says("the period's close", |event| matches!(event, Event::Unpaid { .. })).await;
+    world.checker.stop().await;
+
+    let words = "They earn 1, and cost 2.";
+    assert_eq!(world.checker.said(|event| event.is_error() && event.to_string().contains(words)).len(), 1);
+    assert_eq!(world.checker.unpaid(), [("below_gas".into(), SLOTS)]);
+    assert_eq!(world.checker.status().periods[0].unpaid[0].message, words);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_running_checker_follows_a_replaced_referee_and_takes_no_receipt_of_the_old_one() {
+    let (mut world, old, new) = (World::new().await, key(0x66), key(0x67));
+    let naming = |referee| {
+        let settings = Settings { referee: Some(referee), grace: 4, ..world.settings.clone() };
+        [Call::Configure { campaign: 1, settings }]
+    };
+    let (first, second) = (naming(old.address()), naming(new.address()));
+    world.send(&first).await;
+    world.server.script().key = old.clone();
+    world.server.script().sidecar = |_| Receipts::Refused;
+    world.checker.start();
+    world.admit().await;
+    let greets = async |whom| (world.server.script().greeted == Some((whom, WALLET))).then_some(());
+    eventually("a hello to the old key", async || greets(old.address()).await).await;
+
+    world.send(&second).await;
+    world.server.script().key = new.clone();
+    // The wrong signer is the old key.
+    world.server.script().referee = |slot| if slot % 2 == 0 { Receipts::Honest } else { Receipts::WrongSigner };
+    eventually("a hello to the new key", async || greets(new.address()).await).await;
+    world.open().await;
+    let even = Vec::from_iter((0..SLOTS).step_by(2));
+    eventually("the new referee's receipts", async || (world.checker.leaves() == even).then_some(())).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_wallet_that_could_never_be_paid_is_named() {
+    let mut world = World::new().await;
+    world.checker.config.wallet = Address::with_last_byte(6).into();
+    let refused = lookout_checker::run(world.checker.config.clone(), Default::default(), drop).await.unwrap_err();
+    assert!(matches!(&refused, Error::Wallet(why) if why.to_string().contains("precompile")), "{refused}");
+
+    world.checker.config.wallet = world.contract.address().into();
+    world.checker.start();
+    world.checker.says("the contract as a wallet", |event| event.to_string().contains("Lookout's contracts")).await;
 }

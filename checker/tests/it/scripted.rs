@@ -14,12 +14,12 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{get, post},
 };
+use lookout_devnet::{Gateway, Store};
 use lookout_proofs::{
-    Address, Amount, B256, BeaconSigner, Campaign, Claim, ContentList, Key, Leaf, Period, Receipt, Report, ScopeKind,
-    Signed, SignedCommitment, SumTree, Target, Token,
+    Address, Amount, B256, BeaconSigner, Campaign, Claim, ContentList, Hello, Key, Leaf, Period, Receipt, Report,
+    ScopeKind, Signed, SignedCommitment, SumTree, Target, Token,
     wire::{self, route},
 };
-use lookout_retrieval::standin::{Gateway, Store};
 use tokio_util::task::AbortOnDropHandle;
 use url::Url;
 
@@ -68,6 +68,10 @@ pub(crate) struct Script {
     pub(crate) offers: Offers,
     pub(crate) sidecar: fn(&Claim) -> Receipts,
     pub(crate) referee: fn(u32) -> Receipts,
+    /// The key of the orchestrator and its referee.
+    pub(crate) key: Key,
+    /// Whom the last hello was addressed to, and its payout address.
+    pub(crate) greeted: Option<(Address, Address)>,
     pub(crate) too_old: bool,
     /// Every report by slot, with when it came.
     pub(crate) reports: BTreeMap<u32, (Signed<Report>, u64)>,
@@ -75,6 +79,8 @@ pub(crate) struct Script {
     pub(crate) leaves: Vec<Leaf>,
     /// A deposit of more leaves fails, as it would time out on a slow line.
     pub(crate) largest_deposit: usize,
+    /// Where it is set, a repeated deposit is declined as not worth its gas, and counted.
+    pub(crate) declined: Option<u32>,
     pub(crate) commitment: Option<SignedCommitment>,
     pub(crate) proofs: Vec<wire::ProofRequest>,
     pub(crate) departures: Vec<wire::MembershipRequest>,
@@ -134,11 +140,14 @@ impl Scripted {
             offers: Offers::Honest,
             sidecar: |_| Receipts::Honest,
             referee: |_| Receipts::Honest,
+            key: referee_key(),
+            greeted: None,
             too_old: false,
             reports: BTreeMap::new(),
             joins: Vec::new(),
             leaves: Vec::new(),
             largest_deposit: usize::MAX,
+            declined: None,
             commitment: None,
             proofs: Vec::new(),
             departures: Vec::new(),
@@ -229,7 +238,7 @@ impl Script {
         let judged =
             self.reports.iter().filter(|(slot, _)| rounds.contains(&period.round_of(query.checker, **slot).unwrap()));
         let ruling = |(&slot, (report, came)): (&u32, &(Signed<Report>, u64))| {
-            let receipt = witness((self.referee)(slot), &referee_key(), &report.claim, *came);
+            let receipt = witness((self.referee)(slot), &self.key, &report.claim, *came);
             wire::Ruling { slot, reason: "not_probed".into(), message: "The referee had a day off.".into(), receipt }
         };
         wire::Rulings { rulings: judged.map(ruling).collect(), next_round: rounds.end }
@@ -284,7 +293,8 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         let s = script.lock().unwrap();
         let (beacon, rpc, drand) = (s.beacons.source().clone(), s.rpc.clone(), s.drand.clone());
         Json(wire::Network {
-            orchestrator: Address::ZERO,
+            unpaid: false,
+            orchestrator: s.key.address(),
             campaign: s.campaign,
             beacon,
             rpc,
@@ -292,9 +302,13 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
             time_ms: s.now_ms(),
         })
     };
-    let hello = async |State(script): Shared| match &*script.lock().unwrap() {
-        Script { too_old: true, .. } => refuse(StatusCode::UPGRADE_REQUIRED, "install version 9\u{1b}[2J"),
-        script => Json(wire::Welcome { waiting: None, time_ms: script.now_ms() }).into_response(),
+    let hello = async |State(script): Shared, Json(request): Json<wire::HelloRequest>| {
+        let (mut script, hello) = (script.lock().unwrap(), Hello::verify(&request.hello).unwrap());
+        if script.too_old {
+            return refuse(StatusCode::UPGRADE_REQUIRED, "install version 9\u{1b}[2J");
+        }
+        script.greeted = Some((hello.orchestrator, hello.payout));
+        Json(wire::Welcome { waiting: None, time_ms: script.now_ms() }).into_response()
     };
     let jobs = async |State(script): Shared, Query(query)| match script.lock().unwrap().jobs(&query) {
         Some(jobs) => Json(jobs).into_response(),
@@ -329,6 +343,14 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         let mut script = script.lock().unwrap();
         if deposit.leaves.len() > script.largest_deposit {
             return StatusCode::GATEWAY_TIMEOUT.into_response();
+        }
+        if deposit.commitment.commitment.root.count as usize == script.leaves.len()
+            && let Some(times) = &mut script.declined
+        {
+            assert!(deposit.leaves.is_empty(), "leaves that the relay holds were sent again");
+            *times += 1;
+            let refusal = wire::Refusal { error: "below_gas".into(), message: "They earn 1, and cost 2.".into() };
+            return (StatusCode::PAYMENT_REQUIRED, Json(refusal)).into_response();
         }
         Json(script.deposit(deposit)).into_response()
     };

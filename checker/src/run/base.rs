@@ -1,0 +1,65 @@
+//! Builds the handles that a checker and its one-off commands both begin with. No part is given them all.
+
+use std::{io, sync::Arc};
+
+use lookout_net::client_builder;
+use lookout_proofs::Campaign;
+use url::Url;
+
+use crate::{
+    config::Config,
+    error::Error,
+    event::Event,
+    link::{Client, Clock, Heartbeat, Nodes, Servers},
+    settlement::{Gas, Joiner, Resolver},
+    state::{Folder, Notices, StatusFile},
+};
+
+/// The handles of the two lowest rooms, from which this room builds the other parts.
+pub(super) struct Base {
+    pub(super) status: Arc<StatusFile>,
+    pub(super) notices: Arc<Notices>,
+    pub(super) clock: Arc<Clock>,
+    pub(super) servers: Arc<Servers>,
+    pub(super) nodes: Arc<Nodes>,
+}
+
+/// The handles, and the heartbeat and the wallet's resolver, which find the network and the payout address.
+pub(super) fn build(
+    config: &Config,
+    events: Box<dyn Fn(Event) + Send + Sync>,
+) -> Result<(Base, Heartbeat, Resolver), Error> {
+    let failed = |error| Error::Http(io::Error::other(error));
+    let client = |allow_private| config.probing.http_client(allow_private).map_err(failed);
+    let (trusting, guarded, folder) = (client(true)?, client(config.allow_private)?, Folder::new(&config.state));
+    let http =
+        if config.is_built_in { client_builder(true).no_proxy().build().map_err(failed)? } else { trusting.clone() };
+    let clients = |urls: &[Url]| urls.iter().map(|url| Client::new(http.clone(), url.clone())).collect();
+    let (status, clock) = (Arc::new(StatusFile::new(folder.clone())), Arc::new(Clock::new()));
+    let notices = Arc::new(Notices { status: status.clone(), events });
+    let servers = Arc::new(Servers::new(clients(&config.relays), clock.clone(), notices.clone()));
+    let heartbeat = Heartbeat {
+        orchestrators: clients(&config.orchestrators),
+        key: config.key.clone(),
+        station: config.station.clone(),
+        folder: folder.clone(),
+        servers: servers.clone(),
+        clock: clock.clone(),
+        notices: notices.clone(),
+        network: Default::default(),
+        waiting: Default::default(),
+        payout: Default::default(),
+    };
+    let (rpc, drand, lotus) = (config.rpc.clone(), config.drand.clone(), config.lotus_rpc.clone());
+    let nodes = Arc::new(Nodes { rpc, drand, lotus, trusting, guarded, clock: clock.clone() });
+    let network = heartbeat.network.subscribe();
+    let resolver = Resolver { wallet: config.wallet.clone(), network, nodes: nodes.clone(), folder };
+    Ok((Base { status, notices, clock, servers, nodes }, heartbeat, resolver))
+}
+
+pub(super) fn joiner(config: &Config, base: &Base, campaign: Campaign) -> Joiner {
+    let (key, folder, notices) = (config.key.clone(), Folder::new(&config.state), base.notices.clone());
+    let gas = Gas { key: key.clone(), folder: folder.clone(), notices: notices.clone(), sender: Default::default() };
+    let (servers, clock) = (base.servers.clone(), base.clock.clone());
+    Joiner { campaign, key, max_bond: config.max_bond, folder, gas: gas.into(), servers, clock, notices }
+}
