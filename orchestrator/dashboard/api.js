@@ -1,7 +1,7 @@
 // Reads the orchestrator's feeds. URLs are relative, so the dashboard also works under a proxy's path prefix.
 
 /** @import { Query } from "./route.js" */
-/** @import { Lists } from "./shapes.js" */
+/** @import { Lists } from "./feeds.js" */
 import { MOST_ROWS, REQUEST_MS } from "./limits.js";
 import { queryString } from "./route.js";
 

@@ -26,6 +26,12 @@ export function percent(share) {
 export const milliseconds = (ms) =>
   ms < 995 ? `${ROUNDED.format(ms)}\u00a0ms` : `${ROUNDED.format(ms / 1000)}\u00a0s`;
 
+/** "31.7 GiB". @param {number} bytes */
+export function size(bytes) {
+  const step = Math.min(3, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${NUMBER.format(Math.round((bytes / 1024 ** step) * 10) / 10)}\u00a0${["B", "KiB", "MiB", "GiB"][step]}`;
+}
+
 /** Exact, unless a number of significant decimals is given; a cut amount is marked. @param {string} atto */
 export function fil(atto, digits = FIL_DECIMALS) {
   const padded = atto.padStart(FIL_DECIMALS + 1, "0");

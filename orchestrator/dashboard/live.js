@@ -1,6 +1,6 @@
 // Decides when to read again: soon after each server-sent event, and now and then without one.
 
-/** @import { Event } from "./shapes.js" */
+/** @import { Event } from "./feeds.js" */
 import { POLL_MS, RECONNECT_MS, REFRESH_GAP_MS } from "./limits.js";
 
 /**

@@ -2,7 +2,7 @@
 
 /** @import { Route } from "./route.js" */
 /** @import { Page, View } from "./parts/layout.js" */
-/** @import { Event, Summary } from "./shapes.js" */
+/** @import { Event, Summary } from "./feeds.js" */
 import { ApiError, get } from "./api.js";
 import { find, h, harmless, render } from "./dom.js";
 import { moment } from "./format.js";
@@ -13,6 +13,7 @@ import { checkers } from "./pages/checkers.js";
 import { overview } from "./pages/overview.js";
 import { period } from "./pages/period.js";
 import { periods } from "./pages/periods.js";
+import { providers } from "./pages/providers.js";
 import { target } from "./pages/target.js";
 import { targets } from "./pages/targets.js";
 import { showTips } from "./parts/charts.js";
@@ -24,6 +25,7 @@ import { changed, href, parse } from "./route.js";
 const SECTIONS = new Map([
   ["", { all: overview }],
   ["targets", { all: targets, one: target }],
+  ["providers", { all: providers }],
   ["checkers", { all: checkers, one: checker }],
   ["periods", { all: periods, one: period }],
 ]);

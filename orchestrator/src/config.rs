@@ -14,9 +14,8 @@ use lookout_proofs::{
     Address, Amount, BeaconSource, Key,
     limits::{DEFAULT_BYTE_LIMIT, MAX_SLOTS},
 };
+use lookout_retrieval::target_file::Encoding;
 use url::Url;
-
-use crate::{StartError, limits::DAY};
 
 /// An orchestrator's settings. Start from [`Config::new`] and set fields.
 #[derive(Clone)]
@@ -30,6 +29,8 @@ pub struct Config {
     pub mode: Mode,
     /// The referee's and the relay's key. Without a chain it may be left out, and the database then keeps one.
     pub key: Option<Key>,
+    /// The key before `key`, if it is still known. It signs the receipts of periods that name it as their referee.
+    pub former_key: Option<Key>,
     /// Votes that a verdict needs.
     pub quorum: u32,
     /// How the referee probes. Its `allow_private` also makes each checker on a private address its own subnet.
@@ -37,6 +38,10 @@ pub struct Config {
     pub prober: lookout_retrieval::Config,
     /// Own probes at once.
     pub concurrency: u32,
+    /// A folder of pieces' outlines, which is read again whenever it changes.
+    pub outlines: Option<PathBuf>,
+    /// The bytes a day that it may spend on reading whole pieces, to make the outlines that nobody has given it.
+    pub read_budget: u64,
     /// drand relays, which checkers are told of too. None means quicknet's public ones on chain, and local
     /// randomness without one.
     pub drand: Vec<Url>,
@@ -58,6 +63,19 @@ pub struct Config {
     pub webhook_secret: Option<String>,
     /// How long raw reports are kept after their period is settled.
     pub retention: Duration,
+    /// Incoming webhooks of Slack, Discord or their like, which are told of alerts and of changes of status.
+    pub chats: Vec<Url>,
+    /// How long a status must last before they are told of it.
+    pub alert_after: Duration,
+    /// The time of a check above which a target is slow.
+    pub slow: Option<Duration>,
+    /// The most targets that have series of their own in `/metrics`.
+    pub metric_targets: usize,
+    /// Where to serve a status page as well, which shows no address and has no route for checkers or the operator.
+    pub public_listen: Option<SocketAddr>,
+    /// A checker that starts with this orchestrator, and so has jobs before its first heartbeat.
+    #[doc(hidden)]
+    pub own_checker: Option<Address>,
 }
 
 /// Where everything is stored.
@@ -86,6 +104,8 @@ pub enum Mode {
 pub struct Chainless {
     /// The target file, which is read again whenever it changes.
     pub targets: PathBuf,
+    /// Its encoding, where that is not to be detected.
+    pub encoding: Option<Encoding>,
     /// A round's length.
     pub round_seconds: u32,
     /// Rounds a period.
@@ -120,6 +140,8 @@ pub struct Chain {
     pub gas_reserve: Amount,
     /// The most that one transaction may cost in gas.
     pub max_fee: Amount,
+    /// What the relay spends in a period on commitments that earn less than their gas.
+    pub max_subsidy: Amount,
     /// The relay opens no period after this one.
     pub last_period: Option<u64>,
 }
@@ -132,9 +154,12 @@ impl Config {
             database,
             mode,
             key: None,
+            former_key: None,
             quorum: 3,
             prober: lookout_retrieval::Config::default(),
             concurrency: 512,
+            outlines: None,
+            read_budget: 64 << 30,
             drand: Vec::new(),
             checkers_per_subnet: 4,
             allowed_checkers: Vec::new(),
@@ -144,26 +169,37 @@ impl Config {
             admin_token: None,
             webhooks: Vec::new(),
             webhook_secret: None,
-            retention: Duration::from_secs(7 * DAY),
+            retention: Duration::from_hours(7 * 24),
+            chats: Vec::new(),
+            alert_after: Duration::ZERO,
+            slow: None,
+            metric_targets: 1000,
+            public_listen: None,
+            own_checker: None,
         }
     }
 
-    pub(crate) fn check(&self) -> Result<(), StartError> {
-        let require = |holds: bool, fix: &str| {
-            if holds { Ok(()) } else { Err(StartError::Config(fix.to_owned())) }
-        };
+    /// What must be changed, if anything.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let require = |holds: bool, fix: &str| if holds { Ok(()) } else { Err(fix.to_owned()) };
         require(self.quorum > 0, "the quorum must be at least 1")?;
         require(self.rate > 0 && self.concurrency > 0, "the limits on requests and probes must be at least 1")?;
         require(
             self.admin_token.as_ref().is_none_or(|token| !token.is_empty()),
             "the admin token is empty; set one or none",
         )?;
+        if let Some((folder, Err(error))) = self.outlines.as_ref().map(|folder| (folder, std::fs::read_dir(folder))) {
+            return Err(format!(
+                "cannot read {}: {error}; --outlines takes a folder of outline files",
+                folder.display()
+            ));
+        }
         let signed = self.webhook_secret.as_ref().is_some_and(|secret| !secret.is_empty());
         require(self.webhooks.is_empty() || signed, "webhooks are signed; set LOOKOUT_WEBHOOK_SECRET")?;
         let is_http = |url: &Url| matches!(url.scheme(), "http" | "https");
         require(
-            self.webhooks.iter().chain(&self.drand).all(is_http),
-            "webhook and drand URLs start with http:// or https://",
+            self.webhooks.iter().chain(&self.chats).chain(&self.drand).all(is_http),
+            "webhook, chat and drand URLs start with http:// or https://",
         )?;
         match &self.mode {
             Mode::Chain(_) => {
@@ -188,6 +224,7 @@ impl Chainless {
     pub fn new(targets: impl Into<PathBuf>) -> Self {
         Self {
             targets: targets.into(),
+            encoding: None,
             round_seconds: 60,
             rounds: 1440,
             treasury: Amount::ZERO,
@@ -210,6 +247,7 @@ impl Chain {
             max_bonds: 100,
             gas_reserve: Amount::fil(1),
             max_fee: DEFAULT_MAX_FEE,
+            max_subsidy: Amount(Amount::fil(1).0 / 10),
             last_period: None,
         }
     }

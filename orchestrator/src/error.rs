@@ -20,7 +20,7 @@ pub(crate) enum Fault {
     #[error("the chain cannot be used: {0}")]
     Chain(#[from] lookout_contracts::Error),
     #[error(transparent)]
-    Beacon(#[from] lookout_retrieval::DrandError),
+    Beacon(#[from] lookout_net::DrandError),
     #[error("another replica has taken the lead")]
     Deposed,
     #[error("a background task ended early")]

@@ -31,6 +31,27 @@ pub(crate) const LIST_PART: usize = 16_384;
 /// CIDs of content lists kept in memory, at about 45 bytes each: two of the largest lists.
 pub(crate) const CACHED_CIDS: u64 = 1 << 25;
 
+/// Pieces of content lists kept in memory, at 48 bytes each.
+pub(crate) const CACHED_PIECES: u64 = 1 << 22;
+
+/// Windows of the outlines kept in memory, at 64 bytes each: those of 128 pieces of 32 GiB.
+pub(crate) const CACHED_WINDOWS: u64 = 1 << 22;
+
+/// Windows of an outline that cost as much of a client's rate as one request does.
+pub(crate) const WINDOWS_PER_REQUEST: u64 = 8192;
+
+/// How often the folder of outlines is looked at, unless that would take more than a twentieth of the time.
+pub(crate) const FOLDER_POLL: Duration = Duration::from_secs(1);
+
+/// Whole pieces that are read at once, each from another target.
+pub(crate) const READS: usize = 4;
+
+/// A read gets this long, and one second more for each MiB.
+pub(crate) const READ_TIME: Duration = Duration::from_secs(600);
+
+/// In one turn, the reader opens this many content lists, and asks the store this many times about this many pieces.
+pub(crate) const READER_TURN: (usize, usize, usize) = (512, 8, 256);
+
 /// Content lists being uploaded at once, each of which is held in memory until its root is known.
 pub(crate) const UPLOADS: usize = 4;
 
@@ -107,8 +128,17 @@ pub(crate) const READERS: u32 = 8;
 /// PostgreSQL connections for writing. SQLite has one.
 pub(crate) const WRITERS: u32 = 6;
 
-/// The wait for a connection or for SQLite's lock. Judging the largest round holds that for a few seconds.
+/// The wait for a connection, a statement or the next row. Judging the largest round holds locks for a few seconds.
 pub(crate) const STORE_WAIT: Duration = Duration::from_secs(20);
+
+/// A write that takes longer than this makes the replica unready.
+pub(crate) const STORE_STALL: Duration = Duration::from_secs(5);
+
+/// An idle connection that takes longer to answer is closed. A whole pool of them is gone within [`STORE_WAIT`].
+pub(crate) const STORE_PING: Duration = Duration::from_secs(2);
+
+/// The time to set up the tables, or to wait for another replica that does.
+pub(crate) const MIGRATION: Duration = Duration::from_secs(120);
 
 /// How often replicas try for the lead, and the leader checks that it still has it.
 pub(crate) const LEAD_POLL: Duration = Duration::from_millis(500);
@@ -118,6 +148,9 @@ pub(crate) const LEAD_SILENCE: Duration = Duration::from_secs(20);
 
 /// How often a replica looks for events that another wrote.
 pub(crate) const EVENT_POLL: Duration = Duration::from_millis(250);
+
+/// How often the rates of clients that have gone are forgotten.
+pub(crate) const IDLE_CLIENTS: Duration = Duration::from_secs(16);
 
 /// The first and the longest wait before a failed background task runs again.
 pub(crate) const RESTART: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(10));
@@ -137,6 +170,9 @@ pub(crate) const PROBE_TIMEOUT: (Duration, Duration) = (Duration::from_secs(2), 
 /// Seconds after a round's grace time, or one round if that is longer, beyond which a failing probe says
 /// nothing about that round.
 pub(crate) const PROBE_STALE: u64 = 30;
+
+/// How often the clock is held against drand, and the seconds that the two may differ by. Certificates last days.
+pub(crate) const CLOCK_CHECK: (Duration, u64) = (Duration::from_secs(600), 300);
 
 /// CIDs of a round that are tried on a failing target before it is called down, reported or not.
 pub(crate) const OTHER_CIDS: usize = 8;
@@ -192,8 +228,31 @@ pub(crate) const MIN_GRACE: u32 = 2;
 /// The chain is read sixteen times in a campaign's shortest window, within these bounds.
 pub(crate) const CHAIN_POLL: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(15));
 
+/// A spacing is the time that one request uses up of a limited node. A look at the chain takes about ten requests, so
+/// with this many spacings between looks the follower takes a third of the node.
+pub(crate) const SPACINGS_PER_LOOK: u32 = 30;
+
+/// Spacings for which a list of targets is reused, for each request that it takes.
+pub(crate) const SPACINGS_PER_TARGET_PAGE: u32 = 20;
+
+/// Joins and leaves get one request in this many, and so do proofs and content lists together.
+pub(crate) const SPACINGS_PER_VISIT: u32 = 8;
+
+/// How far ahead proofs and content lists may use up their share, which lets a few come at once.
+pub(crate) const VISITS_AHEAD: Duration = Duration::from_secs(30);
+
+/// The targets and the members that one request to a node gives.
+pub(crate) const TARGET_PAGE: u32 = 100;
+pub(crate) const MEMBER_PAGE: u32 = 500;
+
 /// Reads or sends that fail in a row before the operator is alerted.
 pub(crate) const FAILURES_BEFORE_ALERT: u32 = 3;
+
+/// Characters of another server's words in an alert.
+pub(crate) const QUOTED_CHARS: usize = 300;
+
+/// A part of a URL's path or query that is this long may be a token. Shorter ones, such as `rpc`, are also plain words.
+pub(crate) const SECRET_CHARS: usize = 8;
 
 /// Proofs made and simulated in one turn of the relay, so that other work is not kept waiting.
 pub(crate) const PROOFS_PER_TURN: usize = 128;
@@ -212,6 +271,9 @@ pub(crate) const MEMBERSHIP_REST: u64 = 600;
 /// The time for a webhook's receiver to answer.
 pub(crate) const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// The longest refusal of a receiver that is read, to be quoted.
+pub(crate) const WEBHOOK_ANSWER_BYTES: usize = 16 * KIB;
+
 /// The first and the longest wait before a webhook is sent again.
 pub(crate) const WEBHOOK_RETRY: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(300));
 
@@ -226,3 +288,33 @@ pub(crate) const HISTORY: u64 = 400 * DAY;
 
 /// A line of an export. The longest is a list of targets.
 pub(crate) const EXPORT_LINE_BYTES: u64 = 256 * MIB as u64;
+
+/// Targets in a file. The leader takes about 750 MiB for 300,000.
+pub(crate) const TARGETS: u64 = 1_000_000;
+
+/// How often the log says how far the reading of a target file is.
+pub(crate) const IMPORT_PROGRESS: Duration = Duration::from_secs(2);
+
+/// Seconds before a certificate ends from which it is an alert. Let's Encrypt renews 30 days before.
+pub(crate) const CERTIFICATE_NOTICE: u64 = 14 * DAY;
+
+/// Targets that an alert names. The feeds have the rest.
+pub(crate) const NAMED_TARGETS: usize = 5;
+
+/// How long no period may run before that is an alert. The first one takes some blocks to open.
+pub(crate) const NO_PERIOD: Duration = Duration::from_secs(300);
+
+/// The targets with maintenance in a day, its longest time in seconds, and the characters of its note.
+pub(crate) const MAINTENANCE_LIMITS: (usize, u64, usize) = (1000, 30 * DAY, 200);
+
+/// A node flaps once it has changed this often within this many rounds, until it has been steady for this many.
+pub(crate) const FLAPPING: (usize, u64, u64) = (4, 30, 10);
+
+/// The most rounds for which a chat message waits for further changes.
+pub(crate) const GATHER_ROUNDS: u64 = 3;
+
+/// UTF-16 units of a chat message. Discord takes 2,000, and Slack advises 4,000.
+pub(crate) const CHAT_UNITS: usize = 1900;
+
+/// The time between two chat messages. Slack takes one a second, and a Discord channel 30 a minute.
+pub(crate) const CHAT_PACE: Duration = Duration::from_millis(2100);

@@ -1,4 +1,4 @@
-//! Prometheus metrics. No label holds a name, a CID, a URL or an error's text.
+//! One replica's Prometheus metrics. No label holds a CID, a URL or an error's text.
 
 use prometheus_client::{
     metrics::{
@@ -21,13 +21,16 @@ pub(crate) struct Metrics {
     pub reports: Tallied,
     pub rulings: Tallied,
     pub probes: Tallied,
+    pub reads: Tallied,
     pub calls: Tallied,
     pub webhooks: Tallied,
+    pub chats: Tallied,
     pub check_seconds: Histogram,
     pub judge_seconds: Histogram,
 }
 
 /// A counter with one label, whose values are a fixed set of words.
+#[derive(Clone)]
 pub(crate) struct Tallied(&'static str, Family<[(&'static str, &'static str); 1], Counter>);
 
 impl Tallied {
@@ -53,8 +56,10 @@ impl Default for Metrics {
             reports: tallied("reports", "status", "Reports received"),
             rulings: tallied("rulings", "reason", "Reports judged"),
             probes: tallied("probes", "outcome", "The referee's own probes"),
+            reads: tallied("piece_reads", "outcome", "Own reads of whole pieces, to make their outlines"),
             calls: tallied("relay_calls", "result", "Calls that the relay sent or left out"),
             webhooks: tallied("webhooks", "result", "Attempts to deliver a webhook"),
+            chats: tallied("chat_messages", "result", "Attempts to post to a chat"),
             leader: Gauge::default(),
             requests: Family::default(),
             request_seconds: Family::new_with_constructor(seconds),
@@ -66,16 +71,9 @@ impl Default for Metrics {
         registry.register("leader", "Whether this replica runs the referee and the relay", metrics.leader.clone());
         registry.register("http_requests", "Requests answered", metrics.requests.clone());
         registry.register("http_request_duration_seconds", "Time to answer a request", metrics.request_seconds.clone());
-        registry.register(
-            "check_duration_seconds",
-            "Time of verified checks, as reported",
-            metrics.check_seconds.clone(),
-        );
-        registry.register(
-            "judge_duration_seconds",
-            "From a round's deadline until it is judged",
-            metrics.judge_seconds.clone(),
-        );
+        let (checks, judging) = (metrics.check_seconds.clone(), metrics.judge_seconds.clone());
+        registry.register("check_duration_seconds", "Time of verified checks, as reported", checks);
+        registry.register("judge_duration_seconds", "From a round's deadline until it is judged", judging);
         metrics
     }
 }

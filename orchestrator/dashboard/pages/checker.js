@@ -1,7 +1,7 @@
 // One checker: what it has earned, and what became of its reports.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { CheckerDetail, ReportCount } from "../shapes.js" */
+/** @import { CheckerDetail, ReportCount } from "../feeds.js" */
 import { get, list } from "../api.js";
 import { moment, number, short } from "../format.js";
 import { CARD_ROWS } from "../limits.js";

@@ -1,7 +1,7 @@
 // Every checker, where a Station's operator finds their own.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { CheckerRow, Summary } from "../shapes.js" */
+/** @import { CheckerRow, Summary } from "../feeds.js" */
 import { list } from "../api.js";
 import { h } from "../dom.js";
 import { count, number } from "../format.js";

@@ -1,7 +1,7 @@
 // The network at a glance: what is down and why, how it has been, and whether the money lasts.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { Summary } from "../shapes.js" */
+/** @import { Summary } from "../feeds.js" */
 import { list } from "../api.js";
 import { h } from "../dom.js";
 import { capital, count, duration, number, windowName } from "../format.js";
@@ -37,6 +37,10 @@ function progress({ round, targets }) {
     `, round ${number(round.round + 1)} of ${number(round.rounds)} · ${duration(round.round_seconds)} a round · ${listed}`,
   ];
 }
+
+/** Only paid work needs a wallet. @param {Summary} summary */
+const checkerCommand = ({ campaign }) =>
+  `lookout checker --orchestrator ${new URL(".", location.href).href}${campaign.treasury === "0" ? "" : " --wallet YOUR_ADDRESS"}`;
 
 /** @param {Summary} summary */
 function failingCard(summary) {
@@ -76,13 +80,11 @@ export async function overview(route, summary) {
     body: [
       heading(headline(targets), { below: progress(summary), actions: tally }),
       checkers.active < summary.quorum &&
+        !summary.public &&
         notice(
           "warn",
           `A verdict needs ${count(summary.quorum, "checker")}, and ${number(checkers.active)} ${checkers.active === 1 ? "is" : "are"} active.`,
-          [
-            "Start more, each in a subnet of its own: ",
-            code(`lookout checker --orchestrator ${new URL(".", location.href).href}`),
-          ],
+          ["Start more, each in a subnet of its own: ", code(checkerCommand(summary))],
         ),
       stats &&
         figures([

@@ -3,7 +3,7 @@
 /** @import { Child } from "../dom.js" */
 /** @import { Page } from "../parts/layout.js" */
 /** @import { Tone } from "../parts/values.js" */
-/** @import { PeriodRow, Phase, Summary } from "../shapes.js" */
+/** @import { PeriodRow, Phase, Summary } from "../feeds.js" */
 import { get, list, url } from "../api.js";
 import { h } from "../dom.js";
 import { count, duration, fil, moment, number } from "../format.js";
@@ -116,6 +116,7 @@ export async function period(route, summary) {
   const earnings = await list("earnings", { path: `${path}/earnings` }, PAGE_ROWS, offset(route, "offset"));
   const title = `Period ${row.period}`;
   const payouts = !onChain(summary) &&
+    !summary.public &&
     row.phase === "closed" && [
       download("Payout list, CSV", url({ path: `${path}/payouts` }, { format: "csv" }), `payouts-${row.period}.csv`),
       download("Payout list, JSON", url({ path: `${path}/payouts` }), `payouts-${row.period}.json`),
@@ -127,7 +128,7 @@ export async function period(route, summary) {
         section: "periods",
         beside: phase(row),
         below: `${moment(row.start)} to ${moment(row.end)}`,
-        actions: download("Signed reports", url({ path: `${path}/export` }), `period-${row.period}.jsonl`),
+        actions: !summary.public && download("Signed reports", url({ path: `${path}/export` }), `period-${row.period}.jsonl`),
       }),
       figures([
         ["Earned", earned(row), row.price ? `${fil(row.price)} a check` : "split over receipted checks"],

@@ -1,7 +1,7 @@
 // Every period, newest first, beside the campaign that pays for them.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { PeriodRow, Summary } from "../shapes.js" */
+/** @import { PeriodRow, Summary } from "../feeds.js" */
 import { list } from "../api.js";
 import { capital, count, number } from "../format.js";
 import { PAGE_ROWS } from "../limits.js";

@@ -1,7 +1,7 @@
 // One target: how it stands, why it failed, and what its provider can do about it.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { FailureRow, ReasonRow, Summary, TargetDetail } from "../shapes.js" */
+/** @import { FailureRow, ReasonRow, Summary, TargetDetail } from "../feeds.js" */
 import { get, list, targetFeed, url } from "../api.js";
 import { h } from "../dom.js";
 import { count, day, milliseconds, moment, number } from "../format.js";
@@ -10,6 +10,7 @@ import { strip, stripLegend } from "../parts/charts.js";
 import { eventList } from "../parts/events.js";
 import { chosenWindow, historyCard, windowsCard } from "../parts/history.js";
 import { card, columns, facts, heading, notice } from "../parts/layout.js";
+import { outlineUrl, pieceCards } from "../parts/pieces.js";
 import { paged, table } from "../parts/table.js";
 import { checkerLink, code, hex, icon, noted, periodLink, pill, quiet, status, when } from "../parts/values.js";
 import { offset } from "../route.js";
@@ -18,11 +19,11 @@ import { offset } from "../route.js";
 const SAFE_TO_PASTE = /^\w[\w.:/@[\]=?,+-]*$|^\/[\w.:/-]*$/;
 
 /** @param {TargetDetail} detail @param {(ReasonRow | FailureRow)[]} hinted @param {Summary} summary */
-function diagnosis({ status, reason, held, listed }, hinted, summary) {
+function diagnosis({ status, reason, held, listed, unknown_because }, hinted, summary) {
   if (status === "up") return null;
   if (status === "unknown") {
     const needs = `A verdict needs reports from ${count(summary.quorum, "subnet")} in one round, and the orchestrator's own probe.`;
-    return notice("none", "There is no verdict.", `${needs} This does not count against the target.`);
+    return notice("none", "There is no verdict.", `${unknown_because ?? needs} This does not count against the target.`);
   }
   const hint = hinted.find((row) => row.reason === reason)?.hint;
   const what =
@@ -37,6 +38,16 @@ function diagnosis({ status, reason, held, listed }, hinted, summary) {
   );
 }
 
+/** @param {TargetDetail} detail */
+const maintenanceNotice = ({ maintenance }) =>
+  maintenance &&
+  notice(
+    "busy",
+    `It is in maintenance until ${moment(maintenance.until)}.`,
+    maintenance.note && h("bdi", {}, maintenance.note),
+    "Its faults send no message, and do not count against its uptime.",
+  );
+
 /** @param {FailureRow["timings"]} timings */
 const phases = (timings) =>
   Object.entries(timings)
@@ -46,11 +57,14 @@ const phases = (timings) =>
     .join(" · ");
 
 /** The command that tries the same again. @param {FailureRow} failure @param {TargetDetail} detail */
-function command({ cid, address, protocol, scope, seed }, { addresses }) {
+function command({ cid, address, protocol, scope, seed, outlined }, { addresses }) {
   // A checker wrote the report's address, so only one that the target lists is used.
   const from = addresses.find((each) => each === address) ?? addresses[0] ?? "";
   const flags = Object.entries({ protocol, scope, seed }).map(([flag, value]) => (value ? ` --${flag} ${value}` : ""));
-  return SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${flags.join("")}`;
+  const probe = SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${flags.join("")}`;
+  const outline = new URL(outlineUrl(cid), location.href).href;
+  if (!probe || !outlined || !SAFE_TO_PASTE.test(outline)) return probe;
+  return `curl -fo piece.outline "${outline}"\n${probe} --outline piece.outline`;
 }
 
 /** @param {FailureRow} failure @param {TargetDetail} detail */
@@ -112,7 +126,8 @@ function about(detail, window) {
   // A browser loads an image again only when its URL changes.
   const fresh = `${badge}&at=${detail.status}-${detail.judged_at ?? 0}`;
   return facts([
-    ["Addresses", detail.addresses.map((address) => h("div", {}, code(address)))],
+    ["Addresses", detail.addresses.length > 0 && detail.addresses.map((address) => h("div", {}, code(address)))],
+    ["Certificate", detail.certificate_ends !== null && `Ends ${moment(detail.certificate_ends)}`],
     ["Protocol", detail.protocol ?? "By address"],
     ["Scope", detail.scope],
     ["Content", count(detail.content.size, "CID")],
@@ -129,11 +144,12 @@ export async function target(route, summary) {
   const detail = await get(targetFeed(name));
   const window = chosenWindow(route, detail.windows);
   const history = targetFeed(name, "/history");
-  const [points, reasons, failures, events] = await Promise.all([
+  const [points, reasons, failures, events, pieces] = await Promise.all([
     list("history", { ...history, query: { ...history.query, window } }),
     list("reasons", targetFeed(name, "/reasons"), CARD_ROWS, offset(route, "reasons")),
     list("failures", targetFeed(name, "/failures"), CARD_ROWS, offset(route, "failures")),
     list("events", { path: "events", query: { target: name } }, CARD_ROWS, offset(route, "events")),
+    pieceCards(route, detail, summary),
   ]);
   const below =
     detail.judged_at === null
@@ -143,6 +159,7 @@ export async function target(route, summary) {
     title: `${name} is ${detail.status}`,
     body: [
       heading(h("bdi", {}, name), { section: "targets", beside: status(detail.status), below }),
+      maintenanceNotice(detail),
       diagnosis(detail, [...failures.rows, ...reasons.rows], summary),
       card("Latest rounds", stripLegend(), h("div", { class: "large" }, strip(detail.recent))),
       historyCard(route, detail.windows, points.rows),
@@ -158,6 +175,7 @@ export async function target(route, summary) {
           ),
         ),
       ),
+      pieces,
       columns(
         "record",
         card("Reasons by day", null, paged(route, "reasons", reasons, "No check has been counted yet.", reasonTable)),

@@ -1,7 +1,7 @@
 // Every target, worst first, to search and to filter by status.
 
 /** @import { Page } from "../parts/layout.js" */
-/** @import { Summary, TargetRow } from "../shapes.js" */
+/** @import { Summary, TargetRow } from "../feeds.js" */
 import { list } from "../api.js";
 import { h } from "../dom.js";
 import { capital, duration, number } from "../format.js";
@@ -16,7 +16,7 @@ import { changed, offset } from "../route.js";
 function standing(row, summary) {
   const since = row.since !== null && quiet(` ${duration(Math.max(0, summary.time - row.since))}`);
   return noted(
-    [status(row.status), since, row.held && " · held"],
+    [status(row.status), since, row.held && " · held", row.maintenance && " · maintenance"],
     row.status !== "up" && row.reason && code(row.reason),
   );
 }

@@ -1,7 +1,7 @@
 // Uptime strips and latency plots, as SVG that stretches to its place. Each also says in words what it shows.
 
 /** @import { Child } from "../dom.js" */
-/** @import { Percentiles, Point, Status } from "../shapes.js" */
+/** @import { Percentiles, Point, Status } from "../feeds.js" */
 import { h, svg } from "../dom.js";
 import { DAY_SECONDS, capital, clock, count, day, milliseconds, number, percent } from "../format.js";
 import { LATENCY_SCALE, STRIP_ROUNDS } from "../limits.js";

@@ -1,7 +1,8 @@
 // What needs the operator now, and what has changed lately.
 
-/** @import { Event, Summary } from "../shapes.js" */
+/** @import { Event, Summary } from "../feeds.js" */
 import { h } from "../dom.js";
+import { moment } from "../format.js";
 import { empty, notice } from "./layout.js";
 import { TONES, code, icon, targetLink, when } from "./values.js";
 
@@ -21,16 +22,20 @@ function describe(event) {
   if (event.type === "alert") {
     return [
       icon(event.active ? "bad" : "good"),
-      h("div", {}, event.active ? "Alert: " : "Alert cleared: ", event.message),
+      h("div", {}, event.active && "Alert: ", event.message),
     ];
   }
+  if (event.type === "maintenance") {
+    const what = event.until > event.time + 1 ? ` is in maintenance until ${moment(event.until)}` : " left maintenance";
+    return [icon("busy"), h("div", {}, targetLink(event.target), what)];
+  }
   if (event.type !== "status") return null;
-  const { target, status, previous, listed, reason } = event;
+  const { target, status, previous, listed, held, reason } = event;
   if (reason === "removed") return [icon("none"), h("div", {}, h("bdi", {}, target), " is no longer a target")];
   const change = status === previous ? (listed ? " joined the node list" : " left the node list") : ` is ${status}`;
   return [
     icon(TONES[status]),
-    h("div", {}, targetLink(target), change, reason && status !== "up" && [": ", code(reason)]),
+    h("div", {}, targetLink(target), change, reason && status !== "up" && [": ", code(reason)], held && ", and is held in the node list"),
   ];
 }
 

@@ -2,19 +2,20 @@
 
 /** @import { Route } from "../route.js" */
 /** @import { Column } from "./table.js" */
-/** @import { Point, Stats, Window } from "../shapes.js" */
+/** @import { Point, Stats, Window } from "../feeds.js" */
 import { h } from "../dom.js";
 import { windowName } from "../format.js";
 import { changed } from "../route.js";
 import { latencyChart, stepName, uptimeChart } from "./charts.js";
 import { card, choices } from "./layout.js";
 import { table } from "./table.js";
-import { median, noted, percentiles, quiet, success, uptime } from "./values.js";
+import { bound, median, noted, percentiles, quiet, success, uptime } from "./values.js";
 
 /** @type {Column<Stats>[]} */
 const STATS = [
   { label: "Uptime", kind: "number", cell: (stats) => noted(...uptime(stats)) },
   { label: "Success rate", kind: "number", cell: (stats) => noted(...success(stats)) },
+  { label: "At least", kind: "number", cell: (stats) => noted(...bound(stats)) },
   { label: "Median first byte", kind: "number", cell: (stats) => noted(...median(stats.first_byte)) },
   {
     label: "Latency",
@@ -31,17 +32,22 @@ export function chosenWindow(route, windows) {
   return windows.find(({ window }) => window === route.query.get("window"))?.window ?? usual;
 }
 
-/** @param {Route} route @param {Window[]} windows @param {Point[]} points */
-export function historyCard(route, windows, points) {
+/** @param {Route} route @param {Window[]} windows */
+export function windowChoices(route, windows) {
   const chosen = chosenWindow(route, windows);
   const links = windows.map(({ window }) => ({
     text: windowName(window),
     href: changed(route, { window }),
     chosen: window === chosen,
   }));
+  return choices("Window", links);
+}
+
+/** @param {Route} route @param {Window[]} windows @param {Point[]} points */
+export function historyCard(route, windows, points) {
   return card(
     "History",
-    choices("Window", links),
+    windowChoices(route, windows),
     h("div", { class: "charts" }, uptimeChart(points), latencyChart(points)),
     h(
       "details",

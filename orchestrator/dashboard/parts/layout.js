@@ -2,7 +2,7 @@
 
 /** @import { Child, Children } from "../dom.js" */
 /** @import { Route } from "../route.js" */
-/** @import { Summary } from "../shapes.js" */
+/** @import { Summary } from "../feeds.js" */
 import { h } from "../dom.js";
 import { capital } from "../format.js";
 import { href } from "../route.js";
@@ -57,7 +57,7 @@ export const facts = (all) =>
     all.map(([label, value]) => value && h("div", { "data-key": label }, h("dt", {}, label), h("dd", {}, value))),
   );
 
-/** @param {"bad" | "warn" | "none"} tone @param {Child} title @param {Children} lines */
+/** @param {"bad" | "warn" | "none" | "busy"} tone @param {Child} title @param {Children} lines */
 export const notice = (tone, title, ...lines) =>
   h(
     "aside",

@@ -1,7 +1,7 @@
 // A campaign's funds, and how far each checker's pay has come.
 
 /** @import { Column } from "./table.js" */
-/** @import { EarningRow, Summary } from "../shapes.js" */
+/** @import { EarningRow, Summary } from "../feeds.js" */
 import { count, fil, number } from "../format.js";
 import { FEW_PERIODS } from "../limits.js";
 import { card, facts } from "./layout.js";

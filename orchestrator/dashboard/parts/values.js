@@ -1,9 +1,9 @@
 // Single values, shown the same way on every page.
 
 /** @import { Child } from "../dom.js" */
-/** @import { Percentiles, Stats, Status, Summary } from "../shapes.js" */
+/** @import { Percentiles, Stats, Status, Summary } from "../feeds.js" */
 import { h, svg } from "../dom.js";
-import { capital, count, fil, milliseconds, moment, percent, relative, short } from "../format.js";
+import { capital, count, fil, milliseconds, moment, number, percent, relative, short } from "../format.js";
 import { href } from "../route.js";
 
 /** @typedef {keyof typeof ICONS} Tone */
@@ -49,11 +49,17 @@ export const rate = (share, samples, noun) => [
   count(samples, noun),
 ];
 
-/** @param {Stats} stats */
-export const uptime = (stats) => rate(stats.uptime, stats.rounds, "verdict");
+/** @param {Stats} stats @returns {Sampled} */
+export function uptime(stats) {
+  const [value, samples] = rate(stats.uptime, stats.rounds, "verdict");
+  return [value, stats.maintenance ? `${samples}, and ${number(stats.maintenance)} in maintenance` : samples];
+}
 
 /** @param {Stats} stats */
 export const success = (stats) => rate(stats.success_rate, stats.checks, "check");
+
+/** @param {Stats} stats */
+export const bound = (stats) => rate(stats.success_rate_low, stats.samples, "sample");
 
 /** @param {Percentiles} of @returns {Sampled} */
 export const median = (of) => [

@@ -13,7 +13,7 @@ use lookout_proofs::{
 use serde::Serialize;
 use sha2::Digest;
 
-use super::{Line, VERSION, finish, hasher};
+use super::line::{Line, VERSION, finish, hasher};
 use crate::limits::EXPORT_LINE_BYTES;
 
 /// What a sound export holds.

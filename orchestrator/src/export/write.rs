@@ -10,39 +10,48 @@ use lookout_proofs::{Cid, Probed, SumNode};
 use sha2::{Digest, Sha256};
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
-use super::{Line, VERSION, finish, hasher};
+use super::line::{Line, VERSION, finish, hasher};
 use crate::{
-    app::App,
-    catalog::Round,
+    catalog::{Catalog, Round},
     error::{Fault, Result},
     limits::{MAX_PAGE, UPLOAD_STALL},
-    referee::served,
-    store::{Span, StoredPeriod},
+    model::{Cores, Keys, Stage, StoredPeriod, served},
+    store::{Span, Store},
 };
 
+#[derive(Clone)]
+pub(crate) struct Exporter {
+    pub store: Store,
+    pub catalog: Arc<Catalog>,
+    pub cores: Cores,
+    pub keys: Keys,
+}
+
+impl Exporter {
+    /// The export's bytes. A fault breaks the download off before the signature, so a part never passes for the whole.
+    pub(crate) fn stream(
+        self,
+        period: StoredPeriod,
+        turn: OwnedSemaphorePermit,
+    ) -> impl Stream<Item = Result<Vec<u8>>> {
+        let (parts, mut written) = mpsc::channel(2);
+        tokio::spawn(async move {
+            let mut writer = Writer { exporter: self, hasher: hasher(), buffer: Vec::new(), parts };
+            let outcome = writer.period(&period).await;
+            drop(turn);
+            if let Err(fault) = outcome {
+                let _ = writer.parts.send_timeout(Err(fault), UPLOAD_STALL).await;
+            }
+        });
+        futures::stream::poll_fn(move |context| written.poll_recv(context))
+    }
+}
+
 struct Writer {
-    app: Arc<App>,
+    exporter: Exporter,
     hasher: Sha256,
     buffer: Vec<u8>,
     parts: mpsc::Sender<Result<Vec<u8>>>,
-}
-
-/// The export's bytes. A fault breaks the download off before the signature, so a part never passes for the whole.
-pub(crate) fn stream(
-    app: Arc<App>,
-    period: StoredPeriod,
-    turn: OwnedSemaphorePermit,
-) -> impl Stream<Item = Result<Vec<u8>>> {
-    let (parts, mut written) = mpsc::channel(2);
-    tokio::spawn(async move {
-        let mut writer = Writer { app, hasher: hasher(), buffer: Vec::new(), parts };
-        let outcome = writer.period(&period).await;
-        drop(turn);
-        if let Err(fault) = outcome {
-            let _ = writer.parts.send_timeout(Err(fault), UPLOAD_STALL).await;
-        }
-    });
-    futures::stream::poll_fn(move |context| written.poll_recv(context))
 }
 
 impl Writer {
@@ -56,98 +65,78 @@ impl Writer {
     }
 
     async fn flush(&mut self) -> Result<()> {
-        self.parts
-            .send_timeout(Ok(std::mem::take(&mut self.buffer)), UPLOAD_STALL)
-            .await
-            .map_err(|_| Fault::Interrupted)
+        let part = Ok(std::mem::take(&mut self.buffer));
+        self.parts.send_timeout(part, UPLOAD_STALL).await.map_err(|_| Fault::Interrupted)
     }
 
     async fn period(&mut self, stored: &StoredPeriod) -> Result<()> {
-        let (app, period) = (self.app.clone(), &stored.terms.period);
-        let (orchestrator, beacon) = (app.key.address(), stored.terms.beacon.clone());
+        let (Exporter { store, catalog, cores, keys }, period) = (self.exporter.clone(), &stored.terms.period);
+        let (orchestrator, beacon) = (keys.current.address(), stored.terms.beacon.clone());
         self.line(&Line::Export { version: VERSION, orchestrator, period: Box::new(period.clone()), beacon })?;
         let (mut from, mut targets) = (0, None);
         while let Some(index) =
-            app.store.next_reported_round(period.number, from).await?.filter(|index| *index < stored.judged)
+            store.next_reported_round(period.number, from).await?.filter(|index| *index < stored.judged)
         {
-            let round = app.catalog.round(stored, index).await?.ok_or(Fault::Interrupted)?;
+            let round = catalog.round(stored, index).await?.ok_or(Fault::Interrupted)?;
             if targets.replace(round.plan.targets) != Some(round.plan.targets) {
                 self.line(&Line::Targets { targets: round.targets.to_vec() })?;
             }
             self.round(&round).await?;
             from = index + 1;
         }
-        for row in app.store.earnings_in(period.number, Span::ALL).await?.rows {
+        for row in store.earnings_in(period.number, Span::ALL).await?.rows {
             let Some(hash) = row.settlement.root else { continue };
             let (checker, root) = (row.checker, SumNode { hash, count: row.settlement.committed });
-            let leaves = match app.deposited_tree(period, checker, root).await? {
-                Some(_) => Some(app.store.leaf_hashes(period.number, checker, root.count).await?),
+            let leaves = match store.deposited_tree(&cores, period, checker, root).await? {
+                Some(_) => Some(store.leaf_hashes(period.number, checker, root.count).await?),
                 None => None,
             };
             self.line(&Line::Commitment { checker, root, proven: row.settlement.proven, leaves })?;
             self.flush().await?;
         }
         // Retention may have begun to delete the period meanwhile.
-        if app.store.period(period.number).await?.is_none_or(|now| now.stage >= crate::store::Stage::Expired) {
+        if store.period(period.number).await?.is_none_or(|now| now.stage >= Stage::Expired) {
             return Err(Fault::Interrupted);
         }
-        self.line(&Line::End { signature: app.key.sign_hash(finish(self.hasher.clone())) })?;
+        self.line(&Line::End { signature: keys.current.sign_hash(finish(self.hasher.clone())) })?;
         self.flush().await
     }
 
     async fn round(&mut self, round: &Round) -> Result<()> {
-        let (app, period) = (self.app.clone(), round.period.number);
-        let judgement = app.store.judgement(period, round.index).await?.unwrap_or_default();
-        let rulings = app.store.round_rulings(period, round.index).await?;
+        let (Exporter { store, catalog, keys, .. }, period) = (self.exporter.clone(), round.period.number);
+        let judgement = store.judgement(period, round.index).await?.unwrap_or_default();
+        let rulings = store.round_rulings(period, round.index).await?;
         let probes: HashMap<(u32, Cid), Probed> =
             judgement.probes.iter().map(|(target, cid, probed)| ((*target, *cid), *probed)).collect();
         let verdicts =
             judgement.verdicts.iter().map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
         let (beacon, quorum) = (round.plan.beacon.clone(), judgement.quorum);
-        self.line(&Line::Round {
-            round: round.index,
-            beacon,
-            quorum,
-            verdicts: verdicts.collect(),
-            served: served(&judgement.probes),
-        })?;
+        let (verdicts, served) = (verdicts.collect(), served(&judgement.probes));
+        self.line(&Line::Round { round: round.index, beacon, quorum, verdicts, served })?;
 
         let (mut after, mut written) = (None, HashSet::new());
         loop {
-            let reports = app.store.whole_reports(period, round.index, after, MAX_PAGE).await?;
+            let reports = store.whole_reports(period, round.index, after, MAX_PAGE).await?;
             let is_last = (reports.len() as u64) < MAX_PAGE;
             for (checker, slot, facts, report) in reports {
                 after = Some((checker, slot));
                 if written.insert((facts.target, facts.cid)) {
                     let (assignment, target) =
                         round.assign(checker, slot).ok_or_else(|| Fault::damaged("a report has no job"))?;
-                    let list = app
-                        .catalog
-                        .content(target.content)
-                        .await?
-                        .ok_or_else(|| Fault::damaged("a content list is gone"))?;
+                    let list = catalog.content(target.content).await?;
+                    let list = list.ok_or_else(|| Fault::damaged("a content list is gone"))?;
                     let content_path = round.path(facts.target, assignment.entry(target), &list);
                     let probed = probes.get(&(facts.target, facts.cid)).copied().unwrap_or_default();
-                    self.line(&Line::Content {
-                        target: facts.target,
-                        cid: facts.cid.to_string(),
-                        content_path,
-                        probed,
-                    })?;
+                    let (target, cid) = (facts.target, facts.cid.to_string());
+                    self.line(&Line::Content { target, cid, content_path, probed })?;
                 }
                 let ruling =
                     rulings.get(&checker).and_then(|rulings| rulings.iter().find(|(ruled, _, _)| *ruled == slot));
-                let (reason, digest_matches) =
-                    ruling.map_or((None, None), |(_, ground, matches)| (Some(*ground), *matches));
-                let receipt = reason.filter(|ground| ground.is_refereed()).map(|_| facts.receipt(&app.key));
-                self.line(&Line::Report {
-                    report,
-                    arrived: facts.arrived,
-                    subnet: facts.subnet,
-                    reason,
-                    digest_matches,
-                    receipt,
-                })?;
+                let digest_matches = ruling.and_then(|(_, _, matches)| *matches);
+                let (reason, key) = ruling.map(|(_, ground, _)| keys.ruling(&round.period, *ground)).unzip();
+                let receipt = key.flatten().map(|key| facts.receipt(key));
+                let (arrived, subnet) = (facts.arrived, facts.subnet);
+                self.line(&Line::Report { report, arrived, subnet, reason, digest_matches, receipt })?;
                 tokio::task::coop::consume_budget().await;
             }
             self.flush().await?;

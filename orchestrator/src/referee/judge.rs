@@ -1,19 +1,39 @@
 //! Judges a finished round, and stores its rulings, verdicts and roll-ups in one transaction.
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap, HashSet},
+    sync::Arc,
+    time::Duration,
+};
 
-use lookout_proofs::{Address, Outcome, Probed, Record, Status, Verdict, rule};
+use lookout_proofs::{Address, Cid, Outcome, Probed, Record, Status, Verdict, rule};
 
-use super::{Judgement, Referee, open::OpenRound, served};
+use super::{
+    concerns::{Turnout, shown},
+    open::OpenRound,
+    standings::Standings,
+};
 use crate::{
-    app::App,
     clock,
     error::{Fault, Result},
     limits::{DAY, FAILURES_PER_ROUND, KEPT_FAILURES},
-    rollup::{ALL_TARGETS, STEPS, Tally},
-    shapes::Change,
-    store::{Counts, FailurePointer, SlotRuling, StoredPeriod},
+    metrics::Metrics,
+    model::{
+        Change, Judgement, Keys, StoredPeriod,
+        rollup::{ALL_TARGETS, STEPS, Tally},
+        served,
+        signs::Shown,
+    },
+    store::{Counts, FailurePointer, Leader, SlotRuling},
 };
+
+pub(super) struct Judge {
+    pub keys: Keys,
+    pub quorum: u32,
+    pub slow: Option<Duration>,
+    pub metrics: Arc<Metrics>,
+    pub records: HashMap<Address, Record>,
+}
 
 /// What a round adds to the store, by checker.
 #[derive(Default)]
@@ -29,6 +49,7 @@ struct Finding {
     status: Status,
     reason: Option<String>,
     tally: Tally,
+    shown: Shown,
     failures: Vec<FailurePointer>,
 }
 
@@ -46,56 +67,85 @@ fn rulings(open: &OpenRound, records: &mut HashMap<Address, Record>, is_referee:
     all
 }
 
-fn finding(app: &App, open: &OpenRound, records: &HashMap<Address, Record>, target: u32, status: Status) -> Finding {
+fn finding(
+    metrics: &Metrics,
+    open: &OpenRound,
+    records: &HashMap<Address, Record>,
+    target: u32,
+    status: Status,
+    slow: Option<Duration>,
+) -> Finding {
     let (mut tally, mut failures) = (Tally::default(), Vec::new());
-    tally.verdict(status);
+    let mut by_cid = HashMap::<Cid, (u64, u64)>::new();
     for (report, measured) in open.targets[&target].iter().map(|at| (&open.evidence[*at], &open.measured[*at])) {
         // Where the referee is cut off, an `ok` cannot be verified, and the failures alone would give a false rate.
         if report.probed == Probed::default() && !report.receipted || !records[&report.checker].is_counted(report) {
             continue;
         }
         let protocol = measured.protocol.map_or("none", |protocol| protocol.as_str());
+        let (ok, failed) = by_cid.entry(report.cid).or_default();
         if report.outcome == Outcome::Ok {
-            tally.ok += 1;
+            *ok += 1;
             tally.reason(protocol, "ok", 1);
             tally.latency.record(measured.total_us);
             measured.first_byte_us.into_iter().for_each(|micros| tally.first_byte.record(micros));
-            app.metrics.check_seconds.observe(measured.total_us as f64 / 1e6);
+            metrics.check_seconds.observe(measured.total_us as f64 / 1e6);
         } else {
-            tally.failed += 1;
+            *failed += 1;
             tally.reason(protocol, measured.reason.as_deref().filter(|reason| *reason != "ok").unwrap_or("other"), 1);
             let (period, round, confirmed) = (open.round.period.number, open.round.index, report.probed.failures > 0);
             failures.push(FailurePointer { period, round, checker: report.checker, slot: report.slot, confirmed });
         }
     }
+    by_cid.into_values().for_each(|(ok, failed)| tally.sample(ok, failed));
     failures.sort_by_key(|failure| !failure.confirmed);
     failures.truncate(FAILURES_PER_ROUND);
-    Finding { status, reason: open.common_reason(target).map(str::to_owned), tally, failures }
+    let shown = shown(open, target, status, slow);
+    Finding { status, reason: open.common_reason(target).map(str::to_owned), tally, shown, failures }
 }
 
-impl Referee {
-    pub(super) async fn judge(&mut self, period: &StoredPeriod, open: OpenRound) -> Result<()> {
-        let (app, round, reports) = (self.leader.app.clone(), open.round.clone(), open.evidence.len() as u64);
+impl Judge {
+    pub(super) async fn judge(
+        &mut self,
+        leader: &Leader,
+        standings: &mut Standings,
+        period: &StoredPeriod,
+        open: OpenRound,
+    ) -> Result<()> {
+        let (round, reports, obstacle) = (open.round.clone(), open.evidence.len() as u64, open.obstacle.clone());
         let (number, index, start) = (round.period.number, round.index, round.start());
-        let (shared, mut records) = (app.clone(), std::mem::take(&mut self.records));
+        let (is_referee, quorum, metrics) =
+            (self.keys.referee(&round.period).is_some(), self.quorum, self.metrics.clone());
+        let (mut records, slow) = (std::mem::take(&mut self.records), self.slow);
         let judged = tokio::task::spawn_blocking(move || {
-            let (app, quorum) = (&shared, shared.config.quorum);
-            let rulings = rulings(&open, &mut records, open.round.period.referee == Some(app.key.address()));
+            let rulings = rulings(&open, &mut records, is_referee);
             let probes = open.probes();
             let verdicts = Verdict::of_each(quorum, &open.evidence, &served(&probes));
             let name = |target: u32| open.round.targets[target as usize].name.clone();
             let findings: HashMap<String, Finding> = verdicts
                 .iter()
-                .map(|(at, verdict)| (name(*at), finding(app, &open, &records, *at, verdict.status)))
+                .map(|(at, verdict)| (name(*at), finding(&metrics, &open, &records, *at, verdict.status, slow)))
                 .collect();
-            (records, rulings, findings, Judgement { quorum, verdicts, probes })
+            (records, rulings, findings, Judgement { quorum, verdicts, probes }, Turnout::of(&open))
         });
-        let (records, rulings, findings, judgement) = judged.await?;
+        let (records, rulings, mut findings, judgement, turnout) = judged.await?;
         self.records = records;
 
         let (now, mut failures) = (clock::now(), Vec::new());
-        for (name, health) in self.standings.all() {
+        let unreported: HashSet<&String> =
+            round.targets.iter().map(|it| &it.name).filter(|name| !findings.contains_key(*name)).collect();
+        for (name, health) in standings.all() {
+            if let Some(Finding { tally, status, .. }) = findings.get_mut(name) {
+                match health.maintenance_at(start).is_some_and(|maintenance| maintenance.from <= round.deadline()) {
+                    true => tally.maintenance += 1,
+                    false => tally.verdict(*status),
+                }
+            }
             let finding = findings.get(name);
+            // A target that was added after the round began had no jobs in it.
+            if finding.is_some() || unreported.contains(name) {
+                health.signs.add(finding.map_or(&Shown::default(), |finding| &finding.shown));
+            }
             let reason = finding.and_then(|finding| finding.reason.as_deref());
             health.conclude(finding.map_or(Status::Unknown, |finding| finding.status), reason, start, now);
             for failure in finding.iter().flat_map(|finding| &finding.failures) {
@@ -106,15 +156,12 @@ impl Referee {
         let mut roll_ups = Vec::new();
         for (seconds, _) in STEPS {
             let start = start / seconds * seconds;
-            roll_ups.push((
-                seconds,
-                start,
-                roll_up(app.store.tallies_at(seconds, start).await?, &findings, seconds == DAY),
-            ));
+            let stored = leader.store.tallies_at(seconds, start).await?;
+            roll_ups.push((seconds, start, roll_up(stored, &findings, seconds == DAY)));
         }
 
         let receipted = rulings.receipted.iter().map(|(_, receipted)| receipted).sum();
-        let mut tx = self.leader.begin().await?;
+        let mut tx = leader.begin().await?;
         if !tx.mark_judged(&period.terms, index..index + 1, reports, receipted).await? {
             return Err(Fault::Interrupted);
         }
@@ -125,22 +172,23 @@ impl Referee {
         for (seconds, start, tallies) in &roll_ups {
             tx.put_tallies(*seconds, *start, tallies).await?;
         }
-        self.standings.save(&mut tx, Some(&round)).await?;
+        standings.save(&mut tx, Some(&round)).await?;
+        standings.review(&mut tx, turnout).await?;
         tx.add_events(now, &[Change::Round { period: number, round: index }]).await?;
         // Last, because these rows are the only ones that incoming reports wait for on PostgreSQL.
         tx.add_report_counts(&rulings.counts).await?;
-        self.leader.commit(tx).await?;
+        leader.commit(tx).await?;
 
-        rulings.counts.iter().for_each(|((_, word), count)| app.metrics.rulings.add(word, *count));
-        app.metrics.judge_seconds.observe(clock::unix_time().as_secs_f64() - (round.deadline() + 1) as f64);
+        rulings.counts.iter().for_each(|((_, word), count)| self.metrics.rulings.add(word, *count));
+        self.metrics.judge_seconds.observe(clock::unix_time().as_secs_f64() - (round.deadline() + 1) as f64);
         tracing::debug!(period = number, round = index, reports, receipted, "judged");
         if judgement.probes.is_empty() {
             return Ok(());
         }
         let is_cut_off = judgement.probes.iter().all(|(_, _, probed)| !probed.passed && !probed.failed());
-        let message = "None of the orchestrator's own probes reached a result, so it gives no verdicts. \
-            Check its network, and --allow-private if the targets are on a private one.";
-        self.leader.alert("cut_off", is_cut_off.then(|| message.to_owned())).await
+        let why = obstacle.as_deref().unwrap_or("they did not end in time. Check its load and --concurrency.");
+        let message = format!("None of the orchestrator's own probes reached a result, so it gives no verdicts: {why}");
+        leader.alert("cut_off", is_cut_off.then_some(message)).await
     }
 }
 

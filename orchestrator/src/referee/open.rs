@@ -6,17 +6,18 @@ use std::{
 };
 
 use lookout_proofs::{Address, Cid, Evidence, Outcome, Probed, Protocol, Scope, Status, Verdict};
+use lookout_retrieval::Reason;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::probe::{Claimed, Content, Found, Probes};
 use crate::{
-    app::App,
-    catalog::Round,
+    catalog::{Catalog, Round},
     clock,
     error::Result,
-    limits::{OTHER_CIDS, PROBE_PATIENCE},
-    store::{Facts, Store, StoredPeriod, Terms},
+    limits::OTHER_CIDS,
+    model::{StoredPeriod, Terms, signs::Met},
+    store::{Facts, Store},
 };
 
 /// What roll-ups need of a report besides its evidence.
@@ -44,17 +45,8 @@ struct Pair {
 
 impl Pair {
     fn new(scope: Scope) -> Self {
-        Self {
-            scope,
-            reports: Vec::new(),
-            uncompared: Vec::new(),
-            probed: Probed::default(),
-            content: None,
-            is_busy: false,
-            has_failure: false,
-            has_ok: CancellationToken::new(),
-            fetched: (false, false, false),
-        }
+        let (reports, uncompared, probed, content, is_busy, has_failure, has_ok, fetched) = Default::default();
+        Self { scope, reports, uncompared, probed, content, is_busy, has_failure, has_ok, fetched }
     }
 }
 
@@ -65,6 +57,11 @@ pub(super) struct OpenRound {
     pub measured: Vec<Measured>,
     /// Positions in `evidence`, by target.
     pub targets: BTreeMap<u32, Vec<usize>>,
+    /// Why the latest probe without a result had none.
+    pub obstacle: Option<String>,
+    /// By target: what its own probes met, and the reason of one that was inconclusive.
+    pub met: HashMap<u32, Met>,
+    pub unprobed: HashMap<u32, Reason>,
     terms: Terms,
     pairs: HashMap<(u32, Cid), Pair>,
     /// Every stored report that has been read, the late ones too.
@@ -91,6 +88,9 @@ impl OpenRound {
             evidence: Vec::new(),
             measured: Vec::new(),
             targets: BTreeMap::new(),
+            obstacle: None,
+            met: HashMap::new(),
+            unprobed: HashMap::new(),
             terms: period.terms.clone(),
             pairs: HashMap::new(),
             seen: HashSet::new(),
@@ -114,15 +114,15 @@ impl OpenRound {
         self.pairs.iter().map(|((target, cid), pair)| (*target, *cid, pair.probed)).collect()
     }
 
-    pub(super) async fn advance(&mut self, app: &App, probes: &Probes) -> Result<()> {
+    pub(super) async fn advance(&mut self, store: &Store, catalog: &Catalog, probes: &Probes) -> Result<()> {
         if self.sealed.is_none() {
             self.turns += 1;
-            self.read(&app.store, self.turns.is_multiple_of(5)).await?;
+            self.read(store, self.turns.is_multiple_of(5)).await?;
         }
         let round = self.round.clone();
         for position in std::mem::take(&mut self.newly_failing) {
             let target = &round.targets[position as usize];
-            let Some(list) = app.catalog.content(target.content).await? else { continue };
+            let Some(list) = catalog.content(target.content).await? else { continue };
             for (cid, scope) in round.period.choices(round.plan.value, position, target, &list).take(OTHER_CIDS) {
                 self.pairs.entry((position, cid)).or_insert_with(|| Pair::new(scope));
                 self.failing.entry(position).or_default().push(cid);
@@ -140,17 +140,19 @@ impl OpenRound {
     }
 
     /// Takes in the last reports, and says whether the probes are done or have been waited for long enough.
-    pub(super) async fn finish(&mut self, app: &App, probes: &Probes) -> Result<bool> {
+    pub(super) async fn finish(
+        &mut self,
+        store: &Store,
+        catalog: &Catalog,
+        probes: &Probes,
+        patience: u64,
+    ) -> Result<bool> {
         if self.sealed.is_none() {
-            self.read(&app.store, true).await?;
+            self.read(store, true).await?;
             self.sealed = Some(clock::now());
             self.touched.extend(self.pairs.keys());
-            self.advance(app, probes).await?;
+            self.advance(store, catalog, probes).await?;
         }
-        // On chain, receipts that come after commitments close are worth nothing.
-        let period = &self.round.period;
-        let to_commit = period.commit_by.saturating_sub(self.round.deadline()) / 3;
-        let patience = if period.campaign.chain_id == 0 { PROBE_PATIENCE } else { to_commit.clamp(2, PROBE_PATIENCE) };
         Ok(self.work.is_empty() || self.sealed.is_some_and(|sealed| clock::now() > sealed + patience))
     }
 
@@ -194,17 +196,9 @@ impl OpenRound {
             self.touched.insert((target, cid));
             self.suspects.extend(probed.failed().then_some(target));
         }
-        self.evidence.push(Evidence {
-            checker,
-            slot,
-            subnet,
-            target,
-            cid,
-            outcome,
-            receipted,
-            digest_matches: None,
-            probed,
-        });
+        let digest_matches = None;
+        let evidence = Evidence { checker, slot, subnet, target, cid, outcome, receipted, digest_matches, probed };
+        self.evidence.push(evidence);
         self.measured.push(Measured { reason, protocol, first_byte_us, total_us });
         self.targets.entry(target).or_default().push(at);
     }
@@ -212,6 +206,9 @@ impl OpenRound {
     fn take_found(&mut self, key: (u32, Cid), found: Found) {
         let Some(pair) = self.pairs.get_mut(&key) else { return };
         pair.is_busy = false;
+        self.obstacle = found.obstacle.or(self.obstacle.take());
+        self.met.extend(found.met.map(|met| (key.0, met)));
+        self.unprobed.extend(found.reason.map(|reason| (key.0, reason)));
         pair.probed.passed |= found.probed.passed;
         pair.probed.failures += found.probed.failures;
         pair.uncompared.extend(found.left);

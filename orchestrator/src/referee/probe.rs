@@ -1,17 +1,23 @@
 //! The referee's own probes, and the digests that it computes from their bytes.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
-use lookout_proofs::{B256, Cid, Digester, Outcome, Probed, Scope};
-use lookout_retrieval::{Limits, Prober, Request};
+use lookout_proofs::{B256, Cid, Digester, Outcome, Probed, Scope, piece::Piece};
+use lookout_retrieval::{Config, Guide, Limits, Probe, Prober, Reason, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
+use url::Url;
 
 use crate::{
-    app::App,
-    catalog::Round,
+    catalog::{Beacons, Catalog, Round},
     clock,
-    limits::{KEPT_BYTES, PROBE_STALE, PROBE_TIMEOUT},
+    error::Result,
+    limits::{CLOCK_CHECK, KEPT_BYTES, PROBE_STALE, PROBE_TIMEOUT},
+    metrics::Tallied,
+    model::{Cores, quote, signs::Met},
 };
 
 /// What a kept block costs beyond its bytes.
@@ -41,12 +47,21 @@ pub(super) struct Found {
     /// The claims that there were no bytes for.
     pub left: Vec<Claimed>,
     pub content: Option<Arc<Content>>,
+    /// Why a probe reached no result, in words for an alert.
+    pub obstacle: Option<String>,
+    pub reason: Option<Reason>,
+    pub met: Option<Met>,
 }
 
 #[derive(Clone)]
-pub(super) struct Probes {
-    app: Arc<App>,
-    prober: Prober,
+pub(crate) struct Probes {
+    catalog: Arc<Catalog>,
+    cores: Cores,
+    outcomes: Tallied,
+    /// One for the replica's whole life, since it paces the dials and requests to each host.
+    pub(super) prober: Prober,
+    /// The servers that it looks miners up on, whose URLs may be private.
+    sources: Arc<[Url]>,
     turns: Arc<Semaphore>,
     /// Further turns for what some checker has passed, since silent targets can hold all the others for a minute.
     passed_turns: Arc<Semaphore>,
@@ -54,14 +69,24 @@ pub(super) struct Probes {
 }
 
 impl Probes {
-    pub(super) fn new(app: Arc<App>) -> Self {
-        let turns = || Arc::new(Semaphore::new(app.config.concurrency as usize));
-        Self {
-            prober: Prober::new(app.config.prober.clone()),
-            turns: turns(),
-            passed_turns: turns(),
-            memory: Arc::new(Semaphore::new(KEPT_BYTES)),
-            app,
+    pub(crate) fn new(
+        prober: Config,
+        concurrency: u32,
+        catalog: Arc<Catalog>,
+        cores: Cores,
+        outcomes: Tallied,
+    ) -> Self {
+        let [turns, passed_turns, memory] =
+            [concurrency as usize, concurrency as usize, KEPT_BYTES].map(|permits| Arc::new(Semaphore::new(permits)));
+        let sources = [prober.lotus_rpc.clone(), prober.ipni.clone()].into();
+        Self { catalog, cores, outcomes, prober: Prober::new(prober), sources, turns, passed_turns, memory }
+    }
+
+    /// Lets a certificate that is not valid yet count against its target, for as long as drand confirms the clock.
+    pub(crate) async fn watch_clock((probes, beacons): (Self, Arc<Beacons>)) -> Result<()> {
+        loop {
+            probes.prober.set_time(beacons.confirm(clock::now()).await.then(SystemTime::now));
+            tokio::time::sleep(CLOCK_CHECK.0).await;
         }
     }
 
@@ -89,10 +114,18 @@ impl Probes {
         let mut request = Request::new(cid, &target.addresses, scope);
         request.protocol = target.protocol;
         request.limits = Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
+        if let Some(piece) = Piece::of(&cid) {
+            // Checkers have judged one window, so to read the whole piece instead could blame them wrongly.
+            let Ok(outline) = self.catalog.outline(piece).await else {
+                let obstacle = Some("the database does not give the pieces' outlines.".into());
+                return Found { left: claims, obstacle, ..Found::default() };
+            };
+            request.guide = outline.map_or(Guide::None, Guide::Outline);
+        }
         // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
         let is_fresh = clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
 
-        let mut probed = Probed::default();
+        let (mut probed, mut obstacle, mut reason, mut met) = (Probed::default(), None, None, None);
         for _ in 0..2 {
             let mut digesters: Vec<_> = claims.iter().map(|claim| Digester::new(claim.job)).collect();
             let room = |bytes: usize| self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok();
@@ -105,20 +138,28 @@ impl Probes {
                     Some(content)
                 });
             };
-            let outcome = self.prober.probe_with(&request, take).await.outcome;
-            self.app.metrics.probes.add(outcome.as_str(), 1);
+            let Probe { outcome, failure, measurements, certificate_ends, .. } =
+                self.prober.probe_with(&request, take).await;
+            let timings = failure.is_none().then_some(measurements.timings);
+            met =
+                (timings.is_some() || certificate_ends.is_some()).then_some(Met { timings, certificate_ends }).or(met);
+            self.outcomes.add(outcome.as_str(), 1);
             match outcome {
                 Outcome::Ok => {
                     let compared =
                         claims.iter().zip(&digesters).map(|(claim, digester)| claim.compare(digester)).collect();
                     let probed = Probed { passed: true, ..probed };
-                    return Found { probed, compared, left: Vec::new(), content: content.map(Arc::new) };
+                    return Found { probed, compared, content: content.map(Arc::new), met, ..Found::default() };
                 }
                 Outcome::Failed if is_fresh => probed.failures += 1,
-                Outcome::Failed | Outcome::Inconclusive => {}
+                Outcome::Failed => {}
+                Outcome::Inconclusive => {
+                    reason = failure.as_ref().map(|failure| failure.reason);
+                    obstacle = failure.map(|why| format!("{}. {}", quote(&why, &*self.sources), why.reason.hint()));
+                }
             }
         }
-        Found { probed, left: claims, ..Found::default() }
+        Found { probed, left: claims, obstacle, reason, met, ..Found::default() }
     }
 
     /// Compares digests with bytes that are in hand.
@@ -129,7 +170,7 @@ impl Probes {
             content.blocks.iter().for_each(|block| digester.add(block));
             claim.compare(&digester)
         };
-        match self.app.gates.compute(move || claims.iter().map(compare).collect()).await {
+        match self.cores.compute(move || claims.iter().map(compare).collect()).await {
             Ok(compared) => Found { compared, ..Found::default() },
             Err(_) => Found { left, ..Found::default() },
         }

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use lookout_proofs::{Address, Record};
 
 use super::{
-    Page, Span, Store, Tx,
-    sql::{Json, Param, Sql, placeholders, row, sql},
+    database::{Store, Tx},
+    page::{Page, Span},
+    sql::{Json, Param, Row, Sql, placeholders, row, sql},
 };
 use crate::{error::Result, limits::SEAT};
 
@@ -43,10 +44,12 @@ macro_rules! select {
 }
 
 fn known((checker, payout, version, station, first_seen, last_seen, record): Columns) -> (Heartbeat, Record) {
-    (
-        Heartbeat { checker, payout, version, station, first_seen, last_seen },
-        record.map(|json| json.0).unwrap_or_default(),
-    )
+    let record = record.map(|json| json.0).unwrap_or_default();
+    (Heartbeat { checker, payout, version, station, first_seen, last_seen }, record)
+}
+
+fn seats(rows: Vec<(Address, u64, u64)>) -> HashMap<Address, Seat> {
+    rows.into_iter().map(|(checker, first, last)| (checker, Seat { first, last })).collect()
 }
 
 impl Store {
@@ -72,26 +75,15 @@ impl Store {
     }
 
     pub(crate) async fn seat(&self, checker: Address) -> Result<Option<Seat>> {
-        let row = self.first(sql!("SELECT first, last FROM seats WHERE checker = $1", checker)).await?;
-        Ok(row.map(|(first, last)| Seat { first, last }))
+        Ok(self.seats_of(&[checker]).await?.remove(&checker))
     }
 
-    pub(crate) async fn seats_of(&self, checkers: Vec<Address>) -> Result<Vec<(Address, Seat)>> {
-        match checkers[..] {
-            [] => Ok(Vec::new()),
-            [checker] => Ok(self.seat(checker).await?.map(|seat| (checker, seat)).into_iter().collect()),
-            _ => {
-                let among = placeholders(1, checkers.len());
-                let text = format!("SELECT checker, first, last FROM seats WHERE checker IN {among}");
-                let rows = self.all(Sql::new(text, checkers.iter().map(Param::value).collect())).await?;
-                Ok(rows.into_iter().map(|(checker, first, last)| (checker, Seat { first, last })).collect())
-            }
-        }
+    pub(crate) async fn seats_of(&self, checkers: &[Address]) -> Result<HashMap<Address, Seat>> {
+        self.of_checkers("checker, first, last FROM seats", checkers, "").await.map(seats)
     }
 
     pub(crate) async fn seats(&self) -> Result<HashMap<Address, Seat>> {
-        let rows = self.all(sql!("SELECT checker, first, last FROM seats")).await?;
-        Ok(rows.into_iter().map(|(checker, first, last)| (checker, Seat { first, last })).collect())
+        self.all(sql!("SELECT checker, first, last FROM seats")).await.map(seats)
     }
 
     /// How many subnets have a seat at this time, and so how many votes there can be.
@@ -100,19 +92,18 @@ impl Store {
     }
 
     pub(crate) async fn records(&self) -> Result<HashMap<Address, Record>> {
-        let rows = self.all(sql!("SELECT checker, record FROM records")).await?;
-        Ok(rows.into_iter().map(|(checker, Json(record))| (checker, record)).collect())
+        self.map(sql!("SELECT checker, record FROM records")).await
     }
 
     pub(crate) async fn report_counts(&self, checkers: &[Address]) -> Result<Vec<(Address, String, u64)>> {
-        if checkers.is_empty() {
-            return Ok(Vec::new());
-        }
-        let among = placeholders(1, checkers.len());
-        let text = format!(
-            "SELECT checker, reason, reports FROM report_counts WHERE checker IN {among} ORDER BY reports DESC"
-        );
-        self.all(Sql::new(text, checkers.iter().map(Param::value).collect())).await
+        self.of_checkers("checker, reason, reports FROM report_counts", checkers, "ORDER BY reports DESC").await
+    }
+
+    /// Runs `SELECT {what}` over these checkers' rows.
+    async fn of_checkers<T: Row>(&self, what: &str, checkers: &[Address], order: &str) -> Result<Vec<T>> {
+        let text = format!("SELECT {what} WHERE checker IN {} {order}", placeholders(1, checkers.len()));
+        let select = Sql::new(text, checkers.iter().map(Param::value).collect()).prepared_if(checkers.len() == 1);
+        if checkers.is_empty() { Ok(Vec::new()) } else { self.all(select).await }
     }
 }
 

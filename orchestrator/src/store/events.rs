@@ -1,12 +1,13 @@
 //! The log of events, and the alerts that stand.
 
 use super::{
-    Page, Span, Store, Tx,
+    database::{Store, Tx},
+    page::{Page, Span},
     sql::{Json, row, sql},
 };
 use crate::{
     error::Result,
-    shapes::{Alert, Change, Event},
+    model::{Alert, Change, Event, all_clear},
 };
 
 fn event((id, time, Json(change)): (u64, u64, Json<Change>)) -> Event {
@@ -61,7 +62,7 @@ impl Tx {
         let last: u64 = self.first(sql!("SELECT id FROM events ORDER BY id DESC LIMIT 1")).await?.unwrap_or(0);
         let rows = (last + 1..).zip(changes).map(|(id, change)| {
             let (notable, target) = match change {
-                Change::Status { target, .. } => (true, Some(target.as_str())),
+                Change::Status { target, .. } | Change::Maintenance { target, .. } => (true, Some(target.as_str())),
                 Change::Alert { .. } => (true, None),
                 Change::Round { .. } | Change::Period { .. } => (false, None),
             };
@@ -72,10 +73,12 @@ impl Tx {
 
     /// Raises an alert with this message, or clears it. Only raising and clearing are events; new words are not.
     pub(crate) async fn set_alert(&mut self, time: u64, alert: &str, message: Option<&str>) -> Result<()> {
-        let standing: Option<String> = self.first(sql!("SELECT message FROM alerts WHERE alert = $1", alert)).await?;
+        let standing: Option<u64> = self.first(sql!("SELECT since FROM alerts WHERE alert = $1", alert)).await?;
         let (statement, event) = match (standing, message) {
             (None, None) => return Ok(()),
-            (Some(old), None) => (sql!("DELETE FROM alerts WHERE alert = $1", alert), Some(old)),
+            (Some(since), None) => {
+                (sql!("DELETE FROM alerts WHERE alert = $1", alert), Some(all_clear(alert, time.saturating_sub(since))))
+            }
             (Some(_), Some(new)) => (sql!("UPDATE alerts SET message = $2 WHERE alert = $1", alert, new), None),
             (None, Some(new)) => {
                 (sql!("INSERT INTO alerts VALUES ($1, $2, $3)", alert, new, time), Some(new.to_owned()))
@@ -83,11 +86,15 @@ impl Tx {
         };
         self.run(statement).await?;
         let Some(words) = event else { return Ok(()) };
-        match message {
-            Some(_) => tracing::warn!(alert, "{}", lookout_proofs::printable(&words)),
-            None => tracing::info!(alert, "cleared"),
+        self.tell_alert(time, alert, message.is_some(), words).await
+    }
+
+    /// Logs an alert and makes an event of it.
+    pub(crate) async fn tell_alert(&mut self, time: u64, alert: &str, active: bool, message: String) -> Result<()> {
+        match active {
+            true => tracing::warn!(alert, "{}", lookout_proofs::printable(&message)),
+            false => tracing::info!(alert, "{message}"),
         }
-        self.add_events(time, &[Change::Alert { alert: alert.to_owned(), active: message.is_some(), message: words }])
-            .await
+        self.add_events(time, &[Change::Alert { alert: alert.to_owned(), active, message }]).await
     }
 }

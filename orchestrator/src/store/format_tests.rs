@@ -1,10 +1,19 @@
 //! A database of each released format opens, and gives back what it holds.
 
-use lookout_proofs::{Address, Amount, B256, Ground, Report, Status, SumTree};
+use lookout_proofs::{Address, Amount, B256, Ground, Report, Status, SumTree, piece::Outline};
 use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
 
-use super::*;
-use crate::{catalog::CURRENT_TARGETS, chain::CAMPAIGN, limits::DAY, shapes::CampaignView};
+use super::{
+    database::Store,
+    names::{CAMPAIGN, CURRENT_TARGETS, READ_TODAY},
+    page::Span,
+};
+use crate::{
+    config::Database,
+    error::Result,
+    limits::DAY,
+    model::{CampaignView, Spent},
+};
 
 async fn restored(dump: &'static str) -> Result<(tempfile::TempDir, Store)> {
     let folder = tempfile::tempdir().unwrap();
@@ -47,6 +56,20 @@ async fn format_1() -> Result<()> {
     let day = store.sums(&["edge-1"], DAY, 0).await?["edge-1"].stats();
     assert_eq!((day.up, day.ok, day.latency.samples), (8, 63, 63));
     assert_eq!(store.events_after(0, false, 10).await?.len(), 4);
+    store.close().await;
+    Ok(())
+}
+
+#[tokio::test]
+async fn format_2() -> Result<()> {
+    let dump =
+        concat!(include_str!("../../tests/stored/format-1.sql"), include_str!("../../tests/stored/format-2.sql"));
+    let (_folder, store) = restored(dump).await?;
+    let outline = Outline::from_bytes(include_bytes!("../../../proofs/tests/stored/format-1.outline")).unwrap();
+    assert_eq!(store.outline(outline.piece()).await?.as_ref(), Some(&outline));
+    let (counts, last) = store.reads_of("corrupt", &[outline.piece()]).await?.remove(0).unwrap();
+    assert_eq!((counts.failed, last.reason.as_deref()), (2, Some("not_found")));
+    assert_eq!(store.meta::<Spent>(READ_TODAY).await?.unwrap().today(last.time), 7);
     store.close().await;
     Ok(())
 }

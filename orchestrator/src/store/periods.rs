@@ -1,78 +1,16 @@
 //! Periods, the plans of their rounds, and what each checker earned in them.
 
-use lookout_proofs::{Address, B256, Beacon, BeaconSource, Period};
-use serde::{Deserialize, Serialize};
+use lookout_proofs::{Address, Period};
 
 use super::{
-    Page, Span, Store, Tx,
+    database::{Store, Tx},
+    page::{Page, Span},
     sql::{Json, row, sql},
 };
 use crate::{
     error::Result,
-    shapes::{EarningRow, Settlement, Totals},
+    model::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms},
 };
-
-/// What never changes about a period, short of a reorg.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Terms {
-    pub period: Period,
-    pub beacon: BeaconSource,
-    /// The target set, on chain. Without one, each round's plan names its own.
-    pub targets: Option<B256>,
-}
-
-/// How far a period's settlement has come.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Progress {
-    pub challenge: Option<B256>,
-    pub closed: bool,
-    pub totals: Totals,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Stage {
-    Live,
-    Settled,
-    Expired,
-    Deleted,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct StoredPeriod {
-    pub terms: Terms,
-    /// The rounds that are played: fewer than in its terms where a later period cut it short.
-    pub rounds: u32,
-    pub judged: u32,
-    pub reports: u64,
-    pub receipted: u64,
-    pub progress: Progress,
-    pub stage: Stage,
-}
-
-/// What a round's jobs are made from.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Plan {
-    pub beacon: Beacon,
-    /// The beacon's verified value.
-    pub value: B256,
-    pub targets: B256,
-    /// How many of its slots in the round a checker is offered.
-    pub jobs: u32,
-}
-
-impl StoredPeriod {
-    pub(crate) fn number(&self) -> u64 {
-        self.terms.period.number
-    }
-
-    pub(crate) fn end(&self) -> u64 {
-        self.terms.period.round_start(self.rounds)
-    }
-
-    pub(crate) fn round_at(&self, time: u64) -> Option<u32> {
-        self.terms.period.round_at(time).filter(|round| *round < self.rounds)
-    }
-}
 
 type Columns = (Json<Terms>, u32, u32, u64, u64, Json<Progress>, u32);
 
@@ -98,10 +36,8 @@ impl Store {
 
     /// The latest period that has begun by this time.
     pub(crate) async fn period_begun_by(&self, time: u64) -> Result<Option<StoredPeriod>> {
-        Ok(self
-            .first(sql!(select!("WHERE start <= $1 AND rounds > 0 ORDER BY start DESC LIMIT 1"), time))
-            .await?
-            .map(stored))
+        let text = select!("WHERE start <= $1 AND rounds > 0 ORDER BY start DESC LIMIT 1");
+        Ok(self.first(sql!(text, time)).await?.map(stored))
     }
 
     /// Newest first.

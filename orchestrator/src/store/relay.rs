@@ -1,14 +1,14 @@
 //! What checkers have left with the relay.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
-use lookout_proofs::{Address, B256, Bytes, Leaf, SignedCommitment, wire::MembershipRequest};
+use lookout_proofs::{Address, B256, Bytes, Leaf, Period, SignedCommitment, SumNode, SumTree, wire::MembershipRequest};
 
 use super::{
-    Store, Tx,
+    database::{Store, Tx},
     sql::{Json, row, sql},
 };
-use crate::error::Result;
+use crate::{error::Result, model::Cores};
 
 /// A join or a leave that the relay has taken on.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -123,6 +123,23 @@ impl Store {
         self.all(sql!(text, period, checker, count)).await
     }
 
+    /// The tree over a checker's first deposited leaves, with their slots, if it has this root.
+    pub(crate) async fn deposited_tree(
+        &self,
+        cores: &Cores,
+        period: &Period,
+        checker: Address,
+        root: SumNode,
+    ) -> Result<Option<(SumTree, Vec<u32>)>> {
+        let (hashes, slots) = (self.leaf_hashes(period.number, checker, root.count).await?, period.slots);
+        if hashes.len() != root.count as usize {
+            return Ok(None);
+        }
+        let order = hashes.iter().map(|(slot, _)| *slot).collect();
+        let tree = cores.compute(move || SumTree::new(slots, hashes)).await?;
+        Ok((tree.root() == root).then_some((tree, order)))
+    }
+
     /// A checker's leaves at these positions, which are from the first to the last named.
     pub(crate) async fn leaves(
         &self,
@@ -147,9 +164,10 @@ impl Store {
         Ok(found.await?.map(Bytes::from))
     }
 
-    /// The checkers that have left a proof or leaves for a period.
-    pub(crate) async fn provable(&self, period: u64) -> Result<HashSet<Address>> {
-        let text = "SELECT checker FROM proofs WHERE period = $1 UNION SELECT checker FROM deposits WHERE period = $1";
+    /// The checkers that have left a proof or leaves for a period, and whether the relay has committed for each.
+    pub(crate) async fn provable(&self, period: u64) -> Result<HashMap<Address, bool>> {
+        let text = "SELECT checker, MAX(commits) FROM (SELECT checker, 0 AS commits FROM proofs WHERE period = $1 \
+            UNION ALL SELECT checker, commits FROM deposits WHERE period = $1) AS left_here GROUP BY checker";
         Ok(self.all(sql!(text, period)).await?.into_iter().collect())
     }
 }

@@ -10,12 +10,12 @@ use serde::{Deserialize, Serialize};
 use sqlx::any::AnyRow;
 
 use super::{
-    Store, Tx,
+    database::{Store, Tx},
     sql::{Column, Json, Param, Sql, Value, placeholders, row, sql},
 };
 use crate::{
     error::{Fault, Result},
-    referee::Judgement,
+    model::Judgement,
 };
 
 /// What was read from a verified report, and how it came.
@@ -58,11 +58,6 @@ impl Facts {
         let Self { job, cid, scope, claim, arrived, .. } = *self;
         Receipt { job, cid, scope, claim }.sign(key, arrived).token().clone()
     }
-
-    /// The ground for a report that came too late to be judged. The contract still pays for a target's receipt.
-    pub(crate) fn late_ground(&self, on_chain: bool) -> Ground {
-        if self.receipted && on_chain { Ground::TargetReceipt } else { Ground::Late }
-    }
 }
 
 impl Param for Facts {
@@ -101,12 +96,8 @@ impl Store {
 
     /// The first round from this one on that has a report.
     pub(crate) async fn next_reported_round(&self, period: u64, from: u32) -> Result<Option<u32>> {
-        self.first(sql!(
-            "SELECT round FROM reports WHERE period = $1 AND round >= $2 ORDER BY round LIMIT 1",
-            period,
-            from
-        ))
-        .await
+        let text = "SELECT round FROM reports WHERE period = $1 AND round >= $2 ORDER BY round LIMIT 1";
+        self.first(sql!(text, period, from)).await
     }
 
     /// A checker's reports in some rounds, by slot, each with the ground of its ruling if it was judged.
@@ -150,10 +141,7 @@ impl Store {
     }
 
     pub(crate) async fn round_rulings(&self, period: u64, round: u32) -> Result<HashMap<Address, Vec<SlotRuling>>> {
-        let rows = self
-            .all(sql!("SELECT checker, rulings FROM rulings WHERE period = $1 AND round = $2", period, round))
-            .await?;
-        Ok(rows.into_iter().map(|(checker, Json(rulings))| (checker, rulings)).collect())
+        self.map(sql!("SELECT checker, rulings FROM rulings WHERE period = $1 AND round = $2", period, round)).await
     }
 
     pub(crate) async fn judgement(&self, period: u64, round: u32) -> Result<Option<Judgement>> {

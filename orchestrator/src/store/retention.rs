@@ -1,14 +1,37 @@
 //! Deleting what is no longer kept, in steps so small that reports are not held up.
 
-use super::{Stage, Store, sql::sql};
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use super::{database::Store, sql::sql};
 use crate::{
+    clock,
     error::Result,
-    limits::{DAY, HISTORY},
-    rollup::STEPS,
+    limits::{DAY, FRESH, HISTORY, SWEEP},
+    model::{Rules, Stage, rollup::STEPS},
 };
 
+pub(crate) async fn sweep(store: &Store, rules: Rules, retention: Duration) -> Result<()> {
+    loop {
+        let now = clock::now();
+        // A period stops taking reports one sweep before they are deleted, so that none is left behind.
+        for period in store.periods_in(Stage::Expired).await? {
+            store.delete_raw(period.number()).await?;
+            store.set_stage(period.number(), Stage::Deleted).await?;
+        }
+        for period in store.periods_in(Stage::Settled).await? {
+            if now >= (rules.last_deadline)(&period).saturating_add(retention.as_secs()) {
+                store.set_stage(period.number(), Stage::Expired).await?;
+            }
+        }
+        store.delete_history(now).await?;
+        sleep((retention / 10).clamp(2 * FRESH, SWEEP)).await;
+    }
+}
+
 impl Store {
-    pub(crate) async fn set_stage(&self, period: u64, stage: Stage) -> Result<()> {
+    async fn set_stage(&self, period: u64, stage: Stage) -> Result<()> {
         self.run(sql!("UPDATE periods SET stage = $2 WHERE period = $1", period, stage as u32)).await.map(drop)
     }
 
@@ -26,7 +49,7 @@ impl Store {
         Ok(())
     }
 
-    /// Deletes roll-ups, events and heartbeats that no feed shows any more.
+    /// Deletes roll-ups, events, reads and heartbeats that no feed shows any more.
     pub(crate) async fn delete_history(&self, now: u64) -> Result<()> {
         for (seconds, kept) in STEPS {
             self.run(sql!("DELETE FROM tallies WHERE seconds = $1 AND start < $2", seconds, now.saturating_sub(kept)))
@@ -38,6 +61,7 @@ impl Store {
                 (SELECT id FROM events WHERE notable = $1 AND time >= $2 ORDER BY id LIMIT 1)";
             self.run(sql!(text, notable, now.saturating_sub(kept))).await?;
         }
+        self.run(sql!("DELETE FROM piece_reads WHERE time < $1", now.saturating_sub(HISTORY))).await?;
         // Anyone can make keys and say hello. Those that never had a seat are forgotten after a day.
         let text = "DELETE FROM checkers WHERE last_seen < $1 \
             AND (last_seen < $2 OR NOT EXISTS (SELECT 1 FROM seats WHERE seats.checker = checkers.checker))";

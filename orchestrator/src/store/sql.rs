@@ -5,8 +5,7 @@ use std::borrow::Cow;
 use lookout_proofs::{Address, B256};
 use serde::{Serialize, de::DeserializeOwned};
 use sqlx::{
-    Any, AssertSqlSafe, Row as _, ValueRef as _,
-    any::{AnyArguments, AnyRow},
+    AssertSqlSafe, Database, Encode, Row as _, Type, ValueRef as _, any::AnyRow, database::HasStatementCache,
     query::Query,
 };
 
@@ -50,7 +49,12 @@ impl Sql {
         Self { stays_prepared: is_frequent, ..self }
     }
 
-    pub(super) fn query(self) -> Query<'static, Any, AnyArguments> {
+    pub(super) fn query<D: Database + HasStatementCache>(self) -> Query<'static, D, D::Arguments>
+    where
+        i64: Encode<'static, D> + Type<D>,
+        Option<String>: Encode<'static, D> + Type<D>,
+        Vec<u8>: Encode<'static, D> + Type<D>,
+    {
         let query = sqlx::query(AssertSqlSafe(self.text)).persistent(self.stays_prepared);
         self.values.into_iter().fold(query, |query, value| match value {
             Value::Int(number) => query.bind(number),

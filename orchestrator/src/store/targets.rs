@@ -6,14 +6,15 @@ use lookout_proofs::{Address, B256, Cid, ContentList, Target, Token};
 use sha2::{Digest, Sha256};
 
 use super::{
-    Facts, Page, Span, Store, Tx,
+    database::{Store, Tx},
+    page::{Page, Span},
+    reports::Facts,
     sql::{Json, Param, Sql, placeholders, row, sql},
 };
 use crate::{
     error::{Fault, Result},
-    health::Health,
-    limits::LIST_PART,
-    rollup::Tally,
+    limits::{LIST_PART, ROWS_PER_STATEMENT},
+    model::{health::Health, rollup::Tally},
 };
 
 /// A failed report that is kept as evidence.
@@ -48,21 +49,26 @@ impl Store {
 
     /// Stores each list that is not stored yet. A list is there wholly or not at all.
     pub(crate) async fn put_lists(&self, lists: &[&ContentList]) -> Result<()> {
-        let mut missing = BTreeMap::new();
-        for list in lists {
-            if !missing.contains_key(&list.root().root) && !self.has_list(list.root().root).await? {
-                missing.insert(list.root().root, *list);
-            }
+        let mut missing = BTreeMap::from_iter(lists.iter().map(|list| (list.root().root, *list)));
+        for roots in Vec::from_iter(missing.keys().copied()).chunks(ROWS_PER_STATEMENT) {
+            let text = format!("SELECT root FROM lists WHERE part = 0 AND root IN {}", placeholders(1, roots.len()));
+            let select =
+                Sql::new(text, roots.iter().map(Param::value).collect()).prepared_if(roots.len() == ROWS_PER_STATEMENT);
+            self.all::<B256>(select).await?.iter().for_each(|root| _ = missing.remove(root));
         }
-        let mut tx = self.begin().await?;
+        let (mut tx, mut rows, mut entries) = (self.begin().await?, Vec::new(), 0);
         for (root, list) in missing {
             for (part, from) in (0u32..).zip((0..list.root().size).step_by(LIST_PART)) {
-                let cids = (from..).take(LIST_PART).map_while(|entry| list.get(entry));
+                let cids = (from..).take(LIST_PART).map_while(|entry| list.get(entry)).inspect(|_| entries += 1);
                 let cids: Vec<u8> = cids.flat_map(|cid| cid.to_bytes()).collect();
-                tx.run(sql!("INSERT INTO lists VALUES ($1, $2, $3) ON CONFLICT DO NOTHING", root, part, &cids[..]))
-                    .await?;
+                rows.push(row![root, part, &cids[..]]);
+                if entries >= LIST_PART {
+                    tx.insert("lists", "ON CONFLICT DO NOTHING", std::mem::take(&mut rows)).await?;
+                    entries = 0;
+                }
             }
         }
+        tx.insert("lists", "ON CONFLICT DO NOTHING", rows).await?;
         tx.commit().await
     }
 
@@ -88,15 +94,13 @@ impl Store {
     }
 
     pub(crate) async fn health(&self) -> Result<BTreeMap<String, Health>> {
-        let rows = self.all(sql!("SELECT target, health FROM health")).await?;
-        Ok(rows.into_iter().map(|(target, Json(health))| (target, health)).collect())
+        self.map(sql!("SELECT target, health FROM health")).await
     }
 
     /// A target's roll-ups of one length from a time on, by their start.
     pub(crate) async fn tallies(&self, target: &str, seconds: u64, from: u64) -> Result<BTreeMap<u64, Tally>> {
         let text = "SELECT start, tally FROM tallies WHERE target = $1 AND seconds = $2 AND start >= $3";
-        let rows = self.all(sql!(text, target, seconds, from)).await?;
-        Ok(rows.into_iter().map(|(start, Json(tally))| (start, tally)).collect())
+        self.map(sql!(text, target, seconds, from)).await
     }
 
     /// The sum of each of these targets' roll-ups of one length from a time on. One without any is left out.
@@ -115,10 +119,7 @@ impl Store {
 
     /// Every target's roll-up of one length and start.
     pub(crate) async fn tallies_at(&self, seconds: u64, start: u64) -> Result<HashMap<String, Tally>> {
-        let rows = self
-            .all(sql!("SELECT target, tally FROM tallies WHERE seconds = $1 AND start = $2", seconds, start))
-            .await?;
-        Ok(rows.into_iter().map(|(target, Json(tally))| (target, tally)).collect())
+        self.map(sql!("SELECT target, tally FROM tallies WHERE seconds = $1 AND start = $2", seconds, start)).await
     }
 
     /// A target's kept failures whose reports are still stored, newest first.

@@ -2,16 +2,21 @@
 
 use lookout_proofs::{
     Address, B256, Cid, Commitment, ContentList, Ground, Key, Leaf, Membership, MembershipAction, Outcome, Scope, Seed,
-    SumNode, Token, wire::MembershipRequest,
+    SumNode, Token, piece::Outline, wire::MembershipRequest,
 };
 
-use super::*;
+use super::{
+    checkers::{Heartbeat, Seat},
+    database::Store,
+    page::Span,
+    relay::{Asked, HeldDeposit, Room},
+    reports::{Facts, NewReport},
+};
 use crate::{
+    config::Database,
+    error::{Fault, Result},
     limits::{LIST_PART, SEAT},
-    referee::Judgement,
-    rollup::Tally,
-    schedule::tests::stored,
-    shapes::Change,
+    model::{Change, Judgement, Read, ReadCounts, StoredPeriod, rollup::Tally},
 };
 
 fn address(n: u8) -> Address {
@@ -61,7 +66,7 @@ async fn a_slot_keeps_its_first_report(store: &Store) -> Result<()> {
 }
 
 async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> Result<()> {
-    let (terms, mut tx) = (stored(1, 1000).terms, store.begin().await?);
+    let (terms, mut tx) = (StoredPeriod::sample(1, 1000).terms, store.begin().await?);
     tx.put_period(&terms).await?;
     assert!(tx.mark_judged(&terms, 0..1, 2, 1).await? && !tx.mark_judged(&terms, 0..1, 2, 1).await?);
     tx.add_judgement(1, 0, &Judgement::default(), &[(address(1), vec![(0, Ground::FailureConfirmed, None)])]).await?;
@@ -77,7 +82,7 @@ async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> 
     );
     assert_eq!(
         store.period_begun_by(1000).await?,
-        Some(StoredPeriod { judged: 1, reports: 2, receipted: 1, ..stored(1, 1000) })
+        Some(StoredPeriod { judged: 1, reports: 2, receipted: 1, ..StoredPeriod::sample(1, 1000) })
     );
     assert_eq!(store.period_begun_by(999).await?, None);
 
@@ -91,11 +96,11 @@ async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> 
 async fn a_period_that_a_reorg_opens_anew_starts_empty(store: &Store) -> Result<()> {
     for start in [1000, 1001] {
         let mut tx = store.begin().await?;
-        tx.put_period(&stored(1, start).terms).await?;
+        tx.put_period(&StoredPeriod::sample(1, start).terms).await?;
         tx.commit().await?;
         assert_eq!(add(store, 1, &[report(0, 1, 0)]).await?, [true]);
     }
-    assert_eq!(store.periods(Span::ALL).await?.rows, [stored(1, 1001)]);
+    assert_eq!(store.periods(Span::ALL).await?.rows, [StoredPeriod::sample(1, 1001)]);
     Ok(())
 }
 
@@ -130,7 +135,7 @@ async fn seats_are_capped_by_subnet_and_lapse(store: &Store) -> Result<()> {
             && take(9, 7, 101 + SEAT).await?
     );
     assert_eq!(store.seat(address(8)).await?, Some(Seat { first: 101, last: 200 + SEAT }));
-    assert_eq!(store.seats_of(vec![address(8), address(9), address(10)]).await?.len(), 2);
+    assert_eq!(store.seats_of(&[address(8), address(9), address(10)]).await?.len(), 2);
     assert_eq!((store.seated_subnets(100).await?, store.seated_subnets(101).await?), (0, 2));
     Ok(())
 }
@@ -162,7 +167,7 @@ async fn an_old_heartbeat_changes_nothing_and_a_search_is_literal(store: &Store)
 }
 
 async fn a_content_list_comes_back_whole(store: &Store) -> Result<()> {
-    let mut blocks = lookout_retrieval::standin::Store::default();
+    let mut blocks = lookout_devnet::Store::default();
     let list = ContentList::new((0..=LIST_PART).map(|n| blocks.add_block(0x55, n.to_be_bytes().to_vec()))).unwrap();
     store.put_lists(&[&list, &list]).await?;
     store.put_lists(&[&list]).await?;
@@ -196,7 +201,7 @@ async fn an_alert_is_an_event_only_when_it_comes_and_goes(store: &Store) -> Resu
     tx.commit().await?;
     let alert = |active, message: &str| Change::Alert { alert: "low".into(), active, message: message.into() };
     let changes: Vec<_> = store.events_after(0, true, 9).await?.into_iter().map(|event| event.change).collect();
-    assert_eq!(changes, [alert(true, "one"), alert(false, "two")]);
+    assert_eq!(changes, [alert(true, "one"), alert(false, "The alert low is over, after 0 s.")]);
     assert_eq!(
         (store.last_event().await?, store.events(None, Span::first(1)).await?.total, store.alerts().await?.len()),
         (3, 2, 0)
@@ -205,7 +210,7 @@ async fn an_alert_is_an_event_only_when_it_comes_and_goes(store: &Store) -> Resu
 }
 
 async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: &Store) -> Result<()> {
-    let (key, campaign) = (Key::new(B256::repeat_byte(1)).unwrap(), stored(1, 0).terms.period.campaign);
+    let (key, campaign) = (Key::new(B256::repeat_byte(1)).unwrap(), StoredPeriod::sample(1, 0).terms.period.campaign);
     let join = async |checker, subnet| {
         let membership = Membership { campaign, checker: address(checker), nonce: 0, deadline: 1 };
         let request = MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key) };
@@ -231,6 +236,32 @@ async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: 
     store.put_proof(1, address(1), &[1]).await?;
     store.put_proof(1, address(1), &[2]).await?;
     assert_eq!((store.proof(1, address(1)).await?, store.provable(1).await?.len()), (Some(vec![2].into()), 2));
+    let (checker, mut tx) = (signed(3).commitment.checker, store.begin().await?);
+    tx.note_commit(1, checker, 3).await?;
+    tx.commit().await?;
+    store.put_proof(1, checker, &[3]).await?;
+    assert_eq!(store.provable(1).await?, [(address(1), false), (checker, true)].into());
+    Ok(())
+}
+
+async fn an_outline_is_of_one_height_and_reads_add_up(store: &Store) -> Result<()> {
+    let [outline, lower] = [15, 14].map(|height| Outline::new(height, &[[1; 32]]).unwrap());
+    let pieces = [outline.piece(), lower.piece()];
+    store.put_outline(&outline).await?;
+    store.put_outline(&outline).await?;
+    assert_eq!((store.outlined(&pieces).await?, store.outline(pieces[0]).await?), (vec![true, false], Some(outline)));
+
+    let read =
+        |time, outcome| Read { cid: "x".into(), time, outcome, reason: None, message: Some("\0".into()), bytes: 1 };
+    let mut tx = store.begin().await?;
+    for (piece, time, outcome) in [(0, 1, Outcome::Failed), (1, 2, Outcome::Failed), (0, 3, Outcome::Ok)] {
+        tx.add_read("a", pieces[piece], &read(time, outcome)).await?;
+    }
+    tx.commit().await?;
+    let both = (ReadCounts { ok: 1, failed: 1, inconclusive: 0 }, read(3, Outcome::Ok));
+    assert_eq!(store.reads("a", Span::first(1)).await?.rows, std::slice::from_ref(&both));
+    assert_eq!(store.reads_of("a", &pieces[..1]).await?, [Some(both)]);
+    assert_eq!([store.read_counts("a").await?.failed, store.read_counts("b").await?.failed], [2, 0]);
     Ok(())
 }
 
@@ -253,6 +284,7 @@ async fn suite(new_database: impl AsyncFn() -> Database) {
         seats_are_capped_by_subnet_and_lapse,
         an_old_heartbeat_changes_nothing_and_a_search_is_literal,
         a_content_list_comes_back_whole,
+        an_outline_is_of_one_height_and_reads_add_up,
         a_targets_roll_ups_add_up_from_a_time_on,
         an_alert_is_an_event_only_when_it_comes_and_goes,
         the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice,
@@ -270,6 +302,6 @@ async fn on_sqlite() {
 #[cfg(unix)]
 #[tokio::test]
 async fn on_postgres() {
-    let server = crate::standin::Postgres::start().await.unwrap();
+    let server = lookout_devnet::Postgres::start().await.unwrap();
     suite(async || Database::Postgres(server.new_database().await.unwrap())).await;
 }

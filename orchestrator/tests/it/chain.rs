@@ -2,31 +2,27 @@
 
 use std::time::Duration;
 
-use lookout_contracts::{
-    Call, Contract, MemoryStorage, Sender, Settings,
-    standin::{Anvil, quick_settings},
-};
-use lookout_orchestrator::{Chain, Config, Mode, Recomputed, verify};
+use lookout_contracts::{Call, Contract, MemoryStorage, Sender, Settings};
+use lookout_devnet::{Anvil, DrandRelay, Health, quick_settings};
+use lookout_orchestrator::{Chain, Config, Mode, Orchestrator, Recomputed, verify};
 use lookout_proofs::{
     Amount, B256, BeaconSigner, Commitment, Leaf, Membership, MembershipAction, Period, SumTree,
     wire::{Deposit, MembershipRequest, ProofRequest, route},
 };
-use lookout_retrieval::{
-    standin::{DrandRelay, Health},
-    target_file,
-};
+use lookout_retrieval::target_file;
 use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use crate::{
     checker::{Checker, send},
-    scene::{Api, Running, Scene, answer, new_key},
+    scene::{Api, Running, Scene, answer, message, new_key},
     wait::{eventually, now},
 };
 
 struct Network {
     anvil: Anvil,
     contract: Contract,
+    sponsor: Sender,
     config: Config,
     _drand: DrandRelay,
     scene: Scene,
@@ -50,27 +46,12 @@ impl Network {
         sponsor.send_one(Call::SetTargets { campaign: 1, targets }).await.unwrap();
         let mut config = scene.config(Mode::Chain(chain));
         (config.key, config.drand) = (Some(relay), vec![drand.url()]);
-        Self { anvil, contract, config, _drand: drand, scene }
-    }
-
-    async fn publish(&self, api: &Api) {
-        let list = target_file::load(&self.scene.file()).unwrap().remove(0).content;
-        let request = api.request(Method::PUT, &format!("{}/{}", route::LISTS, list.root().root));
-        assert_eq!(answer(request.body(list.iter().map(|cid| format!("{cid}\n")).collect::<String>())).await.0, 200);
-    }
-
-    fn membership(&self, checker: &Checker, action: MembershipAction, nonce: u64) -> MembershipRequest {
-        let membership = Membership {
-            campaign: self.contract.campaign_name(1),
-            checker: checker.address(),
-            nonce,
-            deadline: now() + 600,
-        };
-        MembershipRequest { membership, signature: membership.sign(action, &checker.key) }
+        Self { anvil, contract, sponsor, config, _drand: drand, scene }
     }
 
     async fn join(&self, api: &Api, checker: &Checker, from: &str) -> (StatusCode, Value) {
-        let request = self.membership(
+        let request = membership(
+            &self.contract,
             checker,
             MembershipAction::Join,
             self.contract.member(1, checker.address()).await.unwrap().nonce,
@@ -79,7 +60,24 @@ impl Network {
     }
 }
 
-fn deposit(checker: &Checker, period: &Period, leaves: &[Leaf], from: usize, last: bool) -> Deposit {
+pub(crate) async fn publish(scene: &Scene, api: &Api) {
+    let list = target_file::load(&scene.file()).unwrap().remove(0).content;
+    let request = api.request(Method::PUT, &format!("{}/{}", route::LISTS, list.root().root));
+    assert_eq!(answer(request.body(list.iter().map(|cid| format!("{cid}\n")).collect::<String>())).await.0, 200);
+}
+
+pub(crate) fn membership(
+    contract: &Contract,
+    checker: &Checker,
+    action: MembershipAction,
+    nonce: u64,
+) -> MembershipRequest {
+    let (campaign, deadline) = (contract.campaign_name(1), now() + 600);
+    let membership = Membership { campaign, checker: checker.address(), nonce, deadline };
+    MembershipRequest { membership, signature: membership.sign(action, &checker.key) }
+}
+
+pub(crate) fn deposit(checker: &Checker, period: &Period, leaves: &[Leaf], from: usize, last: bool) -> Deposit {
     let root = SumTree::new(period.slots, leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()))).root();
     let commitment = Commitment {
         campaign: period.campaign,
@@ -120,7 +118,7 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
     let (contract, running) = (&network.contract, Running::start(&network.config).await);
     let (api, [awake, asleep, idle]) = (&running.api, Checker::honest());
     api.until_alert("content_list_missing", true).await;
-    network.publish(api).await;
+    publish(&network.scene, api).await;
     for checker in [&awake, &asleep, &idle] {
         assert_eq!(network.join(api, checker, "192.0.2.1").await.0, 200);
     }
@@ -128,6 +126,13 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
     assert_eq!((all.len(), half.len()), (4, 2));
 
     let post = async |deposit: Deposit| api.post(route::COMMITMENTS, &deposit).await.1;
+    let beacon_precompile = "0xfe00000000000000000000000000000000000006".parse().unwrap();
+    let mut burner = asleep.clone();
+    for payout in [contract.address(), beacon_precompile] {
+        burner.payout = payout;
+        assert_eq!(post(deposit(&burner, &period, &half, 0, true)).await["error"], "bad_payout");
+    }
+    assert!(message(api.post(route::HELLO, &burner.heartbeat(api, "1.0.0").await).await.1).contains("precompile"));
     let mut padded = deposit(&asleep, &period, &half, 0, true);
     padded.commitment.commitment.root.hash = B256::ZERO;
     assert_eq!(post(padded.clone()).await["error"], "bad_commitment");
@@ -187,7 +192,7 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
         async |checker, from| network.join(api, checker, from).await.1["error"].as_str().unwrap_or("ok").to_owned();
     assert_eq!([join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await], ["ok", "bond_limit"]);
     assert_eq!([join(&second, "198.51.100.1").await, join(&third, "203.0.113.1").await], ["ok", "bond_limit"]);
-    let mut forged = network.membership(&third, MembershipAction::Join, 0);
+    let mut forged = membership(&network.contract, &third, MembershipAction::Join, 0);
     forged.signature = forged.membership.sign(MembershipAction::Join, &new_key());
     assert_eq!(api.post(route::JOIN, &forged).await.1["error"], "bad_signature");
 
@@ -199,7 +204,7 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
         .await
     };
     assert_eq!(until_nonce(1).await.poster, running.orchestrator.address());
-    assert_eq!(api.post(route::LEAVE, &network.membership(&first, MembershipAction::Leave, 1)).await.0, 200);
+    assert_eq!(api.post(route::LEAVE, &membership(&network.contract, &first, MembershipAction::Leave, 1)).await.0, 200);
     until_nonce(2).await;
     assert_eq!([join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await], ["too_often", "bond_limit"]);
 
@@ -213,7 +218,7 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
     api.until_alert("relay_funds_low", true).await;
     assert_eq!(join(&third, "203.0.113.1").await, "relay_funds");
 
-    let leave = network.membership(&second, MembershipAction::Leave, 1);
+    let leave = membership(&network.contract, &second, MembershipAction::Leave, 1);
     assert_eq!(api.post(route::LEAVE, &leave).await.0, 200);
     let stuck = api.until_alert("relay_stuck", true).await;
     assert!(stuck["message"].as_str().unwrap().contains("send it more"), "{stuck}");
@@ -225,6 +230,90 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
     running.stop().await;
     drop(network.anvil);
     let running = Running::start(&network.config).await;
-    running.api.until_alert("chain_unreachable", true).await;
+    let said = message(running.api.until_alert("chain_unreachable", true).await);
+    assert!(said.contains("refused") && !said.contains("127.0.0.1"), "{said}");
     assert_eq!(running.api.get("/v1/campaign").await["funds"], json!(Amount::fil(1)));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_replaced_key_keeps_the_database_and_the_open_periods_pay() {
+    let mut network = Network::start(|settings, _| {
+        (settings.rounds, settings.checks, settings.grace, settings.commit_window) = (1, 2, 4, 40);
+    })
+    .await;
+    let (running, [checker]) = (Running::start(&network.config).await, Checker::honest());
+    publish(&network.scene, &running.api).await;
+    assert_eq!(network.join(&running.api, &checker, "192.0.2.1").await.0, 200);
+    let (period, leaves) = earn(&checker, &running.api, 1).await;
+
+    let new = network.anvil.funded_key().await.unwrap();
+    let (referee, old) = (new.address(), network.config.key.replace(new));
+    let refusal =
+        async |config: &Config| Orchestrator::start(config.clone(), Default::default()).await.unwrap_err().to_string();
+    assert!(refusal(&network.config).await.contains(&format!("`lookout campaign referee {referee}`")));
+    let settings = Settings { referee: Some(referee), ..network.contract.campaign(1).await.unwrap().settings };
+    network.sponsor.send_one(Call::Configure { campaign: 1, settings }).await.unwrap();
+    assert!(message(running.api.until_alert("not_referee", true).await).contains(&format!("the referee {referee}")));
+    running.stop().await;
+
+    // The old key is lost, so no receipt is handed out that the contract would refuse.
+    let running = Running::start(&network.config).await;
+    running.api.until("/v1/summary", |summary| summary["alerts"].to_string().contains("Period 1 opened under")).await;
+    let rulings = checker.rulings(&running.api, 1, 1).await;
+    assert_eq!(Vec::from_iter(rulings.iter().map(|r| (&*r.reason, r.receipt.is_some()))), [("no_referee", false); 2]);
+    let found = verify(running.api.text("/v1/periods/1/export").await.as_bytes()).unwrap();
+    assert_eq!((found.orchestrator, found.reports, found.receipts), (referee, 2, 0));
+    running.stop().await;
+    let mut stale = network.config.clone();
+    stale.key = old.clone();
+    assert!(refusal(&stale).await.contains(&format!("belongs to the orchestrator {referee}")));
+
+    network.config.former_key = old;
+    let running = Running::start(&network.config).await;
+    let api = &running.api;
+    api.until_alert("not_referee", false).await;
+    assert_eq!(checker.rulings(api, 1, 1).await[0].receipt.as_ref(), Some(&leaves[0].receipt));
+    assert_eq!(api.post(route::COMMITMENTS, &deposit(&checker, &period, &leaves, 0, true)).await.0, 200);
+    api.until("/v1/periods/1", |period| period["payments"] == 1).await;
+    assert_eq!(network.anvil.rpc().balance(checker.payout).await.unwrap(), period.price.times(2));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn commitments_worth_less_than_their_gas_get_only_the_subsidy_and_are_told_why() {
+    let mut network = Network::start(|settings, chain| {
+        (settings.rounds, settings.checks, settings.min_checkers, settings.price) = (1, 4, 2, Amount(1));
+        (settings.grace, settings.commit_window, chain.max_subsidy) = (4, 25, Amount::ZERO);
+    })
+    .await;
+    let (running, [large, small]) = (Running::start(&network.config).await, Checker::honest());
+    let api = &running.api;
+    publish(&network.scene, api).await;
+    for checker in [&large, &small] {
+        assert_eq!(network.join(api, checker, "192.0.2.1").await.0, 200);
+    }
+    let ((period, two), (_, one)) = tokio::join!(earn(&large, api, 1), earn(&small, api, 1));
+    let deposits = [deposit(&large, &period, &two, 0, true), deposit(&small, &period, &one[..1], 0, true)];
+    let refusal = async |api: &Api, deposit| {
+        let (status, refusal) = api.post(route::COMMITMENTS, deposit).await;
+        (status == 402 && refusal["error"] == "below_gas").then(|| message(refusal))
+    };
+    let mut said = String::new();
+    for deposit in &deposits {
+        said = eventually("the refusal", async || refusal(api, deposit).await).await;
+    }
+    assert!(said.contains(&format!("1 checks earn {}", Amount(1))), "{said}");
+    assert!(message(api.until_alert("subsidy_spent", true).await).contains("In period 1"));
+    running.stop().await;
+
+    // Enough for one, also across a restart.
+    let cost: Amount = said.split("about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    let Mode::Chain(chain) = &mut network.config.mode else { unreachable!() };
+    chain.max_subsidy = Amount(cost.0 * 5 / 4);
+    let running = Running::start(&network.config).await;
+    running.api.until("/v1/periods/1", |period| period["commitments"] == 1).await;
+    running.stop().await;
+    let running = Running::start(&network.config).await;
+    assert!(refusal(&running.api, &deposits[0]).await.is_none() && refusal(&running.api, &deposits[1]).await.is_some());
+    assert_eq!(running.api.until("/v1/periods/1", |period| period["payments"] == 1).await["commitments"], 1);
+    assert_eq!(network.anvil.rpc().balance(large.payout).await.unwrap(), Amount(2));
 }

@@ -1,10 +1,11 @@
 //! Checkers that do one step at a time, honestly or not.
 
+use lookout_devnet::Store;
 use lookout_proofs::{
     Address, B256, Claim, Digester, Hello, Job, Key, Measurements, Outcome, Report, Token,
     wire::{HelloRequest, JobOffer, Jobs, Network, Reports, Ruling, Rulings, route},
 };
-use lookout_retrieval::{Config, Prober, Request, standin::Store};
+use lookout_retrieval::{Config, Prober, Request};
 use reqwest::StatusCode;
 use serde_json::{Value, from_value, json};
 use tokio_util::task::AbortOnDropHandle;

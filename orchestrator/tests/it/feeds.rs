@@ -1,8 +1,8 @@
 //! One period without a chain, among liars: its verdicts, its rulings, every feed, its payouts and its export.
 
+use lookout_devnet::Health;
 use lookout_orchestrator::{Config, verify};
 use lookout_proofs::{Amount, Receipt, Status, wire::PayoutList};
-use lookout_retrieval::standin::Health;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -66,6 +66,7 @@ async fn a_period_among_liars(change: impl FnOnce(&mut Config)) {
     );
 
     target_feeds(api).await;
+    providers_are_ranked_by_their_bounds(api).await;
     let liar = api.get(&format!("/v1/checkers/{}", liars[1].address())).await;
     assert_eq!((&liar["receipted"], &liar["good_record"], &liar["earned"]), (&json!(0), &json!(false), &json!("0")));
     assert!(column(&liar["reasons"], "reason").contains("wrong_digest"));
@@ -120,6 +121,19 @@ async fn target_feeds(api: &Api) {
     }
 }
 
+async fn providers_are_ranked_by_their_bounds(api: &Api) {
+    let page = api.get("/v1/providers?window=7d").await;
+    assert_eq!(column(&page["providers"], "status"), "up up down down");
+    let number = |row: &Value, field: &str| row[field].as_f64().unwrap();
+    let providers = rows(&page["providers"]);
+    assert!(providers.is_sorted_by_key(|row| -number(row, "success_rate_low")) && providers[0]["rank"] == 1, "{page}");
+    let gone = providers.iter().find(|row| row["name"] == "gone").unwrap();
+    assert!(number(gone, "samples") < number(gone, "checks"), "{gone}");
+    let closed_form = 1.0 - 0.95f64.powf(1.0 / (number(gone, "samples") + 1.0));
+    assert!((number(gone, "success_rate_low") - closed_form).abs() < 1e-6, "{gone}");
+    assert!(api.text("/v1/providers?format=csv").await.contains(&format!(",'{HOSTILE},")));
+}
+
 /// The names of the fields that a schema gives an object.
 fn fields(document: &Value, schema: &Value) -> Vec<String> {
     if let Some(reference) = schema["$ref"].as_str() {
@@ -152,6 +166,10 @@ async fn every_documented_feed_answers(api: &Api, checker: &Checker) {
         let body = api.get(&path).await;
         if let Some(object) = body.as_object() {
             assert_eq!(object.keys().cloned().collect::<Vec<_>>(), fields(&document, &content["schema"]), "{route}");
+        }
+        // These targets hold no pieces.
+        if route.ends_with("/pieces") || route.ends_with("/reads") {
+            continue;
         }
         // Each column of the CSV names a field that its rows have.
         if item["get"]["parameters"]
@@ -205,6 +223,6 @@ async fn liars_change_no_verdict_and_every_feed_tells_the_truth_on_sqlite() {
 #[cfg(unix)]
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn liars_change_no_verdict_and_every_feed_tells_the_truth_on_postgres() {
-    let server = lookout_orchestrator::standin::Postgres::start().await.unwrap();
+    let server = lookout_devnet::Postgres::start().await.unwrap();
     a_period_among_liars(|config| config.database = lookout_orchestrator::Database::Postgres(server.url())).await;
 }

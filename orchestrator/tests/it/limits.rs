@@ -1,12 +1,12 @@
 //! What is refused, and how it is told.
 
 use futures::StreamExt;
+use lookout_devnet::Health;
 use lookout_proofs::{
     B256, Claim, ContentList, Report, Token,
     limits::MAX_REPORTS_PER_REQUEST,
     wire::{Reports, route},
 };
-use lookout_retrieval::standin::Health;
 use reqwest::Method;
 use serde_json::json;
 
@@ -169,4 +169,15 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     .await;
     assert_eq!(limited.headers()["retry-after"], "1");
     running.api.get("/healthz").await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_precompile_will_do_for_a_wallet_only_where_nothing_is_paid() {
+    let (scene, [mut checker]) = (Scene::new(&[("a", Health::Healthy)]).await, Checker::honest());
+    for (treasury, last_byte, status) in [(0, 1, 200), (0, 0, 400), (1, 1, 400)] {
+        let running = Running::start(&scene.chainless(1, |local| local.treasury.0 = treasury)).await;
+        checker.payout = lookout_proofs::Address::with_last_byte(last_byte);
+        assert_eq!(running.api.post(route::HELLO, &checker.heartbeat(&running.api, "1.0.0").await).await.0, status);
+        running.stop().await;
+    }
 }

@@ -4,9 +4,13 @@
 
 mod chain;
 mod checker;
+mod crowd;
+#[cfg(unix)]
+mod failover;
 mod feeds;
 mod limits;
 mod nodes;
+mod outlines;
 mod probes;
 #[cfg(unix)]
 mod replicas;

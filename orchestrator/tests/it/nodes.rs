@@ -10,15 +10,15 @@ use std::{
 
 use axum::http::{HeaderMap, StatusCode};
 use hmac::{Hmac, KeyInit, Mac};
+use lookout_devnet::{DrandRelay, Health, RelayHealth};
 use lookout_orchestrator::{Orchestrator, StartError};
 use lookout_proofs::{B256, BeaconSigner};
-use lookout_retrieval::standin::{DrandRelay, Health, RelayHealth};
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use crate::{
     checker::{Checker, send, statuses},
-    scene::{ADMIN_TOKEN, Api, Running, Scene, answer, column, new_key, rows},
+    scene::{ADMIN_TOKEN, Api, Running, Scene, answer, column, message, new_key, rows},
     wait::{eventually, now},
 };
 
@@ -68,7 +68,7 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
         scene.set(name, Health::Offline).await;
     }
     api.until("/v1/summary", |summary| summary["targets"]["down"] == 3).await;
-    api.until_alert("list_held", true).await;
+    assert!(message(api.until_alert("list_held", true).await).contains("of them with connection_refused"));
     assert_eq!(column(&api.get("/nodes").await, "id"), "a b c d");
     let release = |token| answer(api.request(Method::DELETE, "/v1/admin/hold").bearer_auth(token));
     assert_eq!((release("guess").await.0.as_u16(), release(ADMIN_TOKEN).await.0.as_u16()), (401, 202));
@@ -166,7 +166,7 @@ async fn an_orchestrator_that_cannot_probe_gives_no_verdict() {
     (config.prober.allow_private, config.quorum) = (false, 1);
     let running = Running::start(&config).await;
     let _work = Checker::honest::<1>()[0].work(&running.api);
-    running.api.until_alert("cut_off", true).await;
+    assert!(message(running.api.until_alert("cut_off", true).await).contains("--allow-private"));
     let target = running.api.get("/v1/targets/gone").await;
     assert_eq!((&target["status"], &target["day"]["checks"]), (&json!("unknown"), &json!(0)));
 }
@@ -183,7 +183,8 @@ async fn a_drand_relay_that_is_given_is_used_and_missed() {
     let jobs = checker.next_jobs(&running.api, None).await;
     assert_eq!(jobs.beacon, signer.sign(jobs.period.beacon_round(jobs.round)));
     drand.set(RelayHealth::Lying).await.unwrap();
-    running.api.until_alert("no_beacon", true).await;
+    let said = message(running.api.until_alert("no_beacon", true).await);
+    assert!(said.contains("is not signed by") && !said.contains("127.0.0.1"), "{said}");
     drand.set(RelayHealth::Healthy).await.unwrap();
     running.api.until_alert("no_beacon", false).await;
 }
@@ -207,4 +208,33 @@ async fn retention_deletes_raw_reports_and_keeps_what_they_came_to() {
         api.get("/v1/targets/a").await["day"]["ok"],
         api.get(&format!("/v1/periods/{period}")).await["receipted"]
     );
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_receiver_that_refuses_is_quoted_without_its_url() {
+    let (listener, scene) =
+        (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
+    let mut config = scene.chainless(1, |_| {});
+    config.webhooks.push(format!("http://{}/hooks/s3cr3t-token", listener.local_addr().unwrap()).parse().unwrap());
+    config.webhook_secret = Some("secret".into());
+    let refuse = async |uri: axum::http::Uri| (axum::http::StatusCode::GONE, format!("channel_is_archived at {uri}"));
+    tokio::spawn(axum::serve(listener, axum::Router::new().fallback(refuse)).into_future());
+    let running = Running::start(&config).await;
+    std::fs::write(scene.file(), "").unwrap();
+    let is_quoted = |alerts: String| alerts.contains("it answers 410 Gone: channel_is_archived at …. They are kept");
+    running.api.until("/v1/summary", |summary| is_quoted(summary["alerts"].to_string())).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_target_file_in_a_code_page_is_read_in_the_one_that_is_named() {
+    let scene = Scene::new(&[]).await;
+    let write = |name: &[u8]| {
+        let rest = format!(",http://127.0.0.1:1,{}\n", scene.content.roots()[0]);
+        std::fs::write(scene.file(), [b"target,address,cid\n", name, rest.as_bytes()].concat()).unwrap();
+    };
+    write(b"Z\xfcrich-1");
+    let running = Running::start(&scene.chainless(1, |local| local.encoding = "windows-1251".parse().ok())).await;
+    assert_eq!(column(&running.api.get("/v1/targets").await["targets"], "name"), "Zьrich-1");
+    write(b"Z\xfcrich-22");
+    running.api.until("/v1/targets", |page| column(&page["targets"], "name") == "Zьrich-22").await;
 }

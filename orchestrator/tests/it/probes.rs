@@ -1,7 +1,7 @@
 //! What the referee probes, and when.
 
+use lookout_devnet::{Gateway, Health};
 use lookout_proofs::wire::Jobs;
-use lookout_retrieval::standin::{Gateway, Health};
 use serde_json::Value;
 
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
 async fn scene_with_one_cid(changing: &str, health: Health) -> Scene {
     let [a, b, c] = ["a", "b", "c"].map(|name| (name, Health::Healthy));
     let mut scene = Scene::new(&[a, b, c, (changing, health)]).await;
-    let mut content = lookout_retrieval::standin::Store::default();
+    let mut content = lookout_devnet::Store::default();
     content.add_file_in_chunks(0, 3000, 1024);
     scene.content = content;
     scene.write_targets();

@@ -1,7 +1,7 @@
 //! Two replicas on one PostgreSQL.
 
-use lookout_orchestrator::{Database, standin::Postgres};
-use lookout_retrieval::standin::Health;
+use lookout_devnet::{Health, Postgres};
+use lookout_orchestrator::Database;
 
 use crate::{
     checker::{Checker, statuses},

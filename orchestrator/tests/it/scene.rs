@@ -2,9 +2,9 @@
 
 use std::{path::PathBuf, time::Instant};
 
+use lookout_devnet::{Gateway, Health, Store};
 use lookout_orchestrator::{Chainless, Config, Database, Mode, Orchestrator};
 use lookout_proofs::Key;
-use lookout_retrieval::standin::{Gateway, Health, Store};
 use reqwest::{Method, RequestBuilder, StatusCode};
 use serde::Serialize;
 use serde_json::Value;
@@ -90,7 +90,7 @@ impl Running {
         let stop = CancellationToken::new();
         let orchestrator = Orchestrator::start(config.clone(), stop.clone()).await.unwrap();
         let api = Api {
-            http: lookout_retrieval::http_client(true).unwrap(),
+            http: lookout_net::http_client(true).unwrap(),
             base: format!("http://{}", orchestrator.local_addr()),
         };
         Self { api, orchestrator, stop }
@@ -157,6 +157,11 @@ impl Api {
         let find = |summary: &Value| rows(&summary["alerts"]).iter().find(|row| row["alert"] == alert).cloned();
         find(&self.until("/v1/summary", |summary| find(summary).is_some() == stands).await).unwrap_or_default()
     }
+}
+
+/// The message of an alert or a refusal.
+pub(crate) fn message(of: Value) -> String {
+    of["message"].as_str().unwrap_or_else(|| panic!("no message: {of}")).to_owned()
 }
 
 pub(crate) fn rows(list: &Value) -> &[Value] {

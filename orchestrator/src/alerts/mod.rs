@@ -1,0 +1,7 @@
+//! Telling the operator. Any part raises an alert through `store::Leader::alert`, and webhooks and chats carry it on.
+
+pub(crate) mod chat;
+mod markup;
+pub(crate) mod receiver;
+pub(crate) mod schedule;
+pub(crate) mod webhooks;

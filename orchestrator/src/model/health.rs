@@ -1,0 +1,261 @@
+//! From verdicts to each target's status, and to the list of healthy nodes.
+
+use std::collections::BTreeMap;
+
+use lookout_proofs::{Status, printable};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    event::Change,
+    maintenance::Maintenance,
+    signs::{Obstacle, Signs},
+};
+use crate::limits::{GOOD_ROUNDS, QUIET_ROUNDS, RECENT_ROUNDS};
+
+const LETTERS: [(Status, char); 4] =
+    [(Status::Up, 'u'), (Status::Degraded, 'g'), (Status::Down, 'd'), (Status::Unknown, '?')];
+
+/// How a target stands.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Health {
+    pub status: Status,
+    pub since: Option<u64>,
+    /// The start of the latest round that gave a verdict.
+    pub judged: Option<u64>,
+    pub reason: Option<String>,
+    /// Whether it stays listed only because most targets failed at once.
+    pub held: bool,
+    /// Failed reports that have been kept as evidence, ever.
+    pub failures: u64,
+    pub signs: Signs,
+    /// Its latest maintenance, which may be over.
+    pub maintenance: Option<Maintenance>,
+    place: Place,
+    /// Its place before the running round showed it to be down, until that round is judged.
+    fell_from: Option<Place>,
+    /// The latest rounds, a letter each.
+    recent: String,
+    /// Rounds in a row without a verdict.
+    quiet: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Place {
+    /// It has had no verdict yet.
+    New,
+    In,
+    Out {
+        /// The start of the round in which it left the list, if it was in it.
+        left: Option<u64>,
+        /// Rounds in a row that were `up` since.
+        good: u8,
+    },
+}
+
+impl Default for Health {
+    fn default() -> Self {
+        let (since, judged, reason, held, failures, fell_from, recent, quiet) = Default::default();
+        let (status, place, signs, maintenance) = (Status::Unknown, Place::New, Signs::default(), None);
+        Self { status, since, judged, reason, held, failures, signs, maintenance, place, fell_from, recent, quiet }
+    }
+}
+
+impl Health {
+    pub(crate) fn is_listed(&self) -> bool {
+        self.place == Place::In || self.held
+    }
+
+    /// Its maintenance, if that is not over at this time.
+    pub(crate) fn maintenance_at(&self, time: u64) -> Option<&Maintenance> {
+        self.maintenance.as_ref().filter(|maintenance| maintenance.until > time)
+    }
+
+    /// Why it stays without a verdict. A new target whose checks are inconclusive need not wait to be told of.
+    pub(crate) fn obstacle(&self) -> Option<&Obstacle> {
+        let obstacle = self.signs.obstacle.as_ref().filter(|_| self.status == Status::Unknown)?;
+        (self.signs.unjudged >= QUIET_ROUNDS || self.judged.is_none() && !obstacle.is_want_of_checkers())
+            .then_some(obstacle)
+    }
+
+    fn sentence(&self, target: &str, before: Status) -> String {
+        let why = self.reason.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+        let sentence = match self.status {
+            Status::Unknown if !why.is_empty() => format!("{target} is no longer a target."),
+            status if self.held && status != Status::Up => {
+                format!("{target} is {status}{why}, but held in /nodes because most nodes failed at once.")
+            }
+            status if status != before => format!("{target} is {status}{why}."),
+            status => {
+                format!("{target} is {status}{why}, and {} /nodes.", if self.is_listed() { "joined" } else { "left" })
+            }
+        };
+        printable(&sentence).into_owned()
+    }
+
+    pub(crate) fn recent(&self) -> Vec<Status> {
+        let status = |letter| LETTERS.iter().find(|(_, known)| *known == letter).map(|(status, _)| *status);
+        self.recent.chars().filter_map(status).collect()
+    }
+
+    /// Takes a `down` that the round which began at `round` shows before it is over.
+    pub(crate) fn fall(&mut self, reason: Option<&str>, round: u64, now: u64) {
+        if self.judged.is_none_or(|judged| judged < round) {
+            self.fell_from = Some(self.place);
+            self.observe(Status::Down, reason, round, now);
+        }
+    }
+
+    fn observe(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+        // Grace times overlap, so a round can be judged after the next one has shown the target to be down.
+        if self.judged.is_some_and(|judged| judged > round) {
+            return;
+        }
+        if status == Status::Unknown {
+            self.quiet = self.quiet.saturating_add(1);
+            if self.quiet < QUIET_ROUNDS {
+                return;
+            }
+        } else {
+            (self.quiet, self.judged) = (0, Some(round));
+        }
+        if self.status != status {
+            (self.status, self.since) = (status, Some(now));
+        }
+        self.reason = reason.filter(|_| matches!(status, Status::Degraded | Status::Down)).map(str::to_owned);
+        self.place = match (self.place, status) {
+            (place, Status::Unknown) => place,
+            (Place::New | Place::In, Status::Up | Status::Degraded) => Place::In,
+            (Place::New, Status::Down) => Place::Out { left: None, good: 0 },
+            (Place::In, Status::Down) => Place::Out { left: Some(round), good: 0 },
+            (Place::Out { good, .. }, Status::Up) if good + 1 >= GOOD_ROUNDS => Place::In,
+            (Place::Out { left, good }, Status::Up) => Place::Out { left, good: good + 1 },
+            (Place::Out { left, .. }, Status::Degraded | Status::Down) => Place::Out { left, good: 0 },
+        };
+    }
+
+    /// Takes a judged round's verdict.
+    pub(crate) fn conclude(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+        self.recent.extend(LETTERS.iter().filter(|(s, _)| *s == status).map(|(_, letter)| letter));
+        self.recent.drain(..self.recent.len().saturating_sub(RECENT_ROUNDS));
+        // Later reports can overturn an early `down`, and the node then has nothing to make up for.
+        if let Some(place) = self.fell_from.take_if(|_| self.judged == Some(round))
+            && status != Status::Down
+        {
+            (self.place, self.quiet) = (place, QUIET_ROUNDS);
+        }
+        self.observe(status, reason, round, now);
+    }
+
+    /// Lets a held node go.
+    pub(crate) fn release(&mut self) {
+        if let Place::Out { left, .. } = &mut self.place {
+            (*left, self.held) = (None, false);
+        }
+    }
+
+    fn is_falling(&self, since: u64) -> bool {
+        matches!(self.place, Place::Out { left, .. } if self.held || left.is_some_and(|left| left >= since))
+    }
+}
+
+/// Keeps the nodes that left in rounds from `since` on, and those that are held already, if they outnumber the rest.
+///
+/// That many failing together more likely shows a fault in the checks, or in what all nodes share, and an empty DNS
+/// answer helps nobody.
+pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64) {
+    let falling = targets.values().filter(|health| health.is_falling(since)).count();
+    let standing = targets.values().filter(|health| health.place == Place::In).count();
+    for health in targets.values_mut() {
+        health.held = falling > standing.max(1) && health.is_falling(since);
+    }
+}
+
+/// The event for a target that went from one health to another, if that is news.
+pub(crate) fn change(target: &str, before: &Health, after: &Health, now: u64) -> Option<Change> {
+    ((before.status, before.is_listed()) != (after.status, after.is_listed())).then(|| Change::Status {
+        target: target.to_owned(),
+        status: after.status,
+        previous: before.status,
+        listed: after.is_listed(),
+        reason: after.reason.clone(),
+        held: after.held,
+        maintenance: after.maintenance_at(now).is_some(),
+        message: after.sentence(target, before.status),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use Status::*;
+
+    use super::*;
+
+    fn after(verdicts: &[Status]) -> Health {
+        let mut health = Health::default();
+        (0..).zip(verdicts).for_each(|(round, status)| health.conclude(*status, None, round, round));
+        health
+    }
+
+    #[test]
+    fn only_down_takes_a_node_out_and_two_good_rounds_bring_it_back() {
+        for (verdicts, listed) in [
+            (&[][..], false),
+            (&[Up], true),
+            (&[Up, Degraded, Unknown, Unknown, Unknown], true),
+            (&[Up, Down], false),
+            (&[Up, Down, Up], false),
+            (&[Up, Down, Up, Degraded, Up], false),
+            (&[Up, Down, Up, Unknown, Up], true),
+            (&[Down, Up, Up], true),
+        ] {
+            assert_eq!(after(verdicts).is_listed(), listed, "{verdicts:?}");
+            assert_eq!(after(verdicts).recent(), verdicts);
+        }
+        assert_eq!(after(&[Up; 99]).recent().len(), RECENT_ROUNDS);
+    }
+
+    #[test]
+    fn a_status_outlasts_two_rounds_without_a_quorum() {
+        assert_eq!(after(&[Down, Unknown, Unknown]).status, Down);
+        assert_eq!(after(&[Down, Unknown, Unknown, Unknown]).status, Unknown);
+    }
+
+    #[test]
+    fn an_older_round_does_not_undo_a_newer_down() {
+        let mut health = after(&[Up]);
+        health.fall(Some("timeout"), 2, 2);
+        health.conclude(Up, None, 1, 3);
+        assert_eq!((health.status, health.is_listed(), health.reason.as_deref()), (Down, false, Some("timeout")));
+    }
+
+    #[test]
+    fn a_node_is_back_at_once_where_the_round_overturns_its_early_down() {
+        for (verdict, listed) in [(Up, true), (Degraded, true), (Unknown, true), (Down, false)] {
+            let mut health = after(&[Up]);
+            health.fall(None, 1, 1);
+            assert!(!health.is_listed());
+            health.conclude(verdict, None, 1, 2);
+            assert_eq!((health.status, health.is_listed()), (verdict, listed));
+        }
+    }
+
+    #[test]
+    fn the_list_is_held_while_most_of_it_fails() {
+        let mut targets: BTreeMap<_, _> = ["a", "b", "c", "d", "e"].map(|name| (name.to_owned(), after(&[Up]))).into();
+        let mut round = |round: u64, down: &str| {
+            for (name, health) in &mut targets {
+                health.conclude(if down.contains(name.as_str()) { Down } else { Up }, None, round, round);
+            }
+            hold(&mut targets, round - 1);
+            targets.iter().filter(|(_, health)| health.is_listed()).map(|(name, _)| name.as_str()).collect::<String>()
+        };
+        assert_eq!(round(1, "a"), "bcde");
+        assert_eq!(round(5, "ab"), "cde");
+        assert_eq!(round(6, "abcd"), "bcde", "b comes back, and a, which failed long before, does not");
+        assert_eq!(round(20, "abcd"), "bcde");
+        assert_eq!(round(21, "ab"), "bcde");
+        assert_eq!(round(22, "ab"), "cde");
+    }
+}

@@ -1,0 +1,37 @@
+//! What the orchestrator knows, and the decisions on it that need no I/O.
+
+pub(crate) mod alias;
+mod campaign;
+pub(crate) mod concern;
+mod cores;
+mod event;
+mod flaw;
+pub(crate) mod health;
+pub(crate) mod herald;
+mod histogram;
+mod judgement;
+mod keys;
+mod maintenance;
+mod period;
+mod quote;
+mod reads;
+pub(crate) mod rollup;
+mod rules;
+pub(crate) mod signs;
+mod subsidy;
+
+pub use self::maintenance::MaintenanceOrder;
+pub(crate) use self::{
+    campaign::CampaignView,
+    cores::Cores,
+    event::{Alert, Change, Event, all_clear},
+    flaw::Flaw,
+    judgement::{Judgement, served},
+    keys::Keys,
+    maintenance::Maintenance,
+    period::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
+    quote::quote,
+    reads::{Read, ReadCounts, Spent},
+    rules::Rules,
+    subsidy::{Subsidies, Wish},
+};

@@ -1,0 +1,151 @@
+//! The alerts that rounds give rise to: a lost quorum, and targets that need the operator though they are not down.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet},
+    time::Duration,
+};
+
+use lookout_proofs::{Outcome, Status};
+use lookout_retrieval::Reason;
+
+use super::open::OpenRound;
+use crate::{
+    clock,
+    error::Result,
+    model::{
+        concern::Concern,
+        health::Health,
+        signs::{Obstacle, Shown, Streak},
+    },
+    store::{Store, Tx, names::CONCERNS},
+};
+
+/// The checkers that reported in a round, and their subnets.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Turnout {
+    /// When the round began.
+    start: u64,
+    checkers: usize,
+    subnets: usize,
+}
+
+impl Turnout {
+    pub(super) fn of(open: &OpenRound) -> Self {
+        let (checkers, subnets): (HashSet<_>, HashSet<_>) =
+            open.evidence.iter().map(|it| (it.checker, it.subnet)).unzip();
+        Self { start: open.round.start(), checkers: checkers.len(), subnets: subnets.len() }
+    }
+
+    pub(super) fn nobody(start: u64) -> Self {
+        Self { start, ..Self::default() }
+    }
+
+    fn words(self, quorum: u32) -> String {
+        let why = match self {
+            Self { checkers: 0, .. } => "no checker reports. Start some, and read what they print".into(),
+            Self { checkers, subnets, .. } if checkers > subnets => format!(
+                "the {checkers} checkers that report have {subnets}, since those of one subnet share a vote. \
+                 On a private network pass --allow-private, and behind a proxy name it with --trusted-proxy"
+            ),
+            Self { checkers, .. } => format!("the checkers that report have {checkers}. Start more, or lower --quorum"),
+        };
+        format!("There is no quorum. The votes that a verdict needs are {quorum}, and {why}.")
+    }
+}
+
+/// What a round showed of a target that has reports.
+pub(super) fn shown(open: &OpenRound, target: u32, status: Status, slow: Option<Duration>) -> Shown {
+    let reports = || open.targets[&target].iter().map(|at| (&open.evidence[*at], &open.measured[*at]));
+    let with = |outcome| reports().filter(move |(report, _)| report.outcome == outcome);
+    let passed = || with(Outcome::Ok).filter(|(report, _)| report.receipted || report.digest_matches == Some(true));
+    let checks = [Outcome::Ok, Outcome::Failed, Outcome::Inconclusive].map(|outcome| with(outcome).count() as u64);
+
+    let mut times = Vec::from_iter(passed().map(|(_, measured)| measured.total_us));
+    times.sort_unstable();
+    let median = times.get(times.len().saturating_sub(1) / 2).map(|micros| Duration::from_micros(*micros));
+    let has_sidecar = open.round.targets[target as usize].signer.is_some();
+
+    let word = |reason: Option<Reason>| reason.map_or("other", Reason::as_str).to_owned();
+    let is_probed = reports().any(|(report, _)| report.probed.passed || report.probed.failed());
+    let obstacle = (status == Status::Unknown).then(|| match with(Outcome::Inconclusive).next() {
+        Some((_, first)) if checks[2] >= checks[0] + checks[1] => {
+            Obstacle::Checks(word(first.reason.as_deref().and_then(Reason::from_word)))
+        }
+        _ if is_probed => Obstacle::FewVotes,
+        _ => Obstacle::OwnProbe(word(open.unprobed.get(&target).copied())),
+    });
+    Shown {
+        checks,
+        met: open.met.get(&target).copied(),
+        is_slow: median.map(|median| slow.is_some_and(|slow| median > slow)),
+        is_unsigned: median.map(|_| has_sidecar && !passed().any(|(report, _)| report.receipted)),
+        obstacle,
+    }
+}
+
+pub(super) struct Concerns {
+    quorum: u32,
+    slow: Option<Duration>,
+    /// When this leader began. Nobody could report in the rounds that passed while none ran.
+    since: u64,
+    /// Whether the quorum is lost, and the latest turnout that fell short.
+    short: (Streak, Turnout),
+    /// The targets that each alert has told of.
+    named: BTreeMap<String, BTreeSet<String>>,
+    /// What this leader last stored for each.
+    messages: BTreeMap<&'static str, Option<String>>,
+}
+
+impl Concerns {
+    pub(super) async fn load(store: &Store, quorum: u32, slow: Option<Duration>) -> Result<Self> {
+        let named = store.meta(CONCERNS).await?.unwrap_or_default();
+        let stands = store.alerts().await?.iter().any(|standing| standing.alert == "no_quorum");
+        let short = (Streak::new(stands), Turnout::default());
+        Ok(Self { quorum, slow, since: clock::now(), short, named, messages: BTreeMap::new() })
+    }
+
+    /// Raises and clears the alerts after a round.
+    pub(super) async fn review(
+        &mut self,
+        tx: &mut Tx,
+        targets: &BTreeMap<String, Health>,
+        turnout: Turnout,
+        now: u64,
+    ) -> Result<()> {
+        let is_short = turnout.subnets < self.quorum as usize && !targets.is_empty();
+        self.short.0.note((!is_short || turnout.start > self.since).then_some(is_short));
+        self.short.1 = if is_short { turnout } else { self.short.1 };
+        self.store(tx, "no_quorum", self.short.0.0.then(|| self.short.1.words(self.quorum)), now).await?;
+
+        let slow = self.slow;
+        for concern in Concern::ALL {
+            let (alert, named) = (concern.alert(), self.named.entry(concern.alert().into()).or_default());
+            // Maintenance keeps a target out of an alert, but does not make a fault that was told seem mended.
+            let joins = |health: &Health| health.maintenance_at(now).is_none() && concern.is_ripe(health, is_short);
+            let those = targets.iter().filter(|(_, health)| concern.holds(health, slow, now));
+            let mut those = Vec::from_iter(those.filter(|(name, health)| named.contains(*name) || joins(health)));
+            those.sort_by_key(|(name, _)| named.contains(*name));
+            let has_new = those.first().is_some_and(|(name, _)| !named.contains(*name));
+            let (stood, has_changed) = (!named.is_empty(), has_new || those.len() != named.len());
+            if has_changed {
+                *named = those.iter().map(|(name, _)| (*name).clone()).collect();
+                tx.set_meta(CONCERNS, &self.named).await?;
+            }
+            let message = (!those.is_empty()).then(|| concern.words(&those, slow, now));
+            self.store(tx, alert, message.clone(), now).await?;
+            // An alert that stands must not hide the next target with the same fault.
+            if let Some(message) = message.filter(|_| has_new && stood) {
+                tx.tell_alert(now, alert, true, message).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn store(&mut self, tx: &mut Tx, alert: &'static str, message: Option<String>, now: u64) -> Result<()> {
+        if self.messages.get(alert) != Some(&message) {
+            tx.set_alert(now, alert, message.as_deref()).await?;
+            self.messages.insert(alert, message);
+        }
+        Ok(())
+    }
+}

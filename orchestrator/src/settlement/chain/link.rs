@@ -1,0 +1,147 @@
+//! The campaign's contract, which is connected to when it is first needed.
+
+use std::{sync::Arc, time::Instant};
+
+use lookout_contracts::{Call, CampaignState, Contract, Error as ChainError, Revert, Rpc, unpayable};
+use lookout_proofs::{Address, BeaconSource, Campaign};
+use tokio::sync::OnceCell;
+use url::Url;
+
+use super::visitors::{Roster, Visitors};
+use crate::{
+    catalog::Beacons,
+    config::Chain,
+    error::{Fault, StartError},
+    limits::{FIRST_CONNECT, RESTART},
+    settlement::identity::{self, IDENTITY, Identity},
+    store::Store,
+};
+
+pub(crate) struct Link {
+    pub settings: Chain,
+    pub campaign: Campaign,
+    /// The address of the key that sends.
+    pub relay: Address,
+    pub beacons: Arc<Beacons>,
+    contract: OnceCell<Contract>,
+    visitors: Visitors,
+}
+
+impl Link {
+    /// Only a new database or a new key waits for the chain. `drand` gets the public relays if it has none.
+    pub(crate) async fn open(
+        settings: &Chain,
+        relay: Address,
+        drand: &mut Vec<Url>,
+        store: &Store,
+        http: &reqwest::Client,
+    ) -> Result<Self, StartError> {
+        let (campaign, beacon) = match store.meta::<Identity>(IDENTITY).await? {
+            Some(known) => {
+                let campaign = Campaign { contract: settings.contract, id: settings.campaign, ..known.campaign };
+                if known.orchestrator != relay && known.campaign == campaign {
+                    replace_key(settings, store, &known, relay).await?;
+                }
+                (campaign, known.beacon)
+            }
+            None => {
+                let (contract, _) = first_connect(settings).await?;
+                (contract.campaign_name(settings.campaign), Some(contract.beacon_source().clone()))
+            }
+        };
+        identity::claim(store, &Identity { orchestrator: relay, campaign, beacon: beacon.clone() }).await?;
+        let source = beacon.ok_or_else(|| Fault::damaged("the campaign has no beacons"))?;
+        if drand.is_empty() {
+            if source.public_key != BeaconSource::quicknet().public_key {
+                let fix = "the contract's beacons are not quicknet's; give their relay with --drand";
+                return Err(StartError::Config(fix.into()));
+            }
+            drand.extend(BeaconSource::QUICKNET_RELAYS.iter().filter_map(|url| url.parse().ok()));
+        }
+        let beacons = Arc::new(Beacons::drand(http, &source, drand));
+        Ok(Self {
+            settings: settings.clone(),
+            campaign,
+            relay,
+            beacons,
+            contract: OnceCell::new(),
+            visitors: Visitors::default(),
+        })
+    }
+
+    pub(crate) async fn roster(&self) -> Result<Arc<Roster>, ChainError> {
+        self.visitors.roster(self.contract().await?, self.campaign.id, self.relay).await
+    }
+
+    /// The contract, for about this many requests on behalf of a client of the API.
+    pub(crate) async fn visit(&self, requests: u32) -> Result<&Contract, ChainError> {
+        let contract = self.contract().await?;
+        self.visitors.book(contract, requests).map(|()| contract)
+    }
+
+    /// Why an address must not be paid. The contracts' own addresses are known once they have been reached.
+    pub(crate) fn unpayable(&self, payee: Address) -> Option<&'static str> {
+        self.contract.get().map_or(unpayable(payee), |contract| contract.unpayable(payee))
+    }
+
+    pub(super) async fn contract(&self) -> Result<&Contract, ChainError> {
+        let connected = self.contract.get_or_try_init(|| async {
+            let contract = connect(&self.settings).await?;
+            require_chain(&contract, self.campaign).map(|()| contract)
+        });
+        connected.await
+    }
+
+    /// The call behind the beacons that it needs, if a simulation of them all passes.
+    pub(crate) async fn prepare(&self, call: Call) -> Result<Vec<Call>, ChainError> {
+        let beacon = |round| async move { self.beacons.get(round).await.map(|(beacon, _)| beacon) };
+        self.contract().await?.prepare(call, beacon).await
+    }
+}
+
+async fn connect(chain: &Chain) -> Result<Contract, ChainError> {
+    Contract::connect(Rpc::new(chain.rpc.clone())?, chain.contract).await
+}
+
+/// Hands the database to a new key. While the campaign names the old one, another is more likely a slip.
+async fn replace_key(settings: &Chain, store: &Store, known: &Identity, new: Address) -> Result<(), StartError> {
+    let ((contract, state), old) = (first_connect(settings).await?, known.orchestrator);
+    require_chain(&contract, known.campaign).map_err(Fault::Chain)?;
+    if state.settings.referee == Some(old) {
+        return Err(StartError::Config(format!(
+            "this database belongs to the orchestrator {old}, which is still the campaign's referee; give its key in \
+             LOOKOUT_ORCHESTRATOR_KEY, or first have the sponsor run `lookout campaign referee {new}`"
+        )));
+    }
+    tracing::warn!("this database passes from the key {old} to {new}");
+    Ok(store.begin().await?.commit_meta(IDENTITY, &Identity { orchestrator: new, ..known.clone() }).await?)
+}
+
+fn require_chain(contract: &Contract, campaign: Campaign) -> Result<(), ChainError> {
+    let id = campaign.chain_id;
+    let other = || ChainError::Stop(format!("the RPC node is not of chain {id}, which this database was made for"));
+    (contract.campaign_name(campaign.id) == campaign).then_some(()).ok_or_else(other)
+}
+
+async fn first_connect(chain: &Chain) -> Result<(Contract, CampaignState), StartError> {
+    let began = Instant::now();
+    loop {
+        let connected = async {
+            let contract = connect(chain).await?;
+            contract.campaign(chain.campaign).await.map(|state| (contract, state))
+        };
+        match connected.await {
+            Err(ChainError::Retry(error)) if began.elapsed() < FIRST_CONNECT => {
+                tracing::warn!("waiting for the chain: {error}");
+                tokio::time::sleep(began.elapsed().max(RESTART.0).min(RESTART.1)).await;
+            }
+            Err(ChainError::Reverted(Revert::UnknownCampaign)) => {
+                return Err(StartError::Config(format!(
+                    "the contract has no campaign {}; create it with `lookout campaign create`, or give another --campaign",
+                    chain.campaign
+                )));
+            }
+            connected => return Ok(connected.map_err(Fault::Chain)?),
+        }
+    }
+}

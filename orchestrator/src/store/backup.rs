@@ -1,0 +1,23 @@
+//! Copies a SQLite database while it is in use. Its newest writes are in a file beside it, which a plain copy misses.
+
+use std::path::Path;
+
+use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
+
+use crate::{
+    error::{Fault, Result},
+    limits::STORE_WAIT,
+};
+
+/// Writes the database as it stands at one moment into a new file, and reads that through.
+pub(crate) async fn copy(from: &Path, to: &Path) -> Result<()> {
+    let open = async |path| SqliteConnectOptions::new().filename(path).busy_timeout(STORE_WAIT).connect().await;
+    let name = to.to_str().ok_or_else(|| Fault::Store("the copy's path is not UTF-8".into()))?;
+    let mut source = open(from).await?;
+    sqlx::query("VACUUM INTO $1").bind(name).execute(&mut source).await?;
+    source.close().await?;
+    let mut copy = open(to).await?;
+    let found: String = sqlx::query_scalar("PRAGMA quick_check").fetch_one(&mut copy).await?;
+    copy.close().await?;
+    if found == "ok" { Ok(()) } else { Err(Fault::damaged(found)) }
+}
