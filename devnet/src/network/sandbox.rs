@@ -1,0 +1,35 @@
+//! What a user needs to play a sponsor on a network that keeps running.
+
+use std::path::Path;
+
+use lookout_proofs::Key;
+
+use super::{Network, Told, targets::Running};
+use crate::Anvil;
+
+pub(super) async fn describe(
+    network: &Network,
+    anvil: &Anvil,
+    sponsor: &Key,
+    targets: &[Running],
+    folder: &Path,
+) -> anyhow::Result<Told> {
+    let (file, mut rows) = (folder.join("targets.csv"), String::from("target,address,cid\n"));
+    for Running { target, .. } in targets.iter().filter(|running| !running.holds_pieces) {
+        rows.extend(network.store.roots().iter().map(|cid| format!("{},{},{cid}\n", target.name, target.addresses[0])));
+    }
+    std::fs::write(&file, rows)?;
+    let prober = super::prober_config()?;
+    let variables = [
+        ("LOOKOUT_RPC", anvil.url().to_string()),
+        ("LOOKOUT_CONTRACT", network.contract.address().to_string()),
+        ("LOOKOUT_PRIVATE_KEY", sponsor.secret().to_string()),
+        // For an orchestrator of the user's own, since one serves only one campaign.
+        ("LOOKOUT_ORCHESTRATOR_KEY", anvil.funded_key().await?.secret().to_string()),
+        ("LOOKOUT_DRAND", network.drand.to_string()),
+        ("LOOKOUT_LOTUS_RPC", prober.lotus_rpc.to_string()),
+        ("LOOKOUT_IPNI", prober.ipni.to_string()),
+        ("LOOKOUT_ALLOW_PRIVATE", "true".into()),
+    ];
+    Ok(Told::Keep { targets: file, variables: variables.into() })
+}
