@@ -3,8 +3,8 @@
 use std::{error::Error, fs, path::PathBuf};
 
 use lookout_checker::journal::{Record, Why, encode};
+use lookout_devnet::{HeldPiece, Store};
 use lookout_proofs::{B256, Claim, Hello, Key, Measurements, Outcome, Receipt, Report, Scope, Seed};
-use lookout_retrieval::standin::Store;
 
 const ADDRESSES: [&str; 8] = [
     "https://sp.example:8443/gw/",
@@ -57,6 +57,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     write("graphsync", &[&response.concat(), TRANSFER])?;
     write("address", &ADDRESSES.map(str::as_bytes))?;
 
+    let HeldPiece { piece, outline, .. } = HeldPiece::generated(1, 3 << 20);
+    write("piece", &[&piece.cid().to_bytes(), &piece.v1_cid().to_bytes(), &outline.to_bytes(), &[18, 1, 5, 0, 9]])?;
+
     let key = Key::new(B256::with_last_byte(1))?;
     let claim = Claim {
         job: B256::ZERO,
@@ -85,6 +88,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     let nodes = format!(r#"{{"nodes":[{{"id":"n","ip":"192.0.2.7","complianceCid":"{cid}","core":[1]}}]}}"#);
     let utf16: Vec<u8> = table.encode_utf16().flat_map(u16::to_le_bytes).collect();
     write("target_file", &[table.as_bytes(), nodes.as_bytes(), &utf16])?;
+
+    let proposal = format!(
+        r#""PieceCID":{{"/":"{}"}},"PieceSize":128,"Client":"f01","Provider":"f02","StartEpoch":1,"EndEpoch":9"#,
+        piece.v1_cid()
+    );
+    let state = r#""State":{"SectorStartEpoch":1,"SlashEpoch":-1}"#;
+    let dump = format!(r#"{{"1":{{"Proposal":{{{proposal},"Label":"{cid}"}},{state}}},"2":[{{"\"":0}}]}}"#);
+    write("deals", &[dump.as_bytes(), format!(r#"{{"id":1,"result":{dump}}}"#).as_bytes()])?;
 
     let (record, mut framed) = (Record::Skipped { slot: 1, why: Why::new("reason", "message") }, Vec::new());
     encode(&record, &mut framed)?;

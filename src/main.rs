@@ -1,7 +1,6 @@
 //! The `lookout` command.
 
 mod cli;
-mod devnet;
 
 use std::{panic, process::ExitCode, thread};
 

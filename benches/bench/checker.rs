@@ -8,8 +8,8 @@ use std::{
 use axum::body::Body;
 use bytes::Bytes;
 use futures::{StreamExt, stream};
+use lookout_devnet::{Gateway, Store};
 use lookout_proofs::Cid;
-use lookout_retrieval::standin::{Gateway, Store};
 use tokio::{sync::watch, time::sleep};
 use tokio_util::task::AbortOnDropHandle;
 

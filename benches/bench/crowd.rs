@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
+use lookout_devnet::Store;
 use lookout_proofs::{
     B256, Claim, Digester, Hello, Key, Measurements, Outcome, Period, Protocol, Receipt, Report, Token,
     wire::{HelloRequest, Jobs, Network, ReportResults, ReportStatus, Reports, Rulings, Welcome, route},
 };
-use lookout_retrieval::standin::Store;
 use reqwest::RequestBuilder;
 use serde::de::DeserializeOwned;
 

@@ -10,7 +10,7 @@ use crate::{
     round::{DOWN_EVERY, FLAGS, Judged, TARGETS},
 };
 
-const ROUTES: [&str; 22] = [
+const ROUTES: [&str; 23] = [
     "/?",
     "/nodes?",
     "/nodes?maxNodes=100",
@@ -25,6 +25,7 @@ const ROUTES: [&str; 22] = [
     "/v1/targets/{target}/reasons?",
     "/v1/targets/{target}/badge.svg?",
     "/v1/targets/{down}/failures?",
+    "/v1/providers?",
     "/v1/checkers?",
     "/v1/checkers?q={checker}",
     "/v1/checkers/{checker}?",

@@ -1,4 +1,4 @@
-//! The gas of a period at each size, from the contracts' own test, which also holds that only the proof grows.
+//! The gas of a period on anvil and on Filecoin's VM, from the contracts' own tests.
 
 use std::{env, process::Command};
 
@@ -10,6 +10,8 @@ use crate::figures::{Figures, Limit};
 const GAS_A_BYTE: f64 = 40.0;
 /// What the first size may have saved by draws that share a target or a beacon.
 const LUCK: f64 = 40_000.0;
+/// The goal for a proof with 8 draws on a fresh contract. A proof of Filecoin's PDP takes 99 to 185 million.
+const FILECOIN_PROOF: f64 = 160e6;
 
 pub(crate) fn run(out: &mut Figures) {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
@@ -21,9 +23,32 @@ pub(crate) fn run(out: &mut Figures) {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 
     let text = String::from_utf8(output.stdout).unwrap();
-    let sizes = text.lines().filter_map(|line| serde_json::from_str(&line[line.find('{')?..]).ok());
-    let sizes: Vec<Value> = sizes.collect();
-    let field = |size: &Value, name: &str| size[name].as_f64().unwrap();
+    let lines = text.lines().filter_map(|line| serde_json::from_str::<Value>(&line[line.find('{')?..]).ok());
+    let (filecoin, anvil): (Vec<_>, Vec<_>) = lines.partition(|line| line["chain"] == "filecoin");
+    on_anvil(out, &anvil);
+    on_filecoin(out, &filecoin);
+}
+
+fn field(line: &Value, name: &str) -> f64 {
+    line[name].as_f64().unwrap()
+}
+
+fn on_filecoin(out: &mut Figures, cases: &[Value]) {
+    assert!(!cases.is_empty(), "the tests printed no figures for Filecoin");
+    for case in cases {
+        let [slots, draws, targets, stored] = ["slots", "draws", "targets", "stored"].map(|name| field(case, name));
+        for call in ["join", "open", "commit", "challenge", "prove", "pay", "close"] {
+            let what = format!("{call}: {slots} slots, {draws} draws, {targets} targets, {stored} commitments stored");
+            if (call, draws, stored) == ("prove", 8.0, 0.0) {
+                out.check(&what, field(case, call), "Filecoin gas", Limit::AtMost(FILECOIN_PROOF, "near PDP's proof"));
+            } else {
+                out.note(&what, field(case, call), "Filecoin gas");
+            }
+        }
+    }
+}
+
+fn on_anvil(out: &mut Figures, sizes: &[Value]) {
     let settling = |size: &Value| field(size, "commit") + field(size, "prove") + field(size, "pay");
     let what = |size: &Value| format!("commit, prove and pay for {} slots", size["slots"]);
     let (least, others) = sizes.split_first().expect("the test printed no figures");

@@ -2,8 +2,8 @@
 
 use std::{hint::black_box, time::Instant};
 
+use lookout_devnet::{Gateway, Store};
 use lookout_proofs::{B256, Key};
-use lookout_retrieval::standin::{Gateway, Store};
 
 use crate::{
     crowd::{Crowd, WHILE_JOINING, each},

@@ -7,15 +7,21 @@
 
 mod checker;
 mod crowd;
+mod deals;
+mod delay;
+mod far;
 mod feeds;
 mod figures;
 mod gas;
 mod ingest;
+#[path = "../../tests/support/market.rs"]
+mod market;
 mod meter;
 mod orchestrator;
 #[path = "../../tests/peers/mod.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
 mod peers;
+mod piece;
 mod probe;
 #[path = "../../tests/support/process.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -30,7 +36,7 @@ use std::process::ExitCode;
 use figures::Figures;
 use orchestrator::Database;
 
-const USUAL: &str = "http bitswap graphsync small checker ingest round feeds sum-tree targets gas";
+const USUAL: &str = "http bitswap graphsync small piece far checker ingest round feeds sum-tree targets deals gas";
 /// These run only when named, since each takes minutes more.
 const EXTRA: [&str; 2] = ["round-postgres", "feeds-postgres"];
 
@@ -54,6 +60,8 @@ async fn main() -> ExitCode {
             "bitswap" => probe::bitswap(out),
             "graphsync" => probe::graphsync(out),
             "small" => probe::small(out).await,
+            "piece" => piece::run(out).await,
+            "far" => far::run(out).await,
             "checker" => checker::run(out).await,
             "ingest" => ingest::run(out).await,
             "round" => {
@@ -70,6 +78,7 @@ async fn main() -> ExitCode {
             }
             "sum-tree" => sum_tree::run(out),
             "targets" => targets::run(out),
+            "deals" => deals::run(out),
             _ => gas::run(out),
         }
         out.end();

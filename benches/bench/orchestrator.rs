@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, fs};
 
-use lookout_orchestrator::standin::Postgres;
+use lookout_devnet::Postgres;
 use sqlx::{AnyConnection, Connection};
 use tempfile::TempDir;
 
@@ -45,7 +45,7 @@ impl Orchestrator {
             // Every client has the same address here.
             ("LOOKOUT_RATE", "100000000".into()),
         ];
-        let (url, client) = (format!("http://{listen}"), lookout_retrieval::http_client(true).unwrap());
+        let (url, client) = (format!("http://{listen}"), lookout_net::http_client(true).unwrap());
         let mut this = Self { url, database, client, process: None, settings, _postgres: postgres, folder };
         this.restart(flags).await;
         this

@@ -2,8 +2,8 @@
 
 use std::{hint::black_box, path::Path, process::Command};
 
+use lookout_devnet::Store;
 use lookout_proofs::Cid;
-use lookout_retrieval::standin::Store;
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
@@ -20,7 +20,7 @@ const SMALL: usize = 64 << 10;
 const LARGE_RUNS: usize = 5;
 const SMALL_RUNS: usize = 51;
 
-fn car(size: usize) -> (NamedTempFile, Cid) {
+pub(crate) fn car(size: usize) -> (NamedTempFile, Cid) {
     let (mut store, car) = (Store::default(), NamedTempFile::new().unwrap());
     let cid = store.add_file(size as u64, size);
     std::fs::write(&car, store.to_car()).unwrap();

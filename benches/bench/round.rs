@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
+use lookout_devnet::{Gateway, Store};
 use lookout_proofs::{Address, Receipt};
-use lookout_retrieval::standin::{Gateway, Store};
 
 use crate::{
     crowd::{Crowd, WHILE_JOINING, each},

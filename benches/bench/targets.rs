@@ -2,7 +2,7 @@
 
 use std::io::{BufWriter, Write};
 
-use lookout_retrieval::standin::Store;
+use lookout_devnet::Store;
 use tempfile::NamedTempFile;
 
 use crate::{

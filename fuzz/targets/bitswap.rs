@@ -1,4 +1,4 @@
 //! Fuzzes the bitswap parser.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| lookout_retrieval::standin::fuzz::bitswap(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| lookout_fuzz::bitswap(input));

@@ -1,4 +1,4 @@
 //! Fuzzes the CAR parser.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| lookout_retrieval::standin::fuzz::car(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| lookout_fuzz::car(input));

@@ -1,14 +1,15 @@
 //! `lookout deploy`: puts the contracts on a chain.
 
-use std::{num::NonZeroU32, process::ExitCode};
+use std::{io, num::NonZeroU32, process::ExitCode};
 
-use lookout_contracts::{Beacons, Deployment, Preset, Rpc};
+use anyhow::Context;
+use lookout_contracts::{Beacons, Deployment, MemoryStorage, Preset, Rpc};
 use lookout_proofs::{BeaconSource, Bytes};
 use serde_json::json;
 
 use super::{
     output,
-    spending::{ChainArgs, PayerArgs, classify},
+    spending::{ChainArgs, PayerArgs, classify, show},
     usage, values,
 };
 
@@ -47,6 +48,10 @@ fn interval(text: &str) -> Result<NonZeroU32, String> {
     NonZeroU32::new(values::seconds(text)?).ok_or_else(|| "give at least 1s".into())
 }
 
+fn is_in_use(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::WouldBlock
+}
+
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let key = args.payer.key()?;
     let rpc = args.chain.connect().await?;
@@ -59,13 +64,33 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
         "Deploy Lookout on chain {chain_id}, with beacons {beacons} and a safe delay of {} s.",
         deployment.safe_delay
     );
-    args.payer.confirm(&what, key.address(), &deployment.quote(&rpc, &key).await.map_err(classify)?)?;
-    let contract = deployment.deploy(&rpc, &key).await?.address();
+    let deployer = match args.payer.journal(&rpc, &key).await {
+        Ok(journal) => deployment.deployer(&rpc, &key, journal).await,
+        Err(error) if error.downcast_ref().is_some_and(is_in_use) => return Err(error),
+        // A container may have no folder to write to, and the address is shown before anything is sent.
+        Err(error) => {
+            eprintln!("warning: if this run is interrupted, the next one deploys again: {error:#}");
+            deployment.deployer(&rpc, &key, MemoryStorage::default()).await
+        }
+    };
+    let deployer = deployer.map_err(classify)?;
+    let contract = match deployer.recall(show).await.context("an earlier run left a transaction in flight")? {
+        Some(contract) => {
+            eprintln!("An interrupted run had already deployed this, so nothing more is sent.");
+            contract
+        }
+        None => {
+            args.payer.confirm(&what, key.address(), &deployer.quote().await.map_err(classify)?)?;
+            let deployed = deployer.deploy(|address| eprintln!("The contract's address will be {address}")).await;
+            deployed.context("run this again, and it goes on where it stopped")?
+        }
+    };
     if args.json {
         output::json(&json!({ "type": "deployed", "chain_id": chain_id, "contract": contract }))?;
     } else {
         output::line(format_args!("Deployed. Give the other commands --contract {contract}"))?;
     }
+    deployer.forget().await?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -1,5 +1,7 @@
 //! The command line: one module for each subcommand, and what they share.
 
+mod audit;
+mod backup;
 mod campaign;
 mod checker;
 mod deploy;
@@ -7,11 +9,16 @@ mod devnet;
 mod environment;
 mod key_file;
 pub(crate) mod list_upload;
+mod maintenance;
 mod manual;
+mod monitor;
+mod network;
 #[cfg(unix)]
 mod open_files;
 mod orchestrator;
+mod outlines;
 pub(crate) mod output;
+mod piece;
 mod probe;
 mod provider;
 mod shutdown;
@@ -20,6 +27,7 @@ mod status;
 mod target_file;
 mod targets;
 mod treasury;
+mod user_agent;
 mod values;
 mod verify;
 
@@ -44,11 +52,16 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Devnet(devnet::Args),
+    Monitor(Box<monitor::Args>),
+    Maintenance(maintenance::Args),
+    Backup(backup::Args),
     Checker(Box<checker::Args>),
     Status(status::Args),
     Orchestrator(Box<orchestrator::Args>),
     Verify(verify::Args),
+    Audit(Box<audit::Args>),
     Probe(Box<probe::Args>),
+    Piece(piece::Args),
     Provider(provider::Args),
     Targets(targets::Args),
     Deploy(Box<deploy::Args>),
@@ -61,13 +74,18 @@ impl Command {
     async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Devnet(args) => devnet::run(args).await,
+            Self::Monitor(args) => monitor::run(*args).await,
+            Self::Maintenance(args) => maintenance::run(args).await,
+            Self::Backup(args) => backup::run(args).await,
             Self::Checker(args) => checker::run(*args).await,
             Self::Status(args) => status::run(args),
             Self::Orchestrator(args) => orchestrator::run(*args).await,
             Self::Verify(args) => verify::run(args),
+            Self::Audit(args) => audit::run(*args).await,
             Self::Probe(args) => probe::run(*args).await,
+            Self::Piece(args) => piece::run(args),
             Self::Provider(args) => provider::run(args).await,
-            Self::Targets(args) => targets::run(args),
+            Self::Targets(args) => targets::run(args).await,
             Self::Deploy(args) => deploy::run(*args).await,
             Self::Campaign(args) => campaign::run(*args).await,
             Self::Treasury(args) => treasury::run(*args).await,
@@ -103,10 +121,19 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
 }
 
 pub(crate) fn main() -> ExitCode {
-    let matches = lenient(Cli::command()).get_matches_from(checker::arguments(std::env::args_os().collect()));
+    let matches = match lenient(Cli::command()).try_get_matches_from(checker::arguments(std::env::args_os().collect()))
+    {
+        Ok(matches) => matches,
+        Err(error) => {
+            std::thread::sleep(checker::pause_before_exit().filter(|_| error.use_stderr()).unwrap_or_default());
+            error.exit()
+        }
+    };
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     // devnet narrates for itself, and its services would talk over it.
-    let usual = if matches!(cli.command, Command::Devnet(_)) { "error,lookout=warn" } else { "error,lookout=info" };
+    let level = if matches!(cli.command, Command::Devnet(_)) { "warn" } else { "info" };
+    // The verifier logs each certificate that it refuses, also those that Lookout then accepts as curl does.
+    let usual = format!("error,rustls_platform_verifier=off,lookout={level}");
     let filter = EnvFilter::try_from_env("LOOKOUT_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
     // Windows' older console prints colour codes as they are.

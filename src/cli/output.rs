@@ -1,10 +1,12 @@
-//! Writing to stdout, whole lines at a time.
+//! Writing to stdout, whole lines at a time, and showing progress on stderr.
 
 use std::{
     fmt::Display,
     io::{self, Write},
+    time::Duration,
 };
 
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lookout_proofs::printable;
 
 /// Writes a line in a single write. Unlike `println!`, it gives an error when the reader has gone.
@@ -40,4 +42,24 @@ pub(super) fn count(number: usize, noun: &str) -> String {
 /// Whether an error only says that stdout's reader has gone, as `head` does.
 pub(super) fn is_closed(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// A bar on stderr, which shows only on a terminal and goes away when dropped.
+pub(super) fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> {
+    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
+    let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    Ok(bar)
+}
+
+/// A bar of bytes, which has no end if their number is not known.
+pub(super) fn transfer(length: Option<u64>) -> anyhow::Result<ProgressBar> {
+    match length {
+        Some(_) => {
+            progress(length, "{wide_bar} {binary_bytes}/{binary_total_bytes}  {binary_bytes_per_sec}  {eta} left")
+        }
+        None => progress(None, "{spinner} {elapsed}  {binary_bytes}  {binary_bytes_per_sec}"),
+    }
 }

@@ -1,41 +1,68 @@
 //! Reading a target file and showing its targets, for every command that does.
 
-use std::{fs::File, io, path::Path};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use lookout_proofs::{Protocol, Target, printable};
-use lookout_retrieval::target_file::{self, Listed, Row, Summary};
+use lookout_proofs::{Protocol, Target};
+use lookout_retrieval::target_file::{self, Encoding, Listed, Row, Summary};
 
 use super::{output, usage};
 
+/// The flag of every command that reads a target file.
+#[derive(Clone, Copy, Default, clap::Args)]
+pub(super) struct EncodingArg {
+    /// The target file's encoding, such as windows-1252 or shift_jis [default: detected].
+    #[arg(long, env = "LOOKOUT_ENCODING", value_name = "NAME")]
+    pub(super) encoding: Option<Encoding>,
+}
+
+/// A file or, for `-`, standard input, with its length where that is known.
+pub(super) fn open(path: &Path) -> anyhow::Result<(Box<dyn Read + Send>, Option<u64>)> {
+    if path == Path::new("-") {
+        return Ok((Box::new(io::stdin()), None));
+    }
+    let file = File::open(path).with_context(|| format!("cannot open {}", path.display())).map_err(usage)?;
+    let about = file.metadata()?;
+    Ok((Box::new(file), about.is_file().then_some(about.len())))
+}
+
+/// What an error calls that input.
+pub(super) fn name(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
 /// Reads a target file under a progress bar. A file that cannot be used is a usage error.
-pub(super) fn import(path: &Path) -> anyhow::Result<Vec<Listed>> {
-    Ok(import_with(path, usize::MAX, |_| Ok(()))?.0)
+pub(super) fn import(path: &Path, text: EncodingArg) -> anyhow::Result<Vec<Listed>> {
+    Ok(import_with(path, text, usize::MAX, |_| Ok(()))?.0)
 }
 
 /// The same, keeping only the first `most` targets and handing every row to `each`.
 pub(super) fn import_with(
     path: &Path,
+    text: EncodingArg,
     most: usize,
     mut each: impl FnMut(&Row) -> io::Result<()>,
 ) -> anyhow::Result<(Vec<Listed>, Summary)> {
-    let file = File::open(path).with_context(|| format!("cannot open {}", path.display())).map_err(usage)?;
+    let (file, length) = open(path)?;
+    // An import that fills the pipe has a bar of its own.
+    let bar = length.map_or_else(ProgressBar::hidden, ProgressBar::new);
     let style = ProgressStyle::with_template("Reading {wide_bar} {bytes}/{total_bytes}")?;
-    let bar = ProgressBar::new(file.metadata()?.len()).with_style(style).with_finish(ProgressFinish::AndClear);
-    let read = target_file::read_first_targets(bar.wrap_read(file), most, |row| Ok(each(row)?));
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
+    let read = target_file::read_first_targets(bar.wrap_read(file), text.encoding, most, |row| Ok(each(row)?));
     drop(bar);
-    let (listed, summary) = read.with_context(|| path.display().to_string()).map_err(usage)?;
-    note_ignored(&summary);
+    let (listed, summary) = read.with_context(|| name(path)).map_err(usage)?;
+    write_notes(&summary);
     Ok((listed, summary))
 }
 
-/// Names the columns that were not read, since one may be a misspelt setting.
-pub(super) fn note_ignored(summary: &Summary) {
-    if !summary.ignored.is_empty() {
-        let columns = Vec::from_iter(summary.ignored.iter().cloned()).join(", ");
-        eprintln!("note: these columns are not used: {}", printable(&columns));
-    }
+/// Says what was guessed or passed over.
+pub(super) fn write_notes(summary: &Summary) {
+    summary.notes().iter().for_each(|note| eprintln!("note: {note}"));
 }
 
 /// Writes a table of targets, each with a few words on its content.

@@ -5,6 +5,8 @@ use std::{
     time::Duration,
 };
 
+use lookout_contracts::Preset;
+use lookout_proofs::B256;
 use url::Url;
 
 const UNITS: [(&str, u64); 10] = [
@@ -27,6 +29,15 @@ pub(super) fn size(text: &str) -> Result<u64, &'static str> {
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()));
     let bytes = digits.parse::<u64>().ok().zip(unit).and_then(|(number, (_, unit))| number.checked_mul(*unit));
     bytes.filter(|bytes| *bytes > 0).ok_or("write a whole number above zero and a unit, such as 500MB or 16MiB")
+}
+
+/// Like [`size`], or nothing at all.
+pub(super) fn budget(text: &str) -> Result<u64, &'static str> {
+    let unit = text
+        .trim()
+        .strip_prefix('0')
+        .filter(|unit| UNITS.iter().any(|(name, _)| name.eq_ignore_ascii_case(unit.trim())));
+    unit.map_or_else(|| size(text).map_err(|_| "write a whole number and a unit, such as 100GiB, or 0"), |_| Ok(0))
 }
 
 /// A duration such as `90`, `90s` or `2h`, in whole seconds.
@@ -60,6 +71,25 @@ pub(super) fn socket(text: &str) -> Result<SocketAddr, &'static str> {
 pub(super) fn http_url(text: &str) -> Result<Url, &'static str> {
     let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     url.ok_or("write a whole URL that starts with https:// or http://")
+}
+
+/// One of Filecoin's public networks.
+pub(super) fn preset(name: &str) -> Result<Preset, &'static str> {
+    let found = Preset::ALL.iter().copied().find(|preset| preset.name.eq_ignore_ascii_case(name));
+    found.ok_or("use mainnet or calibration; any other chain needs only --rpc")
+}
+
+/// Up to 64 hex digits, as a number.
+pub(super) fn seed(text: &str) -> Result<B256, &'static str> {
+    let digits = text.trim().trim_start_matches("0x");
+    let seed = format!("{digits:0>64}").parse().ok().filter(|_| !text.trim().is_empty());
+    seed.ok_or("write up to 64 hex digits, such as 2a")
+}
+
+/// A share such as `0.97` or `97%`.
+pub(super) fn share(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim().strip_suffix('%').map_or(text.trim().into(), |percent| format!("{}e-2", percent.trim()));
+    number.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or("write a share such as 0.97 or 97%")
 }
 
 #[cfg(test)]

@@ -1,13 +1,16 @@
-//! The dashboard in real Chromium. This file runs the services, and the scripts in `dashboard/` read the pages.
+//! The dashboard and the audit's page in real Chromium. This file runs the services, and the scripts in `dashboard/` read the pages.
 
 use std::{fs, path::Path};
 
 use axum::{Router, http::StatusCode};
-use lookout_retrieval::standin::{Gateway, Health, Store};
+use lookout_devnet::{Gateway, Health, Store};
 use serde_json::{Value, json};
-use tokio::{net::TcpListener, sync::Mutex};
+use tokio::sync::Mutex;
 
-use crate::process::{Process, command, eventually, fixed_address, get};
+use crate::{
+    process::{Process, command, eventually, fixed_address, get, run},
+    server::serve,
+};
 
 const HOSTILE_NAME: &str = "<img src=x onerror=alert(1)>\"'&amp;";
 const HOSTILE_MESSAGE: &str = "</pre><script>alert(2)</script><svg onload=alert(3)>";
@@ -50,6 +53,12 @@ impl Script {
     }
 }
 
+/// Runs a script that asks for no steps.
+pub(crate) async fn passes(folder: &Path, name: &str, scene: &Value) {
+    let _turn = BROWSER.lock().await;
+    Script::start(folder, name, scene).passes().await;
+}
+
 async fn gateway(store: &Store, health: Health) -> Gateway {
     let gateway = Gateway::start(store.clone()).await.unwrap();
     gateway.set(health).await.unwrap();
@@ -57,11 +66,7 @@ async fn gateway(store: &Store, health: Health) -> Gateway {
 }
 
 async fn hostile_provider() -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let address = format!("http://{}", listener.local_addr().unwrap());
-    let router = Router::new().fallback(async || (StatusCode::INTERNAL_SERVER_ERROR, HOSTILE_MESSAGE));
-    tokio::spawn(axum::serve(listener, router).into_future());
-    address
+    serve(Router::new().fallback(async || (StatusCode::INTERNAL_SERVER_ERROR, HOSTILE_MESSAGE))).await
 }
 
 fn payout(checker: u8) -> String {
@@ -135,4 +140,24 @@ async fn on_chain_it_shows_commit_challenge_proof_and_payment() {
         "honest": checker("honest"), "padding": checker("padding"),
     });
     Script::start(folder.path(), "chain.mjs", &scene).passes().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_audits_page_stands_alone_and_shows_a_chart_and_text() {
+    let _turn = BROWSER.lock().await;
+    let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::default());
+    let cids = [1, 2, 3, 4].map(|seed| store.add_file(seed, 1000));
+    let whole = gateway(&store, Health::Healthy).await;
+    store.remove(&cids[0]);
+    let (lossy, long) = (gateway(&store, Health::Healthy).await, "W".repeat(128));
+    let targets = [(&*long, whole.address()), ("<!---->", lossy.address()), (HOSTILE_NAME, hostile_provider().await)];
+    let rows = targets
+        .iter()
+        .flat_map(|(name, at)| cids.map(|cid| json!({ "target": name, "address": at, "cid": cid.to_string() })));
+    let [file, page] = ["targets.json", "page.html"].map(|name| folder.path().join(name));
+    fs::write(&file, Value::from_iter(rows).to_string()).unwrap();
+    assert!(run(&["audit", file.to_str().unwrap(), "--html", page.to_str().unwrap()], &[]).await.status.success());
+    let url = url::Url::from_file_path(page).unwrap();
+    let scene = json!({ "url": url, "names": targets.map(|(name, _)| name), "message": HOSTILE_MESSAGE });
+    Script::start(folder.path(), "audit.mjs", &scene).passes().await;
 }

@@ -45,9 +45,19 @@ async fn the_honest_are_paid_on_chain_and_no_cheat_is_paid_or_moves_a_verdict() 
     }
     assert_eq!(Vec::from_iter(behaviours), ["always_down", "caching", "honest", "inventing", "padding"]);
     for target in summary["targets"].as_array().unwrap() {
-        assert_eq!(target["status"], if target["behaviour"] == "healthy" { "up" } else { "down" }, "{target}");
+        match target["behaviour"].as_str().unwrap() {
+            "healthy" => assert_eq!(target["status"], "up", "{target}"),
+            // Its dozen or so samples are coin tosses, so only its failures' cause is certain.
+            "half_lost" => assert!(target["success_rate"].as_f64().unwrap() < 1.0, "{target}"),
+            _ => assert_eq!(target["status"], "down", "{target}"),
+        }
     }
-    assert!(get(&format!("{}/v1/targets", ready["orchestrator"].as_str().unwrap())).await.is_some());
+    let feed =
+        async |route: &str| get(&format!("{}/v1/{route}", ready["orchestrator"].as_str().unwrap())).await.unwrap();
+    assert!(feed("targets/pieces-half-lost/reasons").await.to_string().contains("zeroed_piece"));
+    // Eight of each checker's ten slots in a round go to eight different targets, so this many include pieces.
+    let most = summary["checkers"].as_array().unwrap().iter().filter_map(|checker| checker["proven"].as_u64()).max();
+    assert!(most > Some(24), "{summary}");
 
     devnet.signal(Signal::INT);
     assert!(devnet.exit().await.success());
@@ -65,7 +75,8 @@ async fn it_plays_a_users_car_for_a_person_and_exits() {
     let told = String::from_utf8(ran.stdout).unwrap();
     assert!(ran.status.success(), "{told}{}", String::from_utf8_lossy(&ran.stderr));
     for line in [
-        "of 6 targets, 4 up and 2 down",
+        "every round: of 8 targets",
+        "pieces            healthy    http      target   up ",
         "did 3 checks and claimed 30; the contract refused",
         "4 of 5 roots were proven",
     ] {

@@ -2,20 +2,34 @@
 #![allow(clippy::unwrap_used)]
 #![cfg_attr(not(target_os = "linux"), allow(dead_code, unused_imports, reason = "some tests need Linux"))]
 
+#[cfg(unix)]
+mod audit;
+#[cfg(target_os = "linux")]
+mod blame;
 mod dashboard;
 #[cfg(unix)]
 mod devnet;
 #[cfg(target_os = "linux")]
 mod faults;
+mod import;
+#[path = "../support/market.rs"]
+mod market;
+#[cfg(target_os = "linux")]
+mod monitor;
 #[cfg(unix)]
 mod network;
+#[cfg(target_os = "linux")]
+mod nginx;
 mod orchestrator;
 #[path = "../peers/mod.rs"]
-#[allow(dead_code, reason = "retrieval's tests use the rest")]
+#[allow(dead_code, unused_imports, reason = "retrieval's tests use the rest")]
 mod peers;
+mod pieces;
 mod probe;
 #[path = "../support/process.rs"]
 mod process;
+mod released;
+mod server;
 #[path = "../support/shared.rs"]
 mod shared;
 mod sponsor;

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use lookout_retrieval::standin::{Gateway, Health, Store};
+use lookout_devnet::{Gateway, Health, Store};
 use serde_json::{Value, json};
 
 use crate::process::{Process, eventually, get, json_lines, run};
@@ -27,7 +27,7 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     let printed = run(&["orchestrator", "--print-key", "--data-dir", &data], &[("LOOKOUT_CONTRACT", address)]).await;
     assert_eq!(String::from_utf8_lossy(&printed.stdout).trim().to_lowercase(), address);
     let _checkers = [1, 2, 3].map(|n| {
-        let (name, wallet) = (format!("checker-{n}"), format!("0x{n:040}"));
+        let (name, wallet) = (format!("checker-{n}"), format!("0x{n:0<40}"));
         let flags = ["checker", "--orchestrator", url, "--wallet", &wallet, "--state-dir", &path(&name)];
         let args = [&flags[..], &["--cache-dir", &path(&name), "--allow-private", "--no-page"]].concat().join("\n");
         Process::start(folder.path(), &name, &args.lines().collect::<Vec<_>>(), &[])
@@ -49,8 +49,7 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     .await;
     assert_eq!(period["earned"], "3000000000000000000");
 
-    let download =
-        lookout_retrieval::http_client(true).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
+    let download = lookout_net::http_client(true).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
     let export = download.send().await.unwrap().text().await.unwrap();
     drop(orchestrator);
     let verify = async |text: &str, signer: &str| -> (Option<i32>, Value) {

@@ -1,6 +1,6 @@
 //! `lookout probe`: exit codes, output formats, and errors in its arguments.
 
-use lookout_retrieval::standin::{BitswapServer, Gateway, Health, Store};
+use lookout_devnet::{BitswapServer, Gateway, Health, Store};
 use serde_json::{Value, json};
 
 use crate::process::{json_lines, run};

@@ -1,21 +1,20 @@
-//! `lookout deploy`, `lookout campaign` and `lookout treasury`, on anvil.
+//! `lookout deploy`, `lookout campaign` and `lookout treasury`, on anvil and on Filecoin's VM.
 
 use std::{
     fs,
     io::Write,
     process::{Output, Stdio},
+    time::Duration,
 };
 
-use lookout_contracts::{
-    Contract,
-    standin::{Anvil, Lotus, LotusConfig},
-};
+use lookout_contracts::{Contract, Settings};
+use lookout_devnet::{Anvil, Lotus, LotusConfig};
+use lookout_net::http_client;
 use lookout_proofs::{Address, Amount, B256, BeaconSigner, BeaconSource, Key, wire::route};
-use lookout_retrieval::http_client;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::process::{LOOKOUT, Process, command, eventually, json_lines, now, run};
+use crate::process::{LOOKOUT, Process, command, eventually, json_lines, now};
 
 const CID: &str = "bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly";
 const REFEREE: &str = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
@@ -24,30 +23,21 @@ const REFEREE: &str = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
 const KEYSTORE: &str = r#"{"crypto":{"cipher":"aes-128-ctr","cipherparams":{"iv":"3972cd648c7ff01f281330cd143450e8"},"ciphertext":"e7f4c36b00d238cecfe5af4eda869e59db1281f53371cae30cd5ae2b9ace6002","kdf":"scrypt","kdfparams":{"dklen":32,"n":8192,"p":1,"r":8,"salt":"3fef20ffbc0292b500b2c3b6cc574f83a273ecc7bcf9eae38f83926808fc55dd"},"mac":"7d835307c18cdad4fcafc10a09991e67d2973277a772f09feef5408d4da0d145"},"id":"10030844-d698-4925-806f-30ab884355f2","version":3}"#;
 
 /// A shell with a sponsor's variables exported.
-struct Shell {
-    anvil: Anvil,
+struct Shell<Node = Anvil> {
+    node: Node,
     key: Key,
     folder: TempDir,
     env: Vec<(&'static str, String)>,
 }
 
-impl Shell {
-    async fn new() -> Self {
-        let (anvil, folder) = (Anvil::start(None).await.unwrap(), tempfile::tempdir().unwrap());
-        let key = anvil.funded_key().await.unwrap();
+impl<Node> Shell<Node> {
+    fn on(node: Node, rpc: String, key: Key) -> Self {
         let env = vec![
-            ("LOOKOUT_RPC", anvil.url().to_string()),
+            ("LOOKOUT_RPC", rpc),
             ("LOOKOUT_STATE_DIR", "state".into()),
             ("LOOKOUT_PRIVATE_KEY", key.secret().to_string()),
         ];
-        Self { anvil, key, folder, env }
-    }
-
-    async fn deployed() -> (Self, Contract) {
-        let mut shell = Self::new().await;
-        let contract = shell.anvil.deploy(&BeaconSource::quicknet()).await.unwrap();
-        shell.env.extend([("LOOKOUT_CONTRACT", contract.address().to_string()), ("LOOKOUT_CAMPAIGN", "1".into())]);
-        (shell, contract)
+        Self { node, key, folder: tempfile::tempdir().unwrap(), env }
     }
 
     fn write(&self, name: &str, text: &str) {
@@ -84,21 +74,36 @@ impl Shell {
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.code() == Some(code) && said.contains(words), "{line}: {}: {said}", output.status);
     }
+}
+
+impl Shell {
+    async fn new() -> Self {
+        let anvil = Anvil::start(None).await.unwrap();
+        let (rpc, key) = (anvil.url().to_string(), anvil.funded_key().await.unwrap());
+        Self::on(anvil, rpc, key)
+    }
+
+    async fn deployed() -> (Self, Contract) {
+        let mut shell = Self::new().await;
+        let contract = shell.node.deploy(&BeaconSource::quicknet()).await.unwrap();
+        shell.env.extend([("LOOKOUT_CONTRACT", contract.address().to_string()), ("LOOKOUT_CAMPAIGN", "1".into())]);
+        (shell, contract)
+    }
 
     async fn balance(&self, account: Address) -> Amount {
-        self.anvil.rpc().balance(account).await.unwrap()
+        self.node.rpc().balance(account).await.unwrap()
     }
 
     /// Kills a command once its transaction is with the node, and then lets the transaction land.
     async fn interrupt(&self, line: &str) {
-        self.anvil.request("evm_setAutomine", json!([false])).await.unwrap();
+        self.node.request("evm_setAutomine", json!([false])).await.unwrap();
         let process = Process::spawn(self.folder.path(), "interrupted", self.command(line));
         let pooled =
-            async || self.anvil.request("txpool_status", json!([])).await.ok().filter(|pool| pool["pending"] != "0x0");
+            async || self.node.request("txpool_status", json!([])).await.ok().filter(|pool| pool["pending"] != "0x0");
         eventually("a transaction", pooled).await;
         drop(process);
-        self.anvil.request("evm_setAutomine", json!([true])).await.unwrap();
-        self.anvil.request("evm_mine", json!([])).await.unwrap();
+        self.node.request("evm_setAutomine", json!([true])).await.unwrap();
+        self.node.request("evm_mine", json!([])).await.unwrap();
     }
 }
 
@@ -106,7 +111,7 @@ impl Shell {
 async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
     let mut shell = Shell::new().await;
     let address = shell.ok("deploy --yes")["contract"].as_str().unwrap().to_owned();
-    let contract = Contract::connect(shell.anvil.rpc().clone(), address.parse().unwrap()).await.unwrap();
+    let contract = Contract::connect(shell.node.rpc().clone(), address.parse().unwrap()).await.unwrap();
     assert_eq!((contract.beacon_source(), contract.safe_delay()), (&BeaconSource::quicknet(), 60));
     shell.env.extend([("LOOKOUT_CONTRACT", address), ("LOOKOUT_CAMPAIGN", "1".into()), ("LOOKOUT_YES", "true".into())]);
 
@@ -175,6 +180,28 @@ async fn nothing_is_spent_without_a_yes_or_on_settings_that_cannot_work() {
 }
 
 #[tokio::test]
+async fn a_campaign_warns_of_pieces_that_it_could_not_check_and_refuses_one_off_http() {
+    let (shell, _) = Shell::deployed().await;
+    let outline = lookout_proofs::piece::Outline::new(30, &[[1; 32]]).unwrap();
+    fs::create_dir(shell.folder.path().join("outlines")).unwrap();
+    fs::write(shell.folder.path().join("outlines/a"), outline.to_bytes()).unwrap();
+    let create =
+        format!("campaign create --targets pieces.csv --price 0.0001 --bond 1 --referee {REFEREE} --funds 10 --yes");
+    for (settings, flags, code, words) in [
+        (",", "", 0, Some("no outline for 1 piece")),
+        (",", "--outlines outlines", 0, None),
+        (",all", "--outlines outlines", 0, Some("use the scope sample")),
+        ("graphsync,", "", 2, Some("HTTP only")),
+    ] {
+        shell.write("pieces.csv", &format!("address,cid,protocol,scope\nf01234,{},{settings}", outline.piece().cid()));
+        let output = shell.typing(&format!("{create} {flags}"), "");
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(code), "{said}");
+        assert!(words.map_or(!said.contains("piece"), |words| said.contains(words)), "{said}");
+    }
+}
+
+#[tokio::test]
 async fn a_keystore_pays_and_no_error_repeats_a_secret() {
     let (mut shell, contract) = Shell::deployed().await;
     shell.ok("campaign create --price 0.001 --checks 20000 --bond 1 --yes");
@@ -187,7 +214,7 @@ async fn a_keystore_pays_and_no_error_repeats_a_secret() {
     shell.write("key.json", KEYSTORE);
     shell.write("right", "open sesame\r\n");
     shell.write("wrong", "sesame\n");
-    shell.anvil.set_balance(REFEREE.parse().unwrap(), Amount::fil(5)).await.unwrap();
+    shell.node.set_balance(REFEREE.parse().unwrap(), Amount::fil(5)).await.unwrap();
     let fund = "campaign fund 1 --yes --keystore";
     shell.fails(&format!("{fund} key.json"), 2, "--password-file");
     shell.fails(&format!("{fund} key.json --password-file wrong"), 2, "not the password");
@@ -202,19 +229,55 @@ async fn a_keystore_pays_and_no_error_repeats_a_secret() {
 }
 
 #[tokio::test]
-async fn funding_that_was_killed_is_not_repeated_by_running_it_again() {
-    let (shell, contract) = Shell::deployed().await;
-    shell.ok("campaign create --price 0.001 --checks 20000 --bond 1 --yes");
-    shell.interrupt("campaign fund 7 --yes").await;
-    shell.fails("campaign fund 7 --yes", 1, "an interrupted run had already sent");
-    assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(7));
+async fn a_command_that_was_killed_goes_on_and_spends_nothing_twice() {
+    let mut shell = Shell::new().await;
+    shell.env.extend([("LOOKOUT_CAMPAIGN", "1".into()), ("LOOKOUT_YES", "true".into())]);
+    let twice = async |shell: &Shell, line: &str| {
+        shell.interrupt(line).await;
+        shell.ok(line)
+    };
+    let address = shell.key.address().create(0);
+    assert_eq!(twice(&shell, "deploy").await["contract"], json!(address));
+    shell.env.push(("LOOKOUT_CONTRACT", address.to_string()));
+    shell.targets("targets.csv", &[("a", "a"), ("b", "b"), ("c", "c")]);
+    let create = format!("campaign create --targets targets.csv --price 0.001 --referee {REFEREE} --funds 10");
+    for line in [&create, "campaign fund 7", "campaign withdraw 2", "campaign remove a b"] {
+        twice(&shell, line).await;
+    }
+    let contract = Contract::connect(shell.node.rpc().clone(), address).await.unwrap();
+    let state = contract.campaign(1).await.unwrap();
+    assert_eq!((contract.campaign_count().await, state.funds, state.targets), (Ok(1), Amount::fil(15), 1));
+
+    // Once a command has told its outcome, the same words are new work.
+    shell.ok("campaign fund 7");
+    assert_ne!(shell.ok("deploy")["contract"], json!(address));
+    shell.interrupt("campaign fund 1").await;
+    shell.ok("campaign configure --price 0.002");
+    shell.fails("campaign fund 1", 1, "an interrupted run had already sent");
+    assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(23));
+    shell.ok("deploy --state-dir targets.csv");
+}
+
+#[tokio::test]
+async fn a_referee_is_replaced_by_the_sponsor_alone_and_nothing_else_changes() {
+    let (mut shell, contract) = Shell::deployed().await;
+    shell.ok(&format!("campaign create --price 0.001 --checks 20000 --referee {REFEREE} --yes"));
+    let (before, new) = (contract.campaign(1).await.unwrap().settings, Address::repeat_byte(7));
+    for (typed, referee) in [("none".to_owned(), None), (new.to_string(), Some(new))] {
+        assert_eq!(shell.ok(&format!("campaign referee {typed} --yes"))["type"], "referee_replaced");
+        assert_eq!(contract.campaign(1).await.unwrap().settings, Settings { referee, ..before.clone() });
+    }
+    assert_eq!(shell.ok(&format!("campaign referee {new}"))["transactions"], json!([]));
+    shell.fails(&format!("campaign referee {} --yes", Address::with_last_byte(1)), 2, "no key has it");
+    shell.env.push(("LOOKOUT_PRIVATE_KEY", shell.node.funded_key().await.unwrap().secret().to_string()));
+    shell.fails(&format!("campaign referee {REFEREE} --yes"), 1, "only the campaign's sponsor");
 }
 
 #[tokio::test]
 async fn an_orchestrator_takes_the_lists_of_its_campaign() {
     let (shell, contract) = Shell::deployed().await;
     shell.ok(&format!("campaign create --price 0.001 --checks 30000 --referee {REFEREE} --yes"));
-    let node = shell.anvil.url();
+    let node = shell.node.url();
     let serve = format!("orchestrator --listen 127.0.0.1:0 --data-dir data --drand {node} --reference {node} --json");
     let orchestrator = Process::spawn(shell.folder.path(), "orchestrator", shell.command(&serve));
     let url = orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
@@ -227,22 +290,48 @@ async fn an_orchestrator_takes_the_lists_of_its_campaign() {
     assert_eq!(list.text().await.unwrap(), format!("{CID}\n"));
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn a_filecoin_network_of_ones_own_gets_the_precompile() {
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn every_command_works_on_filecoin_through_a_node_that_limits_requests() {
     let drand = BeaconSigner::new(B256::ZERO, now() - 100, 1);
-    let lotus = Lotus::start(&drand, LotusConfig::default()).await.unwrap();
-    let (url, source) = (lotus.url(), drand.source());
-    let line = format!(
-        "deploy --yes --json --rpc {url} --epoch 1s --drand-key {} --drand-genesis {} --drand-period 1s",
-        source.public_key, source.genesis
-    );
-    let secret = lotus.anvil().funded_key().await.unwrap().secret().to_string();
-    let ran = run(&Vec::from_iter(line.split(' ')), &[("LOOKOUT_PRIVATE_KEY", &secret)]).await;
-    assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
-    let address = json_lines(&ran.stdout)[0]["contract"].as_str().unwrap().parse().unwrap();
-    let contract = Contract::connect(lotus.rpc().clone(), address).await.unwrap();
-    let round = source.latest_at(lotus.rpc().head().await.unwrap().timestamp - 1);
+    let request_limit = Some((10, Duration::from_secs(1)));
+    let lotus = Lotus::start(&drand, LotusConfig { hasty: true, request_limit, ..Default::default() }).await.unwrap();
+    let mut shell = Shell::on(&lotus, lotus.url().to_string(), lotus.funded_key().await.unwrap());
+    shell.env.extend([("LOOKOUT_CAMPAIGN", "1".into()), ("LOOKOUT_YES", "true".into())]);
+    let BeaconSource { public_key, genesis, .. } = drand.source();
+    let deploy = format!("deploy --epoch 1s --drand-key {public_key} --drand-genesis {genesis} --drand-period 1s");
+    let address = shell.ok(&deploy)["contract"].as_str().unwrap().to_owned();
+    let contract = Contract::connect(shell.node.direct().clone(), address.parse().unwrap()).await.unwrap();
+    let round = drand.source().latest_at(lotus.direct().head().await.unwrap().timestamp - 1);
     assert_eq!(contract.beacon(round).await, Ok(contract.beacon_source().verify(&drand.sign(round)).ok()));
+    shell.env.push(("LOOKOUT_CONTRACT", address));
+
+    let names = Vec::from_iter((0..130).map(|number| format!("node-{number}")));
+    shell.targets("targets.csv", &Vec::from_iter(names.iter().map(|name| (&name[..], &name[..]))));
+    shell.targets("moved.csv", &[("node-0", "elsewhere")]);
+    for line in [
+        "campaign create --targets targets.csv --price 0.000001 --bond 1 --funds 10 --referee REFEREE",
+        "campaign update moved.csv",
+        "campaign remove node-1",
+        "campaign fund 5",
+        "campaign withdraw 1",
+        "campaign referee 0x0707070707070707070707070707070707070707",
+    ] {
+        shell.ok(&line.replace("REFEREE", REFEREE));
+    }
+    let shown = shell.ok("campaign show");
+    assert_eq!((shown["targets"].as_array().unwrap().len(), &shown["funds"]), (129, &json!(Amount::fil(14))));
+
+    let precompile = "0xfe00000000000000000000000000000000000006".parse().unwrap();
+    let line = |payout| json!({ "orchestrator": REFEREE, "period": 1, "payout": payout, "checks": 1, "amount": "7" });
+    let payees = (1..=200).map(Address::repeat_byte).chain([precompile]);
+    shell.write("list.json", &json!({ "payouts": Vec::from_iter(payees.map(line)) }).to_string());
+    let paid = shell.typing("treasury pay list.json", "");
+    let [out, err] = [&paid.stdout, &paid.stderr].map(|said| String::from_utf8_lossy(said));
+    assert!(out.contains("precompile") && out.contains("in 200 payments. Paid before: 0. Failed: 1."), "{out}{err}");
+    assert!(err.contains("% done"), "{err}");
+    assert_eq!(lotus.direct().balance(Address::repeat_byte(200)).await, Ok(Amount(7)));
+    let seen = lotus.seen();
+    assert!(seen.limited > 0 && seen.out_of_gas + seen.reverted + seen.violations == 0, "{seen:?}");
 }
 
 #[tokio::test]
@@ -263,18 +352,18 @@ async fn a_payout_list_is_paid_once_however_it_is_run_again() {
     shell.fails("treasury pay later.json --yes", 2, "upgrade Lookout");
     shell.fails("treasury pay twice.csv --yes", 2, "stands twice");
     shell.fails("treasury pay rounded.csv --yes", 2, "line: 2");
-    shell.anvil.set_balance(shell.key.address(), Amount::fil(2_400)).await.unwrap();
+    shell.node.set_balance(shell.key.address(), Amount::fil(2_400)).await.unwrap();
     shell.fails("treasury pay list.csv --yes", 1, "the list needs 2485 FIL");
     assert_eq!(shell.balance(payout(1)).await, Amount::ZERO);
 
-    shell.anvil.set_balance(shell.key.address(), Amount::fil(2_486)).await.unwrap();
-    shell.anvil.request("anvil_setCode", json!([payout(9), "0x5f5ffd"])).await.unwrap();
+    shell.node.set_balance(shell.key.address(), Amount::fil(2_486)).await.unwrap();
+    shell.node.request("anvil_setCode", json!([payout(9), "0x5f5ffd"])).await.unwrap();
     shell.interrupt("treasury pay list.json --yes").await;
     let elsewhere = shell.typing("treasury pay list.csv --yes --state-dir another-machine", "");
     assert!(
         elsewhere.status.code() == Some(1) && String::from_utf8_lossy(&elsewhere.stdout).contains("Not paid: 9 FIL")
     );
-    shell.anvil.request("anvil_setCode", json!([payout(9), "0x"])).await.unwrap();
+    shell.node.request("anvil_setCode", json!([payout(9), "0x"])).await.unwrap();
     let summary = |paid: u64| json!({ "type": "summary", "paid": paid, "already_paid": 70 - paid, "failed": 0, "amount": Amount::fil(9 * paid) });
     assert_eq!(shell.ok("treasury pay list.csv --yes"), summary(1));
     assert_eq!(shell.ok("treasury pay list.json"), summary(0));

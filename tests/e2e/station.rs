@@ -3,9 +3,8 @@
 use std::{ffi::OsString, fs, path::PathBuf, time::Duration};
 
 use lookout_checker::journal;
-use lookout_contracts::standin::{Lotus, LotusConfig};
+use lookout_devnet::{Gateway, Lotus, LotusConfig, Store};
 use lookout_proofs::{B256, BeaconSigner, Outcome};
-use lookout_retrieval::standin::{Gateway, Store};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -165,7 +164,7 @@ async fn a_second_instance_is_refused_and_status_shows_the_first() {
         (&status["running"], &get(&format!("{page}v1/status")).await.unwrap()["checker"]),
         (&json!(true), &status["checker"])
     );
-    let client = lookout_retrieval::http_client(true).unwrap();
+    let client = lookout_net::http_client(true).unwrap();
     let html = client.get(page).send().await.unwrap().text().await.unwrap();
     assert!(["Checks done", "pending", "proven", "paid", ETHEREUM].iter().all(|word| html.contains(word)), "{html}");
     assert_eq!(client.get(page).header("host", "rebound.example").send().await.unwrap().status(), 403);
@@ -268,8 +267,8 @@ async fn filecoin_wallets_are_resolved_on_chain() {
     let (network, lotus) = tokio::join!(Network::start(), Lotus::start(&beacons, LotusConfig::default()));
     let lotus = lotus.unwrap();
     let flags = ["--json", "--rpc", lotus.url().as_str()];
-    lotus.add_miner(77);
-    for (missing, reason) in [(F1, "does not exist"), ("f04660", "does not exist"), ("f077", "miner")] {
+    lotus.add_miner(1077);
+    for (missing, reason) in [(F1, "does not exist"), ("f04660", "does not exist"), ("f01077", "miner")] {
         let mut checker = network.checker(missing, missing, &flags);
         assert_eq!(checker.exit().await.code(), Some(2));
         assert!(checker.stderr().contains(reason), "{}", checker.stderr());

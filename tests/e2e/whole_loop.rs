@@ -1,5 +1,6 @@
 //! From a job to a payment, with nothing going wrong.
 
+use lookout_devnet::{f1_address, f410_address};
 use lookout_proofs::Amount;
 use serde_json::{Value, json};
 
@@ -36,8 +37,12 @@ async fn export_and_post(network: &Network) {
     let [line] = by_hand(network, "export").await.try_into().unwrap();
     assert_eq!((&line["type"], line["body"]["leaves"].as_array().unwrap().len()), (&json!("deposit"), SLOTS as usize));
     let url = format!("{}{}", network.orchestrators[0].1, line["route"].as_str().unwrap());
-    let answer = lookout_retrieval::http_client(true).unwrap().post(url).json(&line["body"]).send().await.unwrap();
-    assert_eq!(answer.json::<Value>().await.unwrap(), json!({ "count": SLOTS }));
+    // The checker may make its own deposit at this moment, and the relay asks the later of the two to try again.
+    let posted = async || {
+        let answer = lookout_net::http_client(true).unwrap().post(&url).json(&line["body"]).send().await.unwrap();
+        Some(answer.json::<Value>().await.unwrap()).filter(|answer| answer["error"] != "busy")
+    };
+    assert_eq!(eventually("the relay's turn", posted).await, json!({ "count": SLOTS }));
 }
 
 /// `leave` reaches the chain through the relay and keeps the checker out, until `join` lifts that.
@@ -70,11 +75,17 @@ async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_a
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_loop_runs_within_lotus_rules_with_beacons_from_the_precompile() {
+async fn a_period_on_filecoins_vm_is_paid_to_an_f1_and_an_f410_address() {
     let network = Network::start(Plan { lotus: true, ..Plan::default() }).await;
     assert_eq!(statuses(&network).await, ["bare up", "offline down", "sidecar up"]);
     // The referee pays for failures only once a checker has some verified successes.
-    assert!(network.audit(&[]).await.iter().all(|paid| paid[0] > SLOTS * 2 / 3));
+    let paid = network.audit(&[]).await;
+    assert!(paid.iter().all(|paid| paid[0] > SLOTS * 2 / 3));
     let Chain::Lotus(lotus) = &network.chain else { unreachable!() };
-    assert_eq!(lotus.seen().violations, 0);
+    for (wallet, paid) in [f1_address(1), f410_address(network.checkers[1].payout)].iter().zip(paid) {
+        let actor = lotus.request("Filecoin.StateGetActor", json!([wallet, null])).await.unwrap();
+        assert_eq!(actor["Balance"], json!(PRICE.times(paid[0].into())), "{wallet}");
+    }
+    let seen = lotus.seen();
+    assert_eq!((seen.violations, seen.out_of_gas), (0, 0), "{seen:?}");
 }

@@ -37,6 +37,16 @@ pub(crate) async fn run(args: &[&str], env: &[(&str, &str)]) -> Output {
     tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap()
 }
 
+/// The variables under which libfaketime shifts a process's wall clock.
+pub(crate) fn shifted_clock(by: &str) -> [(&'static str, OsString); 4] {
+    let folders = fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path()).chain(["/usr/lib".into()]);
+    let library = folders.map(|folder| folder.join("faketime/libfaketimeMT.so.1")).find(|library| library.exists());
+    let library = library.expect("this test needs libfaketime; run `make setup`");
+    let settings = [("FAKETIME", by), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1")];
+    let [a, b, c] = settings.map(|(variable, value)| (variable, value.into()));
+    [("LD_PRELOAD", library.into()), a, b, c]
+}
+
 /// Every whole line as JSON.
 pub(crate) fn json_lines(bytes: &[u8]) -> Vec<Value> {
     let whole = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n"));
@@ -131,9 +141,8 @@ impl Drop for Process {
 /// The JSON at a URL, or `None` while there is no good answer.
 pub(crate) async fn get(url: &str) -> Option<Value> {
     static CLIENT: std::sync::LazyLock<reqwest::Client> = std::sync::LazyLock::new(|| {
-        lookout_retrieval::http_client(true).unwrap();
         // A pooled connection would belong to another test's runtime.
-        reqwest::Client::builder()
+        lookout_net::client_builder(true)
             .no_proxy()
             .pool_max_idle_per_host(0)
             .timeout(Duration::from_secs(10))

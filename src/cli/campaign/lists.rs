@@ -8,12 +8,16 @@ use lookout_retrieval::target_file::Listed;
 use serde_json::json;
 use url::Url;
 
-use super::Out;
+use super::{
+    Out,
+    pieces::{self, OutlinesArg},
+};
 use crate::cli::{
     environment::variable,
     list_upload::Uploader,
+    outlines::Outlines,
     output::{self, count},
-    target_file::import,
+    target_file::{EncodingArg, import},
     values,
 };
 
@@ -21,6 +25,10 @@ use crate::cli::{
 pub(super) struct Publish {
     /// The target file that the campaign's targets came from.
     file: PathBuf,
+    #[command(flatten)]
+    text: EncodingArg,
+    #[command(flatten)]
+    outlines: OutlinesArg,
     /// The orchestrator. It takes a list whose root is on chain, or any list with LOOKOUT_ADMIN_TOKEN set.
     #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, required = true)]
     orchestrator: Vec<Url>,
@@ -28,11 +36,16 @@ pub(super) struct Publish {
 
 impl Publish {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
-        publish(&import(&self.file)?, &self.orchestrator, out).await
+        publish(&import(&self.file, self.text)?, &self.outlines.open()?, &self.orchestrator, out).await
     }
 }
 
-pub(super) async fn publish(listed: &[Listed], orchestrators: &[Url], out: Out) -> anyhow::Result<()> {
+pub(super) async fn publish(
+    listed: &[Listed],
+    outlines: &Outlines,
+    orchestrators: &[Url],
+    out: Out,
+) -> anyhow::Result<()> {
     let mut seen = HashSet::new();
     let lists: Vec<_> = listed.iter().filter(|listed| seen.insert(&listed.target.content)).collect();
     let uploader = Uploader::new(variable("LOOKOUT_ADMIN_TOKEN"))?;
@@ -46,10 +59,16 @@ pub(super) async fn publish(listed: &[Listed], orchestrators: &[Url], out: Out) 
                 )
             })?;
         }
+        drop(bar);
+        let (sent, missing) = pieces::publish(listed, outlines, &uploader, orchestrator).await?;
         if out.json {
-            output::json(&json!({ "type": "published", "orchestrator": orchestrator, "lists": lists.len() }))?;
+            output::json(&json!({
+                "type": "published", "orchestrator": orchestrator, "lists": lists.len(),
+                "outlines": sent, "outlines_missing": missing,
+            }))?;
         } else {
-            output::line(format_args!("Published {} to {orchestrator}", count(lists.len(), "content list")))?;
+            let more = if sent > 0 { format!(" and {}", count(sent, "outline")) } else { String::new() };
+            output::line(format_args!("Published {}{more} to {orchestrator}", count(lists.len(), "content list")))?;
         }
     }
     Ok(())

@@ -2,6 +2,8 @@
 
 mod lists;
 mod money;
+mod pieces;
+mod referee;
 mod settings;
 mod setup;
 mod show;
@@ -10,7 +12,7 @@ mod targets;
 use std::{fmt::Display, process::ExitCode};
 
 use anyhow::{anyhow, bail};
-use lookout_contracts::{CampaignState, Contract, Error, Landed, Revert, Sender};
+use lookout_contracts::{Call, CampaignState, Contract, Error, Landed, Recalled, Revert, Sender};
 use serde_json::json;
 
 use super::{
@@ -43,6 +45,9 @@ enum Action {
     /// Change settings from the next period on. Those that you do not name stay as they are.
     #[command(after_help = "Example:\n  lookout campaign configure --campaign 1 --price 0.00002")]
     Configure(setup::Configure),
+    /// Replace a referee key that is lost or leaked, from the next period on.
+    #[command(after_help = "Example:\n  lookout campaign referee 0x... --campaign 1")]
+    Referee(referee::Referee),
     /// Add money. Anyone may, and only the sponsor can take it back.
     #[command(after_help = "Example:\n  lookout campaign fund 25 --campaign 1")]
     Fund(money::Fund),
@@ -62,7 +67,7 @@ enum Action {
     /// Remove targets, from the next period on.
     #[command(after_help = "Example:\n  lookout campaign remove node-3 node-9 --campaign 1")]
     Remove(targets::Remove),
-    /// Give an orchestrator the content lists of a target file. The chain holds only their roots. This is free.
+    /// Give an orchestrator the content lists of a target file, and its pieces' outlines. This is free.
     #[command(after_help = "Example:\n  lookout campaign publish targets.csv --orchestrator https://lookout.example")]
     Publish(lists::Publish),
     /// Show a campaign's funds, settings, latest period and targets. This needs no key.
@@ -75,6 +80,7 @@ pub(crate) async fn run(Args { action, json }: Args) -> anyhow::Result<ExitCode>
     match action {
         Action::Create(args) => args.run(out).await,
         Action::Configure(args) => args.run(out).await,
+        Action::Referee(args) => args.run(out).await,
         Action::Fund(args) => args.run(out).await,
         Action::Withdraw(args) => args.run(out).await,
         Action::Add(args) => args.run(targets::Verb::Add, out).await,
@@ -118,17 +124,40 @@ struct Paid {
     payer: PayerArgs,
 }
 
-/// The sender for a call that would take effect a second time if an interrupted run had already made it.
-async fn unrepeated(payer: &PayerArgs, contract: &Contract) -> anyhow::Result<Sender> {
-    let (sender, interrupted) = payer.sender(contract).await?;
-    if interrupted > 0 {
-        bail!(
-            "an interrupted run had already sent its transaction, which is now settled, so nothing more was sent; see \
-             `lookout campaign show` (the newest campaign is {}), and run this again if it is still needed",
-            contract.campaign_count().await?
-        );
+impl Paid {
+    /// The sender, and the campaign as it stands once an interrupted run's transactions have landed.
+    async fn settled(&self, (contract, state): (Contract, CampaignState)) -> anyhow::Result<(Sender, CampaignState)> {
+        match self.payer.sender(&contract).await? {
+            (sender, 0) => Ok((sender, state)),
+            (sender, _) => Ok((sender, contract.campaign(self.which.campaign).await?)),
+        }
     }
-    Ok(sender)
+}
+
+/// The sender for a call that would take effect a second time, and its landing if an interrupted run has made it.
+async fn unrepeated(
+    payer: &PayerArgs,
+    contract: &Contract,
+    errand: &str,
+    call: &Call,
+) -> anyhow::Result<(Sender, Option<Landed>)> {
+    let (sender, interrupted) = payer.sender(contract).await?;
+    match sender.recall(errand, call).await? {
+        Recalled::Landed(landed) => {
+            eprintln!("An interrupted run had already sent this transaction, and it landed, so it is not sent again.");
+            Ok((sender, Some(landed)))
+        }
+        // The first release kept no errands, so a transaction without one may be this very call.
+        Recalled::Nothing if interrupted == 0 => Ok((sender, None)),
+        Recalled::Nothing | Recalled::Unsure => {
+            let newest = contract.campaign_count().await?;
+            sender.forget(errand).await?;
+            bail!(
+                "an interrupted run had already sent its transaction, which is now settled, so nothing more was sent; \
+                 see `lookout campaign show` (the newest campaign is {newest}), and run this again if it is still needed"
+            );
+        }
+    }
 }
 
 /// Where results go.

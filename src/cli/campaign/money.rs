@@ -42,13 +42,18 @@ impl Fund {
             return Err(usage(anyhow!("give an amount above zero, in FIL")));
         }
         let ((contract, state), campaign) = (which.find().await?, which.campaign);
-        let sender = unrepeated(&payer, &contract).await?;
+        let (errand, call) = (format!("fund {campaign} {}", amount.0), Call::Fund { campaign, amount });
+        let (sender, earlier) = unrepeated(&payer, &contract, &errand, &call).await?;
         if sender.address() != state.sponsor {
             eprintln!("warning: this campaign's sponsor is {}, and only the sponsor can withdraw", state.sponsor);
         }
         let what = format!("Add {amount} to campaign {campaign}, which has {}.", state.funds);
-        let landed = payer.spend(&sender, &what, &[Call::Fund { campaign, amount }]).await?;
-        out.done("funded", campaign, &landed, format_args!("Added {amount} to campaign {campaign}."))
+        let landed = match earlier {
+            Some(landed) => vec![landed],
+            None => payer.spend(&sender, &what, Some(&errand), &[call]).await?,
+        };
+        out.done("funded", campaign, &landed, format_args!("Added {amount} to campaign {campaign}."))?;
+        Ok(sender.forget(&errand).await?)
     }
 }
 
@@ -56,16 +61,24 @@ impl Withdraw {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
         let Self { amount, paid: Paid { which, payer } } = self;
         let ((contract, state), campaign) = (which.find().await?, which.campaign);
-        let sender = unrepeated(&payer, &contract).await?;
-        let amount = if let Share::Exactly(amount) = amount { amount } else { state.funds };
-        if amount > state.funds || amount == Amount::ZERO {
-            bail!(
+        let (amount, share) = match amount {
+            Share::All => (state.funds, "all".to_owned()),
+            Share::Exactly(amount) => (amount, amount.to_string()),
+        };
+        let (errand, call) = (format!("withdraw {campaign} {share}"), Call::Withdraw { campaign, amount });
+        let (sender, earlier) = unrepeated(&payer, &contract, &errand, &call).await?;
+        let (landed, share) = match earlier {
+            Some(landed) => (vec![landed], share),
+            None if amount > state.funds || amount == Amount::ZERO => bail!(
                 "campaign {campaign} has {} to withdraw; what a period reserved and did not pay returns when it closes",
                 state.funds
-            );
-        }
-        let what = format!("Withdraw {amount} of campaign {campaign}'s {}.", state.funds);
-        let landed = payer.spend(&sender, &what, &[Call::Withdraw { campaign, amount }]).await?;
-        out.done("withdrawn", campaign, &landed, format_args!("Withdrew {amount} from campaign {campaign}."))
+            ),
+            None => {
+                let what = format!("Withdraw {amount} of campaign {campaign}'s {}.", state.funds);
+                (payer.spend(&sender, &what, Some(&errand), &[call]).await?, amount.to_string())
+            }
+        };
+        out.done("withdrawn", campaign, &landed, format_args!("Withdrew {share} from campaign {campaign}."))?;
+        Ok(sender.forget(&errand).await?)
     }
 }

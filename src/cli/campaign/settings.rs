@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{anyhow, ensure};
-use lookout_contracts::{Contract, Outlook, Review, Settings};
+use lookout_contracts::{Contract, Outlook, Review, Settings, unpayable};
 use lookout_proofs::{Address, Amount, Target, parse_address, printable};
 
 use crate::cli::{usage, values};
@@ -75,8 +75,15 @@ pub(super) struct OutlookArgs {
     checkers: Option<u32>,
 }
 
-fn referee(text: &str) -> Result<Address, lookout_proofs::KeyError> {
-    if text.eq_ignore_ascii_case("none") { Ok(Address::ZERO) } else { parse_address(text) }
+/// A referee's address. Zero stands for `none`.
+pub(super) fn referee(text: &str) -> Result<Address, String> {
+    let address = if text.eq_ignore_ascii_case("none") { Ok(Address::ZERO) } else { parse_address(text) };
+    match address.map_err(|error| error.to_string())? {
+        address if !address.is_zero() && unpayable(address).is_some() => {
+            Err("the address is reserved for the chain itself, and no key has it; give the orchestrator's".into())
+        }
+        address => Ok(address),
+    }
 }
 
 impl SettingsArgs {

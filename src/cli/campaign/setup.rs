@@ -1,19 +1,21 @@
 //! Creating a campaign, and changing its settings.
 
-use std::path::PathBuf;
+use std::{collections::BTreeSet, path::PathBuf};
 
 use anyhow::{Context, anyhow};
 use lookout_contracts::{Call, Review, Settings};
 use lookout_proofs::Amount;
+use serde_json::json;
 
 use super::{
     Out, Paid,
+    pieces::{self, OutlinesArg},
     settings::{self, OutlookArgs, SettingsArgs},
     targets, unrepeated,
 };
 use crate::cli::{
     spending::{ContractArgs, PayerArgs},
-    target_file::import,
+    target_file::{EncodingArg, import},
     usage,
 };
 
@@ -22,6 +24,10 @@ pub(super) struct Create {
     /// A target file: CSV, TSV, JSON or JSON Lines with target, address and cid.
     #[arg(long, env = "LOOKOUT_TARGETS", value_name = "FILE")]
     targets: Option<PathBuf>,
+    #[command(flatten)]
+    text: EncodingArg,
+    #[command(flatten)]
+    outlines: OutlinesArg,
     /// What to fund it with now.
     #[arg(long, env = "LOOKOUT_FUNDS", value_name = "FIL", default_value = "0")]
     funds: Amount,
@@ -60,47 +66,62 @@ impl Create {
         if self.settings.price.is_none() || self.settings.checks.is_none() && self.targets.is_none() {
             return Err(usage(anyhow!("a new campaign needs --price, and --targets or --checks")));
         }
-        let listed = self.targets.as_deref().map(import).transpose()?.unwrap_or_default();
-        let targets: Vec<_> = listed.into_iter().map(|listed| listed.target).collect();
+        let listed = self.targets.as_deref().map(|path| import(path, self.text)).transpose()?.unwrap_or_default();
+        let (targets, outlines) = (Vec::from_iter(listed.iter().map(|it| it.target.clone())), self.outlines.open()?);
         let contract = self.contract.connect().await?;
         let (lead, challenge_delay) = (contract.safe_delay(), contract.safe_delay());
         let mut settings =
             self.settings.over(&Settings { lead, challenge_delay, ..Settings::default() }).map_err(usage)?;
         settings.checks = self.settings.checks.unwrap_or(settings.reliable_checks(targets.len()));
         preview(&settings, &self.outlook.review(&contract, &settings, &targets, 0).await?)?;
+        pieces::review(&listed, &outlines, settings.byte_limit);
         if *funds < settings.price.times(settings.checks) {
             eprintln!("warning: {funds} does not pay for a whole period, so it would have fewer checks or not open");
         }
 
-        let sender = unrepeated(payer, &contract).await?;
-        let what = format!("Create this campaign with {funds}.");
-        let landed = payer.spend(&sender, &what, &[Call::Create { settings, funds: *funds }]).await?;
+        let errand = json!({ "create": settings, "funds": funds, "targets": targets }).to_string();
+        let call = Call::Create { settings, funds: *funds };
+        let (sender, earlier) = unrepeated(payer, &contract, &errand, &call).await?;
+        let is_resumed = earlier.is_some();
+        let landed = match earlier {
+            Some(landed) => vec![landed],
+            None => {
+                payer.spend(&sender, &format!("Create this campaign with {funds}."), Some(&errand), &[call]).await?
+            }
+        };
         let id = landed.iter().find_map(|landed| landed.campaign).context("the receipt names no campaign")?;
         out.done("created", id, &landed, format_args!("Created. Give the other commands --campaign {id}"))?;
         if !targets.is_empty() {
-            let added = targets::send(payer, &sender, id, targets::Verb::Add, targets, out).await;
-            added.with_context(|| {
-                format!("campaign {id} exists, but lacks targets; go on with `lookout campaign add`")
+            let added = async {
+                let present = if is_resumed { targets::names(&contract, id).await? } else { BTreeSet::new() };
+                let missing = targets.into_iter().filter(|target| !present.contains(&target.name)).collect();
+                targets::send(payer, &sender, id, targets::Verb::Add, missing, out).await
+            };
+            added.await.with_context(|| {
+                format!("campaign {id} exists, but lacks targets; run this again, or go on with `lookout campaign add`")
             })?;
             eprintln!("Once an orchestrator serves it, run `lookout campaign publish` with the same file.");
         }
-        Ok(())
+        Ok(sender.forget(&errand).await?)
     }
 }
 
 impl Configure {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
-        let Paid { which, payer } = &self.paid;
-        let ((contract, state), campaign) = (which.find().await?, which.campaign);
-        let settings = self.settings.over(&state.settings).map_err(usage)?;
+        let (found, campaign) = (self.paid.which.find().await?, self.paid.which.campaign);
+        let unchanged = || out.done("configured", campaign, &[], "The campaign already has these settings.");
+        if self.settings.over(&found.1.settings).map_err(usage)? == found.1.settings {
+            return unchanged();
+        }
+        let (sender, state) = self.paid.settled(found).await?;
+        let (contract, settings) = (sender.contract(), self.settings.over(&state.settings).map_err(usage)?);
         if settings == state.settings {
-            return out.done("configured", campaign, &[], "The campaign already has these settings.");
+            return unchanged();
         }
         let targets = contract.targets(campaign, state.periods + 1).await?;
-        preview(&settings, &self.outlook.review(&contract, &settings, &targets, state.checkers).await?)?;
-        let (sender, _) = payer.sender(&contract).await?;
+        preview(&settings, &self.outlook.review(contract, &settings, &targets, state.checkers).await?)?;
         let what = format!("Give campaign {campaign} these settings.");
-        let landed = payer.spend(&sender, &what, &[Call::Configure { campaign, settings }]).await?;
+        let landed = self.paid.payer.spend(&sender, &what, None, &[Call::Configure { campaign, settings }]).await?;
         out.done("configured", campaign, &landed, "The settings hold from the next period that opens.")
     }
 }

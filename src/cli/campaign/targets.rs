@@ -1,4 +1,4 @@
-//! Adding, updating and removing targets. After an interruption, adding and updating do only what is left.
+//! Adding, updating and removing targets. After an interruption, each does only what is left.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -6,20 +6,31 @@ use std::{
 };
 
 use anyhow::anyhow;
-use lookout_contracts::{Call, Sender};
+use lookout_contracts::{Call, Contract, Recalled, Sender};
 use lookout_proofs::Target;
+use serde_json::json;
 use url::Url;
 
 use super::{
     Out, Paid, lists,
+    pieces::{self, OutlinesArg},
     settings::{self, OutlookArgs},
 };
-use crate::cli::{output::count, spending::PayerArgs, target_file::import, usage, values};
+use crate::cli::{
+    output::count,
+    spending::PayerArgs,
+    target_file::{EncodingArg, import},
+    usage, values,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Change {
     /// A target file: CSV, TSV, JSON or JSON Lines with target, address and cid.
     file: PathBuf,
+    #[command(flatten)]
+    text: EncodingArg,
+    #[command(flatten)]
+    outlines: OutlinesArg,
     /// Then publish the file's content lists to this orchestrator.
     #[arg(long, env = "LOOKOUT_ORCHESTRATOR", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
     orchestrator: Vec<Url>,
@@ -46,7 +57,7 @@ pub(super) enum Verb {
 
 impl Change {
     pub(super) async fn run(self, verb: Verb, out: Out) -> anyhow::Result<()> {
-        let listed = import(&self.file)?;
+        let (listed, outlines) = (import(&self.file, self.text)?, self.outlines.open()?);
         let Paid { which, payer } = &self.paid;
         let ((contract, state), campaign) = (which.find().await?, which.campaign);
         let (sender, _) = payer.sender(&contract).await?;
@@ -78,13 +89,14 @@ impl Change {
             let all: Vec<_> = all.into_values().collect();
             settings::accept(&self.outlook.review(&contract, &state.settings, &all, state.checkers).await?)
                 .map_err(|error| usage(anyhow!("{error}\n`lookout campaign configure` changes the settings")))?;
+            pieces::review(&listed, &outlines, state.settings.byte_limit);
         }
         send(payer, &sender, campaign, verb, changed, out).await?;
         if self.orchestrator.is_empty() {
             eprintln!("If a content list is new, give it to the orchestrator with `lookout campaign publish`.");
             return Ok(());
         }
-        lists::publish(&listed, &self.orchestrator, out).await
+        lists::publish(&listed, &outlines, &self.orchestrator, out).await
     }
 }
 
@@ -102,28 +114,40 @@ pub(super) async fn send(
     }
     let number = count(targets.len(), "target");
     let landed = payer
-        .spend(sender, &format!("{what} {number} in campaign {campaign}."), &Call::set_targets(campaign, targets))
+        .spend(sender, &format!("{what} {number} in campaign {campaign}."), None, &Call::set_targets(campaign, targets))
         .await?;
     out.done(done, campaign, &landed, format_args!("{number} {done}, from the next period that opens."))
 }
 
+/// The names of a campaign's targets as they stand.
+pub(super) async fn names(contract: &Contract, campaign: u64) -> anyhow::Result<BTreeSet<String>> {
+    Ok(contract.targets(campaign, u64::MAX).await?.into_iter().map(|target| target.name).collect())
+}
+
 impl Remove {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
-        let Paid { which, payer } = &self.paid;
-        let ((contract, _), campaign) = (which.find().await?, which.campaign);
-        let (sender, _) = payer.sender(&contract).await?;
-        let present: BTreeSet<_> =
-            contract.targets(campaign, u64::MAX).await?.into_iter().map(|target| target.name).collect();
-        let names = BTreeSet::from_iter(self.names);
-        let absent: Vec<_> = names.difference(&present).collect();
-        if !absent.is_empty() {
+        let ((sender, _), campaign) =
+            (self.paid.settled(self.paid.which.find().await?).await?, self.paid.which.campaign);
+        let (present, named) = (names(sender.contract(), campaign).await?, BTreeSet::from_iter(self.names));
+        let (errand, number) =
+            (json!({ "remove": named, "campaign": campaign }).to_string(), count(named.len(), "target"));
+        let (left, absent): (Vec<_>, Vec<_>) = named.into_iter().partition(|name| present.contains(name));
+        // A name that is gone is a typing mistake, unless an interrupted run of this very command removed it.
+        if !absent.is_empty()
+            && sender.recall(&errand, &Call::RemoveTargets { campaign, names: absent.clone() }).await?
+                == Recalled::Nothing
+        {
             return Err(usage(anyhow!(
                 "nothing was sent: campaign {campaign} has no target named {absent:?}; `lookout campaign show` lists them"
             )));
         }
-        let number = count(names.len(), "target");
-        let calls = Call::remove_targets(campaign, names.into_iter().collect());
-        let landed = payer.spend(&sender, &format!("Remove {number} from campaign {campaign}."), &calls).await?;
-        out.done("removed", campaign, &landed, format_args!("{number} removed, from the next period that opens."))
+        let mut landed = Vec::new();
+        if !left.is_empty() {
+            let what = format!("Remove {} from campaign {campaign}.", count(left.len(), "target"));
+            landed =
+                self.paid.payer.spend(&sender, &what, Some(&errand), &Call::remove_targets(campaign, left)).await?;
+        }
+        out.done("removed", campaign, &landed, format_args!("{number} removed, from the next period that opens."))?;
+        Ok(sender.forget(&errand).await?)
     }
 }

@@ -13,14 +13,19 @@ use tokio::runtime::{Builder, Runtime};
 use url::Url;
 
 use self::station::Reporter;
-pub(crate) use self::{folders::State, station::arguments};
-use super::{environment::variable, key_file, output, shutdown, usage, values};
+pub(crate) use self::{
+    folders::State,
+    station::{arguments, pause_before_exit},
+};
+use super::{environment::variable, key_file, network::CaFile, output, shutdown, usage, user_agent::UserAgent, values};
+
+const NO_WALLET: &str = "name the wallet to be paid, with --wallet or FIL_WALLET_ADDRESS";
 
 const EXAMPLES: &str = "Examples:
   lookout checker --wallet f410f... --orchestrator https://lookout.example.org
   FIL_WALLET_ADDRESS=0x... lookout checker --orchestrator https://lookout.example.org --json";
 
-/// Run checks and be paid for them. A wallet address and an orchestrator URL are all that it needs.
+/// Run checks and be paid for them. It needs an orchestrator URL and, where that pays, a wallet address.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -47,6 +52,10 @@ pub(crate) struct Args {
     /// The IPNI indexer for targets that are miner ids [default: a public one]
     #[arg(long, env = "LOOKOUT_IPNI", value_name = "URL", value_parser = values::http_url)]
     ipni: Option<Url>,
+    #[command(flatten)]
+    user_agent: UserAgent,
+    #[command(flatten)]
+    ca_file: CaFile,
     #[command(flatten)]
     state: State,
     /// The folder for content lists [default: $CACHE_ROOT/lookout, else the platform's cache folder]
@@ -93,15 +102,28 @@ enum Action {
 
 impl Args {
     /// The settings. Nothing is written before all of them have been accepted.
-    fn config(&self) -> anyhow::Result<Config> {
+    async fn config(&self) -> anyhow::Result<Config> {
         let wallet = self.wallet.clone().or_else(|| variable("FIL_WALLET_ADDRESS"));
-        let wallet =
-            wallet.context("name the wallet to be paid, with --wallet or FIL_WALLET_ADDRESS").map_err(usage)?;
-        let wallet: Wallet = wallet.parse().map_err(usage)?;
+        let wallet: Option<Wallet> = wallet.map(|wallet| wallet.parse()).transpose().map_err(usage)?;
         if self.orchestrator.is_empty() {
+            wallet.as_ref().context(NO_WALLET).map_err(usage)?;
             return Err(usage(anyhow!("name the orchestrator, with --orchestrator URL or LOOKOUT_ORCHESTRATOR")));
         }
-        let state = self.state.folder()?;
+        let user_agent = self.user_agent.checked().map_err(usage)?;
+        let (state, mut probing) = (self.state.folder()?, lookout_retrieval::Config::default());
+        self.ca_file.apply(&mut probing).map_err(usage)?;
+        let has_no_wallet = wallet.is_none();
+        if has_no_wallet {
+            match lookout_checker::is_unpaid(&self.orchestrator, &state).await {
+                Ok(true) => {}
+                Ok(false) => return Err(usage(anyhow!(NO_WALLET))),
+                Err(why) => {
+                    return Err(usage(anyhow!(
+                        "{NO_WALLET}. An orchestrator that pays nothing needs none, but this one does not answer: {why}"
+                    )));
+                }
+            }
+        }
         let key_file = state.join("key.json");
         let key = match self.action {
             None => key_file::load_or_create(&key_file)?,
@@ -110,11 +132,13 @@ impl Args {
                 None => bail!("no checker has run on {}; name its folder with --state-dir", state.display()),
             },
         };
+        let wallet = wallet.unwrap_or_else(|| key.address().into());
         let mut config = Config::new(key, wallet, self.orchestrator.clone(), state);
+        (config.has_no_wallet, config.probing) = (has_no_wallet, probing);
         (config.relays, config.rpc, config.drand) = (self.relay.clone(), self.rpc.clone(), self.drand.clone());
         (config.lotus_rpc, config.ipni) = (self.lotus_rpc.clone(), self.ipni.clone());
         config.cache = self.cache_dir.clone().or_else(|| self.state.cache()).unwrap_or(config.cache);
-        config.station = variable("STATION_ID");
+        (config.station, config.user_agent) = (variable("STATION_ID"), user_agent);
         config.concurrency = self.concurrency.map_or(config.concurrency, usize::from);
         config.keep_journals = self.keep_journals.unwrap_or(config.keep_journals);
         (config.daily_bandwidth, config.max_bond) = (self.daily_bandwidth, self.max_bond);
@@ -148,9 +172,11 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
                 message: lookout_checker::Message,
             }
             let write = |message: lookout_checker::Message| output::json(&Line { route: message.route(), message });
-            lookout_checker::export(args.config()?, write).await.map_err(classify)?;
+            lookout_checker::export(args.config().await?, write).await.map_err(classify)?;
         }
-        Some(Action::Leave) => args.say("leave", &lookout_checker::leave(args.config()?).await.map_err(classify)?)?,
+        Some(Action::Leave) => {
+            args.say("leave", &lookout_checker::leave(args.config().await?).await.map_err(classify)?)?
+        }
         Some(Action::Join) => {
             lookout_checker::join(&args.state.folder()?)?;
             args.say("join", "The checker joins the campaign whenever it runs.")?;
@@ -171,9 +197,13 @@ async fn serve(args: &Args) -> anyhow::Result<()> {
                 orphaned.cancel();
             }
         };
-        lookout_checker::run(args.config()?, stop.clone(), events).await.map_err(classify)
+        lookout_checker::run(args.config().await?, stop.clone(), events).await.map_err(classify)
     };
-    served.await.inspect_err(|error| reporter.fatal(error))
+    let served = served.await.inspect_err(|error| reporter.fatal(error));
+    if let Some(pause) = pause_before_exit().filter(|_| served.is_err()) {
+        stop.run_until_cancelled(tokio::time::sleep(pause)).await;
+    }
+    served
 }
 
 /// Station's desktop app restarts a module after every exit code but 2, which suits all errors but a bad wallet.

@@ -12,17 +12,28 @@ use lookout_checker::Event;
 use lookout_proofs::printable;
 use serde_json::{Value, json};
 
-use crate::cli::output;
+use crate::cli::{environment::variable, output};
 
 const MODULE: &str = "lookout";
 
 /// How often a person is shown the total. The checker reports it at least once a minute.
 const READABLE_TOTAL: Duration = Duration::from_secs(59);
 
+/// Station restarts a module at once after any exit. Its next start may work, so the wait is short.
+const RESTART_PAUSE: Duration = Duration::from_secs(5);
+
+fn is_zinniad(program: Option<&OsString>) -> bool {
+    program.and_then(|program| Path::new(program).file_stem()).is_some_and(|name| name.eq_ignore_ascii_case("zinniad"))
+}
+
+/// How long a checker that cannot start waits before it exits, which it does only under Station.
+pub(crate) fn pause_before_exit() -> Option<Duration> {
+    (is_zinniad(std::env::args_os().next().as_ref()) || variable("STATION_ID").is_some()).then_some(RESTART_PAUSE)
+}
+
 /// The command line to parse. Station Core can only start `zinniad MODULE`, so under that name this is a checker.
 pub(crate) fn arguments(given: Vec<OsString>) -> Vec<OsString> {
-    let name = given.first().and_then(|program| Path::new(program).file_stem());
-    if !name.is_some_and(|name| name.eq_ignore_ascii_case("zinniad")) {
+    if !is_zinniad(given.first()) {
         return given;
     }
     let mut rest = given.into_iter().skip(1).peekable();

@@ -6,38 +6,45 @@ use anyhow::Context;
 use futures::StreamExt;
 use lookout_proofs::Outcome;
 use lookout_retrieval::{
-    ContentPath, Prober,
-    target_file::{self, Row},
+    Address, ContentPath, Prober,
+    target_file::{self, Encoding, Row},
 };
 
 use super::{
-    Args, progress,
+    Args,
     report::{self, Format},
 };
-use crate::cli::{output, target_file::note_ignored, usage};
+use crate::cli::{output, target_file::write_notes, usage};
 
 /// Reads the whole file first, so that a typing error on its last line is not found an hour in.
-fn read(path: &Path) -> anyhow::Result<Vec<Row>> {
+fn read(path: &Path, encoding: Option<Encoding>, from: &[Address]) -> anyhow::Result<Vec<Row>> {
+    if let Some(address) = from.first() {
+        return Ok(target_file::read_cids(File::open(path)?, encoding, address)?);
+    }
     let mut rows = Vec::new();
-    let summary = target_file::read_rows(File::open(path)?, |row| {
+    let summary = target_file::read_rows_in(File::open(path)?, encoding, |row| {
         rows.push(row);
         Ok(())
     })?;
-    note_ignored(&summary);
+    write_notes(&summary);
     Ok(rows)
 }
 
 /// Gives `failed` if any row failed, else `inconclusive` if any was.
 pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Result<Outcome> {
-    let rows = read(path).with_context(|| path.display().to_string()).map_err(usage)?;
+    let rows = read(path, args.text.encoding, &args.from).with_context(|| path.display().to_string()).map_err(usage)?;
     let format = args.format();
     if format == Format::Tap {
         output::line(report::tap_plan(rows.len()))?;
     }
-    let bar = progress(Some(rows.len() as u64), "{wide_bar} {pos}/{len} rows  {elapsed}")?;
+    let bar = output::progress(Some(rows.len() as u64), "{wide_bar} {pos}/{len} rows  {elapsed}")?;
     let probes = rows.iter().enumerate().map(|(index, row)| {
         let content = ContentPath { cid: row.cid, path: row.path.clone() };
-        let (prober, request) = (prober.clone(), args.request(content, &[&row.address], row.protocol, row.scope));
+        let request = match &args.from[..] {
+            [] => args.request(content, &[&row.address], row.protocol, row.scope),
+            from => args.request(content, from, None, None),
+        };
+        let prober = prober.clone();
         // Each row is a task, so that a reader who is slow to take our output cannot time it out.
         tokio::spawn(async move { (index, prober.probe(&request).await, request) })
     });
@@ -51,7 +58,7 @@ pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Re
         let row = Some(&rows[index]);
         let text = match format {
             Format::Text => report::short(&rows[index], &request, &probe),
-            Format::Json => report::json(row, &request, &probe)?,
+            Format::Json => report::json(row, &request, &probe, None)?,
             Format::Tap => report::tap(index + 1, row, &request, &probe)?,
         };
         waiting.insert(index, text);

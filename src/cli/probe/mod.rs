@@ -1,31 +1,28 @@
 //! `lookout probe`: checks one CID at one target, or a file of them, and says why not.
 
 mod batch;
+mod pasted;
+mod pieces;
 mod report;
 mod runtime;
 
-use std::{
-    net::{IpAddr, SocketAddr},
-    path::PathBuf,
-    process::ExitCode,
-    time::Duration,
-};
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 
-use anyhow::{Context, anyhow, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use anyhow::{anyhow, bail};
 use lookout_proofs::{B256, Outcome, Protocol, Scope, ScopeKind, Seed};
-use lookout_retrieval::{Address, ByteRange, Config, ContentPath, Limits, Prober, Request};
-use url::Url;
+use lookout_retrieval::{Address, ByteRange, ContentPath, Limits, Prober, Request};
 
-use self::report::Format;
 pub(super) use self::runtime::runtime;
-use super::{output, usage, values};
+use self::{pasted::Pasted, pieces::PieceArgs, report::Format};
+use super::{network::NetworkArgs, output, target_file::EncodingArg, usage, values};
 
 const EXAMPLES: &str = "\
 Examples:
   lookout probe bafybeie72edlprgtlwwctzljf6gkn2wnlrddqjbkxo3jomh4n7omwblxly --from https://sp.example
+  lookout probe https://gateway.example/ipfs/CID/photos/cat.jpg
   lookout probe CID/photos/cat.jpg --from f01234 --scope entity --entity-bytes 0:1023
   lookout probe CID --from /dns/sp.example/tcp/24001 --protocol graphsync --json
+  lookout probe PIECE_CID --from https://sp.example --scope sample --outline piece.outline
   lookout probe --batch targets.csv --format tap
 
 Exits 0 if ok, 1 if failed, 3 if inconclusive, and 2 on a usage error.";
@@ -34,25 +31,21 @@ Exits 0 if ok, 1 if failed, 3 if inconclusive, and 2 on a usage error.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// What to fetch.
+    /// What to fetch: the root of some blocks, or a Filecoin piece. A gateway's whole URL needs no --from.
     #[arg(value_name = "CID[/PATH]", required_unless_present = "batch", conflicts_with = "batch")]
-    content: Option<ContentPath>,
+    content: Option<Pasted>,
     /// The target: a URL, a multiaddr or a miner id. Give several if one that passes is enough.
-    #[arg(
-        long,
-        value_name = "ADDR",
-        env = "LOOKOUT_FROM",
-        required_unless_present = "batch",
-        conflicts_with = "batch"
-    )]
+    #[arg(long, value_name = "ADDR", env = "LOOKOUT_FROM")]
     from: Vec<Address>,
-    /// Check each row of a target file. A row's protocol and scope win over the flags.
+    /// Check each row of a target file, or with --from each line's CID. A row's protocol and scope win over the flags.
     #[arg(long, value_name = "FILE", env = "LOOKOUT_BATCH")]
     batch: Option<PathBuf>,
+    #[command(flatten)]
+    text: EncodingArg,
     /// http, bitswap or graphsync [default: whichever the address offers]
     #[arg(long, env = "LOOKOUT_PROTOCOL")]
     protocol: Option<Protocol>,
-    /// block, sample (one path to a leaf), entity (a file, or a directory's listing) or all [default: all]
+    /// block, sample (one path to a leaf, or one window of a piece), entity (a file, or a directory's listing) or all [default: all]
     #[arg(long, env = "LOOKOUT_SCOPE")]
     scope: Option<ScopeKind>,
     /// Part of a file, both ends included, as in 0:1023 or -1024:*. Implies scope entity.
@@ -74,6 +67,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", env = "LOOKOUT_CONCURRENCY", default_value = "16")]
     concurrency: std::num::NonZeroUsize,
     #[command(flatten)]
+    piece: PieceArgs,
+    #[command(flatten)]
     limits: LimitArgs,
     #[command(flatten)]
     network: NetworkArgs,
@@ -82,15 +77,15 @@ pub(crate) struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitArgs {
-    /// The time for a whole check, as in 10s or 5m.
-    #[arg(long, value_name = "TIME", env = "LOOKOUT_TIMEOUT", value_parser = values::duration, default_value = values::shown(Limits::default().timeout))]
-    timeout: Duration,
+    /// The time for a whole check, as in 10s or 5m [default: 10m, and a second more for each MiB of a whole piece]
+    #[arg(long, value_name = "TIME", env = "LOOKOUT_TIMEOUT", value_parser = values::duration)]
+    timeout: Option<Duration>,
     /// The longest wait for the next byte.
     #[arg(long, value_name = "TIME", env = "LOOKOUT_STALL_TIMEOUT", value_parser = values::duration, default_value = values::shown(Limits::default().stall))]
     stall_timeout: Duration,
-    /// The most bytes to take from one address, as in 1000000 or 16MiB.
-    #[arg(long, value_name = "SIZE", env = "LOOKOUT_BYTE_LIMIT", value_parser = values::size, default_value_t = Limits::default().bytes)]
-    byte_limit: u64,
+    /// The most bytes to take from one address, as in 1000000 or 16MiB [default: 64GiB, or 16MiB for a piece's sample]
+    #[arg(long, value_name = "SIZE", env = "LOOKOUT_BYTE_LIMIT", value_parser = values::size)]
+    byte_limit: Option<u64>,
     /// The most blocks.
     #[arg(long, value_name = "N", env = "LOOKOUT_BLOCK_LIMIT", default_value_t = Limits::default().blocks)]
     block_limit: usize,
@@ -99,44 +94,9 @@ struct LimitArgs {
     depth_limit: u32,
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Finding the target")]
-struct NetworkArgs {
-    /// The Lotus node that miner ids are looked up on.
-    #[arg(long, value_name = "URL", env = "LOOKOUT_LOTUS_RPC", value_parser = values::http_url, hide_env_values = true, default_value = Config::LOTUS_RPC)]
-    lotus_rpc: Url,
-    /// The IPNI indexer.
-    #[arg(long, value_name = "URL", env = "LOOKOUT_IPNI", value_parser = values::http_url, default_value = Config::IPNI)]
-    ipni: Url,
-    /// A name server to ask in place of the system's.
-    #[arg(long, value_name = "IP[:PORT]", env = "LOOKOUT_DNS", value_parser = name_server)]
-    dns: Option<SocketAddr>,
-    /// Root certificates to trust besides the system's, in PEM.
-    #[arg(long, value_name = "FILE", env = "LOOKOUT_CA_FILE")]
-    ca_file: Option<PathBuf>,
-}
-
-fn name_server(text: &str) -> anyhow::Result<SocketAddr> {
-    Ok(text.parse::<IpAddr>().map(|ip| (ip, 53).into()).or_else(|_| text.parse())?)
-}
-
 impl Args {
     pub(super) fn is_single(&self) -> bool {
         self.batch.is_none()
-    }
-
-    fn prober(&self) -> anyhow::Result<Prober> {
-        // The person at the keyboard chose the target, and may well be checking their own machine.
-        let mut config = Config::new(true);
-        config.lotus_rpc = self.network.lotus_rpc.clone();
-        config.ipni = self.network.ipni.clone();
-        config.dns_server = self.network.dns;
-        if let Some(path) = &self.network.ca_file {
-            let read = std::fs::read(path).map_err(anyhow::Error::from);
-            let trusted = read.and_then(|pem| Ok(config.trust_pem(&pem)?));
-            trusted.with_context(|| format!("cannot use {}", path.display()))?;
-        }
-        Ok(Prober::new(config))
     }
 
     fn request(
@@ -153,11 +113,18 @@ impl Args {
         request.protocol = protocol.or(self.protocol);
         request.entity_bytes = self.entity_bytes.filter(|_| kind == ScopeKind::Entity);
         request.job = self.job.unwrap_or_default();
-        request.limits = Limits::new(self.limits.byte_limit, self.limits.timeout);
+        request.limits.bytes = self.limits.byte_limit.unwrap_or(request.limits.bytes);
+        request.limits.timeout = self.timeout(&request);
         request.limits.stall = self.limits.stall_timeout;
         request.limits.blocks = self.limits.block_limit;
         request.limits.depth = self.limits.depth_limit;
+        pieces::by_hand(&mut request, self.limits.byte_limit.is_some());
         request
+    }
+
+    fn timeout(&self, request: &Request) -> Duration {
+        let more = Duration::from_secs(pieces::length(request).unwrap_or(0) >> 20);
+        self.limits.timeout.unwrap_or(Limits::default().timeout + more)
     }
 
     fn check(&self) -> anyhow::Result<()> {
@@ -174,10 +141,11 @@ impl Args {
 
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.check().map_err(usage)?;
-    let prober = args.prober().map_err(usage)?;
+    // The person at the keyboard chose the target, and may well be checking their own machine.
+    let prober = Prober::new(args.network.config(true).map_err(usage)?);
     let outcome = match (&args.batch, &args.content) {
         (Some(file), _) => batch::run(&args, &prober, file).await?,
-        (None, Some(content)) => one(&args, &prober, content.clone()).await?,
+        (None, Some(pasted)) => one(&args, &prober, pasted.clone()).await?,
         (None, None) => return Err(usage(anyhow!("name a CID, or a file with --batch"))),
     };
     Ok(ExitCode::from(match outcome {
@@ -187,28 +155,26 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     }))
 }
 
-async fn one(args: &Args, prober: &Prober, content: ContentPath) -> anyhow::Result<Outcome> {
-    let request = args.request(content, &args.from, None, None);
-    // Nobody knows a DAG's size until it has been walked, so the bar has no end.
-    let bar = progress(None, "{spinner} {elapsed}  {binary_bytes} verified  {binary_bytes_per_sec}")?;
-    let probe = prober.probe_with(&request, |block| bar.inc(block.len() as u64)).await;
+async fn one(args: &Args, prober: &Prober, Pasted { content, from }: Pasted) -> anyhow::Result<Outcome> {
+    let from = if args.from.is_empty() { from.as_slice() } else { &args.from };
+    if from.is_empty() {
+        return Err(usage(anyhow!("name the target with --from <ADDR>, or give a gateway's whole URL")));
+    }
+    let mut request = args.request(content, from, None, None);
+    let word = args.piece.apply(&mut request).map_err(usage)?;
+    request.limits.timeout = args.timeout(&request);
+    request.skips_digest = pieces::length(&request).is_some() && args.job.is_none() && args.format() != Format::Json;
+    let bar = output::transfer(pieces::length(&request))?;
+    let probe = prober.probe_showing(&request, |bytes| bar.inc(bytes)).await;
     drop(bar);
+    let remark = word.and_then(|word| word.remark(&request, &probe));
     output::line(match args.format() {
-        Format::Text => report::long(&request, &probe),
-        Format::Json => report::json(None, &request, &probe)?,
+        Format::Text => report::long(&request, &probe, remark),
+        Format::Json => report::json(None, &request, &probe, remark)?,
         Format::Tap => {
-            format!("{}\n{}", report::tap_plan(1), report::tap(1, None, &request, &probe)?)
+            let remark = remark.map(|remark| format!("\n# {remark}")).unwrap_or_default();
+            format!("{}\n{}{remark}", report::tap_plan(1), report::tap(1, None, &request, &probe)?)
         }
     })?;
     Ok(probe.outcome)
-}
-
-/// A bar on stderr, which shows only on a terminal and goes away when dropped.
-fn progress(length: Option<u64>, template: &str) -> anyhow::Result<ProgressBar> {
-    let bar = length.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(100));
-    }
-    Ok(bar)
 }

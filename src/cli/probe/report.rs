@@ -1,7 +1,7 @@
 //! A probe's result as text, JSON or TAP.
 
 use indicatif::HumanBytes;
-use lookout_proofs::{B256, Measurements, Outcome, ScopeKind, printable};
+use lookout_proofs::{B256, Measurements, Outcome, ScopeKind, piece::Named, printable};
 use lookout_retrieval::{ContentPath, Probe, Request, target_file::Row};
 use serde::Serialize;
 
@@ -29,6 +29,8 @@ struct Line<'a> {
     target: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     line: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remark: Option<String>,
 }
 
 fn content(request: &Request) -> String {
@@ -42,11 +44,21 @@ fn time(microseconds: u64) -> String {
     }
 }
 
-fn amount(found: &Measurements) -> String {
-    format!("{}, {}", count(found.blocks as usize, "block"), HumanBytes(found.bytes))
+/// What the request's content is verified in.
+fn unit(request: &Request) -> &'static str {
+    if Named::of(&request.cid).is_some() { "window" } else { "block" }
 }
 
-pub(super) fn json(row: Option<&Row>, request: &Request, probe: &Probe) -> serde_json::Result<String> {
+fn amount(request: &Request, found: &Measurements) -> String {
+    format!("{}, {}", count(found.blocks as usize, unit(request)), HumanBytes(found.bytes))
+}
+
+pub(super) fn json(
+    row: Option<&Row>,
+    request: &Request,
+    probe: &Probe,
+    remark: Option<String>,
+) -> serde_json::Result<String> {
     serde_json::to_string(&Line {
         outcome: probe.outcome,
         measurements: &probe.measurements,
@@ -58,14 +70,15 @@ pub(super) fn json(row: Option<&Row>, request: &Request, probe: &Probe) -> serde
         seed: request.scope.seed(),
         target: row.map(|row| row.target.as_str()),
         line: row.map(|row| row.line),
+        remark,
     })
 }
 
 /// Everything, for one probe.
-pub(super) fn long(request: &Request, probe: &Probe) -> String {
+pub(super) fn long(request: &Request, probe: &Probe, remark: Option<String>) -> String {
     let found = &probe.measurements;
     let mut text = match &probe.failure {
-        None => "ok: every needed block came and was verified".to_owned(),
+        None => format!("ok: every needed {} came and was verified", unit(request)),
         Some(failure) => {
             format!("{} ({}): {}", probe.outcome, failure.reason, failure.reason.meaning())
         }
@@ -73,6 +86,7 @@ pub(super) fn long(request: &Request, probe: &Probe) -> String {
     let mut field = |name: &str, value: Option<String>| {
         text.extend(value.map(|value| format!("\n  {name:<9} {}", printable(&value))));
     };
+    field("remark", remark);
     field("step", found.step.clone());
     field("message", found.message.clone());
     field("hint", probe.failure.as_ref().map(|failure| failure.reason.hint().to_owned()));
@@ -81,7 +95,7 @@ pub(super) fn long(request: &Request, probe: &Probe) -> String {
     field("seed", request.scope.seed().map(|seed| seed.to_string()));
     let over = found.protocol.map(|protocol| format!(" over {protocol}")).unwrap_or_default();
     field("from", found.address.as_ref().map(|address| format!("{address}{over}")));
-    field("verified", Some(amount(found)));
+    field("verified", Some(amount(request, found)));
     field("digest", probe.digest.map(|digest| digest.to_string()));
     let timings = found.timings;
     let phases = [
@@ -91,6 +105,7 @@ pub(super) fn long(request: &Request, probe: &Probe) -> String {
         ("handshake", timings.tls_us),
         ("first byte", timings.first_byte_us),
         ("transfer", timings.transfer_us),
+        ("and a wait for the target's limits of", timings.wait_us),
     ];
     let phases = phases.iter().filter_map(|(name, took)| Some(format!("{name} {}", time((*took)?))));
     field("time", Some(phases.collect::<Vec<_>>().join(", ")));
@@ -105,7 +120,7 @@ pub(super) fn short(row: &Row, request: &Request, probe: &Probe) -> String {
     let found = &probe.measurements;
     let head = format!("{:<12}  {}  {}", probe.outcome, printable(&row.target), content(request));
     match &probe.failure {
-        None => format!("{head}  {} in {}", amount(found), time(found.timings.total_us)),
+        None => format!("{head}  {} in {}", amount(request, found), time(found.timings.total_us)),
         Some(failure) => {
             let step = found.step.as_deref().unwrap_or_default();
             format!("{head}\n    {} at step {step}: {}\n    {}", failure.reason, failure.message, failure.reason.hint())

@@ -5,8 +5,10 @@ mod key;
 use std::{io, path::PathBuf};
 
 use anyhow::{Context, anyhow, bail};
-use lookout_contracts::{Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Quote, Rpc, Sender};
-use lookout_proofs::{Address, Amount, Key, parse_address, printable};
+use lookout_contracts::{
+    Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Progress, Quote, Rpc, Sender,
+};
+use lookout_proofs::{Address, Amount, BeaconHash, Key, parse_address, printable};
 use url::Url;
 
 use super::{environment::data_folder, output::count, usage, values};
@@ -15,7 +17,7 @@ use super::{environment::data_folder, output::count, usage, values};
 #[command(next_help_heading = "Chain")]
 pub(super) struct ChainArgs {
     /// mainnet or calibration: use its public RPC node unless --rpc names one, and refuse any other chain.
-    #[arg(long, env = "LOOKOUT_NETWORK", value_name = "NAME", value_parser = preset)]
+    #[arg(long, env = "LOOKOUT_NETWORK", value_name = "NAME", value_parser = values::preset)]
     network: Option<Preset>,
     /// The chain's RPC node. Give several to fail over.
     #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true, required_unless_present = "network")]
@@ -47,11 +49,6 @@ pub(super) struct PayerArgs {
     yes: bool,
 }
 
-fn preset(name: &str) -> Result<Preset, &'static str> {
-    let found = Preset::ALL.iter().copied().find(|preset| preset.name.eq_ignore_ascii_case(name));
-    found.ok_or("use mainnet or calibration; any other chain needs only --rpc")
-}
-
 /// An error that no retry can mend is the user's to fix.
 pub(super) fn classify(error: Error) -> anyhow::Error {
     if matches!(error, Error::Stop(_)) { usage(error) } else { error.into() }
@@ -63,14 +60,19 @@ impl ChainArgs {
             Some(preset) if self.rpc.is_empty() => vec![preset.rpc.parse()?],
             _ => self.rpc.clone(),
         };
-        let rpc = Rpc::new(urls).map_err(classify)?;
-        let id = rpc.chain_id().await?;
-        match self.network {
-            Some(Preset { name, chain_id, .. }) if chain_id != id => {
-                Err(usage(anyhow!("the RPC node is on chain {id}, and {name} is chain {chain_id}")))
-            }
-            _ => Ok(rpc),
+        connect(urls, self.network).await
+    }
+}
+
+/// A client for these nodes, which must be on the network if one is named.
+pub(super) async fn connect(urls: Vec<Url>, network: Option<Preset>) -> anyhow::Result<Rpc> {
+    let rpc = Rpc::new(urls).map_err(classify)?;
+    let id = rpc.chain_id().await?;
+    match network {
+        Some(Preset { name, chain_id, .. }) if chain_id != id => {
+            Err(usage(anyhow!("the RPC node is on chain {id}, and {name} is chain {chain_id}")))
         }
+        _ => Ok(rpc),
     }
 }
 
@@ -85,13 +87,18 @@ impl PayerArgs {
         self.key.load().map_err(usage)
     }
 
+    /// The account's journal on this chain, which no other command can use meanwhile.
+    pub(super) async fn journal(&self, rpc: &Rpc, key: &Key) -> anyhow::Result<FileStorage> {
+        let folder = self.state_dir.clone().map_or_else(|| data_folder("--state-dir"), Ok)?;
+        let path = folder.join(format!("pending/{}-{}.json", rpc.chain_id().await?, key.address()));
+        FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))
+    }
+
     /// The account's sender, and how many transactions of an interrupted run it had to see through first.
     pub(super) async fn sender(&self, contract: &Contract) -> anyhow::Result<(Sender, usize)> {
         let key = self.key()?;
-        let folder = self.state_dir.clone().map_or_else(|| data_folder("--state-dir"), Ok)?;
-        let path = folder.join(format!("pending/{}-{}.json", contract.rpc().chain_id().await?, key.address()));
-        let storage = FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
-        let sender = Sender::new(contract.clone(), key, storage).with_max_fee(self.max_fee);
+        let journal = self.journal(contract.rpc(), &key).await?;
+        let sender = Sender::new(contract.clone(), key, journal).with_max_fee(self.max_fee).with_progress(show);
         let interrupted = sender.settle().await.context("an earlier run left a transaction in flight")?;
         Ok((sender, interrupted))
     }
@@ -118,17 +125,48 @@ impl PayerArgs {
         Ok(())
     }
 
-    /// Quotes, asks and lands calls that must all succeed.
-    pub(super) async fn spend(&self, sender: &Sender, what: &str, calls: &[Call]) -> anyhow::Result<Vec<Landed>> {
-        let quote = sender.quote(calls).await?;
+    /// Quotes, asks and lands calls that must all succeed. With an errand's name, a later run can recall them.
+    pub(super) async fn spend(
+        &self,
+        sender: &Sender,
+        what: &str,
+        errand: Option<&str>,
+        calls: &[Call],
+    ) -> anyhow::Result<Vec<Landed>> {
+        let quote = quote(sender, calls).await?;
         if let Some((_, revert)) = quote.refused.first() {
             bail!("nothing was sent: {revert}");
         }
         self.confirm(what, sender.address(), &quote)?;
-        let outcomes = sender
-            .send(calls)
-            .await
-            .context("it may or may not land; look at `lookout campaign show` before you run this again")?;
+        let outcomes = match errand {
+            Some(errand) => sender.send_for(errand, calls).await,
+            None => sender.send(calls).await,
+        };
+        let outcomes = outcomes.context("it may or may not land; run this again, and it goes on where it stopped")?;
         outcomes.into_iter().map(|outcome| outcome.context("the chain refused a transaction")).collect()
+    }
+}
+
+/// What the calls would cost. A long list takes a request or more for each of its transactions.
+pub(super) async fn quote(sender: &Sender, calls: &[Call]) -> Result<Quote, Error> {
+    if calls.len() > 1 {
+        eprintln!("Estimating the gas...");
+    }
+    let quote = sender.quote(calls).await?;
+    // Only Filecoin hashes its beacons this way.
+    if quote.transactions > 2 && sender.contract().beacon_source().hash == BeaconHash::Blake2b {
+        eprintln!(
+            "note: on Filecoin a write gets dearer as storage grows, so a long list can take twice this gas or more"
+        );
+    }
+    Ok(quote)
+}
+
+pub(super) fn show(Progress { done, calls, in_flight }: Progress) {
+    let transactions = count(in_flight, "transaction");
+    match calls {
+        0 => eprintln!("Waiting for {transactions} of an interrupted run..."),
+        1 => {}
+        _ => eprintln!("  {}% done, {transactions} on the way", done * 100 / calls),
     }
 }

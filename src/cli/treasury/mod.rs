@@ -5,19 +5,15 @@ mod list;
 use std::{collections::HashSet, path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, bail};
-use futures::{StreamExt, TryStreamExt, stream};
 use lookout_contracts::{Call, Landed, Revert, Sender};
-use lookout_proofs::{Amount, wire::Payout};
+use lookout_proofs::{Amount, B256, wire::Payout};
 use serde_json::json;
 
 use super::{
     output::{self, count},
-    spending::{ContractArgs, PayerArgs},
+    spending::{self, ContractArgs, PayerArgs},
     usage,
 };
-
-/// Look-ups at once, which a public RPC node bears.
-const CONCURRENT_READS: usize = 8;
 
 const EXAMPLE: &str =
     "Example:\n  lookout treasury pay payouts.csv --network mainnet --contract 0x... --keystore treasury.json";
@@ -58,7 +54,7 @@ pub(crate) async fn run(
     let calls: Vec<Call> = due.iter().map(|at| Call::payout(&list[*at])).collect();
     let mut outcomes: Vec<Sent> = vec![Err(Revert::AlreadyDone); list.len()];
     if !calls.is_empty() {
-        let quote = sender.quote(&calls).await?;
+        let quote = spending::quote(&sender, &calls).await?;
         if quote.refused.iter().any(|(_, revert)| *revert == Revert::Unaffordable) {
             let total: Amount = calls.iter().map(Call::value).sum();
             bail!("nothing was sent: {} holds {}, and the list needs {total} and gas", sender.address(), quote.balance);
@@ -83,13 +79,8 @@ pub(crate) async fn run(
 
 /// The positions of the payments that the chain has not seen from this account.
 async fn unpaid(sender: &Sender, list: &[Payout]) -> anyhow::Result<Vec<usize>> {
-    let is_paid = |line| async move {
-        match Call::payout(line) {
-            Call::Transfer { once, .. } => sender.contract().is_transferred(sender.address(), once).await,
-            _ => Ok(false),
-        }
-    };
-    let paid: Vec<bool> = stream::iter(list).map(is_paid).buffered(CONCURRENT_READS).try_collect().await?;
+    let key = |line| if let Call::Transfer { once, .. } = Call::payout(line) { once } else { B256::ZERO };
+    let paid = sender.contract().are_transferred(sender.address(), &Vec::from_iter(list.iter().map(key))).await?;
     Ok((0..list.len()).filter(|at| !paid[*at]).collect())
 }
 

@@ -21,6 +21,13 @@ await browse(async (page) => {
   await shows(card(page, "Campaign"), scene.contract.slice(0, 8));
   await inspect(page, "chain-overview");
 
+  await page.goto("/#/targets/pieces-half-lost");
+  await shows(card(page, "Pieces").getByRole("row"), /^bafkzcib….*1\.5\sMiBDownload$/);
+  const failure = card(page, "Recent failures").locator("details").filter({ hasText: "zeroed_piece" }).first();
+  await failure.locator("summary").click();
+  await shows(failure.locator(".command"), /^curl -fo piece\.outline "http.*\slookout probe .* --outline piece\.outline$/);
+  await inspect(page, "chain-pieces");
+
   await page.goto("/#/periods/1");
   const steps = card(page, "Settlement").getByRole("listitem");
   await shows(steps, /^Commit Done[1-9]\d* commitments/);

@@ -106,6 +106,18 @@ async function searchAndPages(page) {
 }
 
 /** @param {Page} page */
+async function providersAreRanked(page) {
+  const list = card(page, "Ranking");
+  await open(page, "Providers");
+  await shows(list.locator("tbody tr").first(), /1[\d.]+%\d+ samples?100%\d+ checks?/);
+  await inspect(page, "providers");
+  await list.getByRole("link", { name: "7 d" }).click();
+  await list.getByRole("link", { name: "7 d" }).and(page.locator("[aria-current]")).waitFor();
+  await list.getByRole("link", { name: "Next" }).click();
+  await shows(list.locator("tbody tr").last(), /samples?0%\d+ checks?.*Down/);
+}
+
+/** @param {Page} page */
 async function liveChange(page) {
   await page.goto("/#/targets");
   const box = page.getByRole("searchbox");
@@ -210,6 +222,7 @@ await browse(async (page, faults) => {
   await figuresAreExact(page);
   await whatIsDownAndWhy(page);
   await searchAndPages(page);
+  await providersAreRanked(page);
   await liveChange(page);
   await earnings(page);
   await themeChoice(page);

@@ -54,10 +54,10 @@ async fn rpc_errors_time_outs_dropped_transactions_and_a_fee_spike_lose_nothing(
     until(period.commit_by).await;
     lotus.inject(|faults| faults.lost_answers = 1);
     eventually("the lost answer", async || (lotus.inject(|_| {}).lost_answers == 0).then_some(())).await;
-    // First above what the relay's cap allows, and then for good at 500 million times Filecoin's least base fee.
-    lotus.inject(|faults| faults.base_fee = 10_000_000_000_000);
+    // First above what the relay's cap allows, and then for good at a million times Filecoin's least base fee.
+    lotus.inject(|faults| faults.base_fee = 100_000_000_000);
     until(now() + 3).await;
-    lotus.inject(|faults| faults.base_fee = 50_000_000_000);
+    lotus.inject(|faults| faults.base_fee = 100_000_000);
 
     assert!(network.audit(&[]).await.iter().all(|paid| paid[0] >= HEALTHY));
     let (left, seen) = (lotus.inject(|_| {}), lotus.seen());

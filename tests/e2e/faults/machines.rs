@@ -7,17 +7,11 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, prlimit};
 use super::HEALTHY;
 use crate::{
     network::{Network, Plan, SLOTS, until},
-    process::{Process, eventually},
+    process::{Process, eventually, shifted_clock},
 };
 
-/// The variables under which libfaketime shifts a process's wall clock.
 fn clock_off(whose: &'static str, by: &str) -> [(&'static str, &'static str, OsString); 4] {
-    let folders = std::fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path()).chain(["/usr/lib".into()]);
-    let library = folders.map(|folder| folder.join("faketime/libfaketimeMT.so.1")).find(|library| library.exists());
-    let library = library.expect("this test needs libfaketime; run `make setup`");
-    let settings = [("FAKETIME", by), ("FAKETIME_DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1")];
-    let [a, b, c] = settings.map(|(variable, value)| (whose, variable, value.into()));
-    [(whose, "LD_PRELOAD", library.into()), a, b, c]
+    shifted_clock(by).map(|(variable, value)| (whose, variable, value))
 }
 
 /// Makes every write to a file fail, or work again.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lookout_retrieval::standin::RelayHealth;
+use lookout_devnet::RelayHealth;
 
 use super::HEALTHY;
 use crate::{

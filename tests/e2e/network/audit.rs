@@ -103,7 +103,7 @@ impl Network {
             (self.get(&rulings).await["next_round"] == ROUNDS).then_some(())
         })
         .await;
-        let http = lookout_retrieval::http_client(true).unwrap();
+        let http = lookout_net::http_client(true).unwrap();
         let url = format!("{}/v1/periods/{period}/export", self.orchestrators.last().unwrap().1);
         let download = async || http.get(&url).send().await.ok()?.error_for_status().ok()?.bytes().await.ok();
         let lines = json_lines(&eventually("the period's export", download).await);
@@ -113,8 +113,7 @@ impl Network {
 
     /// The money is at the payout address to the attoFIL, or still owed if that address is a contract that refuses it.
     async fn audit_payment(&self, checker: &Checker, earned: Amount) {
-        let code =
-            self.chain.anvil().request("eth_getCode", serde_json::json!([checker.payout, "latest"])).await.unwrap();
+        let code = self.chain.request("eth_getCode", serde_json::json!([checker.payout, "latest"])).await;
         let account = eventually("the payment", async || {
             Some(self.contract.account(checker.payout).await.unwrap())
                 .filter(|account| account.owed.0 == 0 || code != "0x")

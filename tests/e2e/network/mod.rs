@@ -1,6 +1,7 @@
 //! A campaign set up through the sponsor's commands, with every service in a process of its own.
 
 mod audit;
+mod chain;
 
 use std::{
     any::Any,
@@ -9,16 +10,13 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use lookout_contracts::{
-    Contract, PeriodState,
-    standin::{Anvil, Lotus, LotusConfig},
-};
-use lookout_orchestrator::standin::Postgres;
+use lookout_contracts::{Contract, PeriodState};
+use lookout_devnet::{DrandRelay, Gateway, Health, Postgres, Store};
 use lookout_proofs::{Address, Amount, B256, BeaconSigner, Key, Period};
-use lookout_retrieval::standin::{DrandRelay, Gateway, Health, Store};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub(crate) use self::chain::Chain;
 use crate::{
     peers::{Kubo, Provider},
     process::{LOOKOUT, Process, command, eventually, fixed_address, get, json_lines, now, run},
@@ -43,17 +41,12 @@ pub(crate) struct Plan {
     pub(crate) no_referee: bool,
     /// Two replicas on PostgreSQL.
     pub(crate) postgres: bool,
-    /// The chain stands behind the proxy that behaves as Lotus.
+    /// The chain is Filecoin's VM behind the Lotus stand-in, and the first two wallets are an f1 and an f410 address.
     pub(crate) lotus: bool,
     /// 30 s for commitments and for proofs, as behind Lotus, in place of 15.
     pub(crate) long_windows: bool,
     /// Variables for the processes of these names.
     pub(crate) env: Vec<(&'static str, &'static str, OsString)>,
-}
-
-pub(crate) enum Chain {
-    Anvil(Anvil),
-    Lotus(Lotus),
 }
 
 pub(crate) struct Checker {
@@ -70,7 +63,7 @@ pub(crate) struct Network {
     pub(crate) sidecars: Vec<Process>,
     pub(crate) postgres: Option<Postgres>,
     pub(crate) drand: DrandRelay,
-    /// Read straight from anvil, past any fault.
+    /// Read past any fault.
     pub(crate) contract: Contract,
     pub(crate) relay: Address,
     pub(crate) periods: u64,
@@ -86,30 +79,12 @@ fn words(line: &str) -> Vec<&str> {
 }
 
 impl Chain {
-    pub(crate) fn anvil(&self) -> &Anvil {
-        match self {
-            Self::Anvil(anvil) => anvil,
-            Self::Lotus(lotus) => lotus.anvil(),
-        }
-    }
-
-    fn url(&self) -> &str {
-        match self {
-            Self::Anvil(anvil) => anvil.url().as_str(),
-            Self::Lotus(lotus) => lotus.url().as_str(),
-        }
-    }
-
-    fn safe_delay(&self) -> u32 {
-        if let Self::Lotus(lotus) = self { lotus.safe_delay() } else { 3 }
-    }
-
     /// Runs one of the sponsor's commands, and gives its last line.
     async fn sponsor(&self, key: &Key, folder: &TempDir, line: &str) -> Value {
-        let (secret, state) = (key.secret().to_string(), folder.path().join("sponsor"));
+        let (secret, state, url) = (key.secret().to_string(), folder.path().join("sponsor"), self.url());
         let env = [
             ("LOOKOUT_PRIVATE_KEY", secret.as_str()),
-            ("LOOKOUT_RPC", self.url()),
+            ("LOOKOUT_RPC", url.as_str()),
             ("LOOKOUT_STATE_DIR", state.to_str().unwrap()),
             ("LOOKOUT_YES", "true"),
         ];
@@ -124,11 +99,11 @@ impl Network {
     pub(crate) async fn start(mut plan: Plan) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let beacons = BeaconSigner::new(B256::new(rand::random()), now() - 600, 1);
-        let chain = match plan.lotus {
-            true => Chain::Lotus(Lotus::start(&beacons, LotusConfig::default()).await.unwrap()),
-            false => Chain::Anvil(Anvil::start(Some(Duration::from_secs(1))).await.unwrap()),
-        };
-        let (sponsor, relay) = (chain.anvil().funded_key().await.unwrap(), chain.anvil().funded_key().await.unwrap());
+        let chain = Chain::start(plan.lotus, &beacons).await;
+        let (sponsor, relay) = (chain.funded_key().await, chain.funded_key().await);
+        let checkers = 3 + plan.more_checkers;
+        // Made first, so that an account is final by the time that its checker looks it up.
+        let wallets = chain.wallets(checkers).await;
         let (source, safe) = (beacons.source(), chain.safe_delay());
         let (key, genesis, epoch) = (&source.public_key, source.genesis, if plan.lotus { "--epoch 1s" } else { "" });
         let deploy =
@@ -140,7 +115,7 @@ impl Network {
             sidecars: Vec::new(),
             postgres: if plan.postgres { Some(Postgres::start().await.unwrap()) } else { None },
             drand: DrandRelay::start(beacons).await.unwrap(),
-            contract: Contract::connect(chain.anvil().rpc().clone(), address).await.unwrap(),
+            contract: Contract::connect(chain.direct().clone(), address).await.unwrap(),
             relay: relay.address(),
             periods: 1 + plan.more_periods,
             chain,
@@ -151,7 +126,6 @@ impl Network {
         };
 
         let targets = network.start_targets(&plan).await;
-        let checkers = 3 + plan.more_checkers;
         let referee = if plan.no_referee { "none".to_owned() } else { relay.address().to_string() };
         let [price, bond, funds] = [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
         let (checks, period, window) =
@@ -167,8 +141,8 @@ impl Network {
         network.start_orchestrators(&relay).await;
         let publish = format!("campaign publish {targets} --orchestrator {}", network.orchestrators[0].1);
         network.chain.sponsor(&network.sponsor, &network.folder, &publish).await;
-        for at in 0..checkers {
-            network.start_checker(at, plan.checkers_have_gas).await;
+        for (at, wallet) in wallets.into_iter().enumerate() {
+            network.start_checker(at, wallet, plan.checkers_have_gas).await;
         }
         network
     }
@@ -260,24 +234,25 @@ impl Network {
         }
     }
 
-    async fn start_checker(&mut self, at: usize, has_gas: bool) {
-        let (name, payout) = (format!("checker-{at}"), Address::new(rand::random()));
+    async fn start_checker(&mut self, at: usize, (wallet, payout): (String, Address), has_gas: bool) {
+        let name = format!("checker-{at}");
         let state = self.path(&name);
         let mut urls: Vec<&str> = self.orchestrators.iter().map(|(_, url)| url.as_str()).collect();
         let first = at % urls.len();
         urls.rotate_left(first);
         let line = format!(
-            "checker --wallet {payout} --orchestrator {} --state-dir {state} --allow-private --no-page --keep-journals 1000",
+            "checker --wallet {wallet} --orchestrator {} --state-dir {state} --allow-private --no-page --keep-journals 1000",
             urls.join(",")
         );
-        let process = self.spawn(&name, &line, &[]);
+        let node = if let Chain::Lotus(_) = self.chain { format!("--rpc {}", self.chain.url()) } else { String::new() };
+        let process = self.spawn(&name, &format!("{line} {node}"), &[]);
         let address = eventually("a checker's key", async || {
             let status = json_lines(&run(&["status", "--state-dir", &state, "--json"], &[]).await.stdout).pop()?;
             status["checker"].as_str()?.parse().ok()
         });
         let address = address.await;
         if has_gas {
-            self.chain.anvil().set_balance(address, Amount::fil(10)).await.unwrap();
+            self.chain.set_balance(address, Amount::fil(10)).await;
         }
         self.checkers.push(Checker { process, address, payout, state: state.into() });
     }

@@ -6,70 +6,91 @@ import (
 
 	datatransfer "github.com/filecoin-project/go-data-transfer/v2"
 	dtimpl "github.com/filecoin-project/go-data-transfer/v2/impl"
+	"github.com/filecoin-project/go-data-transfer/v2/message"
 	dtnet "github.com/filecoin-project/go-data-transfer/v2/network"
 	dtgraphsync "github.com/filecoin-project/go-data-transfer/v2/transport/graphsync"
+	"github.com/filecoin-project/go-data-transfer/v2/transport/graphsync/extension"
 	deals "github.com/filecoin-project/go-retrieval-types"
 	"github.com/ipfs/go-cid"
 	"github.com/ipfs/go-datastore"
 	dssync "github.com/ipfs/go-datastore/sync"
+	"github.com/ipfs/go-graphsync"
 	gsimpl "github.com/ipfs/go-graphsync/impl"
 	gsnet "github.com/ipfs/go-graphsync/network"
 	"github.com/ipld/go-ipld-prime"
 	"github.com/ipld/go-ipld-prime/datamodel"
-	"github.com/ipld/go-ipld-prime/storage"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-func serveGraphsync(ctx context.Context, node host.Host, links ipld.LinkSystem, store storage.Storage, refusal string) error {
+func newExchange(ctx context.Context, node host.Host, links ipld.LinkSystem, mostLinks uint64) graphsync.GraphExchange {
 	// By default go-graphsync also serves shallow requests that carry no voucher.
-	exchange := gsimpl.New(ctx, gsnet.NewFromLibp2pHost(node), links, gsimpl.RejectAllRequestsByDefault())
-	manager, err := dtimpl.NewDataTransfer(
+	return gsimpl.New(ctx, gsnet.NewFromLibp2pHost(node), links,
+		gsimpl.RejectAllRequestsByDefault(), gsimpl.MaxLinksPerIncomingRequests(mostLinks))
+}
+
+func pullIn(request graphsync.RequestData) (datatransfer.Request, datamodel.Node, bool) {
+	carried, _ := extension.GetTransferData(request, []graphsync.ExtensionName{extension.ExtensionDataTransfer1_1})
+	pull, ok := carried.(datatransfer.Request)
+	if !ok || pull.VoucherType() != deals.DealProposalType {
+		return nil, nil, false
+	}
+	voucher, err := pull.Voucher()
+	return pull, voucher, err == nil
+}
+
+// serveAsBoost answers from graphsync's hooks, with no data-transfer manager. A refusal ends with graphsync status 32,
+// a whole transfer with "complete" on a data-transfer stream, and any other with graphsync's status alone.
+func serveAsBoost(ctx context.Context, node host.Host, exchange graphsync.GraphExchange, m market) {
+	exchange.RegisterIncomingRequestHook(func(_ peer.ID, request graphsync.RequestData, act graphsync.IncomingRequestHookActions) {
+		pull, voucher, ok := pullIn(request)
+		if !ok {
+			return
+		}
+		result, err := m.decide(voucher, request.Root(), request.Selector())
+		if err != nil {
+			act.TerminateWithError(err)
+			return
+		}
+		answer := must(message.NewResponse(pull.TransferID(), result.Accepted, false, result.VoucherResult))
+		names := []graphsync.ExtensionName{extension.ExtensionIncomingRequest1_1, extension.ExtensionDataTransfer1_1}
+		for _, data := range must(extension.ToExtensionData(answer, names)) {
+			act.SendExtensionData(data)
+		}
+		if result.Accepted {
+			act.ValidateRequest()
+		} else {
+			act.TerminateWithError(datatransfer.ErrRejected)
+		}
+	})
+	network := dtnet.NewFromLibp2pHost(node)
+	exchange.RegisterCompletedResponseListener(func(client peer.ID, request graphsync.RequestData, status graphsync.ResponseStatusCode) {
+		if pull, voucher, ok := pullIn(request); ok && status == graphsync.RequestCompletedFull {
+			done := typed(deals.DealResponse{ID: must(deals.DealProposalFromNode(voucher)).ID, Status: deals.DealStatusCompleted})
+			// The client may have left.
+			_ = network.SendMessage(ctx, client, must(message.CompleteResponse(pull.TransferID(), true, false, done)))
+		}
+	})
+}
+
+// serveWithManager leaves the answers to go-data-transfer, as the markets before Boost do.
+func serveWithManager(ctx context.Context, node host.Host, exchange graphsync.GraphExchange, m market) {
+	manager := must(dtimpl.NewDataTransfer(
 		dssync.MutexWrap(datastore.NewMapDatastore()),
 		dtnet.NewFromLibp2pHost(node),
 		dtgraphsync.NewTransport(node.ID(), exchange),
-	)
-	if err != nil {
-		return err
-	}
-	if err := manager.RegisterVoucherType(deals.DealProposalType, validator{store, refusal}); err != nil {
-		return err
-	}
+	))
+	check(manager.RegisterVoucherType(deals.DealProposalType, validator{m}))
 	ready := make(chan error, 1)
 	manager.OnReady(func(err error) { ready <- err })
-	if err := manager.Start(ctx); err != nil {
-		return err
-	}
-	return <-ready
+	check(manager.Start(ctx))
+	check(<-ready)
 }
 
-// validator accepts a free retrieval of stored content whose voucher agrees with its request.
-type validator struct {
-	store   storage.Storage
-	refusal string
-}
+type validator struct{ market }
 
 func (v validator) ValidatePull(_ datatransfer.ChannelID, _ peer.ID, voucher datamodel.Node, root cid.Cid, selector datamodel.Node) (datatransfer.ValidationResult, error) {
-	proposal, err := deals.DealProposalFromNode(voucher)
-	if err != nil {
-		return datatransfer.ValidationResult{}, err
-	}
-	answer := deals.DealResponse{ID: proposal.ID, Status: deals.DealStatusRejected}
-	stored, _ := v.store.Has(context.Background(), root.KeyString())
-	switch {
-	case v.refusal != "":
-		answer.Message = v.refusal
-	case proposal.PayloadCID != root || !ipld.DeepEqual(proposal.Selector.Node, selector):
-		answer.Message = "the voucher does not match the request"
-	case !stored:
-		answer.Message = "no piece holds this CID"
-	default:
-		answer.Status = deals.DealStatusAccepted
-	}
-	return datatransfer.ValidationResult{
-		Accepted:      answer.Status == deals.DealStatusAccepted,
-		VoucherResult: &datatransfer.TypedVoucher{Type: deals.DealResponseType, Voucher: deals.BindnodeRegistry.TypeToNode(&answer)},
-	}, nil
+	return v.decide(voucher, root, selector)
 }
 
 func (validator) ValidatePush(datatransfer.ChannelID, peer.ID, datamodel.Node, cid.Cid, datamodel.Node) (datatransfer.ValidationResult, error) {

@@ -1,7 +1,7 @@
 // Command provider serves one CAR file on loopback, the way a Filecoin storage provider does:
 // over graphsync with the free-retrieval voucher, over trustless HTTP, and with both named
 // in the transports protocol. It prints its addresses as one line of JSON, and stops when
-// its standard input closes.
+// its standard input closes. With -decode it only tells what Go's codecs make of blocks.
 package main
 
 import (
@@ -19,8 +19,10 @@ import (
 	"github.com/ipld/go-car/v2/storage"
 	_ "github.com/ipld/go-codec-dagpb"
 	"github.com/ipld/go-ipld-prime"
+	_ "github.com/ipld/go-ipld-prime/codec/cbor"
 	"github.com/ipld/go-ipld-prime/codec/dagcbor"
 	_ "github.com/ipld/go-ipld-prime/codec/dagjson"
+	_ "github.com/ipld/go-ipld-prime/codec/json"
 	_ "github.com/ipld/go-ipld-prime/codec/raw"
 	"github.com/ipld/go-ipld-prime/datamodel"
 	"github.com/ipld/go-ipld-prime/fluent/qp"
@@ -37,8 +39,17 @@ import (
 
 func main() {
 	path := flag.String("car", "", "the CAR file to serve")
-	refusal := flag.String("refuse", "", "refuse every graphsync retrieval with this message")
+	refusal := flag.String("refuse", "", "have the retrieval filter refuse every graphsync retrieval in these words")
+	fault := flag.String("fault", "", "sealed, priced, no-ask, no-deal, index-down, filter-broken or old-frisbii")
+	manager := flag.Bool("manager", false, "answer graphsync through go-data-transfer's manager, not as Boost does")
+	mostLinks := flag.Uint64("links", 32<<20, "the most links that one graphsync request may walk")
+	bitswap := flag.String("bitswap", "", "name this multiaddr for bitswap in the transports protocol")
+	decode := flag.Bool("decode", false, "decode blocks from standard input, and serve nothing")
 	flag.Parse()
+	if *decode {
+		decodeBlocks()
+		return
+	}
 
 	// The payload alone, since the specification's sample CARv2 has an index that go-car no longer reads.
 	store := must(storage.OpenReadable(must(must(car.OpenReader(*path)).DataReader())))
@@ -54,15 +65,24 @@ func main() {
 		libp2p.Security(noise.ID, noise.New),
 		libp2p.DisableRelay(),
 	))
-	check(serveGraphsync(context.Background(), node, links, store, *refusal))
+	serve, ctx := serveAsBoost, context.Background()
+	if *manager {
+		serve = serveWithManager
+	}
+	serve(ctx, node, newExchange(ctx, node, links, *mostLinks), market{store, *fault, *refusal})
 
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	go func() { check(http.Serve(listener, gateway{links, store})) }()
+	go func() { check(http.Serve(listener, gateway{links, store, *fault})) }()
 	web := must(manet.FromNetAddr(listener.Addr())).Encapsulate(multiaddr.StringCast("/http"))
-	serveTransports(node, map[string]multiaddr.Multiaddr{"libp2p": node.Addrs()[0], "http": web})
+	own := node.Addrs()[0].Encapsulate(multiaddr.StringCast("/p2p/" + node.ID().String()))
+	transports := map[string]multiaddr.Multiaddr{"libp2p": own, "http": web}
+	if *bitswap != "" {
+		transports["bitswap"] = multiaddr.StringCast(*bitswap)
+	}
+	serveTransports(node, transports)
 
 	check(json.NewEncoder(os.Stdout).Encode(map[string]string{
-		"graphsync": node.Addrs()[0].String() + "/p2p/" + node.ID().String(),
+		"graphsync": own.String(),
 		"http":      web.String(),
 	}))
 	must(io.Copy(io.Discard, os.Stdin))

@@ -1,0 +1,206 @@
+//! `lookout audit`: scores each target of a file from this machine, with no orchestrator, wallet or chain.
+
+mod page;
+mod report;
+mod shelf;
+mod standing;
+
+use std::{
+    fs,
+    num::NonZeroUsize,
+    path::{Path, PathBuf},
+    process::ExitCode,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use anyhow::{Context, ensure};
+use clap::builder::RangedU64ValueParser;
+use lookout_contracts::durable::replace;
+use lookout_proofs::{B256, printable};
+use lookout_retrieval::{
+    Limits,
+    audit::{Audit, Score, Settings},
+};
+
+use self::{
+    shelf::Folder,
+    standing::{Setting, Standing, percent},
+};
+use super::{
+    network::NetworkArgs,
+    output, shutdown,
+    target_file::{self, EncodingArg},
+    usage, values,
+};
+
+const EXAMPLES: &str = "\
+Examples:
+  lookout audit targets.csv
+  lookout targets import pdp | lookout audit - --html report.html
+  lookout audit targets.csv --outlines outlines/ --read-budget 100GiB --min-rate 97%
+
+Exits 0, or 2 on a usage error, or 130 after Ctrl-C. With --min-rate it exits 1 if a target is below
+that, or else 3 if a target could not be judged.";
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Csv,
+    Json,
+    Html,
+}
+
+/// Check a sample of each target's content, and rank the targets by what they really serve.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A target file, or - for standard input.
+    file: PathBuf,
+    #[command(flatten)]
+    text: EncodingArg,
+    /// The most entries to check of each target. 300 find a loss of 1% with 95% confidence.
+    #[arg(long, env = "LOOKOUT_PER_TARGET", value_name = "N", default_value = "300")]
+    per_target: NonZeroUsize,
+    /// The seed that picks the entries, to repeat an audit [default: random]
+    #[arg(long, env = "LOOKOUT_SEED", value_name = "HEX", value_parser = values::seed)]
+    seed: Option<B256>,
+    /// Exit 1 if a target's success rate is below this, as in 0.97 or 97%.
+    #[arg(long, env = "LOOKOUT_MIN_RATE", value_name = "RATE", value_parser = values::share)]
+    min_rate: Option<f64>,
+    /// How results are written [default: table]
+    #[arg(long, env = "LOOKOUT_FORMAT")]
+    format: Option<Format>,
+    /// Write one line of JSON for each target. The same as --format json.
+    #[arg(long, env = "LOOKOUT_JSON")]
+    json: bool,
+    /// The same as --format csv.
+    #[arg(long, env = "LOOKOUT_CSV", conflicts_with = "json")]
+    csv: bool,
+    /// Write a page with a chart to this file as well, or with no file to stdout.
+    #[arg(long, env = "LOOKOUT_HTML", value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
+    html: Option<PathBuf>,
+    /// A folder of outlines, with which one window of a large piece is verified. New ones are kept there.
+    #[arg(long, env = "LOOKOUT_OUTLINES", value_name = "DIR", help_heading = "Pieces")]
+    outlines: Option<PathBuf>,
+    /// How much may be read of whole pieces, to make the outlines that are missing, as in 100GiB.
+    #[arg(long, env = "LOOKOUT_READ_BUDGET", value_name = "SIZE", value_parser = values::budget, default_value = "0", help_heading = "Pieces")]
+    read_budget: u64,
+    #[command(flatten)]
+    limits: LimitArgs,
+    #[command(flatten)]
+    network: NetworkArgs,
+    /// Follow names and miner ids to private addresses. An IP address in the file needs no leave.
+    #[arg(long, env = "LOOKOUT_ALLOW_PRIVATE")]
+    allow_private: bool,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArgs {
+    /// The time for one check. Reading a whole piece gets a second more for each MiB.
+    #[arg(long, env = "LOOKOUT_TIMEOUT", value_name = "TIME", value_parser = values::duration, default_value = "60s")]
+    timeout: Duration,
+    /// The most bytes of one check. A piece within it needs no outline.
+    #[arg(long, env = "LOOKOUT_BYTE_LIMIT", value_name = "SIZE", value_parser = values::size, default_value = "16MiB")]
+    byte_limit: u64,
+    /// How many checks run at once, up to 1024.
+    #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N", value_parser = at_most(1024), default_value = "64")]
+    concurrency: usize,
+    /// How many of them may be at one host, up to 64.
+    #[arg(long, env = "LOOKOUT_PER_HOST", value_name = "N", value_parser = at_most(64), default_value = "4")]
+    per_host: usize,
+    /// The most requests a minute to the Lotus node. Public nodes allow 100.
+    #[arg(long, env = "LOOKOUT_RPC_RATE", value_name = "N", default_value = "90")]
+    rpc_rate: NonZeroUsize,
+}
+
+fn at_most(most: u64) -> RangedU64ValueParser<usize> {
+    (1..=most).into()
+}
+
+impl Args {
+    fn page_file(&self) -> Option<&Path> {
+        self.html.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    fn format(&self) -> Format {
+        let is_page = self.html.is_some() && self.page_file().is_none();
+        let flagged = [(is_page, Format::Html), (self.json, Format::Json), (self.csv, Format::Csv)];
+        self.format
+            .or(flagged.into_iter().find_map(|(is_set, format)| is_set.then_some(format)))
+            .unwrap_or(Format::Table)
+    }
+}
+
+/// Finds out before an hour of checks whether the page can be written, and that it would replace only a page.
+fn prepare(page: &Path) -> anyhow::Result<()> {
+    if let Ok(about) = fs::metadata(page) {
+        let is_html = page.extension().is_some_and(|ending| ending == "html" || ending == "htm");
+        ensure!(about.is_file() && (is_html || about.len() == 0), "that name is taken; choose one that ends in .html");
+    }
+    tempfile::tempfile_in(std::path::absolute(page)?.parent().unwrap_or(page))?;
+    Ok(())
+}
+
+pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let unwritable = |page: &Path| format!("cannot write the page to {}", page.display());
+    args.page_file().map(|page| prepare(page).with_context(|| unwritable(page))).transpose().map_err(usage)?;
+    let mut config = args.network.config(args.allow_private).map_err(usage)?;
+    config.allow_spelled_out = true;
+    let shelf = Arc::new(Folder::open(args.outlines.as_deref(), args.read_budget > 0)?);
+    let listed = target_file::import(&args.file, args.text)?;
+    let seed = args.seed.unwrap_or_else(|| B256::new(rand::random()));
+    let settings = Settings {
+        per_target: args.per_target.get(),
+        seed,
+        limits: Limits::new(args.limits.byte_limit, args.limits.timeout),
+        read_budget: args.read_budget,
+        at_once: args.limits.concurrency.try_into()?,
+        per_host: args.limits.per_host.try_into()?,
+        rpc_rate: args.limits.rpc_rate,
+    };
+
+    let (stop, targets) = (shutdown::on_signal()?, output::count(listed.len(), "target"));
+    let mut audit = Audit::new(listed, config, settings, shelf.clone());
+    eprintln!("Making {} of {targets}. Ctrl-C prints what there is.", output::count(audit.planned() as usize, "check"));
+    let bar = output::progress(Some(audit.planned()), "{wide_bar} {pos}/{len} checks  {elapsed}")?;
+    let is_whole = stop.run_until_cancelled(audit.run(|done| bar.inc(done))).await.is_some();
+    drop(bar);
+
+    let (scores, setting) = (audit.into_scores(), Setting { shelf: &shelf, flags: args.network.flags() });
+    let standings = Vec::from_iter(scores.iter().enumerate().map(|(at, score)| Standing::new(at, score, &setting)));
+    let html = || page::page(&standings, seed, SystemTime::now());
+    // Neither output is lost for the other's fault.
+    let kept = args.page_file().map(|page| replace(page, html().as_bytes()).with_context(|| unwritable(page)));
+    match args.format() {
+        Format::Table => report::table(&standings)?,
+        Format::Csv => report::csv(&standings)?,
+        Format::Json => standings.iter().try_for_each(output::json)?,
+        Format::Html => output::line(html().trim_end())?,
+    }
+    kept.transpose()?;
+
+    let is_all_lost = scores.len() > 1 && scores.iter().all(|score| score.ok + score.not_verified() == 0) && is_whole;
+    let notes = [
+        shelf.note(),
+        is_all_lost.then(|| "no target served anything; check this machine's connection before you blame them".into()),
+        (!is_whole).then(|| "the audit was stopped, so these results are of the checks that had ended".into()),
+        args.seed.is_none().then(|| format!("--seed {seed} repeats these checks")),
+    ];
+    notes.iter().flatten().for_each(|note| eprintln!("note: {}", printable(note)));
+    Ok(ExitCode::from(if is_whole { args.min_rate.map_or(0, |least| judge(&scores, least)) } else { 130 }))
+}
+
+fn judge(scores: &[Score], least: f64) -> u8 {
+    let count = |verdict| scores.iter().filter(|score| score.reaches(least) == verdict).count();
+    let (below, undecided) = (count(Some(false)), count(None));
+    if below + undecided > 0 {
+        eprintln!("Targets below {}: {below}. Targets that could not be judged: {undecided}.", percent(least));
+    }
+    match (below, undecided) {
+        (0, 0) => 0,
+        (0, _) => 3,
+        _ => 1,
+    }
+}

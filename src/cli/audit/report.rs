@@ -1,0 +1,48 @@
+//! An audit's results as a table or as CSV.
+
+use std::io;
+
+use lookout_proofs::{as_cell, printable};
+
+use super::standing::Standing;
+use crate::cli::output;
+
+const COLUMNS: &str = "rank,target,addresses,entries,planned,checks,ok,failed,inconclusive,not_verified,success_rate,\
+    success_rate_low,first_byte_ms,first_byte_p90_ms,bytes,bytes_per_second,reasons,message,command,remark";
+
+pub(super) fn table(standings: &[Standing]) -> io::Result<()> {
+    let header = Standing::HEADER.map(str::to_uppercase);
+    output::table(header.each_ref().map(String::as_str), standings.iter().map(Standing::cells))?;
+    output::line("\nAT LEAST is the rate that the target reaches with 95% confidence.")?;
+    for standing in standings.iter().filter(|it| it.checks > 0 && (!it.reasons.is_empty() || it.remark.is_some())) {
+        let mut lines = vec![String::new(), standing.target.clone()];
+        lines.extend(standing.remark.iter().map(|remark| format!("  {remark}")));
+        for why in standing.commonest() {
+            lines.push(format!("  {} {} ({}): {}", why.count, why.outcome, why.reason, why.message));
+            lines.push(format!("    {}", why.hint));
+            lines.extend(why.command.iter().map(|command| format!("    {command}")));
+        }
+        lines.iter().try_for_each(|line| output::line(printable(line)))?;
+    }
+    Ok(())
+}
+
+/// A row has the message and the command of its commonest reason.
+pub(super) fn csv(standings: &[Standing]) -> anyhow::Result<()> {
+    let mut sheet = csv::Writer::from_writer(Vec::new());
+    sheet.write_record(COLUMNS.split(','))?;
+    for standing in standings {
+        let mut fields = serde_json::to_value(standing)?;
+        let reasons = Vec::from_iter(standing.reasons.iter().map(|why| format!("{}:{}", why.reason, why.count)));
+        let first = standing.reasons.first();
+        fields["message"] = first.map(|why| why.message.clone()).into();
+        fields["command"] = first.and_then(|why| why.command.clone()).into();
+        (fields["reasons"], fields["addresses"]) = (reasons.join(" ").into(), standing.addresses.join(" ").into());
+        sheet.write_record(COLUMNS.split(',').map(|column| match &fields[column] {
+            serde_json::Value::String(text) => as_cell(text),
+            serde_json::Value::Null => String::new(),
+            number => number.to_string(),
+        }))?;
+    }
+    Ok(output::line(String::from_utf8(sheet.into_inner()?)?.trim_end_matches('\n'))?)
+}
