@@ -295,6 +295,9 @@ pub(crate) const TARGETS: u64 = 1_000_000;
 /// How often the log says how far the reading of a target file is.
 pub(crate) const IMPORT_PROGRESS: Duration = Duration::from_secs(2);
 
+/// How long a read of the target file or of an outline may bring nothing before the operator is told.
+pub(crate) const DISK_STALL: Duration = Duration::from_secs(15);
+
 /// Seconds before a certificate ends from which it is an alert. Let's Encrypt renews 30 days before.
 pub(crate) const CERTIFICATE_NOTICE: u64 = 14 * DAY;
 

@@ -9,7 +9,12 @@ use std::{
 use lookout_retrieval::piece::{outline_files, read_outline};
 use tokio::task::spawn_blocking;
 
-use crate::{error::Result, limits::FOLDER_POLL, store::Store};
+use crate::{
+    error::{Fault, Result},
+    limits::{DISK_STALL, FOLDER_POLL},
+    model::stall::watching,
+    store::Store,
+};
 
 /// What tells that a file has changed.
 type Stamp = Option<(u64, SystemTime)>;
@@ -19,14 +24,13 @@ pub(crate) async fn watch(folder: PathBuf, store: Store) {
     let (mut taken, mut last_fault) = (HashMap::new(), None);
     loop {
         let began = Instant::now();
-        let listed = spawn_blocking({
-            let folder = folder.clone();
-            move || outline_files(&folder).map(|files| Vec::from_iter(files.into_iter().map(stamped)))
-        });
-        let (listed, took) = (listed.await.unwrap_or_else(|error| Err(error.into())), began.elapsed());
+        let listed =
+            read(&folder, |folder| outline_files(folder).map(|files| files.into_iter().map(stamped).collect()));
+        let (listed, took) = (listed.await, began.elapsed().min(DISK_STALL));
         let fault = match listed {
-            Ok(files) => take_new(files, &mut taken, &store).await.err().map(|fault| fault.to_string()),
-            Err(error) => Some(error.to_string()),
+            Ok(Ok(files)) => take_new(files, &mut taken, &store).await.err().map(|fault| fault.to_string()),
+            Ok(Err(error)) => Some(error.to_string()),
+            Err(fault) => Some(fault.to_string()),
         };
         if let Some(fault) = fault.as_ref().filter(|_| fault != last_fault) {
             tracing::warn!("cannot take the outlines in {} now: {fault}", folder.display());
@@ -34,6 +38,16 @@ pub(crate) async fn watch(folder: PathBuf, store: Store) {
         last_fault = fault;
         tokio::time::sleep(FOLDER_POLL.max(20 * took)).await;
     }
+}
+
+/// Reads on another thread, and warns if that hangs.
+async fn read<T: Send + 'static>(path: &Path, how: fn(&Path) -> T) -> Result<T> {
+    let stalled = async {
+        tracing::warn!("reading {path:?} hangs, so no new outlines are taken; check the disk that holds it");
+        Ok::<_, Fault>(())
+    };
+    let owned = path.to_owned();
+    Ok(watching(spawn_blocking(move || how(&owned)), || 0, stalled).await??)
 }
 
 fn stamped(path: PathBuf) -> (PathBuf, Stamp) {
@@ -52,8 +66,7 @@ async fn take_new(files: Vec<(PathBuf, Stamp)>, taken: &mut HashMap<PathBuf, Sta
 }
 
 async fn take(path: &Path, store: &Store) -> Result<()> {
-    let file = path.to_owned();
-    match spawn_blocking(move || read_outline(&file)).await? {
+    match read(path, read_outline).await? {
         Ok(outline) if store.outlined(&[outline.piece()]).await? == [true] => {}
         Ok(outline) => store.put_outline(&outline).await?,
         Err(error) => tracing::warn!("{path:?} is passed over: {error}"),

@@ -18,6 +18,7 @@ mod reads;
 pub(crate) mod rollup;
 mod rules;
 pub(crate) mod signs;
+pub(crate) mod stall;
 mod subsidy;
 
 pub use self::maintenance::MaintenanceOrder;

@@ -160,6 +160,30 @@ async fn a_changed_target_file_is_taken_up_and_a_bad_one_is_not() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_target_file_that_hangs_raises_an_alert_or_stops_a_first_start() {
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
+    let config = scene.chainless(1, |_| {});
+    let running = Running::start(&config).await;
+    // A read of a pipe hangs for as long as a silent writer holds it open.
+    let pipe = scene.folder.path().join("pipe");
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let writer = std::fs::File::options().read(true).write(true).open(&pipe).unwrap();
+    std::fs::rename(pipe, scene.file()).unwrap();
+
+    let mut fresh = config.clone();
+    fresh.database = lookout_orchestrator::Database::Sqlite(scene.folder.path().join("fresh.db"));
+    let error = Orchestrator::start(fresh, Default::default()).await.unwrap_err();
+    assert!(matches!(&error, StartError::Unavailable(message) if message.contains("check the disk")), "{error}");
+    assert!(message(running.api.until_alert("bad_target_file", true).await).contains("brought nothing for 15 s"));
+    assert_eq!(column(&running.api.get("/v1/targets").await["targets"], "name"), "a");
+
+    std::fs::remove_file(scene.file()).unwrap();
+    scene.write_targets();
+    drop(writer);
+    running.api.until_alert("bad_target_file", false).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn an_orchestrator_that_cannot_probe_gives_no_verdict() {
     let scene = Scene::new(&[("gone", Health::Offline)]).await;
     let mut config = scene.chainless(1, |_| {});

@@ -16,9 +16,9 @@ use lookout_retrieval::target_file::{Encoding, Error, read_first_targets};
 use tokio::time::{sleep, timeout};
 
 use crate::{
-    error::{Result, StartError},
-    limits::{IMPORT_PROGRESS, SCHEDULE_POLL, TARGETS},
-    model::alias::alias,
+    error::{Fault, Result, StartError},
+    limits::{DISK_STALL, IMPORT_PROGRESS, SCHEDULE_POLL, TARGETS},
+    model::{alias::alias, stall::watching},
     store::{Leader, Store, names::CURRENT_TARGETS},
 };
 
@@ -41,8 +41,16 @@ async fn showing<T>(step: impl Future<Output = T>, progress: impl Fn() -> String
     }
 }
 
-/// Stores what the file holds, and gives the target set's id.
-async fn import(store: &Store, source: &Source) -> Result<Result<B256, Error>> {
+fn hanging() -> String {
+    format!("reading it has brought nothing for {} s; check the disk that holds it", DISK_STALL.as_secs())
+}
+
+/// Stores what the file holds, and gives the target set's id. `stalled` runs if the file hangs.
+async fn import<E: From<Fault>>(
+    store: &Store,
+    source: &Source,
+    stalled: impl Future<Output = Result<(), E>>,
+) -> Result<Result<B256, Error>, E> {
     let (Source { path, encoding, mask }, rows) = (source.clone(), Arc::<AtomicU64>::default());
     let counted = rows.clone();
     let read = tokio::task::spawn_blocking(move || {
@@ -51,11 +59,11 @@ async fn import(store: &Store, source: &Source) -> Result<Result<B256, Error>> {
             Ok(())
         })
     });
-    let (listed, summary) =
-        match showing(read, || format!("reading the target file: {} rows so far", rows.load(Relaxed))).await? {
-            Ok(read) => read,
-            Err(error) => return Ok(Err(error)),
-        };
+    let read = showing(read, || format!("reading the target file: {} rows so far", rows.load(Relaxed)));
+    let (listed, summary) = match watching(read, || rows.load(Relaxed), stalled).await?.map_err(Fault::from)? {
+        Ok(read) => read,
+        Err(error) => return Ok(Err(error)),
+    };
     let count = summary.targets;
     if count > TARGETS {
         let problem =
@@ -71,7 +79,7 @@ async fn import(store: &Store, source: &Source) -> Result<Result<B256, Error>> {
             target.name = alias;
         }
     }
-    showing(store.put_targets(&targets), || format!("storing {count} targets")).await.map(Ok)
+    Ok(Ok(showing(store.put_targets(&targets), || format!("storing {count} targets")).await?))
 }
 
 /// Gives a new database its first list. One that has a list starts with it, whatever the file holds now.
@@ -79,25 +87,43 @@ pub(super) async fn load_at_start(store: &Store, source: &Source) -> Result<(), 
     if store.meta::<B256>(CURRENT_TARGETS).await?.is_none() {
         let path = source.path.display();
         let unusable = |error| StartError::Config(format!("cannot use the target file {path}: {error}"));
-        store.meta_or(CURRENT_TARGETS, import(store, source).await?.map_err(unusable)?).await?;
+        let stalled =
+            async { Err(StartError::Unavailable(format!("cannot use the target file {path}: {}", hanging()))) };
+        store.meta_or(CURRENT_TARGETS, import(store, source, stalled).await?.map_err(unusable)?).await?;
     }
     Ok(())
 }
 
-async fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
-    let metadata = tokio::fs::metadata(path).await.ok()?;
-    Some((metadata.modified().ok()?, metadata.len()))
+/// Raises the alert, or clears it.
+async fn tell(leader: &Leader, problem: Option<String>) -> Result<()> {
+    let words =
+        |problem: String| format!("The target file cannot be used, so the old list stays: {}", printable(&problem));
+    leader.alert("bad_target_file", problem.map(words)).await
+}
+
+/// What tells that the file has changed.
+type Stamp = Option<(SystemTime, u64)>;
+
+/// After a stall, `read` is forgotten, so that the next reading clears the alert.
+async fn stamp(leader: &Leader, path: &Path, read: &mut Option<Stamp>) -> Result<Stamp> {
+    let stalled = async {
+        *read = None;
+        tell(leader, Some(hanging())).await
+    };
+    let metadata = watching(tokio::fs::metadata(path), || 0, stalled).await?.ok();
+    Ok(metadata.and_then(|file| Some((file.modified().ok()?, file.len()))))
 }
 
 pub(super) async fn watch((leader, source): (Leader, Source)) -> Result<()> {
-    let path = &source.path;
-    let (mut read, mut seen) = (None, stamp(path).await);
+    let (path, mut read) = (&source.path, None);
+    let mut seen = stamp(&leader, path, &mut read).await?;
     loop {
-        let now = stamp(path).await;
+        let now = stamp(&leader, path, &mut read).await?;
         // A file that is still being written would pass for a shorter list.
         if now == seen && read != Some(now) {
-            let imported = import(&leader.store, &source).await?;
-            if stamp(path).await != now {
+            read = None;
+            let imported = import(&leader.store, &source, tell(&leader, Some(hanging()))).await?;
+            if stamp(&leader, path, &mut read).await? != now {
                 continue;
             }
             if let Ok(id) = &imported
@@ -106,10 +132,7 @@ pub(super) async fn watch((leader, source): (Leader, Source)) -> Result<()> {
                 leader.begin().await?.commit_meta(CURRENT_TARGETS, id).await?;
                 tracing::info!("the changed target file holds from the next round on");
             }
-            let words = |error: Error| {
-                format!("The target file cannot be used, so the old list stays: {}", printable(&error.to_string()))
-            };
-            leader.alert("bad_target_file", imported.err().map(words)).await?;
+            tell(&leader, imported.err().map(|error| error.to_string())).await?;
             read = Some(now);
         }
         seen = now;
