@@ -308,10 +308,13 @@ async fn every_command_works_on_filecoin_through_a_node_that_limits_requests() {
     let names = Vec::from_iter((0..130).map(|number| format!("node-{number}")));
     shell.targets("targets.csv", &Vec::from_iter(names.iter().map(|name| (&name[..], &name[..]))));
     shell.targets("moved.csv", &[("node-0", "elsewhere")]);
+    shell.targets("more.csv", &[("late-a", "late-a"), ("late-b", "late-b")]);
     for line in [
         "campaign create --targets targets.csv --price 0.000001 --bond 1 --funds 10 --referee REFEREE",
+        "campaign add more.csv",
         "campaign update moved.csv",
         "campaign remove node-1",
+        "campaign configure --price 0.000002",
         "campaign fund 5",
         "campaign withdraw 1",
         "campaign referee 0x0707070707070707070707070707070707070707",
@@ -319,7 +322,7 @@ async fn every_command_works_on_filecoin_through_a_node_that_limits_requests() {
         shell.ok(&line.replace("REFEREE", REFEREE));
     }
     let shown = shell.ok("campaign show");
-    assert_eq!((shown["targets"].as_array().unwrap().len(), &shown["funds"]), (129, &json!(Amount::fil(14))));
+    assert_eq!((shown["targets"].as_array().unwrap().len(), &shown["funds"]), (131, &json!(Amount::fil(14))));
 
     let precompile = "0xfe00000000000000000000000000000000000006".parse().unwrap();
     let line = |payout| json!({ "orchestrator": REFEREE, "period": 1, "payout": payout, "checks": 1, "amount": "7" });
