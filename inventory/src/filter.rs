@@ -64,9 +64,13 @@ impl Filter {
         Self(wanted.into_iter().map(|party| (party, false)).collect())
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Whether someone who goes by these names passes.
     pub(crate) fn admits(&mut self, names: impl FnOnce() -> [Option<Party>; 2]) -> bool {
-        if self.0.is_empty() {
+        if self.is_empty() {
             return true;
         }
         let (names, mut is_wanted) = (names(), false);

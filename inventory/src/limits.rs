@@ -9,6 +9,9 @@ pub(crate) const MEMBER: usize = 64 << 10;
 /// Bytes that the reading thread hands over at once, and how many such parts may wait.
 pub(crate) const PART: usize = MIB / 4;
 pub(crate) const PARTS_AHEAD: usize = 16;
+/// Deals that the parsing thread hands over at once, and how many such batches may wait.
+pub(crate) const BATCH: usize = 1024;
+pub(crate) const BATCHES_AHEAD: usize = 8;
 /// Bytes of a manifest, which is read whole: about 200,000 pieces.
 pub(crate) const MANIFEST: usize = 64 * MIB;
 /// Bytes of one miner's claims, which wait in a temporary file: about 8 million.
