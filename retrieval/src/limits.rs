@@ -151,6 +151,8 @@ pub(crate) const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(60);
 pub(crate) const SERVED_JUST_NOW: Duration = Duration::from_secs(3);
 /// How often a request is sent again after a 503, unless another check of ours is being served.
 pub(crate) const UNAVAILABLE_RETRIES: u32 = 3;
+/// The gap between new tries at a gateway that serves some of our connections and turns the others away.
+pub(crate) const CONNECT_AGAIN: Duration = Duration::from_millis(100);
 
 /// Bitswap wants in flight. boxo queues 1,024 a peer and drops the rest.
 pub(crate) const WANTS: usize = 128;

@@ -15,7 +15,7 @@ use super::{
     refusal,
 };
 use crate::{
-    Reason,
+    Failure, Reason,
     address::HttpAddress,
     attempt::{Attempt, Tally},
     connector::Connector,
@@ -32,11 +32,14 @@ pub(super) struct Client<'a> {
     connection: Option<Connection>,
     may_be_two: bool,
     being_served: Option<Arc<()>>,
+    /// Whether the gateway has answered an earlier request of this check.
+    was_served: bool,
 }
 
 impl<'a> Client<'a> {
     pub(super) fn new(connector: &'a Connector, address: HttpAddress, pace: Arc<Pace>) -> Self {
-        Self { connector, address, pace, began: Instant::now(), connection: None, may_be_two: true, being_served: None }
+        let (began, (connection, being_served, was_served)) = (Instant::now(), Default::default());
+        Self { connector, address, pace, began, connection, may_be_two: true, being_served, was_served }
     }
 
     /// Gives up the connection, for when an answer was not read to its end.
@@ -54,7 +57,7 @@ impl<'a> Client<'a> {
         self.being_served = None;
         let (mut path, mut redirects, mut refusals) = (format!("{}{target}", self.address.path), 0, 0);
         loop {
-            let (sent, response) = self.send(&path, asks, attempt).await?;
+            let (sent, response) = self.get_through(&path, asks, attempt).await?;
             let (status, came) = (response.status(), Instant::now());
             if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
                 let (retry_after, headers) = (retry_after(response.headers()), response.headers().clone());
@@ -72,7 +75,7 @@ impl<'a> Client<'a> {
                 (path, redirects, self.connection) = (next, redirects + 1, None);
                 continue;
             }
-            self.being_served = Some(self.pace.being_served.clone());
+            (self.being_served, self.was_served) = (Some(self.pace.being_served.clone()), true);
             note_answer(response.headers(), attempt);
             return Ok(response);
         }
@@ -93,8 +96,8 @@ impl<'a> Client<'a> {
         } else {
             // The answer that shows that the gateway serves may be a moment behind, on another connection.
             let has_company = earlier == 0 && holders(&self.pace) > 1;
-            let was_served =
-                earlier < limits::UNAVAILABLE_RETRIES && rules.served_within(limits::SERVED_JUST_NOW, &refusal);
+            let was_served = earlier < limits::UNAVAILABLE_RETRIES
+                && (self.was_served || rules.served_within(limits::SERVED_JUST_NOW, &refusal));
             has_company || was_served || holders(&self.pace.being_served) > 0
         };
         if !is_about_pace {
@@ -117,6 +120,30 @@ impl<'a> Client<'a> {
             (self.address.tls, self.address.port) = (true, to.port_or_known_default()?);
         }
         (to != from).then(|| to[Position::BeforePath..Position::AfterQuery].into())
+    }
+
+    /// Sends a request, and sends it again where our other connections may be why the gateway took no more.
+    async fn get_through(
+        &mut self,
+        path: &str,
+        asks: Asks<'_>,
+        attempt: &mut Attempt<'_, impl Tally>,
+    ) -> Result<(Instant, Response<Incoming>)> {
+        loop {
+            let (tried, asking) = (Instant::now(), self.pace.asking.clone());
+            let was_busy = holders(&self.pace.being_served) > 0;
+            let failure = match self.send(path, asks, attempt).await {
+                Err(failure) if is_turned_away(&failure) => failure,
+                sent => return sent,
+            };
+            drop(asking);
+            if !was_busy && attempt.clock.hold(self.pace.serves_others(tried)).await != Some(true) {
+                return Err(failure);
+            }
+            attempt.clock.set_apart(tried);
+            let crowded = || Reason::TimeLimit.with(format!("other checks held this gateway's connections: {failure}"));
+            attempt.clock.hold(self.pace.turn_to_connect()).await.ok_or_else(crowded)?;
+        }
     }
 
     /// Sends a request in its turn, and says when it went.
@@ -157,6 +184,12 @@ impl<'a> Client<'a> {
             }
         }
     }
+}
+
+/// Whether it is how a firewall or a proxy refuses one connection too many.
+fn is_turned_away(failure: &Failure) -> bool {
+    matches!(failure.reason, Reason::ConnectionRefused | Reason::ConnectionLost)
+        || failure.message == lookout_net::HUNG_UP
 }
 
 fn note_answer(headers: &http::HeaderMap, attempt: &mut Attempt<'_, impl Tally>) {

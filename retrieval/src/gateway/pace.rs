@@ -7,9 +7,12 @@ use std::{
 };
 
 use lookout_net::locked;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
-use crate::{Failure, Reason, limits, per_host::Memory};
+use crate::{
+    Failure, Reason, limits,
+    per_host::{Memory, holders},
+};
 
 /// A waiting check looks this often whether its turn has come, and at most 25 times less often.
 const GLANCE: Duration = Duration::from_millis(10);
@@ -103,6 +106,10 @@ pub(super) struct Pace {
     pub(super) rules: Mutex<Rules>,
     /// Held by each check while it reads an answer.
     pub(super) being_served: Arc<()>,
+    /// Held by each check while it connects, and waits for an answer.
+    pub(super) asking: Arc<()>,
+    /// The line of checks whose connections were turned away.
+    door: tokio::sync::Mutex<()>,
 }
 
 impl Memory for Pace {
@@ -120,6 +127,24 @@ impl Drop for Place<'_> {
 }
 
 impl Pace {
+    /// Whether the gateway has served any check since just before this time. It waits for those that are asking.
+    pub(super) async fn serves_others(&self, since: Instant) -> bool {
+        loop {
+            let served = locked(&self.rules).served.is_some_and(|served| served + limits::CONNECT_AGAIN >= since);
+            let serves = served || holders(&self.being_served) > 0;
+            if serves || holders(&self.asking) == 0 {
+                return serves;
+            }
+            sleep(GLANCE).await;
+        }
+    }
+
+    /// Waits until a check whose connection was turned away may try another.
+    pub(super) async fn turn_to_connect(&self) {
+        let _first = self.door.lock().await;
+        sleep(limits::CONNECT_AGAIN).await;
+    }
+
     /// Waits until a check that began at this time may send a request, and tells whether it had to wait.
     pub(super) async fn turn(&self, began: Instant) -> bool {
         let mut place = None;

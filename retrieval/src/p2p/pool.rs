@@ -9,7 +9,7 @@ use tokio::{
 };
 
 use super::{budget::Budget, connection::Connection, dial::Undialled, inbound::Inbound};
-use crate::{Failure, address::PeerAddress, limits, per_host::Memory, reason::Result};
+use crate::{Failure, Reason, address::PeerAddress, limits, per_host::Memory, reason::Result};
 
 /// What a connection is good for.
 pub(super) type Route = (PeerAddress, &'static [Inbound]);
@@ -65,6 +65,8 @@ pub(crate) struct Lease {
     connection: Option<Connection>,
     /// Whether the budget has been charged for a dial that has not ended.
     is_dialing: bool,
+    /// Whether another check had a lease on the same route first.
+    is_further: bool,
     /// Whether the peer has not been heard from for a while.
     pub(super) is_suspect: bool,
 }
@@ -110,9 +112,10 @@ impl Pool {
         connection: Option<Connection>,
         is_suspect: bool,
     ) -> Lease {
+        let (is_further, is_dialing) = (state.leased.contains(route), connection.is_none());
         state.leased.push(route.clone());
-        state.in_use += usize::from(connection.is_some());
-        Lease { pool: self.clone(), route: route.clone(), is_dialing: connection.is_none(), connection, is_suspect }
+        state.in_use += usize::from(!is_dialing);
+        Lease { pool: self.clone(), route: route.clone(), is_dialing, is_further, connection, is_suspect }
     }
 
     /// The failure of a check whose time ran out while it waited for a lease.
@@ -149,6 +152,15 @@ impl Lease {
                 state.budget.succeeded();
                 state.in_use += 1;
                 self.connection = Some(connection);
+                Ok(())
+            }
+            // A firewall or a proxy may allow fewer connections than libp2p does, so the first one decides.
+            Err(Undialled::Unreached(failure) | Undialled::Counted(failure))
+                if self.is_further
+                    && matches!(failure.reason, Reason::ConnectionRefused | Reason::HandshakeFailed)
+                    && (state.is_connected() || state.budget.standing_failure().is_none()) =>
+            {
+                state.budget.refund();
                 Ok(())
             }
             Err(how) => {

@@ -12,7 +12,11 @@ use futures::future::join_all;
 use lookout_devnet::{BitswapServer, Health, Server, Store, gateway, reply};
 use lookout_proofs::{B256, Protocol, Scope, Seed};
 use lookout_retrieval::{Prober, Reason::*, Request};
-use tokio::{net::TcpStream, sync::watch};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+    sync::{Semaphore, watch},
+};
 
 use super::rig::*;
 
@@ -72,15 +76,63 @@ async fn a_gateway_that_only_refuses_fails_every_check_whichever_limit_ends_it()
 }
 
 #[tokio::test]
+async fn a_gateway_that_has_served_this_check_may_answer_503_for_longer() {
+    let (store, root) = small_file();
+    passed(&probe(&sample(root, &refusing(store, 503, None, |number| (1..=3).contains(&number)))).await);
+}
+
+/// Forwards one connection at a time, a little late, and ends each other one after these words.
+fn one_at_a_time(port: u16, words: &'static str) -> (Server, Arc<AtomicUsize>) {
+    let (room, refused) = (Arc::new(Semaphore::new(1)), Arc::new(AtomicUsize::new(0)));
+    let counted = refused.clone();
+    let proxy = Server::start(move |mut socket| {
+        let (place, counted) = (room.clone().try_acquire_owned(), counted.clone());
+        async move {
+            let Ok(_place) = place else {
+                counted.fetch_add(1, Relaxed);
+                socket.read_u8().await?;
+                socket.write_all(words.as_bytes()).await?;
+                socket.shutdown().await?;
+                return socket.read_to_end(&mut Vec::new()).await.map(drop);
+            };
+            tokio::time::sleep(Duration::from_millis(600)).await;
+            let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
+            tokio::io::copy_bidirectional(&mut socket, &mut server).await.map(drop)
+        }
+    });
+    (proxy.unwrap(), refused)
+}
+
+#[tokio::test]
+async fn a_server_that_allows_a_client_one_connection_fails_no_check_and_a_closed_one_fails_all() {
+    let (store, root) = small_file();
+    let (web, peer) = (refusing(store.clone(), 503, None, |_| false), BitswapServer::start(store).await.unwrap());
+    let web = one_at_a_time(web.address.port(), "");
+    let peer = one_at_a_time(port_of(&peer), "HTTP/1.1 503 Service Unavailable\r\n\r\n");
+    for (request, (proxy, refused)) in [(sample(root, &web.0), web), (through(root, &peer.0), peer)] {
+        let prober = Prober::new(config());
+        passed_alike(&join_all((0..5).map(|_| prober.probe(&request))).await);
+        assert!(refused.load(Relaxed) > 0);
+        proxy.set_online(false).await.unwrap();
+        for probe in join_all((0..5).map(|_| prober.probe(&request))).await {
+            ended(&probe, ConnectionRefused);
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_gateway_that_falls_to_503_fails() {
     let (store, root) = small_file();
     ended(&probe(&sample(root, &refusing(store, 503, None, |number| number > 0))).await, ServerError);
 }
 
+fn port_of(server: &BitswapServer) -> u16 {
+    server.address().split('/').nth(4).unwrap().parse().unwrap()
+}
+
 /// Forwards to a bitswap server and counts connections. Those that are open fall silent when the sender is told.
 fn counting(server: &BitswapServer, hangs_up_on: usize) -> (Server, Arc<AtomicUsize>, watch::Sender<()>) {
-    let port: u16 = server.address().split('/').nth(4).unwrap().parse().unwrap();
-    let (count, forget) = (Arc::new(AtomicUsize::new(0)), watch::Sender::new(()));
+    let (port, count, forget) = (port_of(server), Arc::new(AtomicUsize::new(0)), watch::Sender::new(()));
     let (counted, forgotten) = (count.clone(), forget.clone());
     let proxy = Server::start(move |mut socket| {
         let (number, mut forgotten) = (counted.fetch_add(1, Relaxed), forgotten.subscribe());
