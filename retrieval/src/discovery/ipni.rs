@@ -88,14 +88,21 @@ pub(super) async fn advertised(
     let deadline = Instant::now() + patience;
     let results = get::<Answer>(sources, &format!("cid/{cid}"), deadline).await?;
     let results = results.and_then(|answer| answer.multihash_results).unwrap_or_default();
+    let mut others = Vec::new();
     for record in results.into_iter().filter_map(|result| result.provider_results).flatten() {
         let Some(Provider { id, addresses }) = record.provider else { continue };
-        let Some(peer) = id.as_deref().and_then(peer_id).filter(|peer| peers.contains(peer)) else { continue };
+        let Some(peer) = id.as_deref().and_then(peer_id) else { continue };
         let metadata = BASE64.decode(record.metadata.unwrap_or_default().as_bytes()).unwrap_or_default();
         for protocol in protocols(&metadata) {
             let one = |text: &String| Advertised { text: text.clone(), protocol: Some(protocol), peer: Some(peer) };
-            advertised.extend(addresses.iter().flatten().flatten().map(one));
+            let list = if peers.contains(&peer) { &mut advertised } else { &mut others };
+            list.extend(addresses.iter().flatten().flatten().map(one));
         }
+    }
+    let is_bitswap = |one: &Advertised| one.protocol == Some(Protocol::Bitswap);
+    if others.iter().any(is_bitswap) && !advertised.iter().any(is_bitswap) {
+        let further = further_peers(sources, peers, deadline).await;
+        advertised.extend(others.into_iter().filter(|one| one.peer.is_some_and(|peer| further.contains(&peer))));
     }
     if advertised.is_empty() && Named::of(&cid).is_some() {
         for peer in peers {
@@ -105,14 +112,29 @@ pub(super) async fn advertised(
     Ok(advertised)
 }
 
-/// The HTTP addresses that a peer has announced for any content. Few providers announce their pieces.
-async fn web_addresses(sources: &Sources<'_>, peer: PeerId, deadline: Instant) -> Result<Vec<Advertised>> {
+/// A peer, and the further servers that it has announced as its own.
+async fn announced(sources: &Sources<'_>, peer: PeerId, deadline: Instant) -> Result<Vec<Provider>> {
     let Some(known) = get::<Known>(sources, &format!("providers/{peer}"), deadline).await? else {
         return Ok(Vec::new());
     };
     let further = known.extended_providers.and_then(|extended| extended.providers).unwrap_or_default();
-    let texts =
-        known.addr_info.into_iter().chain(further).filter_map(|provider| provider.addresses).flatten().flatten();
+    Ok(known.addr_info.into_iter().chain(further).collect())
+}
+
+/// The ids of these peers' further servers, such as booster-bitswap. If the indexer fails, the miner can still name them.
+async fn further_peers(sources: &Sources<'_>, peers: &[PeerId], deadline: Instant) -> Vec<PeerId> {
+    let mut further = Vec::new();
+    for peer in peers {
+        let servers = announced(sources, *peer, deadline).await.unwrap_or_default();
+        further.extend(servers.iter().filter_map(|server| peer_id(server.id.as_deref()?)));
+    }
+    further
+}
+
+/// The HTTP addresses that a peer has announced for any content. Few providers announce their pieces.
+async fn web_addresses(sources: &Sources<'_>, peer: PeerId, deadline: Instant) -> Result<Vec<Advertised>> {
+    let servers = announced(sources, peer, deadline).await?;
+    let texts = servers.into_iter().filter_map(|server| server.addresses).flatten().flatten();
     let is_web = |text: &String| text.parse().is_ok_and(|address: Address| address.protocol().is_some());
     Ok(texts.filter(is_web).map(|text| Advertised { text, protocol: Some(Protocol::Http), peer: None }).collect())
 }

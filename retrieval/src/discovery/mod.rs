@@ -43,7 +43,7 @@ pub(crate) async fn dnsaddr(sources: &Sources<'_>, name: &str, peer: Option<Peer
 /// A miner's addresses for the content: those in IPNI, and then those that it names when asked itself.
 ///
 /// Where IPNI has some, the last address is the miner again, to be asked only if those before it do not pass.
-/// Only the miner can tell that booster-bitswap's own peer id is its, or that it has moved since IPNI last heard.
+/// The miner may have moved since IPNI last heard, or may never have announced booster-bitswap's own peer id.
 pub(crate) async fn miner(sources: &Sources<'_>, request: &Request, address: &Address, id: u64) -> Result<Found> {
     let asked = request.protocol;
     let patience = limits::LOOKUP.min(request.limits.timeout / 4);

@@ -38,6 +38,8 @@ pub(super) struct World {
     pub(super) indexer: Option<(u16, String)>,
     /// What the indexer knows of the provider, whatever the content.
     pub(super) announced: Vec<String>,
+    /// The peer id under which it has announced those, if not its own.
+    pub(super) booster: Option<String>,
     pub(super) rpc_down: bool,
     /// The methods whose names start with one of these are not served.
     pub(super) lacks: &'static [&'static str],
@@ -98,7 +100,8 @@ impl World {
                 let state = state.clone();
                 async move {
                     if let Some(peer) = asked.uri().path().strip_prefix("/providers/") {
-                        let further = json!({ "Providers": [{ "ID": peer, "Addrs": state.0.announced }] });
+                        let id = state.0.booster.as_deref().unwrap_or(peer);
+                        let further = json!({ "Providers": [{ "ID": id, "Addrs": state.0.announced }] });
                         let known = json!({ "AddrInfo": { "ID": peer, "Addrs": null }, "ExtendedProviders": further });
                         return Ok(reply(200, "application/json", known.to_string()));
                     }
@@ -150,6 +153,16 @@ async fn curios_mapping_counts_and_other_providers_records_do_not_count() {
     let world = World { peer: Some(own), ..World::default() }.indexing(&[(&curio, HTTP, &[&http.address])]);
     ended(&world.probe(root, None).await, NotAdvertised);
     passed(&World { curio_peer: curio, ..world }.probe(root, None).await);
+}
+
+#[tokio::test]
+async fn a_booster_with_its_own_peer_id_is_found_while_the_miner_is_away() {
+    let (store, root) = small_file();
+    let [_, bitswap, _] = Target::each(&store, |blocks| blocks);
+    let ((socket, booster), own) = (split(&bitswap), PeerId::random().to_string());
+    let world = World { peer: Some(own), ..World::default() }.indexing(&[(booster, BITSWAP, &[socket])]);
+    ended(&world.probe(root, None).await, NotAdvertised);
+    passed(&World { booster: Some(booster.into()), ..world }.probe(root, None).await);
 }
 
 #[tokio::test]
