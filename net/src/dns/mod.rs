@@ -19,6 +19,13 @@ pub use self::host::{Family, Host};
 use self::queries::{Miss, Queries};
 use crate::{Cause, Fault, is_private, limits, locked};
 
+/// Top-level names that the public DNS does not have, and that private networks use.
+const INNER_TOPS: [&str; 6] = ["internal", "local", "test", "corp", "home", "lan"];
+
+fn top(name: &str) -> &str {
+    name.trim_end_matches('.').rsplit('.').next().unwrap_or(name)
+}
+
 /// Resolves targets' names, and applies the private-address guard.
 #[derive(Debug)]
 pub struct Dns {
@@ -120,17 +127,16 @@ impl Dns {
             Err(Miss::Failed(_)) => Some(false),
             Err(Miss::NotAsked(_)) => None,
         };
-        let new_under = |zone| format!("x{:016x}.{zone}", rand::random::<u64>());
-        let top = failed.trim_end_matches('.').rsplit('.').next().unwrap_or(failed);
-        match tokio::join!(answers(new_under(top)), answers(new_under("com"))) {
-            (Some(true), _) | (_, Some(true)) => true,
-            (_, Some(false)) => false,
+        let new_under = |zone: &str| format!("x{:016x}.{zone}", rand::random::<u64>());
+        let other = locked(&self.last_resolved).clone().filter(|other| other != failed);
+        let name = match (tokio::join!(answers(new_under(top(failed))), answers(new_under("com"))), other) {
+            ((Some(true), _) | (_, Some(true)), _) => return true,
             // A resolver for inner names alone refuses all others, so one of those must show that it works.
-            (_, None) => {
-                let other = locked(&self.last_resolved).clone().filter(|other| other != failed);
-                let Some(other) = other else { return false };
-                answers(other).await == Some(true)
-            }
-        }
+            ((_, None), Some(other)) => other,
+            // One without an uplink fails for all outer names, which says nothing of an inner one.
+            (_, Some(other)) if INNER_TOPS.contains(&top(failed)) && top(&other) == top(failed) => new_under(&other),
+            _ => return false,
+        };
+        answers(name).await == Some(true)
     }
 }

@@ -72,8 +72,12 @@ async fn names_resolve_and_a_dns_outage_is_not_the_targets() {
     }
     server.fail(|name| name.ends_with("sp.test"));
     ended(&prober.probe(&request(root, "/dnsaddr/sp.test")).await, DnsFailed);
+    // A resolver without an uplink, which still serves one inner zone.
+    server.fail(|name| !name.ends_with("sp.test"));
+    ended(&prober.probe(&request(root, "http://broken.test")).await, DnsFailed);
+    ended(&prober.probe(&request(root, "http://outer.example")).await, DnsUnavailable);
     server.fail(|_| true);
-    for address in ["http://sp.test", "/dns/sp.test/tcp/1", "/dnsaddr/sp.test"] {
+    for address in ["http://sp.test", "http://other.test", "/dns/sp.test/tcp/1", "/dnsaddr/sp.test"] {
         ended(&prober.probe(&request(root, address)).await, DnsUnavailable);
     }
     // The rig's own name server is a closed port.
