@@ -67,7 +67,9 @@ fn number(value: &Value) -> Option<u64> {
 fn piece(listed: &Value) -> Result<Piece, Why> {
     let cid = entry::cid(link(&listed["pieceCid"]).ok_or(UNREADABLE)?);
     let piece = entry::piece(cid, number(&listed["pieceSize"]))?;
-    // The file's size spares a check the zeros after it. A v2 CID has its own.
-    let size = number(&listed["fileSize"]).filter(|size| *size <= piece.size() && cid != Some(piece.cid()));
+    // The file's size spares a check the zeros after it. A v2 CID has its own. One that a smaller piece would hold may
+    // be a slip, and a check that trusted it would read too little and blame the provider.
+    let fits = |size: &u64| (piece.size() / 2 + 1..=piece.size()).contains(size);
+    let size = number(&listed["fileSize"]).filter(|size| fits(size) && cid != Some(piece.cid()));
     Ok(size.map_or(piece, |size| Piece::new(piece.root(), piece.height(), size)))
 }

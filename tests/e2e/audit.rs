@@ -15,7 +15,10 @@ use std::{
 use axum::{Router, http::Uri};
 use futures::StreamExt;
 use lookout_devnet::{Gateway, HeldPiece, NameServer, PieceServer, Server, Store, reply};
-use lookout_proofs::{Cid, piece::WINDOW};
+use lookout_proofs::{
+    Cid,
+    piece::{Piece, WINDOW},
+};
 use serde_json::{Value, json};
 
 use crate::{
@@ -224,6 +227,12 @@ async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
     let lines = audit(folder, "--byte-limit 2MiB --read-budget 1GiB --timeout 2s").await.1;
     assert_eq!((counts(&lines["zeros"]), &lines["drip"]["ok"]), ([0, 1, 0, 0], &json!(0)));
     assert!(lines["drip"]["reasons"][0]["command"].as_str().unwrap().contains("--scope sample"));
+    // Its CID counts one zero that Curio leaves out.
+    let held = HeldPiece::generated(2, 3 * WINDOW - 9);
+    let (curio, longer) = (PieceServer::start(std::slice::from_ref(&held)).unwrap(), held.piece.size() + 1);
+    let longer = Piece::new(held.piece.root(), held.piece.height(), longer);
+    write_targets(folder, &[("curio", curio.address(), &[longer.cid()])]);
+    assert_eq!(counts(&audit(folder, "--byte-limit 2MiB").await.1["curio"]), [0, 0, 1, 1]);
     write_targets(folder, &[("page", page.url(), &cids[1..])]);
     for seed in 0..4 {
         assert_eq!(counts(&audit(folder, &format!("--byte-limit 2MiB --seed {seed}")).await.1["page"]), [0, 1, 0, 0]);

@@ -74,13 +74,13 @@ async fn glance(ranges: &mut Ranges<'_>, size: u64, attempt: &mut Attempt<'_, Ve
     let pick = |size: u64| seed.and_then(|seed| seed.pick(0, size.div_ceil(length) as usize)).unwrap_or(0) as u64;
     let mut index = pick(size);
     ranges.part(index * length..(index + 1) * length, attempt).await?;
-    // A CID that was made from a padded size counts zeros that Curio does not have.
+    // A CID may count trailing zeros that Curio does not have, and any number of them if it was made from a padded size.
     let is_filled = attempt.verifier.plan.piece().is_some_and(|piece| size == covered(piece.height()));
     if let Some(total) = ranges.total.filter(|total| is_filled && (1..=index * length).contains(total)) {
         index = pick(total);
         ranges.part(index * length..(index + 1) * length, attempt).await?;
     }
-    if let Some(total) = ranges.total.filter(|total| !is_filled && *total < size) {
+    if let Some(total) = ranges.total.filter(|total| !is_filled && *total <= size / 2) {
         return Ok(Reason::ShortPiece.with(format!("the target's copy has {total} bytes, of a piece of {size}")));
     }
     unverified(ranges, index, attempt).await

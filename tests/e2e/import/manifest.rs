@@ -28,6 +28,10 @@ async fn a_manifests_pieces_go_to_the_provider_that_is_named() {
     assert_eq!(import(&format!("{line} --provider f01000 --payloads")).await.rows(), with(root.to_string()));
     assert_eq!(import(&format!("{line} --provider f01,https://sp.example --per-target 1")).await.rows().len(), 2);
 
+    let understated = json!([{ "pieces": [{ "pieceCid": b, "pieceSize": 32u64 << 30, "fileSize": 1000 }] }]);
+    fs::write(&file, understated.to_string()).unwrap();
+    assert_eq!(import(&format!("{line} --provider f01000")).await.rows(), miner_rows("f01000", [2]));
+
     import(&line).await.says(2, &["--provider"]);
     import(&format!("{line} --provider f01 --client f02")).await.says(2, &["leave out --client"]);
     for (text, words) in [("[{\"pieces\":[", "not whole JSON"), ("[]", "no manifest")] {
