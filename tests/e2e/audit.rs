@@ -14,7 +14,7 @@ use std::{
 
 use axum::{Router, http::Uri};
 use futures::StreamExt;
-use lookout_devnet::{Gateway, HeldPiece, NameServer, PieceServer, Server, Store, reply};
+use lookout_devnet::{Gateway, Health, HeldPiece, NameServer, PieceServer, Server, Store, gateway, reply};
 use lookout_proofs::{
     Cid,
     piece::{Piece, WINDOW},
@@ -207,6 +207,25 @@ async fn many_hosts_have_a_few_checks_each_and_ctrl_c_prints_what_there_is() {
     let lines = audit.events();
     assert_eq!((lines.len(), lines.iter().map(|line| counts(line)[1]).sum()), (20, 50u64));
     assert!(lines.iter().all(|line| line["remark"].as_str().unwrap().contains("of 15 checks were made")));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_provider_that_hides_its_losses_in_inconclusive_answers_passes_no_least_rate() {
+    let (folder, (store, cids)) = (tempfile::tempdir().unwrap(), blocks(10));
+    let held = cids[0].to_string();
+    let server = Server::http(move |asked| {
+        if asked.uri().path().contains(&held) {
+            return gateway::answer(&store, asked.uri(), Health::Healthy);
+        }
+        let mut answer = reply(200, "application/vnd.ipld.raw", "anything");
+        answer.headers_mut().insert("content-encoding", "br".parse().unwrap());
+        answer
+    });
+    let server = server.unwrap();
+    write_targets(folder.path(), &[("sly", server.url(), &cids)]);
+    let (code, lines) = audit(folder.path(), "--min-rate 97%").await;
+    assert_eq!((code, counts(&lines["sly"])), (3, [1, 0, 9, 0]));
+    assert!(lines["sly"]["remark"].as_str().unwrap().contains("leaves out 9 of its 10 checks"));
 }
 
 #[tokio::test(flavor = "multi_thread")]

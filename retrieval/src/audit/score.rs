@@ -86,12 +86,11 @@ impl Score {
         rate_low(self.ok.into(), self.failed.into())
     }
 
-    /// Whether the rate reaches `least`, or `None` if there is no rate or unverified answers could decide it.
+    /// Whether the rate reaches `least`, or `None` if there is no rate or the checks without a result could decide it.
     pub fn reaches(&self, least: f64) -> Option<bool> {
         self.rate()?;
-        let all = f64::from(self.ok + self.failed + self.not_verified());
-        let [at_worst, at_best] =
-            [self.ok, self.ok + self.not_verified()].map(|passed| f64::from(passed) / all >= least);
+        let reaches = |passed: u32| f64::from(passed) / f64::from(self.planned) >= least;
+        let [at_worst, at_best] = [self.ok, self.planned - self.failed].map(reaches);
         (at_worst == at_best).then_some(at_worst)
     }
 

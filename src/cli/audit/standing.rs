@@ -125,8 +125,12 @@ fn remark(score: &Score) -> Option<String> {
         None => (checks < planned).then_some("the audit was stopped"),
     };
     let stopped = stopped.map(|why| format!("{checks} of {planned} checks were made: {why}."));
-    let skewed = (score.not_verified() > 0 && score.rate().is_some())
-        .then(|| "The rate leaves out its unverified answers, so the true one may be far higher or lower.".to_owned());
+    let skewed = (score.inconclusive > 0 && score.rate().is_some()).then(|| {
+        format!(
+            "The rate leaves out {} of its {checks} checks, so the true one may be higher or lower.",
+            score.inconclusive
+        )
+    });
     [stopped, skewed].into_iter().flatten().reduce(|first, second| format!("{first} {second}"))
 }
 
