@@ -12,7 +12,7 @@ use std::{
 use lookout_net::locked;
 use lookout_proofs::{
     Scope,
-    piece::{Outline, Piece},
+    piece::{Outline, Piece, covered},
 };
 use tokio::{
     sync::{Mutex, Semaphore},
@@ -36,6 +36,7 @@ pub trait Shelf: Send + Sync {
 pub(super) struct Checked {
     /// As it was made, without its outline.
     pub(super) request: Request,
+    pub(super) had_outline: bool,
     pub(super) probe: Probe,
 }
 
@@ -63,8 +64,8 @@ impl Checker {
             Some(piece) => self.piece(piece, &mut request).await,
             None => self.prober.probe(&request).await,
         };
-        request.guide = Guide::None;
-        Checked { request, probe }
+        let had_outline = matches!(std::mem::replace(&mut request.guide, Guide::None), Guide::Outline(_));
+        Checked { request, had_outline, probe }
     }
 
     async fn outline(&self, piece: Piece) -> Option<Guide> {
@@ -94,10 +95,13 @@ impl Checker {
     /// Makes the whole read this entry's check, unless the budget is spent or the target proves too slow for that.
     async fn read_whole(&self, piece: Piece, request: &mut Request, is_slow: &mut bool) -> Option<Probe> {
         let (_turn, size, patience) = (self.reads.acquire().await, piece.size(), request.limits.timeout);
-        self.budget.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(size)).ok()?;
+        // Boost sends a piece's trailing zeros too, for as long as the budget has room for them.
+        let most = covered(piece.height());
+        let take = |left: u64| (left >= size).then(|| left.saturating_sub(most));
+        let reserved = self.budget.fetch_update(Relaxed, Relaxed, take).ok()?.min(most);
         let mut whole = Request { scope: Scope::All, skips_digest: true, ..request.clone() };
-        whole.limits.bytes = piece.padded_size();
-        whole.limits.timeout = patience.saturating_add(Duration::from_secs(size / limits::AUDIT_READ_RATE));
+        whole.limits.bytes = reserved;
+        whole.limits.timeout = patience.saturating_add(Duration::from_secs(reserved / limits::AUDIT_READ_RATE));
         let (came, began) = (AtomicU64::new(0), Instant::now());
         let falls_behind = async {
             // A target that sends nothing meets the probe's own limits, and fails.
@@ -111,7 +115,7 @@ impl Checker {
             probe = self.prober.probe_showing(&whole, |bytes| _ = came.fetch_add(bytes, Relaxed)) => Some(probe),
             () = falls_behind => None,
         };
-        self.budget.fetch_add(size.saturating_sub(came.into_inner()), Relaxed);
+        self.budget.fetch_add(reserved.saturating_sub(came.into_inner()), Relaxed);
         *is_slow = probe.is_none();
         let probe = probe?;
         *request = whole;

@@ -11,6 +11,7 @@ pub struct Cause {
     pub count: u32,
     pub failure: Failure,
     pub request: Request,
+    pub had_outline: bool,
 }
 
 /// Why the rest of a target's checks were not made.
@@ -45,7 +46,7 @@ impl Score {
         Self { target, planned, ok, failed, inconclusive, bytes, causes, stop, fetching_us, first_bytes_us }
     }
 
-    pub(super) fn add(&mut self, Checked { request, probe }: Checked) {
+    pub(super) fn add(&mut self, Checked { request, had_outline, probe }: Checked) {
         let timings = probe.measurements.timings;
         *match probe.outcome {
             Outcome::Ok => &mut self.ok,
@@ -63,7 +64,7 @@ impl Score {
         };
         match self.causes.iter_mut().find(|cause| cause.failure.reason == failure.reason) {
             Some(cause) => cause.count += 1,
-            None => self.causes.push(Cause { count: 1, failure, request }),
+            None => self.causes.push(Cause { count: 1, failure, request, had_outline }),
         }
         self.causes.sort_by_key(|cause| (std::cmp::Reverse(cause.count), cause.failure.reason.as_str()));
     }

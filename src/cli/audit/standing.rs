@@ -135,7 +135,7 @@ fn remark(score: &Score) -> Option<String> {
 }
 
 impl Why {
-    fn new(Cause { count, failure, request }: &Cause, setting: &Setting<'_>) -> Self {
+    fn new(Cause { count, failure, request, had_outline }: &Cause, setting: &Setting<'_>) -> Self {
         let reason = failure.reason;
         Self {
             reason: reason.as_str(),
@@ -147,12 +147,12 @@ impl Why {
                 _ => reason.hint(),
             },
             // `probe` has no guard, so it would go where a stranger's name points.
-            command: command(request, setting).filter(|_| reason != Reason::PrivateAddress),
+            command: command(request, *had_outline, setting).filter(|_| reason != Reason::PrivateAddress),
         }
     }
 }
 
-fn command(request: &Request, setting: &Setting<'_>) -> Option<String> {
+fn command(request: &Request, had_outline: bool, setting: &Setting<'_>) -> Option<String> {
     let mut words = Vec::from(["lookout".to_owned(), "probe".into(), request.cid.to_string()]);
     let mut flag = |name: &str, value: String| words.extend([name.to_owned(), value]);
     request.addresses.iter().for_each(|address| flag("--from", address.clone()));
@@ -160,7 +160,7 @@ fn command(request: &Request, setting: &Setting<'_>) -> Option<String> {
         flag("--protocol", protocol.to_string());
     }
     let piece = Piece::of(&request.cid);
-    let outline = piece.and_then(|piece| setting.shelf.lasting_file(piece));
+    let outline = piece.filter(|_| had_outline).and_then(|piece| setting.shelf.lasting_file(piece));
     // Without its outline, only the whole piece shows what a window did.
     let (scope, limit) = match (&outline, piece) {
         (Some(None), Some(piece)) => (Scope::All, piece.padded_size()),
