@@ -15,8 +15,9 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 /// The text as a CSV cell. A spreadsheet runs one that begins like a formula, so such text gets the apostrophe that
 /// marks it as text.
 pub fn as_cell(text: &str) -> String {
-    let guarded =
-        |part: &str| format!("{}{part}", if part.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" });
+    let runs =
+        |part: &str| part.trim_start_matches(|c: char| c == '"' || c.is_whitespace()).starts_with(['=', '+', '-', '@']);
+    let guarded = |part: &str| format!("{}{part}", if runs(part) { "'" } else { "" });
     // Where the list separator is a semicolon, what follows one begins a cell too.
     printable(text).split(';').map(guarded).collect::<Vec<_>>().join(";")
 }
@@ -42,7 +43,12 @@ pub(crate) mod as_string {
 
 #[cfg(test)]
 mod tests {
-    use super::printable;
+    use super::{as_cell, printable};
+
+    #[test]
+    fn no_part_of_a_cell_begins_like_a_formula() {
+        assert_eq!(as_cell("=1;a; -2;\"@b"), "'=1;a;' -2;'\"@b");
+    }
 
     #[test]
     fn escapes_and_overrides_become_harmless() {

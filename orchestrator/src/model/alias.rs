@@ -11,10 +11,12 @@ pub(crate) fn is_revealing(text: &str) -> bool {
     let runs = |of: fn(char) -> bool| text.split(move |sign| !of(sign));
     let has_v4 =
         |run: &str| Vec::from_iter(run.split('.')).windows(4).any(|parts| parts.join(".").parse::<Ipv4Addr>().is_ok());
+    // A colon may also stand before or after it.
+    let has_v6 =
+        |run: &str| [run, run.trim_matches(':')].iter().any(|run| run.len() > 4 && run.parse::<Ipv6Addr>().is_ok());
     ["://", "/ip4/", "/ip6/", "/dns"].iter().any(|mark| text.contains(mark))
         || runs(|sign| sign.is_ascii_digit() || sign == '.').any(has_v4)
-        || runs(|sign| sign.is_ascii_hexdigit() || sign == ':')
-            .any(|run| run.len() > 4 && run.parse::<Ipv6Addr>().is_ok())
+        || runs(|sign| sign.is_ascii_hexdigit() || sign == ':').any(has_v6)
         || runs(|sign| sign.is_ascii_alphanumeric()).any(|run| run.len() > 40 && run.parse::<Cid>().is_ok())
 }
 
@@ -36,6 +38,7 @@ mod tests {
         {
             assert!(is_revealing(text), "{text}");
         }
+        assert!(is_revealing("gw:fd00::7") && is_revealing("fd00::7: new disks"));
         assert!(!["edge-1.example", "v1.2.3", "eu::west", "f01234", "At 12:30:00"].into_iter().any(is_revealing));
     }
 }
