@@ -155,20 +155,21 @@ impl Health {
         }
     }
 
-    fn is_falling(&self, since: u64) -> bool {
-        matches!(self.place, Place::Out { left, .. } if self.held || left.is_some_and(|left| left >= since))
+    fn is_falling(&self, since: u64, now: u64) -> bool {
+        self.maintenance_at(now).is_none()
+            && matches!(self.place, Place::Out { left, .. } if self.held || left.is_some_and(|left| left >= since))
     }
 }
 
 /// Keeps the nodes that left in rounds from `since` on, and those that are held already, if they outnumber the rest.
 ///
 /// That many failing together more likely shows a fault in the checks, or in what all nodes share, and an empty DNS
-/// answer helps nobody.
-pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64) {
-    let falling = targets.values().filter(|health| health.is_falling(since)).count();
+/// answer helps nobody. A node in maintenance is expected to fail, so it neither counts nor stays.
+pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64, now: u64) {
+    let falling = targets.values().filter(|health| health.is_falling(since, now)).count();
     let standing = targets.values().filter(|health| health.place == Place::In).count();
     for health in targets.values_mut() {
-        health.held = falling > standing.max(1) && health.is_falling(since);
+        health.held = falling > standing.max(1) && health.is_falling(since, now);
     }
 }
 
@@ -242,13 +243,25 @@ mod tests {
     }
 
     #[test]
+    fn nodes_that_fall_during_their_maintenance_leave_the_list_however_many_they_are() {
+        for (until, listed) in [(9, 1), (1, 3)] {
+            let maintenance = Some(Maintenance { from: 0, until, note: Default::default() });
+            let fallen = Health { maintenance, ..after(&[Up, Down]) };
+            let mut targets =
+                BTreeMap::from([("a".into(), fallen.clone()), ("b".into(), fallen), ("c".into(), after(&[Up]))]);
+            hold(&mut targets, 0, 1);
+            assert_eq!(targets.values().filter(|health| health.is_listed()).count(), listed);
+        }
+    }
+
+    #[test]
     fn the_list_is_held_while_most_of_it_fails() {
         let mut targets: BTreeMap<_, _> = ["a", "b", "c", "d", "e"].map(|name| (name.to_owned(), after(&[Up]))).into();
         let mut round = |round: u64, down: &str| {
             for (name, health) in &mut targets {
                 health.conclude(if down.contains(name.as_str()) { Down } else { Up }, None, round, round);
             }
-            hold(&mut targets, round - 1);
+            hold(&mut targets, round - 1, round);
             targets.iter().filter(|(_, health)| health.is_listed()).map(|(name, _)| name.as_str()).collect::<String>()
         };
         assert_eq!(round(1, "a"), "bcde");

@@ -83,9 +83,9 @@ impl Standings {
     pub(super) async fn save(&mut self, tx: &mut Tx, round: Option<&Round>) -> Result<()> {
         // Nodes that fail in the same moment can be found out in two rounds.
         let since = round.map_or(u64::MAX, |round| round.start().saturating_sub(round.period.round_seconds.into()));
-        health::hold(&mut self.now, since);
-
         let (now, new) = (clock::now(), Health::default());
+        health::hold(&mut self.now, since, now);
+
         let changed: Vec<_> = self.now.iter().filter(|(name, health)| self.stored.get(*name) != Some(health)).collect();
         let before = |name| self.stored.get(name).unwrap_or(&new);
         let mut events: Vec<_> =
