@@ -67,6 +67,8 @@ pub(crate) struct Shown {
     /// Reports that were `ok`, `failed` and `inconclusive`.
     pub checks: [u64; 3],
     pub met: Option<Met>,
+    /// Whether the address that is always tried has a certificate. Another may have passed in its place.
+    pub has_tls: bool,
     pub is_slow: Option<bool>,
     pub is_unsigned: Option<bool>,
     pub obstacle: Option<Obstacle>,
@@ -74,7 +76,8 @@ pub(crate) struct Shown {
 
 impl Default for Shown {
     fn default() -> Self {
-        Self { checks: [0; 3], met: None, is_slow: None, is_unsigned: None, obstacle: Some(Obstacle::NoReports) }
+        let (checks, met, has_tls, is_slow, is_unsigned) = Default::default();
+        Self { checks, met, has_tls, is_slow, is_unsigned, obstacle: Some(Obstacle::NoReports) }
     }
 }
 
@@ -102,7 +105,8 @@ impl Signs {
         self.phases = shown.met.and_then(|met| met.timings).map_or([None; 6], |it| {
             [it.resolve_us, it.connect_us, it.tls_us, it.first_byte_us, it.transfer_us, Some(it.total_us)]
         });
-        self.certificate_ends = shown.met.map_or(self.certificate_ends, |met| met.certificate_ends);
+        let known = self.certificate_ends.filter(|_| shown.has_tls || shown.met.is_none());
+        self.certificate_ends = shown.met.and_then(|met| met.certificate_ends).or(known);
         self.slow.note(shown.is_slow);
         self.unsigned.note(shown.is_unsigned);
         let run = |goes_on: bool, rounds: u8| if goes_on { QUIET_ROUNDS.min(rounds + 1) } else { 0 };
@@ -118,7 +122,18 @@ impl Signs {
 
 #[cfg(test)]
 mod tests {
-    use super::Streak;
+    use super::*;
+
+    #[test]
+    fn a_certificate_is_remembered_while_another_address_passes_in_its_place() {
+        let mut signs = Signs::default();
+        let rounds = [(Some(5), true), (None, true), (Some(9), true), (None, false)];
+        let ends = rounds.map(|(certificate_ends, has_tls)| {
+            signs.add(&Shown { met: Some(Met { timings: None, certificate_ends }), has_tls, ..Shown::default() });
+            signs.certificate_ends
+        });
+        assert_eq!(ends, [Some(5), Some(5), Some(9), None]);
+    }
 
     #[test]
     fn a_finding_turns_after_three_contrary_rounds_in_a_row() {

@@ -63,7 +63,9 @@ pub(super) fn shown(open: &OpenRound, target: u32, status: Status, slow: Option<
     let mut times = Vec::from_iter(passed().map(|(_, measured)| measured.total_us));
     times.sort_unstable();
     let median = times.get(times.len().saturating_sub(1) / 2).map(|micros| Duration::from_micros(*micros));
-    let has_sidecar = open.round.targets[target as usize].signer.is_some();
+    let listed = &open.round.targets[target as usize];
+    let has_sidecar = listed.signer.is_some();
+    let has_tls = listed.addresses.first().is_some_and(|first| first.contains("https") || first.contains("/tls/"));
 
     let word = |reason: Option<Reason>| reason.map_or("other", Reason::as_str).to_owned();
     let is_probed = reports().any(|(report, _)| report.probed.passed || report.probed.failed());
@@ -77,6 +79,7 @@ pub(super) fn shown(open: &OpenRound, target: u32, status: Status, slow: Option<
     Shown {
         checks,
         met: open.met.get(&target).copied(),
+        has_tls,
         is_slow: median.map(|median| slow.is_some_and(|slow| median > slow)),
         is_unsigned: median.map(|_| has_sidecar && !passed().any(|(report, _)| report.receipted)),
         obstacle,
