@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use lookout_net::http_client;
 use lookout_proofs::wire::Network;
 use url::Url;
 
@@ -13,8 +12,12 @@ use crate::{
 };
 
 /// Whether the orchestrator pays nothing. While it is away, what it last said holds, and else this gives the cause.
-pub async fn is_unpaid(orchestrators: &[Url], state: &Path) -> Result<bool, String> {
-    let (http, mut causes) = (http_client(true).map_err(|error| error.to_string())?, Vec::new());
+pub async fn is_unpaid(
+    orchestrators: &[Url],
+    probing: &lookout_retrieval::Config,
+    state: &Path,
+) -> Result<bool, String> {
+    let (http, mut causes) = (probing.http_client(true).map_err(|error| error.to_string())?, Vec::new());
     for url in orchestrators {
         let client = Client::new(http.clone(), url.clone()).with_timeout(2 * MIN_REQUEST_TIMEOUT);
         match client.network().await {

@@ -114,7 +114,7 @@ impl Args {
         self.ca_file.apply(&mut probing).map_err(usage)?;
         let has_no_wallet = wallet.is_none();
         if has_no_wallet {
-            match lookout_checker::is_unpaid(&self.orchestrator, &state).await {
+            match lookout_checker::is_unpaid(&self.orchestrator, &probing, &state).await {
                 Ok(true) => {}
                 Ok(false) => return Err(usage(anyhow!(NO_WALLET))),
                 Err(why) => {
