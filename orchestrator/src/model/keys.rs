@@ -1,6 +1,6 @@
 //! The keys that sign receipts.
 
-use lookout_proofs::{Ground, Key, Period};
+use lookout_proofs::{Address, Ground, Key, Period};
 
 #[derive(Clone)]
 pub(crate) struct Keys {
@@ -10,6 +10,10 @@ pub(crate) struct Keys {
 }
 
 impl Keys {
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = Address> {
+        std::iter::once(&self.current).chain(&self.former).map(Key::address)
+    }
+
     /// The key that this period names as its referee, if it is one of these.
     pub(crate) fn referee(&self, period: &Period) -> Option<&Key> {
         std::iter::once(&self.current).chain(&self.former).find(|key| period.referee == Some(key.address()))

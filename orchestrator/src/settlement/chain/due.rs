@@ -1,19 +1,20 @@
 //! Which calls are due, given the chain's views and what checkers have asked for. Nothing here does I/O.
 
 use lookout_contracts::{Call, Member};
-use lookout_proofs::{Amount, Key, MembershipAction, Period};
+use lookout_proofs::{Address, Amount, MembershipAction, Period};
 
 use super::view::{PeriodView, View};
 use crate::{
     config::Chain,
     limits::MEMBERSHIP_REST,
+    model::Keys,
     store::{Asked, HeldDeposit},
 };
 
 pub(super) struct Due<'a> {
     pub view: &'a View,
     pub settings: &'a Chain,
-    pub key: &'a Key,
+    pub keys: &'a Keys,
     /// The time that a transaction sent now will meet at the earliest.
     pub now: u64,
 }
@@ -48,7 +49,7 @@ impl Due<'_> {
 
     /// Joins and leaves, oldest first, with bonds for as long as the gas reserve stays whole.
     pub(super) fn memberships(&self, asked: &[Asked]) -> Vec<Call> {
-        let (bond, poster) = (self.view.campaign.settings.bond, self.key.address());
+        let (bond, poster) = (self.view.campaign.settings.bond, self.keys.current.address());
         let (mut needed, mut calls) = (self.settings.gas_reserve, Vec::new());
         for Asked { joining, request, .. } in asked {
             let (membership, signature) = (request.membership, request.signature);
@@ -60,7 +61,8 @@ impl Due<'_> {
                 calls.push(Call::Leave { membership, signature });
             } else if needed + bond <= self.view.balance {
                 needed = needed + bond;
-                let admission = (bond == Amount::ZERO).then(|| membership.sign(MembershipAction::Admit, self.key));
+                let admission =
+                    (bond == Amount::ZERO).then(|| membership.sign(MembershipAction::Admit, &self.keys.current));
                 calls.push(Call::Join { membership, signature, admission, bond, poster });
             }
         }
@@ -76,7 +78,7 @@ impl Due<'_> {
     }
 
     fn has_our_bond(&self, member: &Member) -> bool {
-        member.first.is_some() && member.poster == self.key.address()
+        member.first.is_some() && self.keys.addresses().any(|ours| ours == member.poster)
     }
 
     /// Closing periods, dropping idle checkers, taking bonds back, and then opening the next period with what is left.
@@ -101,9 +103,8 @@ impl Due<'_> {
                 calls.push(Call::Release { campaign, checker });
             }
         }
-        if view.owed.get(&self.key.address()).is_some_and(|owed| *owed > Amount::ZERO) {
-            calls.push(Call::Pay { account: self.key.address() });
-        }
+        let is_owed = |account: &Address| view.owed.get(account).is_some_and(|owed| *owed > Amount::ZERO);
+        calls.extend(self.keys.addresses().filter(is_owed).map(|account| Call::Pay { account }));
 
         // Halfway through the window: late enough to take in newcomers, and early enough to leave no gap.
         let opens_at =
@@ -124,7 +125,7 @@ mod tests {
     use std::collections::HashMap;
 
     use lookout_contracts::{CampaignState, CommitmentState, PeriodState, Settings};
-    use lookout_proofs::{Address, B256, Commitment, Membership, SumNode, wire::MembershipRequest};
+    use lookout_proofs::{B256, Commitment, Key, Membership, SumNode, wire::MembershipRequest};
 
     use super::*;
 
@@ -169,9 +170,14 @@ mod tests {
         Key::new(B256::repeat_byte(1)).unwrap()
     }
 
+    fn former_key() -> Key {
+        Key::new(B256::repeat_byte(2)).unwrap()
+    }
+
     fn at<T>(view: &View, now: u64, decide: impl FnOnce(Due) -> T) -> T {
         let view = View { time: now, ..view.clone() };
-        decide(Due { view: &view, settings: &Chain::new(Address::ZERO, []), key: &key(), now })
+        let keys = Keys { current: key(), former: Some(former_key()) };
+        decide(Due { view: &view, settings: &Chain::new(Address::ZERO, []), keys: &keys, now })
     }
 
     #[test]
@@ -238,5 +244,11 @@ mod tests {
         assert_eq!(at(&view, 3001, |due| due.period_calls()), [Call::Release { campaign: 1, checker }]);
         view.members.insert(checker, Member { last: Some(1), poster: checker, ..member });
         assert_eq!(at(&view, 3001, |due| due.period_calls()), []);
+
+        let account = former_key().address();
+        view.members.insert(checker, Member { last: Some(1), poster: account, ..member });
+        view.owed.insert(account, Amount(1));
+        let back = [Call::Release { campaign: 1, checker }, Call::Pay { account }];
+        assert_eq!(at(&view, 3001, |due| due.period_calls()), back);
     }
 }

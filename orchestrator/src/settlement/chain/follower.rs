@@ -40,6 +40,7 @@ struct Follower<'a> {
     leader: &'a Leader,
     link: &'a Link,
     catalog: &'a Catalog,
+    keys: &'a Keys,
     /// Since when the chain has been followed without a break.
     since: Instant,
     lists: TargetLists,
@@ -54,8 +55,9 @@ struct Follower<'a> {
 
 pub(super) async fn run(FollowerArgs { leader, link, latest, catalog, keys }: FollowerArgs) -> Result<()> {
     let (seats, (lists, settlements, published, meta)) = (leader.store.seats().await?, Default::default());
-    let (leader, link, catalog, since) = (&leader, &*link, &*catalog, Instant::now());
-    let mut follower = Follower { leader, link, catalog, since, lists, opened: 0, seats, settlements, published, meta };
+    let (leader, link, catalog, keys, since) = (&leader, &*link, &*catalog, &keys, Instant::now());
+    let mut follower =
+        Follower { leader, link, catalog, keys, since, lists, opened: 0, seats, settlements, published, meta };
     let (mut failures, mut poll) = (0, CHAIN_POLL.0);
     loop {
         match follower.sync().await {
@@ -63,7 +65,7 @@ pub(super) async fn run(FollowerArgs { leader, link, latest, catalog, keys }: Fo
                 (failures, poll) = (0, view.poll().max(pause));
                 let view = Arc::new(view);
                 latest.view.send_replace(Some(view.clone()));
-                for (alert, message) in alerts::of(&view, &link.settings, &keys) {
+                for (alert, message) in alerts::of(&view, &link.settings, keys) {
                     leader.alert(alert, message).await?;
                 }
             }
@@ -134,7 +136,7 @@ impl Follower<'_> {
         }
         let proven =
             periods.iter().flat_map(|period| period.commitments.values()).filter(|commitment| commitment.proven);
-        let payees: Vec<_> = proven.map(|c| c.payout).chain([relay]).collect::<HashSet<_>>().into_iter().collect();
+        let payees = Vec::from_iter(proven.map(|c| c.payout).chain(self.keys.addresses()).collect::<HashSet<_>>());
         let accounts = chain.accounts(&payees).await?;
         let owed = payees.into_iter().zip(accounts).map(|(payee, account)| (payee, account.owed)).collect();
 

@@ -47,10 +47,15 @@ pub(super) fn settler(link: Arc<Link>, keys: Keys) -> Settler {
     let public_rpc = link.settings.advertised_rpc();
     let duties = Box::new(move |DutyArgs { leader, catalog, cores, calls }| {
         let latest = Arc::new(Latest::default());
-        let (link, keys, key) = (link.clone(), keys.clone(), keys.current.clone());
-        let follower =
-            FollowerArgs { leader: leader.clone(), link: link.clone(), latest: latest.clone(), catalog, keys };
-        let relay = RelayArgs { leader, link, latest, key, cores, calls };
+        let (link, keys) = (link.clone(), keys.clone());
+        let follower = FollowerArgs {
+            leader: leader.clone(),
+            link: link.clone(),
+            latest: latest.clone(),
+            catalog,
+            keys: keys.clone(),
+        };
+        let relay = RelayArgs { leader, link, latest, keys, cores, calls };
         vec![Duty::new("the chain follower", follower, follower::run), Duty::new("the relay", relay, relay::run)]
     });
     Settler { campaign, beacons, public_rpc, rules: RULES, period_row, duties }

@@ -13,7 +13,7 @@ use lookout_contracts::{
     Revert::{AboveCap, OutOfGas, PaymentFailed, Unpayable},
     Sender, Storage,
 };
-use lookout_proofs::{Address, Amount, Commitment, Key};
+use lookout_proofs::{Address, Amount, Commitment};
 
 use super::{
     costs::Costs,
@@ -27,7 +27,7 @@ use crate::{
     error::{Fault, Result},
     limits::{FAILURES_BEFORE_ALERT, PAYMENTS_PER_PROOF, PROOFS_PER_TURN, SIMULATIONS},
     metrics::Tallied,
-    model::{Cores, quote},
+    model::{Cores, Keys, quote},
     store::Leader,
 };
 
@@ -51,7 +51,7 @@ pub(super) struct RelayArgs {
     pub leader: Leader,
     pub link: Arc<Link>,
     pub latest: Arc<Latest>,
-    pub key: Key,
+    pub keys: Keys,
     pub cores: Cores,
     pub calls: Tallied,
 }
@@ -67,11 +67,11 @@ struct Relay<'a> {
 }
 
 pub(super) async fn run(args: RelayArgs) -> Result<()> {
-    let RelayArgs { leader, link, latest, key, .. } = &args;
+    let RelayArgs { leader, link, latest, keys, .. } = &args;
     let mut views = latest.view.subscribe();
     views.wait_for(Option::is_some).await.map(drop).map_err(|_| Fault::Interrupted)?;
     let contract = link.contract().await?.clone();
-    let sender = Sender::new(contract, key.clone(), leader.clone()).with_max_fee(link.settings.max_fee);
+    let sender = Sender::new(contract, keys.current.clone(), leader.clone()).with_max_fee(link.settings.max_fee);
     let mut relay = Relay { args: &args, sender, turn: 0, tried: HashMap::new(), payments: HashMap::new() };
     let (mut failures, mut landed) = (0, 0);
     loop {
@@ -106,8 +106,8 @@ pub(super) async fn run(args: RelayArgs) -> Result<()> {
 impl Relay<'_> {
     /// Sends all that is due, the most urgent first, and gives the block of the last that landed, or 0.
     async fn take_turn(&mut self, view: &View) -> Result<u64> {
-        let RelayArgs { leader, link, key, .. } = self.args;
-        let due = Due { view, settings: &link.settings, key, now: clock::now().max(view.time) };
+        let RelayArgs { leader, link, keys, .. } = self.args;
+        let due = Due { view, settings: &link.settings, keys, now: clock::now().max(view.time) };
         self.turn += 1;
         self.tried.retain(|(period, _), _| view.period(*period).is_some());
         self.payments.retain(|(period, _), _| view.period(*period).is_some());
