@@ -48,7 +48,8 @@ contract Batcher is ReentrancyGuardTransient {
             require(!strict, ItemFailed(i, result.reason));
             emit Failed(i, result.reason);
         }
-        uint256 unused = address(this).balance;
+        // Anyone can force money in. A simulation's caller, address zero, could not take it, and all would revert.
+        uint256 unused = msg.value > 0 ? address(this).balance : 0;
         if (unused > 0) require(Money.send(msg.sender, unused, gasleft()), PaymentFailed());
     }
 

@@ -87,6 +87,16 @@ contract PaymentsTest is Scene {
         vm.assertTrue(!batcher().done(address(this), "burner"));
     }
 
+    function test_moneyThatIsForcedInStopsNoSimulation() public {
+        Batcher.Item[] memory items = new Batcher.Item[](1);
+        items[0] = Batcher.Item(address(lookout), 0, 0, 0, abi.encodeCall(lookout.pay, (payout)));
+        earn(ANN, play());
+        Batcher through = batcher();
+        vm.deal(address(through), 1);
+        vm.prank(address(0));
+        vm.assertTrue(through.run(items, true)[0].ok);
+    }
+
     function test_aKeyedPaymentIsMadeOnceForEachCaller() public {
         Batcher.Item[] memory items = new Batcher.Item[](2);
         items[0] = Batcher.Item(payout, 7, 0, "key", "");
