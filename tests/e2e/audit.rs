@@ -134,6 +134,22 @@ async fn an_unverified_answer_is_no_success_and_outlines_make_a_second_audit_che
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn boosts_zeros_count_against_the_budget_and_a_later_outline_changes_no_command() {
+    let (folder, held) = (tempfile::tempdir().unwrap(), [1, 2].map(|seed| HeldPiece::generated(seed, WINDOW * 5 / 2)));
+    let (folder, cids, boost) =
+        (folder.path(), held.each_ref().map(|it| it.piece.cid()), PieceServer::start(&held).unwrap());
+    write_targets(folder, &[("boost", boost.address(), &cids)]);
+    assert_eq!(counts(&audit(folder, "--byte-limit 2MiB --read-budget 6MiB").await.1["boost"]), [1, 0, 1, 1]);
+
+    // One check at a time: the lossy copy fails its whole read, and the good one then gives the outline.
+    let lossy = PieceServer::start(&[held[0].half_lost()]).unwrap();
+    write_targets(folder, &[("a", lossy.address(), &cids[..1]), ("b", boost.address(), &cids[..1])]);
+    let lines = audit(folder, "--byte-limit 2MiB --read-budget 1GiB --outlines kept --concurrency 1").await.1;
+    assert!(lines["a"]["reasons"][0]["command"].as_str().unwrap().contains("--scope all"), "{lines:?}");
+    assert!(!lines["a"]["reasons"][0]["command"].as_str().unwrap().contains("--outline"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn only_a_spelled_out_address_may_be_private_and_a_miner_is_looked_up_once() {
     let (folder, (store, cids)) = (tempfile::tempdir().unwrap(), blocks(9));
     let (folder, gateway) = (folder.path(), Gateway::start(store).await.unwrap());
@@ -247,10 +263,17 @@ async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
     assert_eq!((counts(&lines["zeros"]), &lines["drip"]["ok"]), ([0, 1, 0, 0], &json!(0)));
     assert!(lines["drip"]["reasons"][0]["command"].as_str().unwrap().contains("--scope sample"));
     // Its CID counts one zero that Curio leaves out.
-    let held = HeldPiece::generated(2, 3 * WINDOW - 9);
-    let (curio, longer) = (PieceServer::start(std::slice::from_ref(&held)).unwrap(), held.piece.size() + 1);
-    let longer = Piece::new(held.piece.root(), held.piece.height(), longer);
-    write_targets(folder, &[("curio", curio.address(), &[longer.cid()])]);
+    let HeldPiece { piece, data, .. } = HeldPiece::generated(2, 3 * WINDOW - 9);
+    let curio = Server::http(move |asked| {
+        let range = asked.headers()["range"].to_str().unwrap().trim_start_matches("bytes=");
+        let from: usize = range.split('-').next().unwrap().parse().unwrap();
+        let (part, said) = (data.slice(from..), format!("bytes {from}-{}/{}", data.len() - 1, data.len()));
+        let mut answer = reply(206, "application/octet-stream", part);
+        answer.headers_mut().insert("content-range", said.parse().unwrap());
+        answer
+    });
+    let (curio, longer) = (curio.unwrap(), Piece::new(piece.root(), piece.height(), piece.size() + 1));
+    write_targets(folder, &[("curio", curio.url(), &[longer.cid()])]);
     assert_eq!(counts(&audit(folder, "--byte-limit 2MiB").await.1["curio"]), [0, 0, 1, 1]);
     write_targets(folder, &[("page", page.url(), &cids[1..])]);
     for seed in 0..4 {
