@@ -75,7 +75,10 @@ pub(crate) async fn run(Args { folder, store, json }: Args) -> anyhow::Result<Ex
     drop(bar);
 
     if !has_key {
-        eprintln!("note: there was no {KEY_FILE}; if the key is in LOOKOUT_ORCHESTRATOR_KEY, back that up too");
+        eprintln!(
+            "note: the backup has no {KEY_FILE}, and opens only with its key. Name the key's folder with --data-dir, \
+             or back LOOKOUT_ORCHESTRATOR_KEY up too"
+        );
     }
     if json {
         output::json(&json!({"type": "backup", "folder": folder, "bytes": bytes, "key": has_key}))?;
