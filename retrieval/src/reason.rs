@@ -112,7 +112,7 @@ reasons! {
         IndexerUnavailable "indexer_unavailable": "The IPNI indexer gave no usable answer.",
             "Try again, or name another indexer with --ipni.";
         UnsupportedHash "unsupported_hash": "A needed block uses a hash that Lookout lacks.",
-            "Check content that uses sha2-256, sha2-512, blake2b-256 or blake3.";
+            "Check content that uses sha2-256, sha2-512, blake2b-256 or blake3. For a piece, upgrade the checkers.";
         UnsupportedCodec "unsupported_codec": "A needed block uses a codec whose links Lookout cannot read.",
             "Use scope block, which reads no links.";
         UndecodableBlock "undecodable_block": "A block matches its CID, but Go's IPFS libraries cannot decode it.",
