@@ -56,9 +56,6 @@ pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
 /// The shortest such wait, however short the rounds are: a loaded server needs this long.
 pub(crate) const MIN_REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// A check's time-out. Under a second, good targets would fail; half a minute moves 16 MiB at under 5 Mbit/s.
-pub(crate) const CHECK_TIMEOUT: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
-
 /// The least time that the schedule leaves for a receipt after a check that took all of its time-out.
 pub(crate) const RECEIPT_RESERVE: Duration = Duration::from_secs(2);
 

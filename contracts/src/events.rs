@@ -4,11 +4,12 @@ use alloy::{
     primitives::{LogData, U64},
     sol_types::SolEventInterface,
 };
+use lookout_net::rpc::{Failure, Kind};
 use lookout_proofs::{Address, Amount, B256, SumNode};
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::{Contract, Error, abi::Lookout::LookoutEvents, limits::LOG_RANGE, rpc::Failure};
+use crate::{Contract, Error, abi::Lookout::LookoutEvents, limits::LOG_RANGE};
 
 /// Something that the contract did. `ILookout.sol` says what each field means.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -87,8 +88,7 @@ impl Contract {
 }
 
 fn asks_for_less(failure: &Failure) -> bool {
-    matches!(failure, Failure::Refused { code: -32005, .. })
-        || ["range", "too many", "too large"].iter().any(|w| failure.says(w))
+    failure.kind == Kind::TooLarge || ["range", "too many", "too large"].iter().any(|w| failure.says(w))
 }
 
 impl RawLog {

@@ -41,7 +41,6 @@ pub use self::{
     limits::LOW_PERIODS,
     payee::unpayable,
     review::{Outlook, Review},
-    rpc::is_loopback,
     sender::{Progress, Recalled},
     state::ChainJob,
 };

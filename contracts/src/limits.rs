@@ -7,44 +7,6 @@ use lookout_proofs::Amount;
 /// The most that one transaction may cost in gas unless its sender says otherwise: 0.5 FIL.
 pub const DEFAULT_MAX_FEE: Amount = Amount(500_000_000_000_000_000);
 
-/// One request to one node. Lotus can take seconds to estimate a full batch.
-pub(crate) const RPC_TIMEOUT: Duration = Duration::from_secs(20);
-
-/// A node that does not accept a connection in this time is passed over.
-pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// A read that fails within this time is made once more. A slower failure has used up its caller's patience.
-pub(crate) const QUICK_FAILURE: Duration = Duration::from_secs(2);
-
-/// The pause before that second read.
-pub(crate) const REREAD_AFTER: Duration = Duration::from_millis(50);
-
-/// The presets' nodes answer 100 requests a minute. The rest is left for a second command on the same machine.
-pub(crate) const PUBLIC_BUDGET: usize = 90;
-pub(crate) const PUBLIC_WINDOW: Duration = Duration::from_secs(60);
-
-/// How long a request waits for nodes that are at their limits: two of the presets' windows, and some more.
-pub(crate) const LIMIT_PATIENCE: Duration = Duration::from_secs(150);
-
-/// The pause after a 429 that names none doubles within these bounds, so a minute's wait takes seven requests.
-pub(crate) const LIMIT_BACKOFF: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(15));
-
-/// A node that asks for a longer wait is tried after this one, so that a wrong header cannot stop a service.
-pub(crate) const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(600);
-
-/// A waiting request looks this often whether another has found the node open again.
-pub(crate) const LIMIT_RECHECK: Duration = Duration::from_millis(250);
-
-/// A wait of at least the first time is logged, and at most once in the second.
-pub(crate) const LIMIT_NOTICE: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(30));
-
-/// One short pause after fewer requests than this says nothing of a node's limit: another process had used it up.
-pub(crate) const TELLING_REQUESTS: usize = 10;
-pub(crate) const TELLING_PAUSE: Duration = Duration::from_secs(10);
-
-/// A learned budget holds for this many of its windows, and is then learned again.
-pub(crate) const BUDGET_LIFE_WINDOWS: u32 = 10;
-
 /// A look at the chain takes two requests, and may use a quarter of a budget.
 pub(crate) const SPACINGS_PER_LOOK: u32 = 8;
 
@@ -62,15 +24,6 @@ pub(crate) const PRECOMPILES: u64 = 0x200;
 
 /// Filecoin gives the ids below this to its built-in actors.
 pub(crate) const FIRST_ACCOUNT_ID: u64 = 100;
-
-/// A node's answer. Lotus's 10,000 logs take under half of this.
-pub(crate) const MAX_RESPONSE_BYTES: usize = 16 * 1024 * 1024;
-
-/// Characters kept of a node's error message, which ends up in logs.
-pub(crate) const MAX_ERROR_CHARS: usize = 300;
-
-/// A part of a node's URL of at least this length is left out of what the node says.
-pub(crate) const SHORTEST_API_KEY: usize = 12;
 
 /// Bytes kept of an unknown revert: enough for the batcher's error around any of ours.
 pub(crate) const MAX_REVERT_BYTES: usize = 164;

@@ -1,5 +1,6 @@
 //! Filecoin's public networks.
 
+use lookout_net::rpc::PUBLIC_NODES;
 use lookout_proofs::BeaconSource;
 
 use crate::{
@@ -23,15 +24,10 @@ pub struct Preset {
 
 impl Preset {
     /// Filecoin mainnet.
-    pub const MAINNET: Self =
-        Self { name: "mainnet", chain_id: 314, rpc: "https://api.node.glif.io/rpc/v1", genesis: 1_598_306_400 };
+    pub const MAINNET: Self = Self { name: "mainnet", chain_id: 314, rpc: PUBLIC_NODES[0], genesis: 1_598_306_400 };
     /// Filecoin's test network.
-    pub const CALIBRATION: Self = Self {
-        name: "calibration",
-        chain_id: 314_159,
-        rpc: "https://api.calibration.node.glif.io/rpc/v1",
-        genesis: 1_667_326_380,
-    };
+    pub const CALIBRATION: Self =
+        Self { name: "calibration", chain_id: 314_159, rpc: PUBLIC_NODES[1], genesis: 1_667_326_380 };
     /// Every preset.
     pub const ALL: &[Self] = &[Self::MAINNET, Self::CALIBRATION];
 

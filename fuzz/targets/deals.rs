@@ -1,16 +1,20 @@
 //! Fuzzes the market's dump. Whatever an import writes is a target file, and a failed one writes nothing.
 #![no_main]
 
-use std::io::Cursor;
+use std::io::{Cursor, Read, Seek};
 
-use lookout_inventory::{Choice, Import, deals};
+use lookout_inventory::{Choice, Import, Sheet, deals};
 use lookout_retrieval::target_file::{Error, read_targets};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let mut file = Vec::new();
-    let mut import = Import::new(Choice { payloads: true, ..Choice::default() }, &mut file, Default::default());
+    let mut out = tempfile::tempfile().expect("a temporary file works");
+    let sheet = Sheet::new(out.try_clone().expect("a temporary file works"), true);
+    let mut import = Import::new(Choice { payloads: true, ..Choice::default() }, sheet, Default::default());
     let read = deals::read(&mut import, Cursor::new(input.to_vec()), Some(5));
-    match import.finish(read) {
+    let finished = import.finish(read);
+    let mut file = Vec::new();
+    out.rewind().and_then(|()| out.read_to_end(&mut file)).expect("a temporary file works");
+    match finished {
         Ok(_) => assert!(matches!(read_targets(&file[..], |_| Ok(())), Ok(_) | Err(Error::Empty))),
         Err(_) => assert!(file.is_empty()),
     }

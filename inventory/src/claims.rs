@@ -1,41 +1,31 @@
 //! A miner's verified claims, from `StateGetClaims`.
 
-use std::{
-    collections::HashSet,
-    fs::File,
-    io::{BufReader, Read},
-    num::NonZeroUsize,
-    sync::atomic::Ordering::Relaxed,
-};
+use std::{collections::HashSet, io::Read, sync::atomic::Ordering::Relaxed};
 
 use lookout_contracts::Preset;
+use lookout_net::rpc::Kind;
 use lookout_proofs::piece::Piece;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::runtime::Handle;
-use url::Url;
 
 use crate::{
-    Error, Import, Party,
+    Error, Import, Node, Party,
     entry::{self, Link, UNREADABLE, Why},
     error::unreadable,
     import::OTHER_CLIENT,
-    limits,
-    lotus::{Lotus, epoch_now},
     members::{self, Ending},
-    pace::Pace,
+    names,
+    node::epoch_now,
     unpack::next_part,
 };
 
 const REMARK: &str = "claims cover only Fil+ data, and miss all newer data, since FIP-0118 ended new claims; \
     `deals`, `pdp` and `manifest` list other pieces";
 
-/// Whose claims to read, and where.
-pub struct Query {
-    pub rpc: Url,
-    pub network: Preset,
-    pub per_minute: NonZeroUsize,
-    pub miners: Vec<u64>,
+#[derive(Deserialize)]
+struct Head {
+    #[serde(rename = "Height")]
+    height: i64,
 }
 
 #[derive(Deserialize)]
@@ -50,43 +40,38 @@ struct Claim<'a> {
     term_start: i64,
 }
 
-/// Reads the claims whose term has not run out. Gives a line for each miner that the node refused.
-pub fn read(import: &mut Import<'_>, runtime: &Handle, query: Query) -> Result<Vec<String>, Error> {
+/// Reads these miners' claims whose term has not run out.
+pub fn read(import: &mut Import, node: &Node, network: Preset, mut miners: Vec<u64>) -> Result<(), Error> {
     import.count_in("claim");
     import.note(REMARK);
-    let mut lotus = Lotus::new(runtime, query.rpc, Pace::new(query.per_minute, import.progress.clone()))?;
-    let head = lotus.call("Filecoin.ChainHead", json!([]))?.ok().and_then(height);
-    let now = head.unwrap_or_else(|| epoch_now(query.network));
-    let (mut miners, mut seen) = (query.miners, HashSet::new());
+    import.add_aliases(|party| names::actor(node, party))?;
+    let now = match node.request::<Head>("Filecoin.ChainHead", &json!([]), Some(Kind::Refused)) {
+        Ok(head) => head.height,
+        Err(failure) if failure.kind.is_silence() => return Err(failure.into()),
+        Err(_) => epoch_now(network),
+    };
+    let mut seen = HashSet::new();
     miners.retain(|id| seen.insert(*id) && import.providers.admits(|| [Some(Party::Actor(*id)), None]));
     import.progress.total.store(miners.len() as u64, Relaxed);
     import.summary.read("miner", miners.len() as u64);
 
-    let mut refused = Vec::new();
     for id in &miners {
-        let miner = format!("{}0{id}", if query.network == Preset::MAINNET { 'f' } else { 't' });
-        let ending = match lotus.call("Filecoin.StateGetClaims", json!([miner, null]))? {
+        let miner = format!("{}0{id}", if network == Preset::MAINNET { 'f' } else { 't' });
+        let ending = match node.request_large("Filecoin.StateGetClaims", &json!([miner, null])) {
             Ok(answer) => take(import, &miner, answer, now)?,
-            Err(said) => Ending::Refusal(said),
+            Err(failure) => Ending::Refusal(failure.message),
         };
         if let Ending::Refusal(said) = ending {
-            refused.push(format!("the node refused the claims of {miner}: {said}"));
+            return Err(Error::Source(format!(
+                "the claims of {miner} cannot be read: {said}; try again, or leave it out"
+            )));
         }
         import.progress.done.fetch_add(1, Relaxed);
     }
-    if !miners.is_empty() && refused.len() == miners.len() {
-        Err(Error::Source(refused.join("\n")))
-    } else {
-        Ok(refused)
-    }
+    Ok(())
 }
 
-fn height(answer: File) -> Option<i64> {
-    let head: Value = serde_json::from_reader(BufReader::new(answer).take(limits::HELD as u64)).ok()?;
-    head["result"]["Height"].as_i64()
-}
-
-fn take(import: &mut Import<'_>, miner: &str, mut answer: File, now: i64) -> Result<Ending, Error> {
+fn take(import: &mut Import, miner: &str, mut answer: impl Read, now: i64) -> Result<Ending, Error> {
     let parts = std::iter::from_fn(|| next_part(&mut answer).map_err(unreadable).transpose());
     let walked = members::walk(parts, |text| {
         let claim = members::leading::<Claim>(text);
@@ -102,7 +87,7 @@ fn take(import: &mut Import<'_>, miner: &str, mut answer: File, now: i64) -> Res
     })
 }
 
-fn judge(import: &mut Import<'_>, claim: &Claim<'_>, now: i64) -> Result<Piece, Why> {
+fn judge(import: &mut Import, claim: &Claim<'_>, now: i64) -> Result<Piece, Why> {
     let client = || [claim.client.as_u64().map(Party::Actor), claim.client.as_str().and_then(|id| id.parse().ok())];
     if !import.clients.admits(client) {
         return Err(OTHER_CLIENT);

@@ -12,12 +12,13 @@ use serde::{Deserialize, de::IgnoredAny};
 use serde_json::value::RawValue;
 
 use crate::{
-    Error, Import, Party,
+    Error, Import, Node, Party,
     entry::{self, Link, UNREADABLE, Why},
     import::{OTHER_CLIENT, OTHER_PROVIDER},
     limits,
-    lotus::epoch_now,
     members::{self, Ending},
+    names,
+    node::epoch_now,
     unpack::{self, Part},
 };
 
@@ -72,8 +73,13 @@ struct Parser {
     wants_labels: bool,
 }
 
+/// Looks up the ids of the parties that were asked for by an address, since a dump has only ids.
+pub fn look_up(import: &mut Import, node: &Node) -> Result<(), Error> {
+    import.add_aliases(|party| names::actor(node, party))
+}
+
 /// Reads the deals that are live at `epoch`, or else now.
-pub fn read(import: &mut Import<'_>, dump: impl Read + Send + 'static, epoch: Option<i64>) -> Result<(), Error> {
+pub fn read(import: &mut Import, dump: impl Read + Send + 'static, epoch: Option<i64>) -> Result<(), Error> {
     import.count_in("deal");
     let now = [Preset::MAINNET, Preset::CALIBRATION].map(|network| epoch.unwrap_or_else(|| epoch_now(network)));
     let parser = Parser { now, wants_clients: !import.clients.is_empty(), wants_labels: import.payloads };
@@ -91,7 +97,7 @@ pub fn read(import: &mut Import<'_>, dump: impl Read + Send + 'static, epoch: Op
     parsing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-fn admit(import: &mut Import<'_>, entry: Entry) -> Result<(String, Piece, Option<String>), Why> {
+fn admit(import: &mut Import, entry: Entry) -> Result<(String, Piece, Option<String>), Why> {
     let Entry { miner: (is_test, id), client, piece, label } = entry;
     let is_provider = import.providers.admits(|| [Some(Party::Actor(id)), None]);
     match (is_provider, import.clients.admits(|| [client, None])) {

@@ -5,6 +5,8 @@ use std::{fmt, str::FromStr};
 use data_encoding::BASE32_NOPAD;
 use lookout_proofs::{Address, parse_address};
 
+use crate::Error;
+
 /// A provider or a client.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Party {
@@ -56,12 +58,23 @@ impl fmt::Display for Party {
     }
 }
 
-/// The parties that were asked for, each with whether it was seen. With none, everyone passes.
-pub(crate) struct Filter(Vec<(Party, bool)>);
+/// The parties that were asked for. With none, everyone passes.
+pub(crate) struct Filter(Vec<Wanted>);
+
+struct Wanted {
+    party: Party,
+    /// The name that the source knows it by, where that is another.
+    alias: Option<Party>,
+    is_seen: bool,
+}
 
 impl Filter {
     pub(crate) fn new(wanted: Vec<Party>) -> Self {
-        Self(wanted.into_iter().map(|party| (party, false)).collect())
+        Self(wanted.into_iter().map(|party| Wanted { party, alias: None, is_seen: false }).collect())
+    }
+
+    pub(crate) fn add_aliases(&mut self, alias: impl Fn(&Party) -> Result<Option<Party>, Error>) -> Result<(), Error> {
+        self.0.iter_mut().try_for_each(|wanted| alias(&wanted.party).map(|alias| wanted.alias = alias))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -74,18 +87,19 @@ impl Filter {
             return true;
         }
         let (names, mut is_wanted) = (names(), false);
-        for (wanted, seen) in &mut self.0 {
-            let is_same = names.iter().flatten().any(|name| match (&*wanted, name) {
+        for Wanted { party, alias, is_seen } in &mut self.0 {
+            let is_same = names.iter().flatten().any(|name| match (&*party, name) {
                 (Party::Number(number), Party::Actor(id) | Party::Registered(id)) => number == id,
-                (wanted, name) => wanted == name,
+                (party, name) => party == name || alias.as_ref() == Some(name),
             });
-            (*seen, is_wanted) = (*seen || is_same, is_wanted || is_same);
+            *is_seen |= is_same;
+            is_wanted |= is_same;
         }
         is_wanted
     }
 
     pub(crate) fn unseen(&self) -> impl Iterator<Item = &Party> {
-        self.0.iter().filter(|(_, seen)| !seen).map(|(party, _)| party)
+        self.0.iter().filter(|wanted| !wanted.is_seen).map(|wanted| &wanted.party)
     }
 }
 

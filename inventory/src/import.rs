@@ -2,7 +2,6 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    io::Write,
     num::NonZeroU32,
     sync::{Arc, atomic::Ordering::Relaxed},
 };
@@ -41,7 +40,7 @@ struct Target {
 }
 
 /// An import under way. A source fills it, and [`Self::finish`] ends it.
-pub struct Import<'a> {
+pub struct Import {
     pub(crate) providers: Filter,
     pub(crate) clients: Filter,
     pub(crate) payloads: bool,
@@ -56,11 +55,11 @@ pub struct Import<'a> {
     positions: HashMap<Box<str>, usize>,
     targets: Vec<Target>,
     written: HashSet<u64>,
-    sheet: Sheet<'a>,
+    sheet: Sheet,
 }
 
-impl<'a> Import<'a> {
-    pub fn new(choice: Choice, out: &'a mut dyn Write, progress: Arc<Progress>) -> Self {
+impl Import {
+    pub fn new(choice: Choice, sheet: Sheet, progress: Arc<Progress>) -> Self {
         Self {
             providers: Filter::new(choice.providers),
             clients: Filter::new(choice.clients),
@@ -75,8 +74,14 @@ impl<'a> Import<'a> {
             positions: HashMap::new(),
             targets: Vec::new(),
             written: HashSet::new(),
-            sheet: Sheet::new(out),
+            sheet,
         }
+    }
+
+    /// Lets the filters know their parties by the names that the source uses.
+    pub(crate) fn add_aliases(&mut self, alias: impl Fn(&Party) -> Result<Option<Party>, Error>) -> Result<(), Error> {
+        self.providers.add_aliases(&alias)?;
+        self.clients.add_aliases(&alias)
     }
 
     pub(crate) fn count_in(&mut self, unit: &'static str) {
@@ -161,7 +166,7 @@ impl<'a> Import<'a> {
             }
             summary.notes.push(format!("--seed {} draws this sample again", self.seed));
         }
-        self.sheet.flush().map_err(Error::Output)?;
+        self.sheet.finish().map_err(Error::Output)?;
 
         for (flag, filter) in [("provider", &self.providers), ("client", &self.clients)] {
             summary.notes.extend(filter.unseen().map(|party| format!("nothing matches --{flag} {party}")));

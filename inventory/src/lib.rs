@@ -14,10 +14,10 @@ mod error;
 mod filter;
 mod import;
 mod limits;
-mod lotus;
 pub mod manifest;
 mod members;
-mod pace;
+mod names;
+mod node;
 pub mod pdp;
 mod sample;
 mod sheet;
@@ -29,6 +29,7 @@ pub use self::{
     error::Error,
     filter::Party,
     import::{Choice, Import},
-    sheet::INCOMPLETE,
+    node::Node,
+    sheet::Sheet,
     summary::{Progress, Summary},
 };

@@ -12,6 +12,12 @@ pub(crate) const PARTS_AHEAD: usize = 16;
 /// Deals that the parsing thread hands over at once, and how many such batches may wait.
 pub(crate) const BATCH: usize = 1024;
 pub(crate) const BATCHES_AHEAD: usize = 8;
+/// Bytes of a dump in a row without a deal or a claim, after which it is taken for something else.
+pub(crate) const BARREN: u64 = 64 * MIB as u64;
+/// Bytes of a dump, unpacked. The market's had about 40 GB in 2025.
+pub(crate) const DUMP: u64 = 256 << 30;
+/// Beyond its first GiB, a dump unpacks to at most this many times its size. The market's gives about 20.
+pub(crate) const UNPACKED: (u64, u64) = (1 << 30, 2000);
 /// Bytes of a manifest, which is read whole: about 200,000 pieces.
 pub(crate) const MANIFEST: usize = 64 * MIB;
 /// Bytes of one miner's claims, which wait in a temporary file: about 8 million.
@@ -23,6 +29,8 @@ pub(crate) const TARGETS: usize = 100_000;
 pub(crate) const REMEMBERED: usize = 900_000;
 /// Bytes of rows that are held back, so that an import that fails early writes nothing.
 pub(crate) const HELD: usize = 8 * MIB;
+/// Bytes that a pipe takes all at once or not at all, on Linux.
+pub(crate) const PIPE_WRITE: usize = 4096;
 /// Bytes of a target's name, as target files allow.
 pub(crate) const NAME: usize = 128;
 /// Bytes of a service URL. The registry allows 128 today.
@@ -32,14 +40,10 @@ pub(crate) const LABEL: usize = 256;
 /// Characters of a node's words in an error.
 pub(crate) const SAID: usize = 300;
 
-/// The longest silence of a server. A node builds a large miner's claims before it sends a byte.
+/// The longest silence of the server of a dump.
 pub(crate) const SILENCE: Duration = Duration::from_secs(180);
 /// The pauses before each new try at a request that failed.
 pub(crate) const RETRIES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(2), Duration::from_secs(5)];
-/// The pause after a request was refused as one too many, where the node names none, and the longest that it may name.
-pub(crate) const REFUSED: [Duration; 2] = [Duration::from_secs(15), Duration::from_secs(120)];
-/// Such refusals in a row, which together outlast a minute's window twice.
-pub(crate) const REFUSALS: usize = 8;
 /// Redirects that a download follows.
 pub(crate) const REDIRECTS: usize = 10;
 

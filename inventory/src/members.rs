@@ -28,7 +28,7 @@ pub(crate) fn walk(
     parts: impl Iterator<Item = Part>,
     mut each: impl FnMut(&[u8]) -> Result<Option<usize>, Error>,
 ) -> Result<Ending, Error> {
-    let mut text = Text { parts: parts.fuse(), buffer: Vec::new(), at: 0, passed: 0 };
+    let mut text = Text { parts: parts.fuse(), buffer: Vec::new(), at: 0, passed: 0, last_member: 0 };
     match text.peek()? {
         Some(b'{') => {}
         None => return Err(Error::Input("it is empty".into())),
@@ -44,6 +44,8 @@ struct Text<I> {
     at: usize,
     /// The bytes before the buffer.
     passed: u64,
+    /// Where the last member ended that could be read.
+    last_member: u64,
 }
 
 type Each<'a> = &'a mut dyn FnMut(&[u8]) -> Result<Option<usize>, Error>;
@@ -52,6 +54,12 @@ impl<I: Iterator<Item = Part>> Text<I> {
     /// As much as the longest member, or all that is left.
     fn ahead(&mut self) -> Result<&[u8], Error> {
         while self.buffer.len() - self.at < limits::MEMBER {
+            if self.passed.saturating_sub(self.last_member) > limits::BARREN {
+                let (mebibytes, at) = (limits::BARREN >> 20, self.last_member);
+                return Err(Error::Input(format!(
+                    "the {mebibytes} MiB after byte {at} hold no deal or claim; check the file"
+                )));
+            }
             let Some(part) = self.parts.next() else { break };
             self.buffer.drain(..self.at);
             (self.passed, self.at) = (self.passed + self.at as u64, 0);
@@ -110,7 +118,10 @@ impl<I: Iterator<Item = Part>> Text<I> {
                 }
                 (Some(_), _) => self.skip()?,
                 (None, _) => match each(self.ahead()?)? {
-                    Some(length) => self.at += length,
+                    Some(length) => {
+                        self.at += length;
+                        self.last_member = self.passed + self.at as u64;
+                    }
                     None => self.skip()?,
                 },
             }
@@ -151,7 +162,7 @@ impl<I: Iterator<Item = Part>> Text<I> {
 }
 
 /// A JSON-RPC error as one short line.
-pub(crate) fn said(error: Value) -> String {
+fn said(error: Value) -> String {
     let words = error["message"].as_str().or(error.as_str()).map_or_else(|| error.to_string(), str::to_owned);
     printable(&words).chars().take(limits::SAID).collect()
 }

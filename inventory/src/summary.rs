@@ -1,9 +1,6 @@
 //! What an import read, kept and left out.
 
-use std::{
-    fmt,
-    sync::atomic::{AtomicBool, AtomicU64},
-};
+use std::{fmt, sync::atomic::AtomicU64};
 
 use crate::entry::Why;
 
@@ -15,8 +12,6 @@ pub struct Progress {
     pub total: AtomicU64,
     /// Entries that were read.
     pub entries: AtomicU64,
-    /// Whether it waits for the node's limit on requests.
-    pub is_waiting: AtomicBool,
 }
 
 /// The account of an import, which prints as a few lines.

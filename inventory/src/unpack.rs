@@ -37,11 +37,12 @@ pub(crate) fn next_part(text: &mut impl Read) -> io::Result<Option<Vec<u8>>> {
 pub(crate) fn parts(input: impl Read + Send + 'static, progress: Arc<Progress>) -> impl Iterator<Item = Part> {
     let (sender, parts) = sync_channel(limits::PARTS_AHEAD);
     // Never joined, since a pipe may block it for good. It ends at its next part once nobody listens.
-    std::thread::spawn(move || pump(Counted(input, progress), &sender).or_else(|error| sender.send(Err(error))));
+    std::thread::spawn(move || pump(input, &progress, &sender).or_else(|error| sender.send(Err(error))));
     parts.into_iter()
 }
 
-fn pump(mut input: impl Read, sender: &SyncSender<Part>) -> Result<(), Error> {
+fn pump(input: impl Read, progress: &Arc<Progress>, sender: &SyncSender<Part>) -> Result<(), Error> {
+    let mut input = Counted(input, progress.clone());
     let mut magic = Vec::new();
     (&mut input).take(4).read_to_end(&mut magic).map_err(unreadable)?;
     let input = BufReader::with_capacity(limits::PART, magic.as_slice().chain(input));
@@ -60,6 +61,21 @@ fn pump(mut input: impl Read, sender: &SyncSender<Part>) -> Result<(), Error> {
         other => other,
     };
     let mut text = text(plain);
-    while next_part(&mut text).map_err(explain)?.is_some_and(|part| sender.send(Ok(part)).is_ok()) {}
+    let mut unpacked = 0;
+    while let Some(part) = next_part(&mut text).map_err(explain)? {
+        let (free, ratio) = limits::UNPACKED;
+        unpacked += part.len() as u64;
+        if unpacked > limits::DUMP {
+            return Err(Error::Input(format!("it has over {} GiB, which no market's dump has", limits::DUMP >> 30)));
+        }
+        if unpacked > free.max(ratio * progress.done.load(Relaxed)) {
+            return Err(Error::Input(format!(
+                "it unpacks to over {ratio} times its size, which no market's dump does"
+            )));
+        }
+        if sender.send(Ok(part)).is_err() {
+            break;
+        }
+    }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Connects to the first of a host's IPs that answers.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::net::TcpStream;
@@ -29,11 +29,20 @@ pub async fn first_to_connect<T, F: Future<Output = Result<T, Fault>>>(
     }
 }
 
+/// Whether this machine has a route to the address. Connecting a UDP socket looks one up, and sends nothing.
+pub fn has_route(to: SocketAddr) -> bool {
+    let any: IpAddr = if to.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    UdpSocket::bind((any, 0)).map_or(true, |socket| socket.connect(to).is_ok())
+}
+
 /// A TCP connection that sends small writes at once.
 pub async fn tcp(socket: SocketAddr) -> Result<TcpStream, Fault> {
     let connected = TcpStream::connect(socket).await.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
     connected.map_err(|error| {
         let fault = Fault::of(&error, Cause::Unreachable);
-        fault.cause.with(format!("{socket}: {fault}"))
+        // The system has the same error for a route that we lack and for a far router that finds no host.
+        let cause =
+            if fault.cause == Cause::Unreachable && !has_route(socket) { Cause::NetworkDown } else { fault.cause };
+        cause.with(format!("{socket}: {fault}"))
     })
 }

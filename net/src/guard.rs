@@ -2,6 +2,39 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use url::{Host, Url};
+
+/// How much of the network lies between this machine and a host.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Distance {
+    /// None.
+    Loopback,
+    /// The local network.
+    Private,
+    /// The uplink too.
+    Public,
+}
+
+impl Distance {
+    /// The distance of an IP.
+    pub fn of(ip: IpAddr) -> Self {
+        match ip.to_canonical() {
+            ip if ip.is_loopback() => Self::Loopback,
+            ip if is_private(ip) => Self::Private,
+            _ => Self::Public,
+        }
+    }
+}
+
+/// Whether a URL names this machine.
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
 /// Whether an IP is private, loopback, link-local or otherwise not a public host's, also when it is an
 /// IPv4 address wrapped in an IPv6 one.
 pub fn is_private(ip: IpAddr) -> bool {

@@ -1,5 +1,5 @@
 //! Reaching a host: DNS, TCP, TLS and the private-address guard, with whose fault it is when they fail. The HTTP
-//! client for everything but probes, the server loop and drand's client are here too.
+//! client for everything but probes, the server loop, and the clients of JSON-RPC and drand are here too.
 //!
 //! This crate serves Lookout's own crates, and none of it is in the stable interface.
 #![doc(hidden)]
@@ -12,24 +12,23 @@ mod fault;
 mod guard;
 mod limits;
 mod proxy;
-mod quota;
-mod reference;
 mod retry_after;
+pub mod rpc;
+mod secrets;
 mod server;
 mod tls;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use client::{BodyError, PrivateAddress, USER_AGENT, client_builder, http_client, http_client_trusting, read_body};
-pub use connect::{first_to_connect, tcp};
+pub use connect::{first_to_connect, has_route, tcp};
 pub use dns::{Dns, Family, Host};
 pub use drand::{Drand, DrandError};
 pub use fault::{Cause, Fault, causes};
-pub use guard::is_private;
+pub use guard::{Distance, is_loopback, is_private};
 pub use proxy::ignore_proxies;
-pub use quota::Quota;
-pub use reference::is_online;
 pub use retry_after::retry_after;
+pub use secrets::{Secrets, basic_authorization, without_access};
 pub use server::{one_client, serve};
 pub use tls::{HUNG_UP, Tls, certificate_ends, provider as tls_provider};
 

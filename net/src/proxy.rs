@@ -12,7 +12,7 @@ use hyper_util::client::proxy::matcher::{Intercept, Matcher};
 use reqwest::Proxy;
 use url::{Host, Url};
 
-use crate::is_private;
+use crate::{is_loopback, is_private};
 
 /// reqwest asks its resolver neither about an IP literal nor about a server behind a proxy. A guarded client therefore
 /// gives it "proxies" with these endings, whose names tell the resolver what to judge.
@@ -45,10 +45,6 @@ fn literal(url: &Url) -> Option<IpAddr> {
     }
 }
 
-fn is_this_machine(url: &Url) -> bool {
-    literal(url).map_or(url.host_str() == Some("localhost"), |ip| ip.is_loopback())
-}
-
 impl Proxies {
     pub(crate) fn from_env() -> Self {
         Self(Arc::new(if IGNORED.load(Relaxed) { Matcher::builder().build() } else { Matcher::from_env() }))
@@ -61,12 +57,12 @@ impl Proxies {
     fn route(&self, url: &Url, allow_private: bool) -> Option<Url> {
         let refused = || format!("http://{REFUSED}").parse().ok();
         let is_made_up = url.host_str().is_some_and(|name| name.ends_with(BEHIND));
-        if !allow_private && (literal(url).is_some_and(is_private) || is_this_machine(url) || is_made_up) {
+        if !allow_private && (literal(url).is_some_and(is_private) || is_loopback(url) || is_made_up) {
             return refused();
         }
         let mut proxy: Url = self.0.intercept(&url.as_str().parse().ok()?)?.uri().to_string().parse().ok()?;
         // Another machine's loopback is not ours.
-        if is_this_machine(url) && !is_this_machine(&proxy) {
+        if is_loopback(url) && !is_loopback(&proxy) {
             return None;
         }
         // A proxy that is reached by TLS needs its own name, and is then trusted to keep names off inner addresses.

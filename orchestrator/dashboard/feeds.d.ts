@@ -50,6 +50,8 @@ export interface Stats {
   checks: number;
   ok: number;
   failed: number;
+  not_verified: number;
+  answer_rate: number | null;
   success_rate_low: number | null;
   samples: number;
   latency: Percentiles;
@@ -142,6 +144,8 @@ export interface FailureRow {
   seed: string | null;
   outlined: boolean;
   confirmed: boolean;
+  command: string | null;
+  served_by?: string | null;
   hint: string | null;
   reason: string | null;
   step: string | null;

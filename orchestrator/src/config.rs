@@ -9,12 +9,13 @@ use std::{
 };
 
 use ipnet::IpNet;
-use lookout_contracts::{DEFAULT_MAX_FEE, is_loopback};
+use lookout_contracts::DEFAULT_MAX_FEE;
+use lookout_net::is_loopback;
 use lookout_proofs::{
     Address, Amount, BeaconSource, Key,
     limits::{DEFAULT_BYTE_LIMIT, MAX_SLOTS},
 };
-use lookout_retrieval::target_file::Encoding;
+use lookout_retrieval::{ProbeFlags, target_file::Encoding};
 use url::Url;
 
 /// An orchestrator's settings. Start from [`Config::new`] and set fields.
@@ -36,6 +37,8 @@ pub struct Config {
     /// How the referee probes. Its `allow_private` also makes each checker on a private address its own subnet.
     /// Where it has no `references`, the drand relays and RPC nodes serve.
     pub prober: lookout_retrieval::Config,
+    /// The flags that a `lookout probe` needs to meet targets as that prober does.
+    pub probe_flags: ProbeFlags,
     /// Own probes at once.
     pub concurrency: u32,
     /// A folder of pieces' outlines, which is read again whenever it changes.
@@ -157,6 +160,7 @@ impl Config {
             former_key: None,
             quorum: 3,
             prober: lookout_retrieval::Config::default(),
+            probe_flags: ProbeFlags::default(),
             concurrency: 512,
             outlines: None,
             read_budget: 64 << 30,

@@ -195,6 +195,9 @@ pub(crate) const GOOD_ROUNDS: u8 = 2;
 /// Rounds in a row without a verdict before a target's status becomes `unknown`. One or two happen by chance.
 pub(crate) const QUIET_ROUNDS: u8 = 3;
 
+/// Verdicts hold for that many rounds, and at least this long: a silent target's probes outlast three short rounds.
+pub(crate) const LEAST_VERDICT_AGE: Duration = Duration::from_secs(10);
+
 /// Verdicts shown in a target's strip.
 pub(crate) const RECENT_ROUNDS: usize = 60;
 
@@ -248,12 +251,6 @@ pub(crate) const MEMBER_PAGE: u32 = 500;
 /// Reads or sends that fail in a row before the operator is alerted.
 pub(crate) const FAILURES_BEFORE_ALERT: u32 = 3;
 
-/// Characters of another server's words in an alert.
-pub(crate) const QUOTED_CHARS: usize = 300;
-
-/// A part of a URL's path or query that is this long may be a token. Shorter ones, such as `rpc`, are also plain words.
-pub(crate) const SECRET_CHARS: usize = 8;
-
 /// Proofs made and simulated in one turn of the relay, so that other work is not kept waiting.
 pub(crate) const PROOFS_PER_TURN: usize = 128;
 
@@ -288,6 +285,9 @@ pub(crate) const HISTORY: u64 = 400 * DAY;
 
 /// A line of an export. The longest is a list of targets.
 pub(crate) const EXPORT_LINE_BYTES: u64 = 256 * MIB as u64;
+
+/// Beyond this many values, a line has at least this many bytes for each. Tiny ones take many times their size.
+pub(crate) const EXPORT_LINE_VALUES: (usize, usize) = (2 * MIB, 16);
 
 /// Targets in a file. The leader takes about 750 MiB for 300,000.
 pub(crate) const TARGETS: u64 = 1_000_000;

@@ -54,7 +54,7 @@ pub use verdict::Status;
 #[doc(hidden)]
 pub use self::{
     beacon::BeaconSigner,
-    rate::rate_low,
+    rate::{Counted, Counts},
     referee::{Ground, Record, rule},
     text::{as_cell, printable},
     tokens::Hello,

@@ -1,5 +1,7 @@
 //! The protocol's limits, each with its reason.
 
+use std::time::Duration;
+
 /// Entries in a content list. Each doubling adds 32 bytes to every draw of a proof.
 pub const MAX_CONTENT: u32 = 1 << 24;
 
@@ -54,3 +56,6 @@ pub const MAX_PATH_PAIRS: usize = 1024;
 /// Pieces in one question about outlines.
 #[doc(hidden)]
 pub const MAX_PIECES_PER_REQUEST: usize = 1000;
+
+/// A check's time-out. Under a second, good targets would fail; half a minute moves 16 MiB at under 5 Mbit/s.
+pub const CHECK_TIMEOUT: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));

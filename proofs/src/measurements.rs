@@ -25,6 +25,9 @@ pub struct Measurements {
     pub protocol: Option<Protocol>,
     /// The address that was used.
     pub address: Option<String>,
+    /// The other server that the address redirected to, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub served_by: Option<String>,
     /// Distinct verified blocks that were transferred.
     pub blocks: u64,
     /// The bytes of those blocks.
@@ -70,6 +73,7 @@ impl Measurements {
             (&mut self.step, MAX_NAME_BYTES),
             (&mut self.message, MAX_MESSAGE_BYTES),
             (&mut self.address, MAX_MESSAGE_BYTES),
+            (&mut self.served_by, MAX_MESSAGE_BYTES),
         ] {
             *field = field.take().map(|text| clipped(text, limit));
         }

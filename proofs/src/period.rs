@@ -1,6 +1,9 @@
 //! A period's frozen terms, and the schedule that follows from them.
 
-use std::ops::{Range, RangeInclusive};
+use std::{
+    ops::{Range, RangeInclusive},
+    time::Duration,
+};
 
 use alloy_primitives::{Address, B256, Keccak256, U256};
 use serde::{Deserialize, Serialize};
@@ -8,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Amount,
     hash::{Tag, reduce, tagged},
+    limits::CHECK_TIMEOUT,
 };
 
 /// A campaign's name across all chains.
@@ -103,6 +107,12 @@ impl Period {
     /// The times that a receipt for a job of this round may carry.
     pub fn receipt_window(&self, round: u32) -> RangeInclusive<u64> {
         self.round_start(round)..=self.round_start(round.saturating_add(1)).saturating_add(self.grace.into())
+    }
+
+    /// A checker's time for one check. One that starts late gets all of it, so that our lateness fails no target.
+    pub fn check_timeout(&self) -> Duration {
+        let window = Duration::from_secs(u64::from(self.round_seconds) + u64::from(self.grace));
+        (window / 2).clamp(CHECK_TIMEOUT.0, CHECK_TIMEOUT.1)
     }
 
     /// The drand round of a round's beacon.

@@ -13,3 +13,6 @@ pub(crate) const QUEUE_TIME: Duration = Duration::from_secs(2);
 
 /// How often clients that have gone quiet are forgotten, which bounds the rate limiter's table.
 pub(crate) const FORGET_EVERY: Duration = Duration::from_secs(60);
+
+/// The time for the server to answer a self-test, and how long that answer stands.
+pub(crate) const SELF_TEST: (Duration, Duration) = (Duration::from_secs(5), Duration::from_millis(250));

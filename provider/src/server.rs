@@ -28,20 +28,26 @@ use crate::{
 struct Sidecar {
     witness: Witness,
     clients: DefaultKeyedRateLimiter<IpAddr>,
+    about: serde_json::Value,
 }
 
 /// Serves until `stop` is cancelled, then finishes the claims in hand.
 ///
-/// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET names the key.
+/// Every path is the receipt address, so a proxy need not rewrite any: POST takes a claim, and GET tests the sidecar.
 pub async fn serve(config: Config, listener: TcpListener, stop: CancellationToken) {
     let about = serde_json::json!({"signer": config.key.address(), "did": config.key.did()});
     let clients = RateLimiter::keyed(Quota::per_second(config.rate));
-    let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients });
-    let routes = Router::new().fallback_service(get(Json(about)).post(receipt).with_state(Arc::clone(&sidecar)));
+    let sidecar = Arc::new(Sidecar { witness: Witness::new(config), clients, about });
+    let routes = Router::new().fallback_service(get(self_test).post(receipt).with_state(Arc::clone(&sidecar)));
     let mut serving = pin!(lookout_net::serve(listener, routes, stop));
     while timeout(limits::FORGET_EVERY, &mut serving).await.is_err() {
         sidecar.clients.retain_recent();
     }
+}
+
+/// Names the key, if the sidecar could sign now.
+async fn self_test(State(sidecar): State<Arc<Sidecar>>) -> Result<Json<serde_json::Value>, Refused> {
+    sidecar.witness.self_test().await.map(|()| Json(sidecar.about.clone()))
 }
 
 async fn receipt(
@@ -64,7 +70,7 @@ impl IntoResponse for Refused {
             Self::Claim(_) => (StatusCode::BAD_REQUEST, "bad_claim"),
             Self::NotOk => (StatusCode::UNPROCESSABLE_ENTITY, "not_ok"),
             Self::Digest => (StatusCode::UNPROCESSABLE_ENTITY, "wrong_digest"),
-            Self::Upstream(_) => (StatusCode::BAD_GATEWAY, "upstream"),
+            Self::Upstream(_) | Self::NoUpstream(_) => (StatusCode::BAD_GATEWAY, "upstream"),
             Self::Rate => (StatusCode::TOO_MANY_REQUESTS, "rate_limited"),
             Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
         };

@@ -1,8 +1,11 @@
 //! Decides whether a claim gets a receipt.
 
 use lookout_proofs::{Claim, Outcome, Receipt, Signed, TokenError, wire::ReceiptRequest};
-use lookout_retrieval::{Failure, Guide, Limits, Prober, Request};
-use tokio::{sync::Semaphore, time::timeout};
+use lookout_retrieval::{Failure, Guide, Limits, Prober, Reason, Request};
+use tokio::{
+    sync::{Mutex, Semaphore},
+    time::{Instant, timeout},
+};
 
 use crate::{Config, limits};
 
@@ -20,6 +23,8 @@ pub(crate) enum Refused {
     /// Only the reason's word goes out, since the message may name hosts behind the target's proxy.
     #[error("the sidecar could not read this content from its own server ({})", .0.reason)]
     Upstream(Failure),
+    #[error("the sidecar cannot reach its own server ({0}); check that it runs, and --upstream")]
+    NoUpstream(Reason),
     #[error("too many claims from this address; try again in a second")]
     Rate,
     #[error("the sidecar is busy; try again in a second")]
@@ -30,13 +35,27 @@ pub(crate) struct Witness {
     config: Config,
     prober: Prober,
     readings: Semaphore,
+    /// When the server was last tried for a self-test, and why it failed. Anyone may ask, so they share the answer.
+    tested: Mutex<Option<(Instant, Option<Reason>)>>,
 }
 
 impl Witness {
     pub(crate) fn new(config: Config) -> Self {
         // The only address that it ever reads from is the operator's own.
         let prober = Prober::new(lookout_retrieval::Config::new(true));
-        Self { prober, readings: Semaphore::new(config.concurrency.get() as usize), config }
+        Self { prober, readings: Semaphore::new(config.concurrency.get() as usize), tested: Mutex::default(), config }
+    }
+
+    /// Finds out whether the server that claims are read from answers.
+    pub(crate) async fn self_test(&self) -> Result<(), Refused> {
+        let asked = Instant::now();
+        let mut tested = self.tested.lock().await;
+        if tested.is_none_or(|(time, _)| time + limits::SELF_TEST.1 < asked) {
+            let failure = self.prober.knock(&self.config.upstream, limits::SELF_TEST.0).await.err();
+            failure.iter().for_each(|failure| tracing::warn!("cannot reach {}: {failure}", self.config.upstream));
+            *tested = Some((Instant::now(), failure.map(|failure| failure.reason)));
+        }
+        tested.and_then(|(_, reason)| reason).map_or(Ok(()), |reason| Err(Refused::NoUpstream(reason)))
     }
 
     /// The receipt for a claim that arrived at `time`. It carries that time, so a slow reading costs the checker nothing.

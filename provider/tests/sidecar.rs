@@ -114,3 +114,12 @@ async fn a_claim_beyond_the_concurrency_limit_is_turned_away() {
     };
     assert_eq!(tokio::join!(bench.post(claim.token()), second).1, "429 busy");
 }
+
+#[tokio::test]
+async fn the_self_test_passes_only_while_the_server_answers() {
+    for (health, status) in [(Health::Healthy, 200), (Health::Offline, 502)] {
+        let bench = start(|_| {}).await;
+        bench.gateway.set(health).await.unwrap();
+        assert_eq!(lookout_net::http_client(true).unwrap().get(&bench.url).send().await.unwrap().status(), status);
+    }
+}

@@ -1,16 +1,18 @@
 //! One try of one protocol at one address: its verifier, and how it is judged when time runs out.
 
 use std::sync::{
-    Arc,
+    Arc, Mutex,
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
+use lookout_net::locked;
 use lookout_proofs::Measurements;
 use tokio::time::Instant;
 
 use crate::{
     Failure, Reason, Request,
     dag::{Block, Key, Verifier},
+    heard::{Heard, Place},
     limits,
     per_host::holders,
     piece::{self, Passed},
@@ -30,6 +32,23 @@ pub(crate) struct Sink<'a> {
     pub(crate) progress: AtomicU64,
     /// All bytes received, needed or not.
     pub(crate) received: AtomicU64,
+    /// The servers that this probe has asked, and what the prober knows of all that it has.
+    pub(crate) places: Mutex<Vec<Arc<Place>>>,
+    pub(crate) heard: &'a Mutex<Heard>,
+}
+
+impl Sink<'_> {
+    pub(crate) fn places(&self) -> Vec<Arc<Place>> {
+        locked(&self.places).clone()
+    }
+
+    fn asking(&self, place: &Arc<Place>) {
+        locked(self.heard).asking(place, Instant::now());
+        let mut places = locked(&self.places);
+        if places.iter().all(|asked| asked.server() != place.server()) {
+            places.push(place.clone());
+        }
+    }
 }
 
 /// How an attempt or a look-up ended.
@@ -39,7 +58,10 @@ pub(crate) struct Finding {
     pub(crate) measurements: Measurements,
     /// What came of a piece that passed.
     pub(crate) piece: Option<Passed>,
+    /// The length that the server gives its copy of a piece.
+    pub(crate) copy_bytes: Option<u64>,
     pub(crate) certificate_ends: Option<u64>,
+    pub(crate) place: Option<Arc<Place>>,
 }
 
 impl Finding {
@@ -47,7 +69,15 @@ impl Finding {
     pub(crate) fn early(step: Step, address: Option<String>, failure: Failure) -> Self {
         let mut measurements = Measurements::default();
         measurements.address = address;
-        Self { failure: Some(failure), step, measurements, piece: None, certificate_ends: None }
+        Self {
+            failure: Some(failure),
+            step,
+            measurements,
+            piece: None,
+            copy_bytes: None,
+            certificate_ends: None,
+            place: None,
+        }
     }
 }
 
@@ -92,6 +122,13 @@ impl Tally for piece::Verifier {
     }
 }
 
+/// What an attempt has once its address is resolved.
+pub(crate) struct Start {
+    pub(crate) clock: Stopwatch,
+    pub(crate) place: Arc<Place>,
+    pub(crate) host: Arc<()>,
+}
+
 pub(crate) struct Attempt<'a, V = Verifier> {
     pub(crate) request: &'a Request,
     pub(crate) verifier: V,
@@ -100,9 +137,13 @@ pub(crate) struct Attempt<'a, V = Verifier> {
     pub(crate) after_unasked: Reason,
     pub(crate) clock: Stopwatch,
     pub(crate) certificate_ends: Option<u64>,
+    /// The address's own server.
+    pub(crate) place: Arc<Place>,
     sink: &'a Sink<'a>,
     last_block: Option<Instant>,
-    /// Held by each of this prober's attempts at the same host.
+    /// When the prober was last told that bytes come.
+    told: Instant,
+    /// Held by each of this prober's attempts at the same IP.
     host: Arc<()>,
     /// The most of those that ran at once, this one included.
     crowd: usize,
@@ -133,6 +174,7 @@ impl Attempt<'_> {
     /// Counts a message against the byte limit, after the blocks in it were taken.
     pub(crate) fn count(&mut self, bytes: usize) -> Result<()> {
         self.count_left_over(bytes);
+        self.hear();
         self.verifier.count(bytes)
     }
 
@@ -143,19 +185,35 @@ impl Attempt<'_> {
 }
 
 impl<'a, V: Tally> Attempt<'a, V> {
-    pub(crate) fn new(request: &'a Request, verifier: V, sink: &'a Sink<'a>, clock: Stopwatch, host: Arc<()>) -> Self {
-        let (after_unasked, (measurements, certificate_ends, last_block)) = (Reason::Timeout, Default::default());
+    pub(crate) fn new(request: &'a Request, verifier: V, sink: &'a Sink<'a>, start: Start) -> Self {
+        let Start { clock, place, host } = start;
+        sink.asking(&place);
         Self {
             request,
             verifier,
-            measurements,
-            after_unasked,
+            measurements: Measurements::default(),
+            after_unasked: Reason::Timeout,
             clock,
-            certificate_ends,
+            certificate_ends: None,
+            place,
             sink,
-            last_block,
+            last_block: None,
+            told: Instant::now(),
             host,
             crowd: 1,
+        }
+    }
+
+    /// Notes another server that the target has sent us to.
+    pub(crate) fn detour(&self, place: &Arc<Place>) {
+        self.sink.asking(place);
+    }
+
+    /// Lets a long transfer show other checks that the network works.
+    fn hear(&mut self) {
+        if self.told.elapsed() > limits::PULSE {
+            self.told = Instant::now();
+            locked(self.sink.heard).answered(&self.place, self.told);
         }
     }
 
@@ -169,6 +227,7 @@ impl<'a, V: Tally> Attempt<'a, V> {
         self.sink.progress.fetch_add(1, Relaxed);
         self.sink.received.fetch_add(bytes as u64, Relaxed);
         (self.sink.on_bytes)(bytes as u64);
+        self.hear();
     }
 
     /// Waits for something that the target owes us, for no longer than it may stay silent.
@@ -194,9 +253,10 @@ impl<'a, V: Tally> Attempt<'a, V> {
         if flowing && bytes as f64 >= steady {
             let shared =
                 if self.crowd > 1 { format!(", with {} checks of this host at once", self.crowd) } else { "".into() };
-            Reason::TimeLimit.with(format!("{bytes} needed bytes came in {allowed:?}{shared}"))
+            Reason::TimeLimit.with(format!("{bytes} needed bytes came in {allowed:?}{shared}")).by_target()
         } else if waited > allowed / 4 {
-            Reason::TimeLimit.with(format!("{waited:.1?} of {allowed:?} went on keeping within the target's limits"))
+            let said = format!("{waited:.1?} of {allowed:?} went on keeping within the target's limits");
+            Reason::TimeLimit.with(said).by_target()
         } else if looked_up + waited > allowed / 2 {
             Reason::TimeLimit
                 .with(format!("{:.1?} of {allowed:?} passed before the target was asked", looked_up + waited))
@@ -206,9 +266,25 @@ impl<'a, V: Tally> Attempt<'a, V> {
     }
 
     pub(crate) fn finish(self, result: Result<()>) -> Finding {
-        let (mut measurements, step) = (self.measurements, self.clock.step);
+        let step = self.clock.step;
+        let has_answered = result.as_ref().err().map(|failure| failure.reason).is_none_or(|reason| {
+            reason == Reason::ConnectionRefused
+                || step >= Step::Handshake && !reason.is_silence() && !reason.may_be_ours()
+        });
+        if has_answered {
+            locked(self.sink.heard).answered(&self.place, Instant::now());
+        }
+        let mut measurements = self.measurements;
         measurements.timings = self.clock.finish();
         (measurements.blocks, measurements.bytes) = self.verifier.verified();
-        Finding { failure: result.err(), step, measurements, piece: None, certificate_ends: self.certificate_ends }
+        Finding {
+            failure: result.err(),
+            step,
+            measurements,
+            piece: None,
+            copy_bytes: None,
+            certificate_ends: self.certificate_ends,
+            place: Some(self.place),
+        }
     }
 }

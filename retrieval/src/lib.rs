@@ -6,16 +6,21 @@
 mod address;
 mod attempt;
 mod connector;
+mod content_path;
 mod discovery;
 mod excuse;
 mod hashers;
+mod heard;
 mod per_host;
 mod prober;
 mod race;
 mod reason;
+mod repeat;
 mod request;
 mod stopwatch;
 pub mod target_file;
+mod uplink;
+mod vigil;
 
 // Open to the binary, the stand-ins, tests and fuzzers. None is in the stable interface.
 #[doc(hidden)]
@@ -39,16 +44,17 @@ pub mod piece;
 #[doc(hidden)]
 pub mod wire;
 
-pub use address::{Address, AddressError};
+pub use address::{Access, Address, AddressError, Pasted};
+pub use content_path::{ByteRange, ContentPath, RequestError};
 pub use limits::Limits;
 pub use prober::{Config, Probe, Prober};
 pub use reason::{Failure, Reason};
-pub use request::{ByteRange, Request, RequestError};
+pub use repeat::ProbeFlags;
+pub use request::{Guide, Request};
+pub use uplink::OFFLINE;
 
 // Outside the stable interface. The first release had the network items here.
 #[doc(hidden)]
 pub use lookout_net::{
     BodyError, Drand, DrandError, PrivateAddress, causes, http_client, is_private, one_client, read_body, serve,
 };
-#[doc(hidden)]
-pub use request::{ContentPath, Guide};

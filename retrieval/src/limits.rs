@@ -44,8 +44,8 @@ impl Default for Limits {
     }
 }
 
-/// The largest block that the gateway and bitswap specifications require a client to take.
-pub const BLOCK: usize = 2 * MIB;
+/// The largest block that Lassie takes from a CAR, by go-car's default. The specifications promise only 2 MiB.
+pub const BLOCK: usize = 8 * MIB;
 /// The largest bitswap or graphsync message that Go peers send.
 pub const MESSAGE: usize = 4 * MIB;
 /// A data-transfer message or a transports answer holds a few short fields.
@@ -68,7 +68,7 @@ pub const STASH_MEMORY: usize = 4 * MIB;
 pub(crate) const STASH_BLOCKS: usize = 1 << 19;
 /// From this size on, handing a block to another thread costs less than hashing it in line.
 pub(crate) const HASH_APART: usize = 128 * KIB;
-/// Blocks that wait to be hashed while the next is read: enough that neither side idles, and 16 MiB at most.
+/// Blocks that wait to be hashed while the next is read: enough that neither side idles.
 pub(crate) const HASH_AHEAD: usize = 8;
 
 /// Windows of a piece that wait to be hashed, for each core and in all. Each takes 1 MiB.
@@ -100,8 +100,23 @@ pub(crate) const LOOKUP_TRIES: u32 = 5;
 pub(crate) const LOOKUP_PAUSE: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(2)];
 /// An indexer's answer for a popular CID names thousands of providers.
 pub(crate) const LOOKUP_ANSWER: usize = 8 * MIB;
-/// A clock that jumped, or a timer that came, this much later than it should means that the machine slept.
-pub(crate) const SUSPENDED: Duration = Duration::from_secs(5);
+/// What the chain said of a miner is used again for this long, where the node limits requests.
+pub(crate) const MINER_MEMORY: Duration = Duration::from_secs(600);
+/// Miners that are remembered. Filecoin has had about 5,000 with deals.
+pub(crate) const MINERS: usize = 100_000;
+/// A check's timer beats this often. A beat that comes as much later again shows a pause.
+pub(crate) const PULSE: Duration = Duration::from_millis(250);
+/// Pauses spoil a check once they add up to a quarter of its time, within these bounds.
+pub(crate) const PAUSED: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(5));
+/// While a target is silent, another host must answer four times in the check's time, within these bounds. The longer
+/// one keeps our knocks below go-libp2p's rate of new connections.
+pub(crate) const UPLINK_WATCH: (Duration, Duration) = (Duration::from_secs(1), Duration::from_millis(5100));
+/// The time for some host to show that our own network works, and the wait before one more is asked.
+pub(crate) const KNOCK: (Duration, Duration) = (Duration::from_secs(3), Duration::from_millis(125));
+/// Hosts at each distance that are remembered for that.
+pub(crate) const KNOWN_HOSTS: usize = 12;
+/// One that was last asked this long before another is no target any more.
+pub(crate) const HOST_MEMORY: Duration = Duration::from_secs(2 * 3600);
 /// Needed bytes a second above which it was the content's size, not the target, that used up the time.
 pub(crate) const STEADY_RATE: u64 = 128 << 10;
 
@@ -128,8 +143,8 @@ pub(crate) const RESPONSE_HEAD: usize = MIB;
 pub(crate) const ERROR_TEXT: usize = 4 * KIB;
 /// Layers of compression on one answer. curl takes five.
 pub(crate) const ENCODINGS: usize = 5;
-/// Redirects that are followed for one request, all within the same host.
-pub(crate) const REDIRECTS: usize = 3;
+/// Redirects that are followed for one request. Go's client, and so Lassie, takes as many.
+pub(crate) const REDIRECTS: usize = 10;
 /// A CAR that is silent for this long, in a DAG that links to blocks twice, is given up for single blocks.
 pub(crate) const REPEATED_WALK: Duration = Duration::from_secs(1);
 /// After a CAR that broke off, this many blocks are asked for singly, to hear why.
@@ -151,6 +166,8 @@ pub(crate) const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(60);
 pub(crate) const SERVED_JUST_NOW: Duration = Duration::from_secs(3);
 /// How often a request is sent again after a 503, unless another check of ours is being served.
 pub(crate) const UNAVAILABLE_RETRIES: u32 = 3;
+/// Refusals in a row, at ever slower paces, after which one name of a server no longer holds back its other names.
+pub(crate) const STRIKES: u32 = 3;
 /// The gap between new tries at a gateway that serves some of our connections and turns the others away.
 pub(crate) const CONNECT_AGAIN: Duration = Duration::from_millis(100);
 
@@ -201,8 +218,12 @@ pub(crate) const PEER_BUFFERS: usize = PEER_STREAMS * 256 * KIB;
 
 /// An audit gives a target up after this many checks, if each of them waited this long and got nothing.
 pub(crate) const AUDIT_SILENT: (u32, Duration) = (12, Duration::from_secs(5));
-/// An audit's tries at a miner that the RPC node fails to look up.
-pub(crate) const AUDIT_LOOKUPS: u32 = 3;
+/// An audit's tries at a check that this machine or its RPC node spoils, while the network works.
+pub(crate) const AUDIT_TRIES: u32 = 3;
+/// The pause before a target is tried again while the network is away.
+pub(crate) const AUDIT_REST: Duration = Duration::from_secs(2);
+/// Samples of a DAG in a row that may repeat a path, for each path so far. One more is then missed 7 times in 1,000.
+pub(crate) const AUDIT_REPEATS: usize = 5;
 /// Whole pieces that an audit reads at once. More would only share the same line.
 pub(crate) const AUDIT_READS: usize = 4;
 /// The bytes a second below which an audit gives a whole read up. A piece of 32 GiB then takes nine hours.

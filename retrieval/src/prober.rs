@@ -3,31 +3,37 @@
 use std::{
     collections::HashSet,
     io,
-    net::SocketAddr,
-    sync::{Arc, Mutex, OnceLock, PoisonError},
+    net::{IpAddr, SocketAddr},
+    num::NonZeroUsize,
+    sync::{Arc, Mutex, PoisonError},
     time::{Duration, SystemTime},
 };
 
-use lookout_net::{Dns, Host, Tls, is_online, locked};
+use lookout_net::{Dns, Tls, locked, rpc::PUBLIC_NODES};
 use lookout_proofs::{
-    B256, Digester, Measurements, Outcome, Protocol,
+    B256, Counted, Digester, Measurements, Outcome, Protocol, Timings,
     piece::{Named, Outline},
 };
 use rustls::pki_types::{CertificateDer, pem::PemObject};
-use tokio::time::Instant;
+use tokio::{sync::watch, time::Instant};
 use url::Url;
 
 use crate::{
-    Failure, Reason, Request,
+    Address, Failure, Reason, Request,
+    address::Kind,
     attempt::{Finding, Sink},
     connector::Connector,
     dag::Key,
-    discovery::{Miners, Sources},
-    gateway::Gateways,
+    discovery::{Services, Sources},
+    gateway::{self, Gateways},
     limits,
     p2p::Peers,
     per_host::PerHost,
     race::{Race, Ways},
+    reason::Result,
+    stopwatch::Stopwatch,
+    uplink::{Network, Uplink},
+    vigil::Vigil,
 };
 
 /// What a [`Prober`] needs besides each request. Start from the default and set fields.
@@ -41,12 +47,15 @@ pub struct Config {
     pub allow_spelled_out: bool,
     /// The Lotus JSON-RPC node that miner ids are looked up on.
     pub lotus_rpc: Url,
+    /// The requests a minute that look-ups may make there. Without it, they leave a part of the node's limit to others.
+    pub rpc_rate: Option<NonZeroUsize>,
     /// The IPNI indexer that is asked for a miner's addresses.
     pub ipni: Url,
-    /// Servers that are known to be up, such as the orchestrator. When a target is silent and none of these
-    /// answers either, our own network is to blame. With none, only the system's errors show that.
-    /// A private one counts only with `allow_private`.
+    /// Servers that are known to be up, such as the orchestrator. When a target is silent and none of these answers,
+    /// nor any other host, our own network is to blame.
     pub references: Vec<Url>,
+    /// Other outside servers. Their answer shows that our network works, and their silence shows nothing.
+    pub servers: Vec<Url>,
     /// A name server to ask in place of the system's.
     pub dns_server: Option<SocketAddr>,
     extra_roots: Vec<CertificateDer<'static>>,
@@ -55,7 +64,7 @@ pub struct Config {
 
 impl Config {
     /// The default of [`Self::lotus_rpc`].
-    pub const LOTUS_RPC: &str = "https://api.node.glif.io/rpc/v1";
+    pub const LOTUS_RPC: &str = PUBLIC_NODES[0];
     /// The default of [`Self::ipni`].
     pub const IPNI: &str = "https://cid.contact";
 
@@ -67,7 +76,9 @@ impl Config {
             allow_spelled_out: false,
             lotus_rpc: url(Self::LOTUS_RPC),
             ipni: url(Self::IPNI),
+            rpc_rate: None,
             references: Vec::new(),
+            servers: Vec::new(),
             dns_server: None,
             extra_roots: Vec::new(),
             user_agent: None,
@@ -128,6 +139,17 @@ pub struct Probe {
     /// When the certificate of an HTTPS address ends, in Unix seconds.
     #[doc(hidden)]
     pub certificate_ends: Option<u64>,
+    /// The length that the server gives its copy of a piece.
+    pub copy_bytes: Option<u64>,
+    /// Where the address's name led.
+    pub server: Option<SocketAddr>,
+}
+
+impl Probe {
+    /// How it enters the target's rates, unless the target had no part in its end.
+    pub fn counted(&self) -> Option<Counted> {
+        self.failure.as_ref().map_or(Some(Counted::Ok), |failure| failure.counted)
+    }
 }
 
 /// Runs probes. Clones are cheap. They keep within each target's limits together, and never share blocks.
@@ -156,37 +178,72 @@ struct Parts {
     config: Config,
     reach: Reach,
     unguarded: Option<Reach>,
-    hosts: PerHost<Host, ()>,
-    lookups: OnceLock<reqwest::Result<reqwest::Client>>,
-    miners: Option<Arc<Miners>>,
+    hosts: PerHost<IpAddr, ()>,
+    services: Services,
+    uplink: Uplink,
 }
 
 impl Parts {
     fn ways(&self) -> Ways<'_> {
-        let Self { config, reach: Reach { connector, gateways, peers }, unguarded, hosts, lookups, miners } = self;
-        let (lotus_rpc, ipni, miners) = (&config.lotus_rpc, &config.ipni, miners.as_deref());
-        let sources = Sources { client: lookups, lotus_rpc, ipni, dns: &connector.dns, peers, miners };
-        let unguarded = unguarded.as_ref().map(|reach| (&reach.gateways, &reach.peers));
+        let Self { reach: Reach { connector, gateways, peers }, unguarded, hosts, services, .. } = self;
+        let sources = Sources { services, dns: &connector.dns, peers };
+        let unguarded = unguarded.as_ref().map(|reach| (&reach.gateways, &reach.peers, &reach.connector.dns));
         Ways { gateways, peers, unguarded, hosts, sources }
     }
 }
 
 impl std::fmt::Debug for Prober {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Prober").field(&self.0.config).finish()
+        f.debug_struct("Prober").finish_non_exhaustive()
     }
 }
 
 impl Prober {
     /// A prober. Making one does no I/O.
     pub fn new(config: Config) -> Self {
-        Self::remembering(config, None)
-    }
-
-    pub(crate) fn remembering(config: Config, miners: Option<Arc<Miners>>) -> Self {
         let reach = Reach::new(&config, config.allow_private);
         let unguarded = (config.allow_spelled_out && !config.allow_private).then(|| Reach::new(&config, true));
-        Self(Arc::new(Parts { config, reach, unguarded, hosts: PerHost::default(), lookups: OnceLock::new(), miners }))
+        let services = Services::new(config.lotus_rpc.clone(), config.rpc_rate, config.ipni.clone());
+        let servers = Vec::from_iter(config.servers.iter().chain([&config.lotus_rpc, &config.ipni]).cloned());
+        let dns = Dns::new(config.dns_server, true);
+        let uplink = Uplink::new(reach.connector.clone(), dns, config.references.clone(), servers);
+        Self(Arc::new(Parts { config, reach, unguarded, hosts: PerHost::default(), services, uplink }))
+    }
+
+    /// Holds `true` while several hosts are silent and none answers.
+    pub fn offline(&self) -> watch::Receiver<bool> {
+        self.0.uplink.is_down.subscribe()
+    }
+
+    pub(crate) async fn network(&self) -> Network {
+        self.0.uplink.overall().await
+    }
+
+    pub(crate) fn services(&self) -> &Services {
+        &self.0.services
+    }
+
+    /// Finds out whether a server is there at all, with no content to ask it for.
+    pub async fn knock(&self, address: &Address, patience: Duration) -> Result<()> {
+        let Reach { connector, peers, .. } = &self.0.reach;
+        let mut clock = Stopwatch::new(Instant::now() + patience, patience, Duration::ZERO);
+        let knock = async {
+            match &address.0 {
+                Kind::Http(http) => {
+                    let sockets = connector.dns.resolve(&http.host, http.port).await?;
+                    // The gateway specification's own probe, which a proxy passes on. Not every server knows it.
+                    let path = format!("{}/ipfs/bafkqaaa?format=raw", http.path);
+                    let status = gateway::knock(connector, http, &sockets, &path).await?;
+                    if matches!(status.as_u16(), 502..=504) { Err(Reason::ServerError.with(status)) } else { Ok(()) }
+                }
+                Kind::Peer(peer) => {
+                    let sockets = connector.dns.resolve(&peer.host, peer.port).await?;
+                    peers.connect(peer, &sockets, &[], &mut clock).await.map(drop)
+                }
+                Kind::Dnsaddr { .. } | Kind::Miner { .. } => Ok(()),
+            }
+        };
+        tokio::time::timeout(patience, knock).await.unwrap_or_else(|_| Err(Reason::Timeout.with("no answer in time")))
     }
 
     /// Gives the time to judge certificates by, from a better source than this machine's clock. Without one, a
@@ -196,8 +253,8 @@ impl Prober {
         self.0.unguarded.iter().chain([&self.0.reach]).for_each(|reach| reach.connector.tls.set_time(now));
     }
 
-    /// Fetches and verifies. It ends within the request's time-out, and at most two seconds more if the
-    /// configured references have to be asked. Dropping the future stops it.
+    /// Fetches and verifies. It ends within the request's time-out, and a few seconds more if other hosts
+    /// have to show that our own network works. Dropping the future stops it.
     pub async fn probe(&self, request: &Request) -> Probe {
         self.probe_showing(request, |_| {}).await
     }
@@ -225,7 +282,7 @@ impl Prober {
         let is_open_piece = request.protocol.is_none() && Named::of(&request.cid).is_some();
         let over_http = is_open_piece.then(|| Request { protocol: Some(Protocol::Http), ..request.clone() });
         let (request, wants_blocks) = (over_http.as_ref().unwrap_or(request), on_block.is_some());
-        let (began, began_on_wall) = (Instant::now(), SystemTime::now());
+        let began = Instant::now();
         let race = Race::new(self.0.ways(), request, began);
         // A lone attempt never repeats a block, so it is spared a second table of them.
         let seen = (!race.has_one_attempt()).then(HashSet::new);
@@ -238,27 +295,41 @@ impl Prober {
                 on_bytes(data.len() as u64);
             }
         };
-        let sink = Sink { on_block: &on_block, wants_blocks, on_bytes, progress: 0.into(), received: 0.into() };
+        let uplink = &self.0.uplink;
+        let sink = Sink {
+            on_block: &on_block,
+            wants_blocks,
+            on_bytes,
+            progress: 0.into(),
+            received: 0.into(),
+            places: Mutex::default(),
+            heard: &uplink.heard,
+        };
+        let vigil = Vigil::new(uplink, &sink, request.limits, self.0.config.allow_private);
         // Boxed, so that a caller's future stays small.
-        let Finding { mut failure, step, mut measurements, mut piece, certificate_ends } =
-            Box::pin(race.run(&sink)).await;
+        let finding = tokio::select! {
+            finding = Box::pin(race.run(&sink)) => finding,
+            never = Box::pin(vigil.keep()) => match never {},
+        };
+        let Finding { mut failure, step, mut measurements, mut piece, copy_bytes, certificate_ends, place } = finding;
+        let took = began.elapsed();
+        if let Some(pause) = vigil.pause() {
+            // Nobody knows in which phase it fell.
+            measurements.timings = Timings::default();
+            measurements.timings.wait_us = Some(pause.min(took).as_micros() as u64);
+        }
+        measurements.timings.total_us =
+            (took.as_micros() as u64).saturating_sub(measurements.timings.wait_us.unwrap_or(0));
+        if let Some(found) = failure {
+            failure = Some(Box::pin(vigil.judge(found)).await);
+        }
+        uplink.announce();
+
         let wire_bytes = sink.received.into_inner();
         let (_, mut digester, on_block) = tally.into_inner().unwrap_or_else(PoisonError::into_inner);
         if let Some(passed) = &mut piece {
             digester.merge(&passed.digester);
             failure = on_block.and_then(|on_block| passed.replay(on_block).err());
-        }
-        measurements.timings.total_us =
-            (began.elapsed().as_micros() as u64).saturating_sub(measurements.timings.wait_us.unwrap_or(0));
-
-        if let Some(found) = failure.as_mut().filter(|failure| failure.reason.outcome() == Outcome::Failed) {
-            let Config { references, allow_private, .. } = &self.0.config;
-            let on_wall = began_on_wall.elapsed().unwrap_or_default();
-            if slept(began.elapsed(), on_wall, request.limits.timeout) {
-                *found = Reason::LocalError.with(format!("this machine was suspended, then saw {found}"));
-            } else if could_be_our_network(found.reason) && !is_online(references, *allow_private).await {
-                *found = Reason::NetworkDown.with(format!("no reference server answers either, after {found}"));
-            }
         }
         if let Some(failure) = &failure {
             measurements.reason = Some(failure.reason.to_string());
@@ -272,33 +343,9 @@ impl Prober {
             measurements,
             wire_bytes,
             certificate_ends,
+            copy_bytes,
+            server: place.map(|place| place.server()),
             outline: piece.and_then(|passed| passed.outline),
         }
-    }
-}
-
-fn could_be_our_network(reason: Reason) -> bool {
-    matches!(
-        reason,
-        Reason::NoSuchHost | Reason::DnsFailed | Reason::Unreachable | Reason::Timeout | Reason::ConnectionLost
-    )
-}
-
-/// Some systems stop the monotonic clock during sleep, and the wall clock then runs ahead of it.
-/// Others do not, and the deadline is then overshot.
-fn slept(monotonic: Duration, wall: Duration, allowed: Duration) -> bool {
-    wall.saturating_sub(monotonic).max(monotonic.saturating_sub(allowed)) > limits::SUSPENDED
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn sleep_shows_on_either_kind_of_clock() {
-        let [ten, eleven, hour] = [10, 11, 3600].map(Duration::from_secs);
-        assert!(slept(ten, hour, ten));
-        assert!(slept(hour, hour, ten));
-        assert!(!slept(eleven, eleven, ten));
     }
 }

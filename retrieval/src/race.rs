@@ -2,29 +2,31 @@
 
 use std::{
     collections::{HashSet, VecDeque},
-    sync::atomic::Ordering::Relaxed,
+    net::IpAddr,
+    sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use lookout_net::{Host, is_private};
+use lookout_net::{Dns, is_private};
 use lookout_proofs::{Outcome, Protocol};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
 use crate::{
-    Address, Reason, Request,
-    address::{HttpAddress, Kind, PeerAddress},
-    attempt::{Attempt, Finding, Sink},
+    Address, Failure, Reason, Request,
+    address::{HttpAddress, Kind, Transport},
+    attempt::{Attempt, Finding, Sink, Start},
     bitswap::Bitswap,
     dag::{Verifier, Walk},
     discovery::{self, Found, Sources},
     gateway::Gateways,
     graphsync::Graphsync,
+    heard::{Door, Place},
     limits,
     p2p::Peers,
     per_host::PerHost,
     piece::{self, Plan},
-    reason::Step,
+    reason::{Result, Step},
     stopwatch::Stopwatch,
 };
 
@@ -33,11 +35,11 @@ use crate::{
 pub(crate) struct Ways<'a> {
     pub(crate) gateways: &'a Gateways,
     pub(crate) peers: &'a Peers,
-    /// The same two without the guard, where a request may spell out a private IP address.
-    pub(crate) unguarded: Option<(&'a Gateways, &'a Peers)>,
+    /// The same two and their resolver without the guard, where a request may spell out a private IP address.
+    pub(crate) unguarded: Option<(&'a Gateways, &'a Peers, &'a Dns)>,
     pub(crate) sources: Sources<'a>,
     /// Counts the attempts that run at each host.
-    pub(crate) hosts: &'a PerHost<Host, ()>,
+    pub(crate) hosts: &'a PerHost<IpAddr, ()>,
 }
 
 /// An address that is still to be tried or looked up.
@@ -59,6 +61,8 @@ pub(crate) struct Race<'a> {
     leads: VecDeque<Lead>,
     known: HashSet<(Address, Option<Protocol>)>,
     best: Option<Finding>,
+    /// Whether any address has failed.
+    has_failure: bool,
 }
 
 /// Which of two failures speaks for the target: the higher.
@@ -76,8 +80,16 @@ fn weight(finding: &Finding) -> (u8, Step, u64) {
 
 impl<'a> Race<'a> {
     pub(crate) fn new(ways: Ways<'a>, request: &'a Request, began: Instant) -> Self {
-        let (plan, leads, known, best) = Default::default();
-        let mut race = Self { ways, request, plan, began, leads, known, best };
+        let mut race = Self {
+            ways,
+            request,
+            plan: None,
+            began,
+            leads: VecDeque::new(),
+            known: HashSet::new(),
+            best: None,
+            has_failure: false,
+        };
         let checked = match Plan::of(request) {
             Some(_) if request.protocol != Some(Protocol::Http) => {
                 Err(Reason::ProtocolNotOffered.with("a piece is served over HTTP only"))
@@ -103,6 +115,7 @@ impl<'a> Race<'a> {
     }
 
     fn note(&mut self, finding: Finding) {
+        self.has_failure |= finding.failure.as_ref().is_some_and(|failure| failure.reason.outcome() == Outcome::Failed);
         if self.best.as_ref().is_none_or(|best| weight(&finding) > weight(best)) {
             self.best = Some(finding);
         }
@@ -164,7 +177,11 @@ impl<'a> Race<'a> {
             }
         }
         let none = || Finding::early(Step::Address, None, Reason::UnusableAddress.with("the target has no address"));
-        self.best.unwrap_or_else(none)
+        let mut best = self.best.unwrap_or_else(none);
+        // Otherwise a target's passes would count while we cannot see all of it, and its failures would not.
+        let hides_failure = |failure: &Failure| self.has_failure && failure.reason.may_be_ours();
+        best.failure = best.failure.map(|failure| if hides_failure(&failure) { failure.by_target() } else { failure });
+        best
     }
 }
 
@@ -206,21 +223,23 @@ async fn follow(
         });
         return (failures.into_iter().map(|failure| early(Step::Discover, failure)).collect(), leads.collect());
     }
-    let (Kind::Http(HttpAddress { host, .. }) | Kind::Peer(PeerAddress { host, .. })) = &lead.address.0 else {
-        unreachable!("the other kinds were looked up")
-    };
     let is_spelled_out = lead.lookups == 0 && lead.address.ip().is_some_and(is_private);
-    let (gateways, peers) = ways.unguarded.filter(|_| is_spelled_out).unwrap_or((ways.gateways, ways.peers));
+    let guarded = (ways.gateways, ways.peers, ways.sources.dns);
+    let (gateways, peers, dns) = ways.unguarded.filter(|_| is_spelled_out).unwrap_or(guarded);
     let ways = Ways { gateways, peers, ..ways };
-    let clock = Stopwatch::new(deadline, request.limits.stall, lead.looked_up);
-    let host = ways.hosts.get(host.clone());
-    let mut finding = match (plan, &lead.address.0) {
-        (Some(plan), Kind::Http(address)) => {
+    let mut clock = Stopwatch::new(deadline, request.limits.stall, lead.looked_up);
+    clock.enter(Step::Resolve);
+    let resolved = timeout_at(deadline, resolve(dns, &lead.address, request, plan.is_some())).await;
+    let start = resolved.unwrap_or_else(|_| Err(clock.silence()));
+    let start = start.map(|place| Start { clock, host: ways.hosts.get(place.server().ip()), place });
+    let mut finding = match (start, plan, &lead.address.0) {
+        (Err(failure), ..) => early(Step::Resolve, failure),
+        (Ok(start), Some(plan), Kind::Http(address)) => {
             let verifier = piece::Verifier::new(plan, request, sink.wants_blocks);
-            fetch_piece(ways, address, Attempt::new(request, verifier, sink, clock, host)).await
+            fetch_piece(ways, address, Attempt::new(request, verifier, sink, start)).await
         }
-        _ => match Verifier::new(request) {
-            Ok(verifier) => fetch_blocks(ways, &lead, Attempt::new(request, verifier, sink, clock, host)).await,
+        (Ok(start), ..) => match Verifier::new(request) {
+            Ok(verifier) => fetch_blocks(ways, &lead, Attempt::new(request, verifier, sink, start)).await,
             Err(failure) => early(Step::Address, failure),
         },
     };
@@ -229,11 +248,27 @@ async fn follow(
     (vec![finding], Vec::new())
 }
 
+async fn resolve(dns: &Dns, address: &Address, request: &Request, is_piece: bool) -> Result<Arc<Place>> {
+    let (sockets, door) = match &address.0 {
+        Kind::Http(http) => {
+            let server = if is_piece { http.clone() } else { http.of_blocks(request.cid).0 };
+            (dns.resolve(&server.host, server.port).await?, Door::Http(server))
+        }
+        Kind::Peer(peer) => {
+            let door = if peer.transport == Transport::Quic { Door::None } else { Door::Tcp };
+            (dns.resolve(&peer.host, peer.port).await?, door)
+        }
+        Kind::Dnsaddr { .. } | Kind::Miner { .. } => unreachable!("these were looked up"),
+    };
+    Ok(Arc::new(Place { sockets, door }))
+}
+
 async fn fetch_piece(ways: Ways<'_>, address: &HttpAddress, mut attempt: Attempt<'_, piece::Verifier>) -> Finding {
     let fetched = timeout_at(attempt.clock.deadline, ways.gateways.piece(address, &mut attempt)).await;
+    let copy_bytes = attempt.verifier.copy_bytes;
     match fetched.unwrap_or_else(|_| Err(attempt.out_of_time())) {
-        Ok(passed) => Finding { piece: Some(passed), ..attempt.finish(Ok(())) },
-        Err(failure) => attempt.finish(Err(failure)),
+        Ok(passed) => Finding { piece: Some(passed), copy_bytes, ..attempt.finish(Ok(())) },
+        Err(failure) => Finding { copy_bytes, ..attempt.finish(Err(failure)) },
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use lookout_net::{Cause, Fault};
-use lookout_proofs::{Outcome, printable};
+use lookout_proofs::{Counted, Outcome, printable};
 
 use crate::limits;
 
@@ -75,7 +75,7 @@ reasons! {
             "Keep an unsealed copy, and check that the server can reach it.";
         RateLimited "rate_limited": "The target says that it is too busy, and went on saying so while Lookout waited.",
             "Raise its rate or concurrency limit.";
-        Redirect "redirect": "The target redirects to another server, or in a circle.",
+        Redirect "redirect": "The target redirects in a circle, away from HTTP, or from a public address to a private one.",
             "Advertise the address that serves the content itself.";
         ServerError "server_error": "The target reported an error.",
             "Read its message and its log.";
@@ -83,7 +83,7 @@ reasons! {
             "Route /ipfs/ to a trustless gateway, with the query string and the Accept header.";
         Malformed "malformed": "The answer breaks the protocol's format.",
             "Check for a proxy that rewrites answers, and update the server.";
-        TooLarge "too_large": "A block is over 2 MiB, or a message over 4 MiB.",
+        TooLarge "too_large": "A block is over 8 MiB, or a message over 4 MiB, which no IPFS client takes.",
             "Import the content again with smaller blocks.";
         CorruptBlock "corrupt_block": "A block's bytes do not match its CID.",
             "Check the stored data, its index and any cache in front of it.";
@@ -105,7 +105,7 @@ reasons! {
             "Choose another protocol, or leave the choice to the address.";
         DnsUnavailable "dns_unavailable": "This machine's DNS resolver gave no answer.",
             "Check this machine's DNS settings and its connection.";
-        NetworkDown "network_down": "This machine's network is down, or has no route for the address.",
+        NetworkDown "network_down": "This machine has no route for the address, or several hosts fell silent and none answers.",
             "Check this machine's connection, and its IPv6 if the address needs it.";
         RpcUnavailable "rpc_unavailable": "The Lotus RPC node gave no usable answer about the miner.",
             "Check the miner id, and try again. Or name another node with --lotus-rpc: it must serve eth_call or Filecoin.StateCall.";
@@ -148,7 +148,7 @@ reasons! {
             "Let the Range header through every proxy, and keep caches from mixing up ranges.";
     }
     Inconclusive {
-        NoOutline "no_outline": "The piece is over the byte limit and its outline is not at hand, so nothing was fetched.",
+        NoOutline "no_outline": "The piece is over the byte limit and its outline is not at hand, so the checker fetched nothing.",
             "Publish its outline with `lookout campaign publish --outlines`, or raise the orchestrator's --read-budget.";
         NotVerified "not_verified": "The target answered, but without the piece's outline its bytes are not verified.",
             "Give the outline with --outline, or read the whole piece with scope all.";
@@ -166,8 +166,23 @@ impl Reason {
         matches!(self, Self::DnsUnavailable | Self::NetworkDown | Self::LocalError)
     }
 
+    /// Whether a dead network looks like this.
+    pub(crate) fn is_silence(self) -> bool {
+        matches!(self, Self::NoSuchHost | Self::DnsFailed | Self::Unreachable | Self::Timeout | Self::ConnectionLost)
+    }
+
+    /// Whether this machine, or a service that it relies on, may be all that is wrong.
+    pub(crate) fn may_be_ours(self) -> bool {
+        self.is_our_outage() || matches!(self, Self::RpcUnavailable | Self::IndexerUnavailable | Self::TimeLimit)
+    }
+
     pub(crate) fn with(self, message: impl fmt::Display) -> Failure {
-        Failure { reason: self, message: one_line(&message.to_string()) }
+        let counted = match self {
+            Self::NotVerified | Self::UnsupportedEncoding | Self::UnsupportedTls => Some(Counted::NotVerified),
+            Self::PrivateAddress | Self::UnusableAddress | Self::ProtocolNotOffered => Some(Counted::Misdirected),
+            _ => (self.outcome() == Outcome::Failed).then_some(Counted::Failed),
+        };
+        Failure { reason: self, message: one_line(&message.to_string()), counted }
     }
 }
 
@@ -193,6 +208,20 @@ pub struct Failure {
     pub reason: Reason,
     /// What the target said, or what was seen: one short line, free of control characters.
     pub message: String,
+    /// How it enters the target's rates, if the target had any part in it.
+    pub counted: Option<Counted>,
+}
+
+impl Failure {
+    /// Notes that the target's own answer led to it, so that an inconclusive check hides nothing.
+    pub(crate) fn by_target(self) -> Self {
+        Self { counted: self.counted.or(Some(Counted::NotVerified)), ..self }
+    }
+
+    /// The same in other words.
+    pub(crate) fn reworded(self, words: impl FnOnce(&str) -> String) -> Self {
+        Self { message: one_line(&words(&self.message)), ..self }
+    }
 }
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;

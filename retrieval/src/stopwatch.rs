@@ -45,6 +45,12 @@ impl Stopwatch {
         self.timings.connect_us = None;
     }
 
+    /// Goes back to the request, so that the first byte is that of the answer with the content.
+    pub(crate) fn ask_again(&mut self) {
+        self.step = Step::Request;
+        self.step_began = Instant::now();
+    }
+
     /// Begins again, since what was done so far came to nothing through no fault of the target.
     pub(crate) fn restart(&mut self) {
         self.waited += std::mem::replace(&mut self.step_began, Instant::now()).elapsed();

@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::Context;
-use lookout_retrieval::Config;
+use lookout_retrieval::{Config, ProbeFlags};
 use url::Url;
 
 use super::{user_agent::UserAgent, values};
@@ -37,6 +37,17 @@ pub(crate) struct CaFile {
     ca_file: Option<PathBuf>,
 }
 
+/// The flags that a `probe` needs to meet the same target. The services' URLs may hold keys, and are left out.
+pub(crate) fn probe_flags(dns: Option<SocketAddr>, ca_file: &CaFile, user_agent: &UserAgent) -> ProbeFlags {
+    let ca_file = ca_file.ca_file.as_ref().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone()));
+    let given = [
+        ("--dns", dns.map(|server| server.to_string())),
+        ("--ca-file", ca_file.map(|path| path.display().to_string())),
+        ("--user-agent", user_agent.checked().ok().flatten()),
+    ];
+    ProbeFlags(given.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect())
+}
+
 impl CaFile {
     pub(crate) fn apply(&self, config: &mut Config) -> anyhow::Result<()> {
         let Some(path) = &self.ca_file else { return Ok(()) };
@@ -60,13 +71,7 @@ impl NetworkArgs {
         Ok(config)
     }
 
-    /// The flags that a `probe` needs to meet the same target. The services' URLs may hold keys, and are left out.
-    pub(super) fn flags(&self) -> Vec<String> {
-        let given = [
-            ("--dns", self.dns.map(|server| server.to_string())),
-            ("--ca-file", self.ca_file.ca_file.as_ref().map(|path| path.display().to_string())),
-            ("--user-agent", self.user_agent.checked().ok().flatten()),
-        ];
-        given.into_iter().filter_map(|(flag, value)| Some([flag.to_owned(), value?])).flatten().collect()
+    pub(super) fn flags(&self) -> ProbeFlags {
+        probe_flags(self.dns, &self.ca_file, &self.user_agent)
     }
 }

@@ -36,12 +36,14 @@ pub(super) fn name(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
-/// Reads a target file under a progress bar. A file that cannot be used is a usage error.
+/// Reads a target file for other machines, under a progress bar. A file that cannot be used is a usage error.
 pub(super) fn import(path: &Path, text: EncodingArg) -> anyhow::Result<Vec<Listed>> {
-    Ok(import_with(path, text, usize::MAX, |_| Ok(()))?.0)
+    let (listed, summary) = import_with(path, text, usize::MAX, |_| Ok(()))?;
+    summary.tokens.refuse().with_context(|| name(path)).map_err(usage)?;
+    Ok(listed)
 }
 
-/// The same, keeping only the first `most` targets and handing every row to `each`.
+/// The same for this machine, keeping only the first `most` targets and handing every row to `each`.
 pub(super) fn import_with(
     path: &Path,
     text: EncodingArg,

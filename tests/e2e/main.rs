@@ -16,6 +16,8 @@ mod import;
 mod market;
 #[cfg(target_os = "linux")]
 mod monitor;
+#[cfg(target_os = "linux")]
+mod namespace;
 #[cfg(unix)]
 mod network;
 #[cfg(target_os = "linux")]

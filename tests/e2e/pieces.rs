@@ -76,7 +76,7 @@ async fn a_provider_hashes_a_file_and_probes_it_with_the_outline() {
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn checkers_sample_the_pieces_that_have_outlines_and_ask_for_no_others() {
+async fn checkers_sample_the_pieces_that_have_outlines_and_the_others_are_not_verified() {
     let temporary = tempfile::tempdir().unwrap();
     let (folder, path) = (temporary.path(), |name: &str| temporary.path().join(name).to_str().unwrap().to_owned());
     let [signed, late, wiped] = [1, 2, 3].map(|seed| HeldPiece::generated(seed, 3 * WINDOW));
@@ -119,7 +119,9 @@ async fn checkers_sample_the_pieces_that_have_outlines_and_ask_for_no_others() {
     becomes("small", "up").await;
     assert_eq!(becomes("wiped", "down").await["reason"], "zeroed_piece");
     assert_eq!(feed("targets/wiped/failures").await.unwrap()["failures"][0]["outlined"], true);
-    assert_eq!((&becomes("late", "unknown").await["day"]["checks"], waiting.sent()), (&json!(0), 0));
+    let day = &becomes("late", "unknown").await["day"];
+    assert!(day["checks"] == 0 && day["not_verified"] != 0 && day["success_rate"].is_null(), "{day}");
+    assert!(!orchestrator.stderr().contains("cut_off"));
 
     let publish = format!("campaign publish targets.json --orchestrator {url} --json");
     let warned = String::from_utf8(typed(folder, &publish).await.stderr).unwrap();

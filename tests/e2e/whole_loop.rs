@@ -9,13 +9,13 @@ use crate::{
     process::{eventually, json_lines, run},
 };
 
-/// Each target's status once the period's rounds are judged.
+/// Each target's last verdict once the period's rounds are judged.
 async fn statuses(network: &Network) -> Vec<String> {
     until(network.period(1).await.commit_by).await;
     let listed = network.get("/v1/targets").await;
     let rows = listed["targets"].as_array().unwrap().iter();
-    let mut rows: Vec<_> =
-        rows.map(|row| ["name", "status"].map(|field| row[field].as_str().unwrap()).join(" ")).collect();
+    let last = |row: &Value| row["recent"].as_array().unwrap().iter().rfind(|it| *it != "unknown").unwrap().clone();
+    let mut rows = Vec::from_iter(rows.map(|row| [&row["name"], &last(row)].map(|it| it.as_str().unwrap()).join(" ")));
     rows.sort();
     rows
 }

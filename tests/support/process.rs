@@ -26,6 +26,10 @@ pub(crate) fn command(program: impl AsRef<OsStr>) -> Command {
         command.env_remove(name);
     }
     command.env("LOOKOUT_LOTUS_RPC", "http://127.0.0.1:1").env("LOOKOUT_IPNI", "http://127.0.0.1:1");
+    // An outline that one command keeps must not reach another test, or the user's own cache.
+    static CACHES: AtomicU32 = AtomicU32::new(0);
+    let cache = format!("caches/{}-{}", std::process::id(), CACHES.fetch_add(1, Ordering::Relaxed));
+    command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join(cache));
     command.env_remove("FIL_WALLET_ADDRESS").env("RUST_BACKTRACE", "0").stdin(Stdio::null());
     command
 }

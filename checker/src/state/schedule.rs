@@ -5,7 +5,7 @@ use std::time::Duration;
 use lookout_proofs::{Address, Job, Period};
 
 use crate::limits::{
-    CHECK_TIMEOUT, FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE, REQUEST_TIMEOUT, TICK,
+    FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE, REQUEST_TIMEOUT, TICK,
     TRIES_PER_WINDOW,
 };
 
@@ -55,9 +55,8 @@ impl Schedule<'_> {
         self.round_over(self.0.rounds.saturating_sub(1))
     }
 
-    /// A check's time-out. A check that starts late gets all of it, so that our lateness fails no target.
     pub(crate) fn timeout(self) -> Duration {
-        (Duration::from_secs(self.window()) / 2).clamp(CHECK_TIMEOUT.0, CHECK_TIMEOUT.1)
+        self.0.check_timeout()
     }
 
     /// When a job starts, in Unix milliseconds. Each of a round's slots has its share of the time, and the job id

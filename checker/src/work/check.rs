@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::{Stream, StreamExt};
 use lookout_proofs::{Claim, Job, Key, Outcome, Report, piece::Paths};
-use lookout_retrieval::{Guide, Limits, Probe, Prober, Reason, Request};
+use lookout_retrieval::{Guide, Limits, OFFLINE, Probe, Prober, Request};
 use tokio::sync::Semaphore;
 
 use super::{paths, period::OpenPeriod, receipt::Asking, tasks::Tasks};
@@ -16,6 +16,7 @@ use crate::{
 };
 
 const BANDWIDTH: &str = "bandwidth";
+const NO_NETWORK: &str = "no network";
 
 /// A job that has been verified, with what it follows from.
 pub(crate) struct Plan {
@@ -139,13 +140,11 @@ impl Runner {
         (request.protocol, request.job) = (basis.offer.target.protocol, job.id);
         request.limits = Limits::new(work.period.byte_limit, work.schedule().timeout());
         request.guide = paths.map_or(Guide::None, Guide::Paths);
-        let began = self.clock.mark();
         self.prober.set_time(self.clock.vouched());
-        let mut probe = self.prober.probe(&request).await;
-        if self.clock.slept_since(began) {
-            (probe.outcome, probe.digest) = (Outcome::Inconclusive, None);
-            probe.measurements.reason = Some(Reason::LocalError.to_string());
-            probe.measurements.message = Some("this machine slept during the check".into());
+        let probe = self.prober.probe(&request).await;
+        match *self.prober.offline().borrow() {
+            true => self.notices.problem(NO_NETWORK, OFFLINE),
+            false => self.notices.solved(NO_NETWORK),
         }
         probe
     }

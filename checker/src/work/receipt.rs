@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use lookout_proofs::{Claim, Job, Receipt, ReceiptError, Signed, piece::Paths, wire::ReceiptRequest};
+use lookout_proofs::{
+    Claim, Job, Receipt, ReceiptError, Signed, limits::CHECK_TIMEOUT, piece::Paths, wire::ReceiptRequest,
+};
 
 use crate::{
-    limits::CHECK_TIMEOUT,
     link::{CallError, Clock, post_claim},
     state::{Backoff, Schedule},
 };

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Block, Failure, Rpc};
+use super::{Block, Failure, Kind, Rpc};
 use crate::{Error, limits::FILECOIN_FINALITY};
 
 #[derive(Deserialize)]
@@ -52,8 +52,8 @@ impl Rpc {
             Ok::<_, Failure>(exists.then_some(id))
         };
         match found.await {
-            Err(failure) if failure.says("actor not found") => Ok(None),
-            Err(Failure::Refused { code: -32601, .. }) => Err(Error::Stop(format!(
+            Err(Failure { kind: Kind::NoAccount, .. }) => Ok(None),
+            Err(Failure { kind: Kind::NoMethod, .. }) => Err(Error::Stop(format!(
                 "the RPC node is not Filecoin's, so it cannot resolve {address}; use a 0x address"
             ))),
             found => Ok(found?),
@@ -64,8 +64,8 @@ impl Rpc {
     async fn final_height(&self) -> Result<u64, Error> {
         match self.request::<Option<Block>>("eth_getBlockByNumber", json!(["finalized", false])).await {
             Ok(Some(block)) => Ok(block.number),
-            Ok(None) | Err(Failure::Refused { .. }) => Ok(self.head().await?.number.saturating_sub(FILECOIN_FINALITY)),
-            Err(failure) => Err(failure.into()),
+            Err(failure) if failure.kind.is_silence() => Err(failure.into()),
+            Ok(None) | Err(_) => Ok(self.head().await?.number.saturating_sub(FILECOIN_FINALITY)),
         }
     }
 
@@ -76,9 +76,8 @@ impl Rpc {
             Err(Error::Retry(format!("the RPC node does not say whether {id} is a miner actor ({why}); {fix}")))
         };
         match self.request::<Value>("Filecoin.StateMinerInfo", json!([id, null])).await {
-            // Lotus's words, then Forest's.
-            Err(failure) if failure.says("actor code is not miner") || failure.says("unknown miner actor") => Ok(()),
-            Err(Failure::Refused { message, .. }) => unknown(&message),
+            Err(Failure { kind: Kind::NoMiner, .. }) => Ok(()),
+            Err(failure) if !failure.kind.is_silence() => unknown(&failure),
             Ok(Value::Null) => unknown(&"no answer"),
             Ok(_) => Err(Error::Stop(format!(
                 "{id} is a storage provider's miner actor, which cannot take a contract's payment; use its owner's address"

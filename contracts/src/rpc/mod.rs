@@ -1,39 +1,33 @@
-//! JSON-RPC over several nodes of one chain, with time-outs, fail-over and a budget of requests for each node.
+//! What Lookout asks the nodes of one chain.
 
 mod actors;
-mod budget;
-mod node;
 mod pace;
 
 use std::{
-    fmt,
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicUsize, Ordering},
-    },
-    time::{Duration, Instant},
+    sync::{Arc, OnceLock},
+    time::Duration,
 };
 
 use alloy::primitives::{U64, U128, U256};
+use lookout_net::rpc::{Client, Failure, Kind, trusting_http};
 use lookout_proofs::{Address, Amount, B256};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use url::Url;
 
-pub use self::node::is_loopback;
-pub(crate) use self::node::{Failure, client, is_short_of_money};
-use self::node::{Node, Turn};
-use crate::{Error, limits};
+use crate::{Error, Revert, limits};
 
 /// The nodes of one chain. Clones share connections, and stay with the node that last answered.
-#[derive(Clone)]
-pub struct Rpc(Arc<Shared>);
+#[derive(Debug, Clone)]
+pub struct Rpc {
+    client: Client,
+    block_time: Arc<OnceLock<Duration>>,
+}
 
-struct Shared {
-    nodes: Vec<Node>,
-    preferred: AtomicUsize,
-    chain_id: OnceLock<u64>,
-    block_time: OnceLock<Duration>,
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        if failure.kind == Kind::Reverted { Revert::decode(&failure.data).into() } else { Self::Retry(failure.message) }
+    }
 }
 
 /// A block's header. On Filecoin, its number is the epoch.
@@ -71,31 +65,26 @@ impl Block {
 impl Rpc {
     /// A client for these HTTP or HTTPS URLs, in order of preference. It connects when it is first used.
     pub fn new(urls: impl IntoIterator<Item = Url>) -> Result<Self, Error> {
-        let client = client().map_err(|error| Error::Stop(format!("cannot set up an HTTP client: {error}")))?;
+        let client = trusting_http().map_err(|error| Error::Stop(format!("cannot set up an HTTP client: {error}")))?;
         Self::with_client(urls, &client)
     }
 
     /// The same through the caller's HTTP client, such as one that refuses private addresses.
     #[doc(hidden)]
     pub fn with_client(urls: impl IntoIterator<Item = Url>, client: &reqwest::Client) -> Result<Self, Error> {
-        let node = |url: Url| {
-            if !matches!(url.scheme(), "http" | "https") {
-                return Err(Error::Stop(format!("an RPC URL starts with http:// or https://, not {}:", url.scheme())));
-            }
-            Ok(Node::new(url, client.clone()))
-        };
-        let nodes = urls.into_iter().map(node).collect::<Result<Vec<_>, _>>()?;
-        if nodes.is_empty() {
-            return Err(Error::Stop("no RPC URL is given; name one with --rpc".into()));
-        }
-        let (preferred, chain_id, block_time) = Default::default();
-        Ok(Self(Arc::new(Shared { nodes, preferred, chain_id, block_time })))
+        let client = Client::new(urls, client).map_err(Error::Stop)?.on_one_chain();
+        Ok(Self { client, block_time: Arc::default() })
+    }
+
+    /// The client itself, for requests that this has no method for.
+    pub fn client(&self) -> &Client {
+        &self.client
     }
 
     /// The chain's id. The first node to answer fixes it, and nodes of other chains are never used.
     pub async fn chain_id(&self) -> Result<u64, Error> {
-        match self.0.chain_id.get() {
-            Some(id) => Ok(*id),
+        match self.client.known_chain_id() {
+            Some(id) => Ok(id),
             None => Ok(self.request::<U64>("eth_chainId", json!([])).await?.to()),
         }
     }
@@ -108,7 +97,7 @@ impl Rpc {
     /// Whether every node is at its limit, so that a request is slow for that reason and a second would not help.
     #[doc(hidden)]
     pub fn is_held_back(&self) -> bool {
-        self.0.nodes.iter().all(Node::is_held_back)
+        !self.client.has_room(1)
     }
 
     /// The newest block whose transactions have run.
@@ -120,12 +109,7 @@ impl Rpc {
     #[doc(hidden)]
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
         match self.request("eth_getBlockByNumber", json!([U64::from(number), false])).await {
-            // The last wording is the gateway's.
-            Err(failure)
-                if ["null round", "future epoch", "height in future"].iter().any(|words| failure.says(words)) =>
-            {
-                Ok(None)
-            }
+            Err(Failure { kind: Kind::NullRound | Kind::NotYet, .. }) => Ok(None),
             answer => Ok(answer?),
         }
     }
@@ -144,106 +128,7 @@ impl Rpc {
         Ok(self.request::<U128>("eth_maxPriorityFeePerGas", json!([])).await?.to())
     }
 
-    /// A request that this client has no method for, such as a development chain's own.
-    #[doc(hidden)]
-    pub async fn any_request(&self, method: &str, params: Value) -> Result<Value, Error> {
-        Ok(self.request(method, params).await?)
-    }
-
-    /// One request. A read that fails quickly is made once more, since a single hiccup would otherwise undo a
-    /// caller's whole run of reads. The sender offers transactions again by its own rules.
     pub(crate) async fn request<T: DeserializeOwned>(&self, method: &str, params: Value) -> Result<T, Failure> {
-        let began = Instant::now();
-        match self.ask_each(method, &params).await {
-            Err(Failure::Outage(_) | Failure::Refused { .. })
-                if is_read(method) && began.elapsed() < limits::QUICK_FAILURE => {}
-            answer => return answer,
-        }
-        tokio::time::sleep(limits::REREAD_AFTER).await;
-        self.ask_each(method, &params).await
-    }
-
-    /// Asks each node in turn, and waits while every one that is left is at its limit. A revert is final, and a
-    /// node's refusal says more than another's outage.
-    async fn ask_each<T: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<T, Failure> {
-        let Shared { nodes, preferred, .. } = &*self.0;
-        let (first, deadline) = (preferred.load(Ordering::Relaxed), Instant::now() + limits::LIMIT_PATIENCE);
-        let mut left: Vec<usize> = (first..nodes.len()).chain(0..first).collect();
-        let mut failure = Failure::Outage(String::new());
-        while !left.is_empty() {
-            let (at, turn) = self.free_node(&left, deadline).await?;
-            let next = match self.ask(&nodes[at], turn, method, params).await {
-                None => continue,
-                Some(answer @ (Ok(_) | Err(Failure::Reverted(_)))) => {
-                    preferred.store(at, Ordering::Relaxed);
-                    return answer;
-                }
-                Some(Err(next)) => next,
-            };
-            left.retain(|other| *other != at);
-            if matches!(next, Failure::Outage(_)) {
-                // Moved now, so that a caller who gives up early does not start with this node again.
-                preferred.store((at + 1) % nodes.len(), Ordering::Relaxed);
-            }
-            if matches!(failure, Failure::Outage(_)) {
-                failure = next;
-            }
-        }
-        Err(failure)
-    }
-
-    /// The first of these nodes whose budget has room for a request.
-    async fn free_node(&self, among: &[usize], deadline: Instant) -> Result<(usize, Turn), Failure> {
-        loop {
-            let mut soonest = (Duration::MAX, &self.0.nodes[0]);
-            for (at, node) in among.iter().map(|at| (*at, &self.0.nodes[*at])) {
-                match node.turn() {
-                    Ok(turn) => return Ok((at, turn)),
-                    Err(wait) if wait < soonest.0 => soonest = (wait, node),
-                    Err(_) => {}
-                }
-            }
-            let (wait, node) = soonest;
-            if wait > deadline.saturating_duration_since(Instant::now()) {
-                return Err(Failure::Outage(format!(
-                    "RPC node {node} keeps refusing requests as too many; try again later, or name another with --rpc"
-                )));
-            }
-            node.announce(wait);
-            tokio::time::sleep(wait.min(limits::LIMIT_RECHECK)).await;
-        }
-    }
-
-    /// Gives `None` where the turn went on something else: learning the node's chain, or meeting its limit.
-    async fn ask<T: DeserializeOwned>(
-        &self,
-        node: &Node,
-        turn: Turn,
-        method: &str,
-        params: &Value,
-    ) -> Option<Result<T, Failure>> {
-        let Some(&id) = node.chain_id.get() else {
-            let id = match node.post::<U64>(turn, "eth_chainId", &json!([])).await? {
-                Ok(id) => *node.chain_id.get_or_init(|| id.to()),
-                Err(failure) => return Some(Err(failure)),
-            };
-            self.0.chain_id.get_or_init(|| id);
-            return None;
-        };
-        let expected = *self.0.chain_id.get_or_init(|| id);
-        if id != expected {
-            return Some(Err(Failure::Outage(format!("RPC node {node} is on chain {id}, not on chain {expected}"))));
-        }
-        node.post(turn, method, params).await
-    }
-}
-
-fn is_read(method: &str) -> bool {
-    method.starts_with("Filecoin.State") || method.starts_with("eth_") && !method.starts_with("eth_send")
-}
-
-impl fmt::Debug for Rpc {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.0.nodes.iter().map(Node::to_string)).finish()
+        self.client.request(method, params).await
     }
 }

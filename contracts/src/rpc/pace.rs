@@ -1,28 +1,24 @@
 //! How often a chain is worth looking at.
 
-use std::{
-    sync::atomic::Ordering,
-    time::{Duration, SystemTime},
-};
+use std::time::{Duration, SystemTime};
 
-use super::{Block, Rpc, is_loopback};
+use super::{Block, Rpc};
 use crate::limits::{BLOCK_TIME, BLOCK_TIME_SPANS, POLL, SPACINGS_PER_LOOK};
 
 impl Rpc {
     /// The time that one request uses up of the node in use, which is zero where it has shown no limit.
     #[doc(hidden)]
     pub fn spacing(&self) -> Duration {
-        self.0.nodes[self.0.preferred.load(Ordering::Relaxed)].spacing()
+        self.client.spacing()
     }
 
     /// How long to sleep before the head can have moved on from this one: until the next block is due, and long
     /// enough that looking leaves most of a node's budget for other work.
     #[doc(hidden)]
     pub async fn until_next_block(&self, head: &Block) -> Duration {
-        let node = &self.0.nodes[self.0.preferred.load(Ordering::Relaxed)];
-        let least = node.spacing() * SPACINGS_PER_LOOK;
+        let least = self.spacing() * SPACINGS_PER_LOOK;
         // A local chain may make its blocks on demand, and asking it costs nothing.
-        if least.is_zero() && is_loopback(&node.url) && self.is_filecoin().await == Ok(false) {
+        if least.is_zero() && self.client.is_local() && self.is_filecoin().await == Ok(false) {
             return POLL.0;
         }
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
@@ -31,7 +27,7 @@ impl Rpc {
 
     /// The chain's seconds a block, measured once. Until a node has told, it is the shortest that a chain has.
     pub(super) async fn block_time(&self, head: &Block) -> Duration {
-        if let Some(known) = self.0.block_time.get() {
+        if let Some(known) = self.block_time.get() {
             return *known;
         }
         for span in BLOCK_TIME_SPANS {
@@ -39,7 +35,6 @@ impl Rpc {
                 Ok(Some(old)) if old.number < head.number => {
                     let seconds = head.timestamp.saturating_sub(old.timestamp) / (head.number - old.number);
                     return *self
-                        .0
                         .block_time
                         .get_or_init(|| Duration::from_secs(seconds).clamp(BLOCK_TIME.0, BLOCK_TIME.1));
                 }

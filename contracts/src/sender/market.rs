@@ -1,5 +1,6 @@
 //! Prices transactions against the chain's fees and the sender's balance.
 
+use lookout_net::rpc::is_short_of_money;
 use lookout_proofs::{Address, Amount};
 use serde::{Deserialize, Serialize};
 
@@ -7,7 +8,6 @@ use super::fees::{Fees, Rates};
 use crate::{
     Block, Error, Revert, Rpc,
     limits::{GAS_MARGIN_PERCENT, LOTUS_TRIAL_FEE},
-    rpc::is_short_of_money,
     simulate::Draft,
 };
 

@@ -13,7 +13,7 @@ use super::{
     market::{Market, Priced},
     watch::Watch,
 };
-use crate::{Error, Rpc, events::RawLog, rpc::Failure};
+use crate::{Error, Rpc, events::RawLog};
 
 /// One account's way onto the chain. Its user makes one call at a time.
 #[derive(Clone)]
@@ -138,7 +138,8 @@ impl Outbox {
         for hash in hashes.iter().rev() {
             match self.rpc.request("eth_getTransactionReceipt", json!([hash])).await {
                 // Lotus refuses to search beyond its look-back, and would go on refusing.
-                Ok(None) | Err(Failure::Refused { .. }) => {}
+                Err(failure) if !failure.kind.is_silence() => {}
+                Ok(None) => {}
                 found => return Ok(found?),
             }
         }

@@ -43,7 +43,7 @@ async fn an_error_gives_the_nodes_own_words_and_never_the_api_key() {
     for (status, body, words) in [
         (200, detailed, "refused eth_chainId: denied (plan has ended)"),
         (401, r#"{"message":"Invalid token"}"#, r#"HTTP 401 Unauthorized: {"message":"Invalid token"}"#),
-        (404, "Cannot POST\n\t/0123456789abcdef\x1b", "HTTP 404 Not Found: Cannot POST /...\u{fffd}"),
+        (404, "Cannot POST\n\t/0123456789abcdef\x1b", "HTTP 404 Not Found: Cannot POST /…\u{fffd}"),
         (502, "", "HTTP 502 Bad Gateway with no JSON-RPC body"),
     ] {
         let answer = (StatusCode::from_u16(status).unwrap(), body);

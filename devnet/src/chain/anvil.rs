@@ -83,7 +83,7 @@ impl Anvil {
 
     /// Any JSON-RPC request, such as `anvil_reorg` or `evm_mine`.
     pub async fn request(&self, method: &str, params: Value) -> Result<Value, Error> {
-        self.rpc.any_request(method, params).await
+        Ok(self.rpc.client().request(method, params).await?)
     }
 
     /// Sets an account's balance.

@@ -62,7 +62,7 @@ impl PieceServer {
         let counted = sent.clone();
         let server = Server::http(move |request| match pieces.get(request.uri().path()) {
             Some(data) => answer(data, request.headers().get(header::RANGE), &counted),
-            None => reply(404, "text/plain", "there are no deals containing the piece: not found"),
+            None => reply(404, "text/plain", "not found"),
         })?;
         Ok(Self { server, sent })
     }

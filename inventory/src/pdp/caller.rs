@@ -4,19 +4,15 @@ use std::collections::{HashMap, VecDeque};
 
 use alloy_primitives::{U64, address};
 use alloy_sol_types::SolCall;
-use lookout_contracts::Rpc;
+use lookout_net::rpc::Kind;
 use lookout_proofs::{Address, Bytes};
-use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
-use tokio::runtime::Handle;
+use serde_json::json;
 
 use super::abi::{Call3, Returned, aggregate3Call, getActivePiecesByCursorCall};
-use crate::{Error, limits, pace::Pace};
+use crate::{Error, Node};
 
 /// It has this address on both of Filecoin's networks, and on most other chains.
 const MULTICALL: Address = address!("cA11bde05977b3631167028862bE2a173976CA11");
-/// How nodes and our own client say that a call asked for too much.
-const TOO_MUCH: [&str; 4] = ["gas", "longer than", "too large", "too big"];
 /// The calls that can be made smaller, so that a time-out need not be an outage.
 const SHRINKING: [[u8; 4]; 2] = [aggregate3Call::SELECTOR, getActivePiecesByCursorCall::SELECTOR];
 
@@ -40,9 +36,7 @@ fn decoded<C: SolCall>(data: &[u8]) -> Answer<C::Return> {
 }
 
 pub(super) struct Caller<'a> {
-    runtime: &'a Handle,
-    rpc: Rpc,
-    pace: Pace,
+    node: &'a Node,
     block: U64,
     has_multicall: bool,
     /// How many calls of each function fit a request, where that is fewer than was asked for.
@@ -50,19 +44,20 @@ pub(super) struct Caller<'a> {
 }
 
 impl<'a> Caller<'a> {
-    pub(super) fn new(runtime: &'a Handle, rpc: Rpc, mut pace: Pace, block: Option<u64>) -> Result<Self, Error> {
-        // For learning the chain's id.
-        (0..2).for_each(|_| pace.count());
-        let mut caller = Self { runtime, rpc, pace, block: U64::ZERO, has_multicall: false, widths: HashMap::new() };
-        let no_head = || Error::Source("the RPC node does not give its newest block; name another with --rpc".into());
-        caller.block = match block {
+    pub(super) fn new(node: &'a Node, block: Option<u64>) -> Result<Self, Error> {
+        let block = match block {
             Some(block) => U64::from(block),
-            None => caller.request("eth_blockNumber", json!([]), false)?.ok_or_else(no_head)?,
+            None => node.request("eth_blockNumber", &json!([]), None)?,
         };
-        let code: Option<Bytes> =
-            caller.request("eth_getCode", json!([MULTICALL, caller.block]), false).unwrap_or_default();
-        caller.has_multicall = code.is_some_and(|code| !code.is_empty());
-        Ok(caller)
+        let has_multicall = match node.request::<Bytes>("eth_getCode", &json!([MULTICALL, block]), None) {
+            Ok(code) => !code.is_empty(),
+            // A node that serves only some methods may still run Multicall.
+            Err(_) => {
+                let mut trial = Self { node, block, has_multicall: false, widths: HashMap::new() };
+                trial.one(MULTICALL, &aggregate3Call { calls: Vec::new() })?.value().is_some()
+            }
+        };
+        Ok(Self { node, block, has_multicall, widths: HashMap::new() })
     }
 
     pub(super) fn block(&self) -> u64 {
@@ -73,40 +68,18 @@ impl<'a> Caller<'a> {
         self.has_multicall
     }
 
-    /// Gives `None` where the call reverted or asked for too much. An outage is never taken for either.
-    fn request<T: DeserializeOwned>(
-        &mut self,
-        method: &str,
-        params: Value,
-        can_shrink: bool,
-    ) -> Result<Option<T>, Error> {
-        let mut retries = limits::RETRIES.into_iter();
-        loop {
-            self.pace.turn();
-            let said = match self.runtime.block_on(self.rpc.any_request(method, params.clone())) {
-                Ok(value) => match serde_json::from_value(value) {
-                    Ok(value) => return Ok(Some(value)),
-                    Err(_) => format!("the RPC node's answer to {method} is malformed"),
-                },
-                Err(lookout_contracts::Error::Reverted(_)) => return Ok(None),
-                Err(error) => error.to_string(),
-            };
-            // The client has tried it twice.
-            self.pace.count();
-            let words = said.split_once(method).unwrap_or_default().1.to_lowercase();
-            let is_slow = can_shrink && words.contains("timed out");
-            if is_slow || method == "eth_call" && TOO_MUCH.iter().any(|sign| words.contains(sign)) {
-                return Ok(None);
-            }
-            std::thread::sleep(retries.next().filter(|_| method != "eth_getCode").ok_or(Error::Source(said))?);
-        }
-    }
-
+    /// One call. The node's own failure is never taken for the contract's.
     pub(super) fn one<C: SolCall>(&mut self, to: Address, call: &C) -> Result<Answer<C::Return>, Error> {
         let params = json!([{ "to": to, "data": Bytes::from(call.abi_encode()) }, self.block]);
-        Ok(self
-            .request::<Bytes>("eth_call", params, SHRINKING.contains(&C::SELECTOR))?
-            .map_or(Answer::Failed, |data| decoded::<C>(&data)))
+        let too_slow = SHRINKING.contains(&C::SELECTOR).then_some(Kind::TimedOut);
+        match self.node.request::<Bytes>("eth_call", &params, too_slow) {
+            Ok(data) => Ok(decoded::<C>(&data)),
+            Err(failure) if matches!(failure.kind, Kind::Reverted | Kind::OutOfGas | Kind::TooLarge) => {
+                Ok(Answer::Failed)
+            }
+            Err(failure) if Some(failure.kind) == too_slow => Ok(Answer::Failed),
+            Err(failure) => Err(failure.into()),
+        }
     }
 
     /// Answers each call as [`Self::one`] would, with at most `most` in a request.

@@ -6,19 +6,18 @@ mod pieces;
 mod registry;
 mod sets;
 
-use std::{num::NonZeroUsize, sync::atomic::Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use alloy_primitives::address;
-use lookout_contracts::{Preset, Rpc};
+use lookout_contracts::Preset;
 use lookout_proofs::Address;
-use tokio::runtime::Handle;
 
 use self::{
     abi::{getNextDataSetIdCall, viewContractAddressCall},
     caller::Caller,
     sets::Contracts,
 };
-use crate::{Error, Import, limits, pace::Pace};
+use crate::{Error, Import, Node, limits, names};
 
 /// The proxies of the verifier, the registry and the warm storage service (FilOzone/filecoin-services).
 const MAINNET: [Address; 3] = [
@@ -34,8 +33,7 @@ const CALIBRATION: [Address; 3] = [
 
 /// Where to read. A contract that is not named is the chain's usual one.
 pub struct Query {
-    pub rpc: Rpc,
-    pub per_minute: NonZeroUsize,
+    pub chain: u64,
     pub block: Option<u64>,
     pub verifier: Option<Address>,
     pub registry: Option<Address>,
@@ -44,13 +42,13 @@ pub struct Query {
 }
 
 /// Reads every live set. Nothing lists one provider's sets, so a filter saves only the reading of pieces.
-pub fn read(import: &mut Import<'_>, runtime: &Handle, query: Query) -> Result<(), Error> {
-    let chain = runtime.block_on(query.rpc.chain_id()).map_err(|error| Error::Source(error.to_string()))?;
+pub fn read(import: &mut Import, node: &Node, query: Query) -> Result<(), Error> {
+    import.add_aliases(|party| names::ethereum(node, party))?;
+    let chain = query.chain;
     let usual = if chain == Preset::CALIBRATION.chain_id { CALIBRATION } else { MAINNET };
     let named = [query.verifier, query.registry, query.service];
     let [verifier, registry, service] = std::array::from_fn(|at| named[at].unwrap_or(usual[at]));
-    let pace = Pace::new(query.per_minute, import.progress.clone());
-    let mut caller = Caller::new(runtime, query.rpc, pace, query.block)?;
+    let mut caller = Caller::new(node, query.block)?;
     let block = caller.block();
     let absent = |flag: &str, at: Address| {
         Error::Input(format!(

@@ -23,7 +23,7 @@ struct Cursor<'a> {
 
 pub(super) fn read(
     caller: &mut Caller<'_>,
-    import: &mut Import<'_>,
+    import: &mut Import,
     verifier: Address,
     sets: &[Set<'_>],
 ) -> Result<(), Error> {
@@ -58,7 +58,7 @@ pub(super) fn read(
 /// Reads the rest of a set by id. Removed pieces cost gas too, so no page gets past a long run of them.
 fn one_by_one(
     caller: &mut Caller<'_>,
-    import: &mut Import<'_>,
+    import: &mut Import,
     verifier: Address,
     Cursor { set, start, .. }: Cursor<'_>,
 ) -> Result<(), Error> {
@@ -89,7 +89,7 @@ fn one_by_one(
     Ok(())
 }
 
-fn take(import: &mut Import<'_>, set: &Set<'_>, id: U256, cid: &PieceCid) -> Result<(), Error> {
+fn take(import: &mut Import, set: &Set<'_>, id: U256, cid: &PieceCid) -> Result<(), Error> {
     match entry::piece(Cid::try_from(&cid.data[..]).ok(), None) {
         _ if set.removals.contains(&id) => import.leave_out("that are scheduled for removal"),
         Ok(piece) => import.keep(set.name, set.url, piece, None)?,

@@ -42,7 +42,7 @@ pub(super) struct Set<'a> {
 /// The sets among these whose pieces become rows.
 pub(super) fn wanted<'a>(
     caller: &mut Caller<'_>,
-    import: &mut Import<'_>,
+    import: &mut Import,
     &Contracts { verifier, service, view }: &Contracts,
     providers: &'a HashMap<Address, Provider>,
     ids: RangeInclusive<u64>,
@@ -52,13 +52,16 @@ pub(super) fn wanted<'a>(
     let is_screened = caller.has_multicall();
     if is_screened {
         let answers = caller.many(verifier, ids.iter().map(|&set| dataSetLiveCall { set }), SMALL_CALLS)?;
-        ids = sift(import, ids, answers, |_, id, live| live.value().ok_or(UNREADABLE)?.then_some(id).ok_or(DEAD));
+        let answers = Option::<Vec<_>>::from_iter(answers.into_iter().map(Answer::value)).ok_or_else(no_answer)?;
+        ids = sift(import, ids, answers, |_, id, is_live| is_live.then_some(id).ok_or(DEAD));
     }
 
     let answers = caller.many(verifier, ids.iter().map(|&set| getDataSetStorageProviderCall { set }), SMALL_CALLS)?;
+    if answers.iter().any(|answer| matches!(answer, Answer::Odd) || is_screened && matches!(answer, Answer::Failed)) {
+        return Err(no_answer());
+    }
     let sets = sift(import, ids, answers, |import, id, answer| {
-        let is_dead = !is_screened && matches!(answer, Answer::Failed);
-        let account = answer.value().ok_or(if is_dead { DEAD } else { UNREADABLE })?.current;
+        let account = answer.value().ok_or(DEAD)?.current;
         let provider = providers.get(&account);
         if !import.providers.admits(|| [Some(Party::Ethereum(account)), provider.map(|it| Party::Registered(it.id))]) {
             return Err(OTHER_PROVIDER);
@@ -67,6 +70,7 @@ pub(super) fn wanted<'a>(
         Ok(Set { id, name, url: url.as_deref().map_err(|why| *why)?, removals: HashSet::new() })
     });
 
+    let block = U256::from(caller.block());
     let mut terms = Vec::new();
     let answers = caller.many(view, sets.iter().map(|set| getDataSetCall { set: set.id }), SMALL_CALLS)?;
     for (set, answer) in sets.iter().zip(answers) {
@@ -84,7 +88,9 @@ pub(super) fn wanted<'a>(
         if !import.clients.admits(|| [terms.as_ref().map(|terms| Party::Ethereum(terms.payer)), None]) {
             return Err(OTHER_CLIENT);
         }
-        if terms.is_some_and(|terms| !terms.endEpoch.is_zero()) { Err("that are terminated") } else { Ok(set) }
+        // A provider may terminate a set alone, and is paid for it until its end.
+        let has_ended = terms.is_some_and(|terms| (U256::ONE..=block).contains(&terms.endEpoch));
+        if has_ended { Err("that are terminated, and no longer paid for") } else { Ok(set) }
     });
 
     let answers = caller.many(verifier, sets.iter().map(|set| getScheduledRemovalsCall { set: set.id }), LIST_CALLS)?;
@@ -93,12 +99,17 @@ pub(super) fn wanted<'a>(
     }))
 }
 
+/// For a call that the verifier always answers.
+fn no_answer() -> Error {
+    Error::Source("the RPC node does not say which data sets are live; try again, or name another with --rpc".into())
+}
+
 /// Judges each set by its answer, and counts those that are left out.
 fn sift<S, A, T>(
-    import: &mut Import<'_>,
+    import: &mut Import,
     sets: Vec<S>,
     answers: Vec<A>,
-    mut judge: impl FnMut(&mut Import<'_>, S, A) -> Result<T, Why>,
+    mut judge: impl FnMut(&mut Import, S, A) -> Result<T, Why>,
 ) -> Vec<T> {
     let judged = sets.into_iter().zip(answers).filter_map(|(set, answer)| {
         judge(import, set, answer).inspect_err(|why| import.summary.leave_out("data set", why, 1)).ok()

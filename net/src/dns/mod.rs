@@ -4,7 +4,7 @@ mod host;
 mod queries;
 
 use std::{
-    net::{IpAddr, SocketAddr, ToSocketAddrs},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs},
     pin::pin,
     sync::Mutex,
 };
@@ -55,6 +55,13 @@ impl Dns {
     pub async fn resolve(&self, host: &Host, port: u16) -> Result<Vec<SocketAddr>, Fault> {
         let found = match host {
             Host::Ip(ip) => vec![*ip],
+            // As RFC 6761 asks and curl does. Kubo sends its local clients to `CID.ipfs.localhost`.
+            Host::Dns(name, family) if top(name) == "localhost" => {
+                [Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()]
+                    .into_iter()
+                    .filter(|ip| family.has(*ip))
+                    .collect()
+            }
             Host::Dns(name, family) => {
                 let found = self.ips(name, *family).await?;
                 *locked(&self.last_resolved) = Some(name.clone());

@@ -13,7 +13,10 @@ use hickory_resolver::{
         NameServerConfig, ResolverConfig,
     },
     net::{DnsError, NetError, runtime::TokioRuntimeProvider},
-    proto::{op::ResponseCode, rr::RData},
+    proto::{
+        op::ResponseCode,
+        rr::{Name, RData},
+    },
 };
 
 use super::host::Family;
@@ -45,8 +48,10 @@ impl From<NetError> for Miss {
 pub(super) struct Queries(pub(super) Option<SocketAddr>);
 
 /// With a search domain tried last, its "no such name" would hide a failure on the name itself.
-fn absolute(name: &str) -> String {
-    if name.contains('.') { format!("{}.", name.trim_end_matches('.')) } else { name.to_owned() }
+fn absolute(name: &str) -> Result<Name, Miss> {
+    let name = if name.contains('.') { format!("{}.", name.trim_end_matches('.')) } else { name.to_owned() };
+    // Read as Unicode, a name could hold no underscore.
+    Name::from_ascii(name).map_err(|error| Miss::NotAsked(error.to_string()))
 }
 
 impl Queries {
@@ -69,7 +74,7 @@ impl Queries {
     }
 
     async fn one_kind(&self, name: &str, strategy: LookupIpStrategy) -> Result<Vec<IpAddr>, Miss> {
-        Ok(self.resolver(strategy)?.lookup_ip(absolute(name)).await?.iter().collect())
+        Ok(self.resolver(strategy)?.lookup_ip(absolute(name)?).await?.iter().collect())
     }
 
     /// Asks for the two kinds apart, since "no AAAA record" must not hide that the A query went unanswered.
@@ -94,7 +99,7 @@ impl Queries {
     }
 
     pub(super) async fn texts(&self, name: &str) -> Result<Vec<String>, Miss> {
-        let found = self.resolver(Ipv4Only)?.txt_lookup(absolute(name)).await?;
+        let found = self.resolver(Ipv4Only)?.txt_lookup(absolute(name)?).await?;
         let texts = found.answers().iter().filter_map(|record| match &record.data {
             RData::TXT(text) => String::from_utf8(text.txt_data.concat()).ok(),
             _ => None,

@@ -10,13 +10,10 @@ import { strip, stripLegend } from "../parts/charts.js";
 import { eventList } from "../parts/events.js";
 import { chosenWindow, historyCard, windowsCard } from "../parts/history.js";
 import { card, columns, facts, heading, notice } from "../parts/layout.js";
-import { outlineUrl, pieceCards } from "../parts/pieces.js";
+import { pieceCards } from "../parts/pieces.js";
 import { paged, table } from "../parts/table.js";
 import { checkerLink, code, hex, icon, noted, periodLink, pill, quiet, status, when } from "../parts/values.js";
 import { offset } from "../route.js";
-
-/** What means the same to every shell when it stands in double quotes. Anything else is never offered for pasting. */
-const SAFE_TO_PASTE = /^\w[\w.:/@[\]=?,+-]*$|^\/[\w.:/-]*$/;
 
 /** @param {TargetDetail} detail @param {(ReasonRow | FailureRow)[]} hinted @param {Summary} summary */
 function diagnosis({ status, reason, held, listed, unknown_because }, hinted, summary) {
@@ -56,24 +53,13 @@ const phases = (timings) =>
     )
     .join(" · ");
 
-/** The command that tries the same again. @param {FailureRow} failure @param {TargetDetail} detail */
-function command({ cid, address, protocol, scope, seed, outlined }, { addresses }) {
-  // A checker wrote the report's address, so only one that the target lists is used.
-  const from = addresses.find((each) => each === address) ?? addresses[0] ?? "";
-  const flags = Object.entries({ protocol, scope, seed }).map(([flag, value]) => (value ? ` --${flag} ${value}` : ""));
-  const probe = SAFE_TO_PASTE.test(from) && `lookout probe ${cid} --from "${from}"${flags.join("")}`;
-  const outline = new URL(outlineUrl(cid), location.href).href;
-  if (!probe || !outlined || !SAFE_TO_PASTE.test(outline)) return probe;
-  return `curl -fo piece.outline "${outline}"\n${probe} --outline piece.outline`;
-}
-
-/** @param {FailureRow} failure @param {TargetDetail} detail */
-function evidence(failure, detail) {
-  const again = command(failure, detail);
+/** @param {FailureRow} failure @param {Summary} summary */
+function evidence(failure, summary) {
+  const isOwn = failure.checker === summary.orchestrator;
   const headers = Object.entries(failure.headers).map(([name, value]) => `${name}: ${value}`);
   return h(
     "details",
-    { class: "failure", "data-key": `${failure.period} ${failure.checker} ${failure.slot}` },
+    { class: "failure", "data-key": `${failure.period} ${failure.round} ${failure.checker} ${failure.slot} ${failure.cid}` },
     h(
       "summary",
       {},
@@ -87,12 +73,11 @@ function evidence(failure, detail) {
       ["Message", failure.message && h("pre", {}, failure.message)],
       [
         "Second opinion",
-        failure.confirmed
-          ? "The orchestrator's own probe failed too."
-          : "The orchestrator's own probe did not confirm it.",
+        !isOwn && `The orchestrator's own probe ${failure.confirmed ? "failed too" : "did not confirm it"}.`,
       ],
       ["CID", code(failure.cid)],
       ["Address", failure.address && code(failure.address)],
+      ["Served by", failure.served_by && code(failure.served_by)],
       ["Protocol", failure.protocol],
       ["Stopped at", failure.step],
       ["Verified", `${count(failure.blocks, "block")}, ${count(failure.bytes, "byte")}`],
@@ -100,9 +85,12 @@ function evidence(failure, detail) {
       ["Headers", headers.length > 0 && h("pre", {}, headers.join("\n"))],
       [
         "Reported",
-        ["By ", checkerLink(failure.checker), " in ", periodLink(failure.period), `, round ${failure.round + 1}`],
+        [
+          ["By ", isOwn ? "the orchestrator" : checkerLink(failure.checker)],
+          [" in ", periodLink(failure.period), `, round ${failure.round + 1}`],
+        ],
       ],
-      ["Try it yourself", again && h("pre", { class: "command" }, again)],
+      ["Try it yourself", failure.command && h("pre", { class: "command" }, failure.command)],
     ]),
   );
 }
@@ -171,7 +159,7 @@ export async function target(route, summary) {
           h(
             "div",
             { "data-hold": true, "data-key": failures.offset },
-            rows.map((row) => evidence(row, detail)),
+            rows.map((row) => evidence(row, summary)),
           ),
         ),
       ),

@@ -12,7 +12,7 @@ import { paged, table } from "./table.js";
 import { code, noted, pill, quiet, when } from "./values.js";
 
 /** @param {string} cid */
-export const outlineUrl = (cid) => url({ path: `outlines/${encodeURIComponent(cid)}` });
+const outlineUrl = (cid) => url({ path: `outlines/${encodeURIComponent(cid)}` });
 
 /** All piece CIDs begin alike, so the end is shown. @param {string} cid */
 const piece = (cid) => h("code", { title: cid }, `${cid.slice(0, 8)}…${cid.slice(-12)}`);
@@ -21,7 +21,7 @@ const piece = (cid) => h("code", { title: cid }, `${cid.slice(0, 8)}…${cid.sli
 function outline({ cid, outlined, needs_outline }, summary) {
   if (outlined && summary.public) return "At hand";
   if (outlined) return h("a", { href: outlineUrl(cid), download: `${cid}.outline` }, "Download");
-  return needs_outline ? noted(pill("warn", "Missing"), "It is not checked until it has one.") : quiet("Not needed");
+  return needs_outline ? noted(pill("warn", "Missing"), "Its bytes are not verified until it has one.") : quiet("Not needed");
 }
 
 /** @param {PieceRow[]} rows @param {Summary} summary */

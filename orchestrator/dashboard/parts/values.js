@@ -55,8 +55,13 @@ export function uptime(stats) {
   return [value, stats.maintenance ? `${samples}, and ${number(stats.maintenance)} in maintenance` : samples];
 }
 
-/** @param {Stats} stats */
-export const success = (stats) => rate(stats.success_rate, stats.checks, "check");
+/** @param {Stats} stats @returns {Sampled} */
+export function success(stats) {
+  const [value, checks] = rate(stats.success_rate, stats.checks, "check");
+  if (stats.not_verified === 0) return [value, checks];
+  const known = stats.success_rate === null ? quiet("not verified") : value;
+  return [known, `${checks}, and ${number(stats.not_verified)} not verified`];
+}
 
 /** @param {Stats} stats */
 export const bound = (stats) => rate(stats.success_rate_low, stats.samples, "sample");

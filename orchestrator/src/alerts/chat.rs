@@ -6,7 +6,7 @@ use tokio::time::{sleep, timeout};
 
 use super::{
     markup::{self, Dialect},
-    receiver::Receiver,
+    receiver::{Receiver, unless_full},
 };
 use crate::{
     clock,
@@ -40,15 +40,21 @@ impl Chat {
         Ok(())
     }
 
+    pub(super) async fn post_once(&self, text: &str) -> bool {
+        let body = markup::body(text, Dialect::of(&self.receiver.url)).to_string();
+        self.receiver.post_once(|request| request.body(body.clone())).await
+    }
+
     /// What it has heard is stored only once the chat has taken the message, so a restart loses none.
     pub(crate) async fn run((this, leader): (Self, Leader)) -> Result<()> {
         let (store, mut news, dialect) = (&leader.store, this.news.latest.subscribe(), Dialect::of(&this.receiver.url));
         let mut stored: Herald = store.meta(&this.name()).await?.unwrap_or_default();
+        let mut herald = stored.clone();
         loop {
             let round = store.latest_period().await?.map_or(1, |stored| stored.terms.period.round_seconds);
             let (pace, now) = (Pace { round: round.into(), after: this.after.as_secs() }, clock::now());
             // After an outage of the chat, only the last word on each alert is told.
-            let (mut herald, mut alerts) = (stored.clone(), BTreeMap::new());
+            let mut alerts = BTreeMap::new();
             let standing = if std::mem::take(&mut herald.is_new) { store.alerts().await? } else { Vec::new() };
             alerts.extend(standing.into_iter().map(|it| (it.alert, format!("Alert: {}", it.message))));
             while let events = store.events_after(herald.cursor, true, MAX_PAGE).await?
@@ -70,9 +76,8 @@ impl Chat {
                 this.receiver.deliver(&leader, now, |request| request.body(body.clone())).await?;
                 sleep(CHAT_PACE).await;
             }
-            if herald != stored {
-                leader.begin().await?.commit_meta(&this.name(), &herald).await?;
-                stored = herald;
+            if herald != stored && unless_full(leader.set_meta(&this.name(), &herald).await)? {
+                stored = herald.clone();
             }
             drop(timeout(SCHEDULE_POLL, news.changed()).await);
         }

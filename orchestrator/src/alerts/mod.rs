@@ -1,5 +1,6 @@
 //! Telling the operator. Any part raises an alert through `store::Leader::alert`, and webhooks and chats carry it on.
 
+pub(crate) mod ageing;
 pub(crate) mod chat;
 mod markup;
 pub(crate) mod receiver;

@@ -8,7 +8,7 @@ use url::Url;
 
 use crate::{
     clock,
-    error::Result,
+    error::{Fault, Result},
     limits::{FAILURES_BEFORE_ALERT, WEBHOOK_ANSWER_BYTES, WEBHOOK_PATIENCE, WEBHOOK_RETRY, WEBHOOK_TIMEOUT},
     metrics::Tallied,
     model::quote,
@@ -41,6 +41,17 @@ impl Receiver {
         format!("{}_failing_{}", self.kind, self.tag())
     }
 
+    fn request(&self) -> RequestBuilder {
+        self.http.post(self.url.clone()).timeout(WEBHOOK_TIMEOUT).header("content-type", "application/json")
+    }
+
+    /// Makes one attempt, which needs no store, and says whether it was taken.
+    pub(super) async fn post_once(&self, finish: impl Fn(RequestBuilder) -> RequestBuilder) -> bool {
+        let is_taken = finish(self.request()).send().await.is_ok_and(|response| response.status().is_success());
+        self.attempts.add(if is_taken { "delivered" } else { "failed" }, 1);
+        is_taken
+    }
+
     /// Posts JSON about something that happened at `time`. `finish` gives each attempt its body and its headers.
     pub(super) async fn deliver(
         &self,
@@ -50,12 +61,10 @@ impl Receiver {
     ) -> Result<()> {
         let (Self { kind, number, url, .. }, mut wait) = (self, WEBHOOK_RETRY.0);
         for failures in 1.. {
-            let request =
-                self.http.post(url.clone()).timeout(WEBHOOK_TIMEOUT).header("content-type", "application/json");
-            let why = match finish(request).send().await {
+            let why = match finish(self.request()).send().await {
                 Ok(response) if response.status().is_success() => {
                     self.attempts.add("delivered", 1);
-                    return leader.alert(&self.alert(), None).await;
+                    return unless_full(leader.alert(&self.alert(), None).await).map(drop);
                 }
                 Ok(response) => {
                     let (status, named) = (response.status(), retry_after(response.headers()));
@@ -80,7 +89,7 @@ impl Receiver {
             if failures >= FAILURES_BEFORE_ALERT {
                 let (who, why) = (kind[..1].to_uppercase() + &kind[1..], quote(why, [url]));
                 let message = format!("{who} {number} takes no events: {why}. They are kept and sent again.");
-                leader.alert(&self.alert(), Some(message)).await?;
+                unless_full(leader.alert(&self.alert(), Some(message)).await)?;
             }
             if clock::now() > time + WEBHOOK_PATIENCE {
                 tracing::warn!("{kind} {number} never took a message, which is now given up");
@@ -90,6 +99,15 @@ impl Receiver {
             wait = (wait * 2).min(WEBHOOK_RETRY.1);
         }
         Ok(())
+    }
+}
+
+/// Says whether a write was stored. One that the database refuses ends no delivery, which would start again and repeat
+/// its last message for as long as the disk is full.
+pub(super) fn unless_full(written: Result<()>) -> Result<bool> {
+    match written {
+        Err(Fault::Store(_)) => Ok(false),
+        other => other.map(|()| true),
     }
 }
 

@@ -1,30 +1,42 @@
 //! Watches that periods run, and that their beacons come.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use tokio::time::sleep;
 use url::Url;
 
 use crate::{
-    catalog::Catalog,
+    catalog::{Catalog, Freshness},
     clock,
     error::{Fault, Result},
-    limits::{NO_PERIOD, SCHEDULE_POLL, SEAT},
+    limits::{LEAST_VERDICT_AGE, NO_PERIOD, SCHEDULE_POLL, SEAT},
     model::quote,
     store::Leader,
 };
 
+pub(crate) struct ScheduleArgs {
+    pub catalog: Arc<Catalog>,
+    pub freshness: Arc<Freshness>,
+    pub relays: Vec<Url>,
+    /// Whether the campaign is meant to end.
+    pub ends: bool,
+}
+
 /// Plans each round as it begins, and alerts where half of it has passed without a beacon.
 ///
 /// It also alerts where no period runs, unless the campaign is meant to end.
-pub(crate) async fn watch((leader, catalog, relays, ends): (Leader, Arc<Catalog>, Arc<[Url]>, bool)) -> Result<()> {
+pub(crate) async fn watch((leader, args): (Leader, Arc<ScheduleArgs>)) -> Result<()> {
+    let ScheduleArgs { catalog, freshness, relays, ends } = &*args;
     let mut last_ran = Instant::now();
     loop {
         let running = catalog.running(clock::now()).await?;
-        if running.is_some() || ends {
+        if running.is_some() || *ends {
             last_ran = Instant::now();
             leader.alert("no_period", None).await?;
-        } else if last_ran.elapsed() >= NO_PERIOD {
+        } else if is_overdue(last_ran.elapsed(), freshness) {
             let active = leader.store.checkers_seen_since(clock::now().saturating_sub(SEAT)).await?;
             let message = format!(
                 "No period runs, so there is no quorum and no verdict. Active checkers: {active}. \
@@ -39,7 +51,7 @@ pub(crate) async fn watch((leader, catalog, relays, ends): (Leader, Arc<Catalog>
                 Ok(_) => leader.alert("no_beacon", None).await?,
                 Err(Fault::Beacon(error)) if clock::now_ms() >= halfway_ms => {
                     tracing::debug!("{error}");
-                    let why = quote(error, &*relays);
+                    let why = quote(error, relays);
                     let message = format!("The round has no beacon, so there are no jobs: {why}. Check --drand.");
                     leader.alert("no_beacon", Some(message)).await?;
                 }
@@ -49,4 +61,10 @@ pub(crate) async fn watch((leader, catalog, relays, ends): (Leader, Arc<Catalog>
         }
         sleep(SCHEDULE_POLL).await;
     }
+}
+
+/// A clock that was set back finds no period either, and has an alert of its own.
+fn is_overdue(idle: Duration, freshness: &Freshness) -> bool {
+    let patience = if freshness.has_aged() { LEAST_VERDICT_AGE / 2 } else { NO_PERIOD };
+    idle >= patience && !freshness.is_clock_behind()
 }

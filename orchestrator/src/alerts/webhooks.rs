@@ -9,11 +9,12 @@ use hmac::{Hmac, KeyInit, Mac};
 use lookout_proofs::Address;
 use sha2::Sha256;
 
-use super::receiver::Receiver;
+use super::receiver::{Receiver, unless_full};
 use crate::{
     clock,
     error::{Fault, Result},
     limits::PAGE,
+    model::Event,
     store::{Leader, News, Store},
 };
 
@@ -58,6 +59,20 @@ impl Webhook {
         store.meta_or(&self.cursor(), last).await.map(drop)
     }
 
+    fn signed(&self, request: reqwest::RequestBuilder, id: &str, event: &Event) -> reqwest::RequestBuilder {
+        let body = serde_json::to_vec(event).expect("an event has only text as keys");
+        let id = format!("{}_{id}", self.orchestrator);
+        let time = clock::now();
+        let request = request.header("webhook-signature", signature(&self.secret, &id, time, &body));
+        request.header("webhook-id", id).header("webhook-timestamp", time).body(body)
+    }
+
+    /// Posts an event that the store could not take, and so gave no id.
+    pub(super) async fn post_once(&self, event: &Event) -> bool {
+        let id = format!("0_{}", clock::now_ms());
+        self.receiver.post_once(|request| self.signed(request, &id, event)).await
+    }
+
     pub(crate) async fn run((this, leader): (Self, Leader)) -> Result<()> {
         let mut news = this.news.latest.subscribe();
         let mut delivered: u64 = leader.store.meta(&this.cursor()).await?.unwrap_or(0);
@@ -68,16 +83,10 @@ impl Webhook {
                 news.changed().await.map_err(|_| Fault::Interrupted)?;
             }
             for event in events {
-                let body = serde_json::to_vec(&event).map_err(Fault::damaged)?;
-                let id = format!("{}_{}", this.orchestrator, event.id);
-                let sign = |request: reqwest::RequestBuilder| {
-                    let time = clock::now();
-                    let request = request.header("webhook-signature", signature(&this.secret, &id, time, &body));
-                    request.header("webhook-id", &id).header("webhook-timestamp", time).body(body.clone())
-                };
+                let sign = |request| this.signed(request, &event.id.to_string(), &event);
                 this.receiver.deliver(&leader, event.time, sign).await?;
                 delivered = event.id;
-                leader.begin().await?.commit_meta(&this.cursor(), &delivered).await?;
+                unless_full(leader.set_meta(&this.cursor(), &delivered).await)?;
             }
         }
     }

@@ -25,6 +25,7 @@ use crate::{
         },
         guard::{Answer, Given, Refused, group},
     },
+    catalog::Freshness,
     clock,
     error::{Fault, Result},
     limits::DRAIN,
@@ -36,6 +37,7 @@ use crate::{
 pub(crate) struct MetricRoutes {
     pub store: Store,
     pub boards: Arc<Boards>,
+    pub freshness: Arc<Freshness>,
     pub metrics: Arc<Metrics>,
     /// The most targets that have series of their own.
     pub most_targets: usize,
@@ -93,7 +95,7 @@ async fn deployment(state: &MetricRoutes) -> Result<Registry> {
     let statuses =
         [("up", counts.up), ("degraded", counts.degraded), ("down", counts.down), ("unknown", counts.unknown)];
     gauges("targets", "Targets by status", "status", statuses.map(|(word, count)| (word.to_owned(), count)).into());
-    let alerts = state.store.alerts().await?.into_iter().map(|alert| (alert.alert, 1)).collect();
+    let alerts = state.freshness.alerts().await?.into_iter().map(|alert| (alert.alert, 1)).collect();
     gauges("alert", "Alerts that stand", "alert", alerts);
 
     let campaign: Option<CampaignView> = state.store.meta(CAMPAIGN).await?;

@@ -2,7 +2,13 @@
 
 mod beacons;
 pub(crate) mod folder;
+mod freshness;
 mod lookups;
 mod round;
 
-pub(crate) use self::{beacons::Beacons, lookups::Catalog, round::Round};
+pub(crate) use self::{
+    beacons::Beacons,
+    freshness::{Freshness, life_of_verdicts},
+    lookups::Catalog,
+    round::Round,
+};

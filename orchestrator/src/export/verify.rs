@@ -13,7 +13,9 @@ use lookout_proofs::{
 use serde::Serialize;
 use sha2::Digest;
 
-use super::line::{Line, VERSION, finish, hasher};
+use super::line::{
+    CommitmentLine, ContentLine, EndLine, Line, ReportLine, RoundLine, TargetsLine, VERSION, finish, hasher,
+};
 use crate::limits::EXPORT_LINE_BYTES;
 
 /// What a sound export holds.
@@ -127,19 +129,18 @@ pub fn verify(mut input: impl BufRead) -> Result<Verified, VerifyError> {
         }
         // Line ends may have been changed on the way, and are not signed.
         let written = bytes.trim_ascii_end();
-        let line = serde_json::from_slice(written)
-            .map_err(|error| unsound(format!("this is no line of an export: {error}")))?;
+        let line = Line::read(written).map_err(|error| unsound(format!("this is no line of an export: {error}")))?;
         match (&mut verifier, line) {
-            (None, Line::Export { version: VERSION, orchestrator, period, beacon }) => {
-                verifier = Some(Verifier::new(orchestrator, *period, beacon));
+            (None, Line::Export(first)) if first.version == VERSION => {
+                verifier = Some(Verifier::new(first.orchestrator, first.period, first.beacon));
             }
-            (None, Line::Export { version, .. }) => {
-                return Err(unsound(format!("it is of version {version}; upgrade Lookout")));
+            (None, Line::Export(first)) => {
+                return Err(unsound(format!("it is of version {}; upgrade Lookout", first.version)));
             }
             (None, _) => {
                 return Err(unsound("an export begins with a line of type `export`".into()));
             }
-            (Some(verifier), Line::End { signature }) => {
+            (Some(verifier), Line::End(EndLine { signature })) => {
                 verifier.end_round().map_err(unsound)?;
                 let is_signed = signature.recover(finish(hasher)) == Some(verifier.found.orchestrator);
                 require(is_signed, "the signature is not over these lines: one was changed, added or left out")
@@ -171,19 +172,19 @@ impl Verifier {
     }
 
     fn take(&mut self, line: Line) -> Result<(), String> {
-        if !matches!(line, Line::Content { .. } | Line::Report { .. }) {
+        if !matches!(line, Line::Content(_) | Line::Report(_)) {
             self.end_round()?;
         }
         match line {
-            Line::Export { .. } | Line::End { .. } => {
+            Line::Export(_) | Line::End(_) => {
                 return Err("a second export begins here".into());
             }
-            Line::Targets { targets } => {
+            Line::Targets(TargetsLine { targets }) => {
                 let is_whole = self.period.campaign.chain_id == 0 || targets.len() == self.period.targets as usize;
                 require(is_whole, "the period has another number of targets")?;
                 (self.period.targets, self.targets) = (targets.len() as u32, targets);
             }
-            Line::Round { round: index, beacon, quorum, verdicts, served } => {
+            Line::Round(RoundLine { round: index, beacon, quorum, verdicts, served }) => {
                 require((self.next_round..self.period.rounds).contains(&index), "the round is out of order")?;
                 require(beacon.round == self.period.beacon_round(index), "the beacon is another round's")?;
                 let beacon = self.source.verify(&beacon).map_err(text)?;
@@ -191,16 +192,18 @@ impl Verifier {
                 self.round = Some(Open { index, beacon, quorum, verdicts, served, contents, slots, evidence });
                 (self.next_round, self.found.rounds) = (index + 1, self.found.rounds + 1);
             }
-            Line::Content { target, cid, content_path, probed } => {
+            Line::Content(ContentLine { target, cid, content_path, probed }) => {
                 let round = self.round.as_mut().ok_or("it stands outside a round")?;
                 let is_new =
                     round.contents.insert((target, cid.parse().map_err(text)?), (content_path, probed)).is_none();
                 require(is_new, "this CID of this target has a line already")?;
             }
-            Line::Report { report, arrived, subnet, reason, digest_matches, receipt } => {
+            Line::Report(ReportLine { report, arrived, subnet, reason, digest_matches, receipt }) => {
                 self.report(&report, arrived, subnet, reason.map(|reason| (reason, digest_matches)), receipt)?;
             }
-            Line::Commitment { checker, root, proven, leaves } => self.commitment(checker, root, proven, leaves)?,
+            Line::Commitment(CommitmentLine { checker, root, proven, leaves }) => {
+                self.commitment(checker, root, proven, leaves)?
+            }
         }
         Ok(())
     }

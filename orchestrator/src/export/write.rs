@@ -10,7 +10,9 @@ use lookout_proofs::{Cid, Probed, SumNode};
 use sha2::{Digest, Sha256};
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
-use super::line::{Line, VERSION, finish, hasher};
+use super::line::{
+    CommitmentLine, ContentLine, EndLine, ExportLine, Line, ReportLine, RoundLine, TargetsLine, VERSION, finish, hasher,
+};
 use crate::{
     catalog::{Catalog, Round},
     error::{Fault, Result},
@@ -72,14 +74,19 @@ impl Writer {
     async fn period(&mut self, stored: &StoredPeriod) -> Result<()> {
         let (Exporter { store, catalog, cores, keys }, period) = (self.exporter.clone(), &stored.terms.period);
         let (orchestrator, beacon) = (keys.current.address(), stored.terms.beacon.clone());
-        self.line(&Line::Export { version: VERSION, orchestrator, period: Box::new(period.clone()), beacon })?;
+        self.line(&Line::Export(Box::new(ExportLine {
+            version: VERSION,
+            orchestrator,
+            period: period.clone(),
+            beacon,
+        })))?;
         let (mut from, mut targets) = (0, None);
         while let Some(index) =
             store.next_reported_round(period.number, from).await?.filter(|index| *index < stored.judged)
         {
             let round = catalog.round(stored, index).await?.ok_or(Fault::Interrupted)?;
             if targets.replace(round.plan.targets) != Some(round.plan.targets) {
-                self.line(&Line::Targets { targets: round.targets.to_vec() })?;
+                self.line(&Line::Targets(TargetsLine { targets: round.targets.to_vec() }))?;
             }
             self.round(&round).await?;
             from = index + 1;
@@ -91,14 +98,14 @@ impl Writer {
                 Some(_) => Some(store.leaf_hashes(period.number, checker, root.count).await?),
                 None => None,
             };
-            self.line(&Line::Commitment { checker, root, proven: row.settlement.proven, leaves })?;
+            self.line(&Line::Commitment(CommitmentLine { checker, root, proven: row.settlement.proven, leaves }))?;
             self.flush().await?;
         }
         // Retention may have begun to delete the period meanwhile.
         if store.period(period.number).await?.is_none_or(|now| now.stage >= Stage::Expired) {
             return Err(Fault::Interrupted);
         }
-        self.line(&Line::End { signature: keys.current.sign_hash(finish(self.hasher.clone())) })?;
+        self.line(&Line::End(EndLine { signature: keys.current.sign_hash(finish(self.hasher.clone())) }))?;
         self.flush().await
     }
 
@@ -112,7 +119,7 @@ impl Writer {
             judgement.verdicts.iter().map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
         let (beacon, quorum) = (round.plan.beacon.clone(), judgement.quorum);
         let (verdicts, served) = (verdicts.collect(), served(&judgement.probes));
-        self.line(&Line::Round { round: round.index, beacon, quorum, verdicts, served })?;
+        self.line(&Line::Round(RoundLine { round: round.index, beacon, quorum, verdicts, served }))?;
 
         let (mut after, mut written) = (None, HashSet::new());
         loop {
@@ -128,7 +135,7 @@ impl Writer {
                     let content_path = round.path(facts.target, assignment.entry(target), &list);
                     let probed = probes.get(&(facts.target, facts.cid)).copied().unwrap_or_default();
                     let (target, cid) = (facts.target, facts.cid.to_string());
-                    self.line(&Line::Content { target, cid, content_path, probed })?;
+                    self.line(&Line::Content(ContentLine { target, cid, content_path, probed }))?;
                 }
                 let ruling =
                     rulings.get(&checker).and_then(|rulings| rulings.iter().find(|(ruled, _, _)| *ruled == slot));
@@ -136,7 +143,7 @@ impl Writer {
                 let (reason, key) = ruling.map(|(_, ground, _)| keys.ruling(&round.period, *ground)).unzip();
                 let receipt = key.flatten().map(|key| facts.receipt(key));
                 let (arrived, subnet) = (facts.arrived, facts.subnet);
-                self.line(&Line::Report { report, arrived, subnet, reason, digest_matches, receipt })?;
+                self.line(&Line::Report(ReportLine { report, arrived, subnet, reason, digest_matches, receipt }))?;
                 tokio::task::coop::consume_budget().await;
             }
             self.flush().await?;

@@ -9,14 +9,14 @@ use crate::{
     clock,
     error::Result,
     limits::{COMMIT_PACE, REPORTS_PER_COMMIT},
-    store::{Counts, NewReport, Store},
+    store::{NewReport, ReportCounts, Store},
 };
 
 /// One request's reports, waiting to be made durable.
 pub(crate) struct Batch {
     /// Each with the word that it is counted under if it is new and the referee will not see it.
     pub(super) reports: Vec<(NewReport, Option<&'static str>)>,
-    pub(super) refused: Counts,
+    pub(super) refused: ReportCounts,
     /// Told which reports were new.
     pub(super) done: oneshot::Sender<Result<Vec<bool>>>,
 }
@@ -49,7 +49,7 @@ async fn commit(store: &Store, stamp: u64, batches: &[Batch]) -> Result<Vec<bool
     let reports: Vec<_> = all.iter().map(|(report, _)| report).collect();
     let mut tx = store.begin().await?;
     let is_new = tx.add_reports(stamp, &reports).await?;
-    let mut counts = Counts::new();
+    let mut counts = ReportCounts::new();
     for (key, count) in batches.iter().flat_map(|batch| &batch.refused) {
         *counts.entry(*key).or_default() += count;
     }

@@ -19,7 +19,7 @@ use crate::{
     limits::VERIFIED_IN_LINE,
     metrics::Tallied,
     model::{Cores, Flaw, Rules, Stage},
-    store::{Counts, Facts, NewReport, Seat, Store},
+    store::{Facts, NewReport, ReportCounts, Seat, Store},
 };
 
 pub(crate) struct Intake {
@@ -57,7 +57,7 @@ impl Intake {
         let mut examiner =
             Examiner { intake: self, arrived: arrival.time, ip, signers, seats: None, rounds: HashMap::new() };
 
-        let (mut reports, mut refused, mut results) = (Vec::new(), Counts::new(), Vec::new());
+        let (mut reports, mut refused, mut results) = (Vec::new(), ReportCounts::new(), Vec::new());
         for report in verified {
             results.push(match report {
                 Err(error) => Some(Flaw::BadToken.result(error.to_string())),

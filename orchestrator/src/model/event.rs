@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 /// Something that needs the operator.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub(crate) struct Alert {
     pub alert: String,
     pub message: String,
@@ -57,6 +57,7 @@ pub(crate) enum Change {
 pub(crate) fn all_clear(alert: &str, lasted: u64) -> String {
     let now = match alert {
         "no_quorum" => " Enough checkers report again.",
+        "no_verdicts" => " Verdicts are made and stored again.",
         "targets_unknown" => " Every target that is checked has a verdict.",
         "no_receipts" => " Every sidecar signs again.",
         "certificates_ending" => " No certificate ends soon.",

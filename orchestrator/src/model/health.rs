@@ -148,6 +148,18 @@ impl Health {
         self.observe(status, reason, round, now);
     }
 
+    /// Withdraws a verdict that is too old to show. The node keeps its place in the list.
+    pub(crate) fn age(&mut self) {
+        if self.status != Status::Unknown {
+            self.status = Status::Unknown;
+            self.since = None;
+        }
+        self.reason = None;
+        self.signs.obstacle = Some(Obstacle::Aged);
+        self.signs.unjudged = QUIET_ROUNDS;
+        self.signs.phases = Default::default();
+    }
+
     /// Lets a held node go.
     pub(crate) fn release(&mut self) {
         if let Place::Out { left, .. } = &mut self.place {

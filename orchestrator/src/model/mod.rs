@@ -12,6 +12,7 @@ mod histogram;
 mod judgement;
 mod keys;
 mod maintenance;
+mod own_check;
 mod period;
 mod quote;
 mod reads;
@@ -30,6 +31,7 @@ pub(crate) use self::{
     judgement::{Judgement, served},
     keys::Keys,
     maintenance::Maintenance,
+    own_check::OwnCheck,
     period::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
     quote::quote,
     reads::{Read, ReadCounts, Spent},

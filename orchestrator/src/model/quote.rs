@@ -2,22 +2,17 @@
 
 use std::fmt::Display;
 
-use lookout_proofs::printable;
+use lookout_net::Secrets;
 use url::Url;
 
-use crate::limits::{QUOTED_CHARS, SECRET_CHARS};
-
-/// The start of a text on one line, without any word that is a URL or repeats a part of one of these.
+/// The start of a text on one line, without these URLs' secrets, and without any word that is a URL or names their hosts.
 pub(crate) fn quote<'a>(said: impl Display, private: impl IntoIterator<Item = &'a Url>) -> String {
-    let parts = |url: &'a Url| {
-        let rest = [url.path(), url.query().unwrap_or_default()].into_iter().flat_map(|at| at.split(['/', '&', '=']));
-        rest.filter(|part| part.len() >= SECRET_CHARS).chain(url.host_str()).chain(url.password())
-    };
-    let hidden: Vec<_> = private.into_iter().flat_map(parts).chain(["://"]).collect();
+    let private = Vec::from_iter(private);
+    let names_a_host =
+        |word: &str| private.iter().filter_map(|url| url.host_str()).chain(["://"]).any(|it| word.contains(it));
     let said = said.to_string();
-    let words =
-        said.split_whitespace().map(|word| if hidden.iter().any(|part| word.contains(part)) { "…" } else { word });
-    printable(Vec::from_iter(words).join(" ").trim_end_matches('.')).chars().take(QUOTED_CHARS).collect()
+    let words = Vec::from_iter(said.split_whitespace().map(|word| if names_a_host(word) { "…" } else { word }));
+    Secrets::of(private.iter().copied()).quote(words.join(" ").trim_end_matches('.'))
 }
 
 #[cfg(test)]
@@ -29,11 +24,10 @@ mod tests {
         let url: Url = "https://me:pw1@node.example/rpc/s3cr3t-path?key=s3cr3t-key".parse().unwrap();
         for (said, shown) in [
             ("RPC node https://other.example refused:\n\u{1b}no rpc key.", "RPC node … refused: \u{fffd}no rpc key"),
-            ("Cannot POST /rpc/s3cr3t-path", "Cannot POST …"),
+            ("Cannot POST /rpc/s3cr3t-path", "Cannot POST /rpc/…"),
             ("\"node.example\" knows neither s3cr3t-key nor pw1", "… knows neither … nor …"),
         ] {
             assert_eq!(quote(said, [&url]), shown);
         }
-        assert_eq!(quote("é".repeat(9999), []).chars().count(), QUOTED_CHARS);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lookout_proofs::{Status, rate_low};
+use lookout_proofs::{Counts, Status};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -30,13 +30,18 @@ pub(crate) struct Stats {
     pub down: u64,
     /// Rounds in maintenance, which are not among `rounds`.
     pub maintenance: u64,
-    /// The share of `checks` that were `ok`.
+    /// The share of `checks` that were `ok`. There is none while over one check in twenty is not verified.
     pub success_rate: Option<f64>,
     /// Checks that count: `ok + failed`.
     pub checks: u64,
     pub ok: u64,
     pub failed: u64,
-    /// The true success rate is at least this, with 95% confidence: the 5th percentile of a beta distribution over `samples`.
+    /// Checks that the target's own answer kept from a result. They are not among `checks`.
+    pub not_verified: u64,
+    /// The success rate if all of those passed.
+    pub answer_rate: Option<f64>,
+    /// The true success rate is at least this, with 95% confidence, even if all of those failed: the 5th percentile of
+    /// a beta distribution over `samples`.
     pub success_rate_low: Option<f64>,
     /// All checks of one CID at one target in one round are one sample.
     pub samples: u64,
@@ -123,10 +128,12 @@ pub(crate) struct Tally {
     degraded: u64,
     down: u64,
     pub maintenance: u64,
-    pub ok: u64,
-    pub failed: u64,
+    #[serde(flatten)]
+    checks: Counts,
     /// Roll-ups of format 1 have no samples.
     samples: u64,
+    /// Those for which the target named no usable address. They count once it has passed any check.
+    misdirected_samples: u64,
     /// The samples that passed, in [`PARTS`].
     passed: u64,
     pub latency: Histogram,
@@ -154,10 +161,14 @@ impl Tally {
 
     /// Adds the checks of one CID in one round. They met the same content at the same time, so they are no
     /// independent evidence.
-    pub(crate) fn sample(&mut self, ok: u64, failed: u64) {
-        (self.ok, self.failed) = (self.ok + ok, self.failed + failed);
-        if let Some(passed) = (ok * PARTS).checked_div(ok + failed) {
-            (self.samples, self.passed) = (self.samples + 1, self.passed + passed);
+    pub(crate) fn sample(&mut self, checks: Counts) {
+        self.checks.merge(checks);
+        match (checks.ok * PARTS).checked_div(checks.total()) {
+            Some(passed) => {
+                self.samples += 1;
+                self.passed += passed;
+            }
+            None => self.misdirected_samples += u64::from(checks != Counts::default()),
         }
     }
 
@@ -169,11 +180,14 @@ impl Tally {
     }
 
     pub(crate) fn add(&mut self, other: &Self, with_reasons: bool) {
-        (self.up, self.degraded, self.down) =
-            (self.up + other.up, self.degraded + other.degraded, self.down + other.down);
-        (self.ok, self.failed) = (self.ok + other.ok, self.failed + other.failed);
+        self.up += other.up;
+        self.degraded += other.degraded;
+        self.down += other.down;
         self.maintenance += other.maintenance;
-        (self.samples, self.passed) = (self.samples + other.samples, self.passed + other.passed);
+        self.checks.merge(other.checks);
+        self.samples += other.samples;
+        self.misdirected_samples += other.misdirected_samples;
+        self.passed += other.passed;
         self.latency.add(&other.latency);
         self.first_byte.add(&other.first_byte);
         for (protocol, reasons) in other.reasons.iter().filter(|_| with_reasons) {
@@ -182,28 +196,26 @@ impl Tally {
     }
 
     pub(crate) fn stats(&self) -> Stats {
-        let Self { up, degraded, down, maintenance, ok, failed, samples, passed, .. } = *self;
-        let passed = passed as f64 / PARTS as f64;
-        let success_rate_low = rate_low(passed, samples as f64 - passed);
-        let (rounds, checks) = (up + degraded + down, ok + failed);
-        let rate = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
-        let (uptime, success_rate) = (rate(up + degraded, rounds), rate(ok, checks));
-        let (latency, first_byte) = (self.latency.percentiles(), self.first_byte.percentiles());
+        let Self { up, degraded, down, maintenance, checks, passed, .. } = *self;
+        let samples = self.samples + if checks.ok > 0 { self.misdirected_samples } else { 0 };
+        let rounds = up + degraded + down;
         Stats {
-            uptime,
+            uptime: (rounds > 0).then(|| (up + degraded) as f64 / rounds as f64),
             rounds,
             up,
             degraded,
             down,
             maintenance,
-            success_rate,
-            checks,
-            ok,
-            failed,
-            success_rate_low,
+            success_rate: checks.success_rate(),
+            checks: checks.ok + checks.failed,
+            ok: checks.ok,
+            failed: checks.failed,
+            not_verified: checks.not_verified(),
+            answer_rate: checks.answer_rate(),
+            success_rate_low: Counts::low_of(passed as f64 / PARTS as f64, samples as f64),
             samples,
-            latency,
-            first_byte,
+            latency: self.latency.percentiles(),
+            first_byte: self.first_byte.percentiles(),
         }
     }
 }
@@ -228,12 +240,17 @@ mod tests {
     fn a_crowd_on_one_cid_is_as_sure_as_one_checker() {
         let of = |samples: &[(u64, u64)]| {
             let mut tally = Tally::default();
-            samples.iter().for_each(|(ok, failed)| tally.sample(*ok, *failed));
+            for (ok, failed) in samples {
+                let mut checks = Counts::default();
+                checks.add(lookout_proofs::Counted::Ok, *ok);
+                checks.add(lookout_proofs::Counted::Failed, *failed);
+                tally.sample(checks);
+            }
             let stats = Tally::sum([&tally]).stats();
             (stats.checks, stats.samples, stats.success_rate_low)
         };
-        assert_eq!(of(&[(500, 0), (0, 0)]), (500, 1, rate_low(1.0, 0.0)));
-        assert_eq!(of(&[(3, 1), (0, 9), (1, 0)]), (14, 3, rate_low(1.75, 1.25)));
+        assert_eq!(of(&[(500, 0), (0, 0)]), (500, 1, Counts::low_of(1.0, 1.0)));
+        assert_eq!(of(&[(3, 1), (0, 9), (1, 0)]), (14, 3, Counts::low_of(1.75, 3.0)));
         let released: Tally = serde_json::from_str(r#"{"up":1,"ok":9}"#).unwrap();
         assert_eq!((released.stats().success_rate, released.stats().success_rate_low), (Some(1.0), None));
     }

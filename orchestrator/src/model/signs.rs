@@ -29,6 +29,8 @@ pub(crate) enum Obstacle {
     Checks(String),
     OwnProbe(String),
     FewVotes,
+    /// No round has been judged for too long. It is never stored.
+    Aged,
     #[default]
     NoReports,
 }
@@ -48,6 +50,9 @@ impl Obstacle {
             Self::Checks(word) => explain("The checkers' checks are", word),
             Self::OwnProbe(word) => explain("The orchestrator's own probes are", word),
             Self::FewVotes => "Too few checkers vote. Start more, raise --max-jobs, or lower --quorum.".into(),
+            Self::Aged => {
+                "The orchestrator has judged no round for a while, so its last verdict no longer holds.".into()
+            }
             Self::NoReports => "No checker reports. Start more, or raise --max-jobs.".into(),
         }
     }

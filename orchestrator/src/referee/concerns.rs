@@ -6,7 +6,7 @@ use std::{
 };
 
 use lookout_proofs::{Outcome, Status};
-use lookout_retrieval::Reason;
+use lookout_retrieval::{Address, Reason};
 
 use super::open::OpenRound;
 use crate::{
@@ -65,7 +65,7 @@ pub(super) fn shown(open: &OpenRound, target: u32, status: Status, slow: Option<
     let median = times.get(times.len().saturating_sub(1) / 2).map(|micros| Duration::from_micros(*micros));
     let listed = &open.round.targets[target as usize];
     let has_sidecar = listed.signer.is_some();
-    let has_tls = listed.addresses.first().is_some_and(|first| first.contains("https") || first.contains("/tls/"));
+    let has_tls = listed.addresses.first().is_some_and(|first| first.parse::<Address>().is_ok_and(|it| it.is_https()));
 
     let word = |reason: Option<Reason>| reason.map_or("other", Reason::as_str).to_owned();
     let is_probed = reports().any(|(report, _)| report.probed.passed || report.probed.failed());

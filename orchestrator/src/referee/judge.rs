@@ -6,17 +6,20 @@ use std::{
     time::Duration,
 };
 
-use lookout_proofs::{Address, Cid, Outcome, Probed, Record, Status, Verdict, rule};
+use lookout_proofs::{Address, Record, Status, Verdict, rule};
+
+use tokio::sync::watch;
 
 use super::{
     concerns::{Turnout, shown},
+    finding::Finding,
     open::OpenRound,
     standings::Standings,
 };
 use crate::{
     clock,
     error::{Fault, Result},
-    limits::{DAY, FAILURES_PER_ROUND, KEPT_FAILURES},
+    limits::{DAY, KEPT_FAILURES},
     metrics::Metrics,
     model::{
         Change, Judgement, Keys, StoredPeriod,
@@ -24,7 +27,7 @@ use crate::{
         served,
         signs::Shown,
     },
-    store::{Counts, FailurePointer, Leader, SlotRuling},
+    store::{Leader, ReportCounts, SlotRuling},
 };
 
 pub(super) struct Judge {
@@ -33,6 +36,8 @@ pub(super) struct Judge {
     pub slow: Option<Duration>,
     pub metrics: Arc<Metrics>,
     pub records: HashMap<Address, Record>,
+    /// Whether the own probes find this machine offline just now.
+    pub offline: watch::Receiver<bool>,
 }
 
 /// What a round adds to the store, by checker.
@@ -41,16 +46,7 @@ struct Rulings {
     rulings: Vec<(Address, Vec<SlotRuling>)>,
     records: Vec<(Address, Record)>,
     receipted: Vec<(Address, u64)>,
-    counts: Counts,
-}
-
-/// What it adds for one target.
-struct Finding {
-    status: Status,
-    reason: Option<String>,
-    tally: Tally,
-    shown: Shown,
-    failures: Vec<FailurePointer>,
+    counts: ReportCounts,
 }
 
 fn rulings(open: &OpenRound, records: &mut HashMap<Address, Record>, is_referee: bool) -> Rulings {
@@ -67,43 +63,6 @@ fn rulings(open: &OpenRound, records: &mut HashMap<Address, Record>, is_referee:
     all
 }
 
-fn finding(
-    metrics: &Metrics,
-    open: &OpenRound,
-    records: &HashMap<Address, Record>,
-    target: u32,
-    status: Status,
-    slow: Option<Duration>,
-) -> Finding {
-    let (mut tally, mut failures) = (Tally::default(), Vec::new());
-    let mut by_cid = HashMap::<Cid, (u64, u64)>::new();
-    for (report, measured) in open.targets[&target].iter().map(|at| (&open.evidence[*at], &open.measured[*at])) {
-        // Where the referee is cut off, an `ok` cannot be verified, and the failures alone would give a false rate.
-        if report.probed == Probed::default() && !report.receipted || !records[&report.checker].is_counted(report) {
-            continue;
-        }
-        let protocol = measured.protocol.map_or("none", |protocol| protocol.as_str());
-        let (ok, failed) = by_cid.entry(report.cid).or_default();
-        if report.outcome == Outcome::Ok {
-            *ok += 1;
-            tally.reason(protocol, "ok", 1);
-            tally.latency.record(measured.total_us);
-            measured.first_byte_us.into_iter().for_each(|micros| tally.first_byte.record(micros));
-            metrics.check_seconds.observe(measured.total_us as f64 / 1e6);
-        } else {
-            *failed += 1;
-            tally.reason(protocol, measured.reason.as_deref().filter(|reason| *reason != "ok").unwrap_or("other"), 1);
-            let (period, round, confirmed) = (open.round.period.number, open.round.index, report.probed.failures > 0);
-            failures.push(FailurePointer { period, round, checker: report.checker, slot: report.slot, confirmed });
-        }
-    }
-    by_cid.into_values().for_each(|(ok, failed)| tally.sample(ok, failed));
-    failures.sort_by_key(|failure| !failure.confirmed);
-    failures.truncate(FAILURES_PER_ROUND);
-    let shown = shown(open, target, status, slow);
-    Finding { status, reason: open.common_reason(target).map(str::to_owned), tally, shown, failures }
-}
-
 impl Judge {
     pub(super) async fn judge(
         &mut self,
@@ -113,6 +72,7 @@ impl Judge {
         open: OpenRound,
     ) -> Result<()> {
         let (round, reports, obstacle) = (open.round.clone(), open.evidence.len() as u64, open.obstacle.clone());
+        let is_cut_off = open.is_cut_off();
         let (number, index, start) = (round.period.number, round.index, round.start());
         let (is_referee, quorum, metrics) =
             (self.keys.referee(&round.period).is_some(), self.quorum, self.metrics.clone());
@@ -122,10 +82,10 @@ impl Judge {
             let probes = open.probes();
             let verdicts = Verdict::of_each(quorum, &open.evidence, &served(&probes));
             let name = |target: u32| open.round.targets[target as usize].name.clone();
-            let findings: HashMap<String, Finding> = verdicts
-                .iter()
-                .map(|(at, verdict)| (name(*at), finding(&metrics, &open, &records, *at, verdict.status, slow)))
-                .collect();
+            let finding =
+                |at, status| Finding::new(&metrics, &open, &records, at, status, shown(&open, at, status, slow));
+            let findings: HashMap<String, Finding> =
+                verdicts.iter().map(|(at, verdict)| (name(*at), finding(*at, verdict.status))).collect();
             (records, rulings, findings, Judgement { quorum, verdicts, probes }, Turnout::of(&open))
         });
         let (records, rulings, mut findings, judgement, turnout) = judged.await?;
@@ -149,7 +109,7 @@ impl Judge {
             let reason = finding.and_then(|finding| finding.reason.as_deref());
             health.conclude(finding.map_or(Status::Unknown, |finding| finding.status), reason, start, now);
             for failure in finding.iter().flat_map(|finding| &finding.failures) {
-                failures.push((name.clone(), health.failures % KEPT_FAILURES, *failure));
+                failures.push((name.clone(), health.failures % KEPT_FAILURES, failure.clone()));
                 health.failures += 1;
             }
         }
@@ -182,10 +142,8 @@ impl Judge {
         rulings.counts.iter().for_each(|((_, word), count)| self.metrics.rulings.add(word, *count));
         self.metrics.judge_seconds.observe(clock::unix_time().as_secs_f64() - (round.deadline() + 1) as f64);
         tracing::debug!(period = number, round = index, reports, receipted, "judged");
-        if judgement.probes.is_empty() {
-            return Ok(());
-        }
-        let is_cut_off = judgement.probes.iter().all(|(_, _, probed)| !probed.passed && !probed.failed());
+        // An outage that has just begun has raised the alert, and an older round must not clear it.
+        let Some(is_cut_off) = is_cut_off.filter(|_| !*self.offline.borrow()) else { return Ok(()) };
         let why = obstacle.as_deref().unwrap_or("they did not end in time. Check its load and --concurrency.");
         let message = format!("None of the orchestrator's own probes reached a result, so it gives no verdicts: {why}");
         leader.alert("cut_off", is_cut_off.then_some(message)).await

@@ -3,6 +3,7 @@
 //! All that it holds in memory can be read or probed again, so after any fault it simply starts afresh.
 
 mod concerns;
+mod finding;
 mod judge;
 mod open;
 mod probe;

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use lookout_proofs::{Address, Cid, Evidence, Outcome, Probed, Protocol, Scope, Status, Verdict};
+use lookout_proofs::{Address, Cid, Counted, Evidence, Outcome, Probed, Protocol, Scope, Status, Verdict};
 use lookout_retrieval::Reason;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
@@ -16,7 +16,7 @@ use crate::{
     clock,
     error::Result,
     limits::OTHER_CIDS,
-    model::{StoredPeriod, Terms, signs::Met},
+    model::{OwnCheck, StoredPeriod, Terms, signs::Met},
     store::{Facts, Store},
 };
 
@@ -34,6 +34,7 @@ struct Pair {
     reports: Vec<usize>,
     uncompared: Vec<Claimed>,
     probed: Probed,
+    own: Option<(Counted, OwnCheck)>,
     content: Option<Arc<Content>>,
     is_busy: bool,
     has_failure: bool,
@@ -45,8 +46,23 @@ struct Pair {
 
 impl Pair {
     fn new(scope: Scope) -> Self {
-        let (reports, uncompared, probed, content, is_busy, has_failure, has_ok, fetched) = Default::default();
-        Self { scope, reports, uncompared, probed, content, is_busy, has_failure, has_ok, fetched }
+        Self {
+            scope,
+            reports: Vec::new(),
+            uncompared: Vec::new(),
+            probed: Probed::default(),
+            own: None,
+            content: None,
+            is_busy: false,
+            has_failure: false,
+            has_ok: CancellationToken::new(),
+            fetched: (false, false, false),
+        }
+    }
+
+    /// Whether its probes showed anything of the target, if only that its answer cannot be verified.
+    fn has_result(&self) -> bool {
+        self.probed.passed || self.probed.failed() || matches!(self.own, Some((Counted::NotVerified, _)))
     }
 }
 
@@ -112,6 +128,17 @@ impl OpenRound {
 
     pub(super) fn probes(&self) -> Vec<(u32, Cid, Probed)> {
         self.pairs.iter().map(|((target, cid), pair)| (*target, *cid, pair.probed)).collect()
+    }
+
+    /// What the own probes of a target's CID came to. One failure alone is no result.
+    pub(super) fn own_check(&self, target: u32, cid: Cid) -> Option<&(Counted, OwnCheck)> {
+        let pair = self.pairs.get(&(target, cid))?;
+        pair.own.as_ref().filter(|(counted, _)| *counted != Counted::Failed || pair.probed.failed())
+    }
+
+    /// Whether there were own probes, and none of them showed anything.
+    pub(super) fn is_cut_off(&self) -> Option<bool> {
+        (!self.pairs.is_empty()).then(|| !self.pairs.values().any(Pair::has_result))
     }
 
     pub(super) async fn advance(&mut self, store: &Store, catalog: &Catalog, probes: &Probes) -> Result<()> {
@@ -180,8 +207,9 @@ impl OpenRound {
         let Facts { subnet, target, job, cid, scope, outcome, digest, receipted, .. } = facts;
         let Facts { reason, protocol, first_byte_us, total_us, .. } = facts;
         let (at, mut probed) = (self.evidence.len(), Probed::default());
+        let pair = self.pairs.entry((target, cid)).or_insert_with(|| Pair::new(scope));
+        self.touched.insert((target, cid));
         if outcome != Outcome::Inconclusive {
-            let pair = self.pairs.entry((target, cid)).or_insert_with(|| Pair::new(scope));
             pair.reports.push(at);
             pair.has_failure |= outcome == Outcome::Failed;
             if outcome == Outcome::Ok {
@@ -193,7 +221,6 @@ impl OpenRound {
                 pair.uncompared.push(Claimed { at, job, digest });
             }
             probed = pair.probed;
-            self.touched.insert((target, cid));
             self.suspects.extend(probed.failed().then_some(target));
         }
         let digest_matches = None;
@@ -209,6 +236,9 @@ impl OpenRound {
         self.obstacle = found.obstacle.or(self.obstacle.take());
         self.met.extend(found.met.map(|met| (key.0, met)));
         self.unprobed.extend(found.reason.map(|reason| (key.0, reason)));
+        if !pair.probed.passed {
+            pair.own = found.own.or(pair.own.take());
+        }
         pair.probed.passed |= found.probed.passed;
         pair.probed.failures += found.probed.failures;
         pair.uncompared.extend(found.left);
@@ -227,7 +257,7 @@ impl OpenRound {
         let doubts_pass = pair.has_failure && !after_failure && pair.probed.failures == 0;
         // Either they did not fit in memory, or the probe failed and the target may have come back since.
         let lacks_bytes = pair.content.is_none() && !pair.uncompared.is_empty();
-        let lacks_result = !pair.probed.passed && !pair.probed.failed();
+        let lacks_result = !pair.has_result();
         let probes = probes.clone();
         if let Some(content) = pair.content.clone().filter(|_| !pair.uncompared.is_empty()) {
             let claims = std::mem::take(&mut pair.uncompared);

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use lookout_proofs::{B256, Cid, Digester, Outcome, Probed, Scope, piece::Piece};
+use lookout_proofs::{B256, Cid, Counted, Digester, Outcome, Probed, Scope, piece::Piece};
 use lookout_retrieval::{Config, Guide, Limits, Probe, Prober, Reason, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
@@ -17,7 +17,7 @@ use crate::{
     error::Result,
     limits::{CLOCK_CHECK, KEPT_BYTES, PROBE_STALE, PROBE_TIMEOUT},
     metrics::Tallied,
-    model::{Cores, quote, signs::Met},
+    model::{Cores, OwnCheck, quote, signs::Met},
 };
 
 /// What a kept block costs beyond its bytes.
@@ -51,6 +51,8 @@ pub(super) struct Found {
     pub obstacle: Option<String>,
     pub reason: Option<Reason>,
     pub met: Option<Met>,
+    /// The last probe that the target had a part in, and how it counts.
+    pub own: Option<(Counted, OwnCheck)>,
 }
 
 #[derive(Clone)]
@@ -120,12 +122,12 @@ impl Probes {
                 let obstacle = Some("the database does not give the pieces' outlines.".into());
                 return Found { left: claims, obstacle, ..Found::default() };
             };
-            request.guide = outline.map_or(Guide::None, Guide::Outline);
+            request.guide = outline.map_or(Guide::AskAnyway, Guide::Outline);
         }
         // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
         let is_fresh = clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
 
-        let (mut probed, mut obstacle, mut reason, mut met) = (Probed::default(), None, None, None);
+        let mut found = Found::default();
         for _ in 0..2 {
             let mut digesters: Vec<_> = claims.iter().map(|claim| Digester::new(claim.job)).collect();
             let room = |bytes: usize| self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok();
@@ -138,28 +140,38 @@ impl Probes {
                     Some(content)
                 });
             };
-            let Probe { outcome, failure, measurements, certificate_ends, .. } =
-                self.prober.probe_with(&request, take).await;
-            let timings = failure.is_none().then_some(measurements.timings);
-            met =
-                (timings.is_some() || certificate_ends.is_some()).then_some(Met { timings, certificate_ends }).or(met);
+            let probe = self.prober.probe_with(&request, take).await;
+            let counted = probe.counted();
+            let Probe { outcome, failure, measurements, certificate_ends, .. } = probe;
             self.outcomes.add(outcome.as_str(), 1);
-            match outcome {
-                Outcome::Ok => {
-                    let compared =
+            let timings = failure.is_none().then_some(measurements.timings);
+            if timings.is_some() || certificate_ends.is_some() {
+                found.met = Some(Met { timings, certificate_ends });
+            }
+            if let Some(counted) = counted.filter(|_| is_fresh) {
+                let timeout_ms = request.limits.timeout.as_millis() as u64;
+                found.own = Some((counted, OwnCheck { time: clock::now(), cid, scope, timeout_ms, measurements }));
+            }
+            match failure {
+                None => {
+                    found.probed.passed = true;
+                    found.compared =
                         claims.iter().zip(&digesters).map(|(claim, digester)| claim.compare(digester)).collect();
-                    let probed = Probed { passed: true, ..probed };
-                    return Found { probed, compared, content: content.map(Arc::new), met, ..Found::default() };
+                    found.content = content.map(Arc::new);
+                    return found;
                 }
-                Outcome::Failed if is_fresh => probed.failures += 1,
-                Outcome::Failed => {}
-                Outcome::Inconclusive => {
-                    reason = failure.as_ref().map(|failure| failure.reason);
-                    obstacle = failure.map(|why| format!("{}. {}", quote(&why, &*self.sources), why.reason.hint()));
+                Some(_) if outcome == Outcome::Failed => found.probed.failures += u8::from(is_fresh),
+                Some(why) => {
+                    found.reason = Some(why.reason);
+                    found.obstacle = Some(format!("{}. {}", quote(&why, &*self.sources), why.reason.hint()));
+                    // The target would give the same answer again.
+                    if counted.is_some() {
+                        break;
+                    }
                 }
             }
         }
-        Found { probed, left: claims, obstacle, reason, met, ..Found::default() }
+        Found { left: claims, ..found }
     }
 
     /// Compares digests with bytes that are in hand.

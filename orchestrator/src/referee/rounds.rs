@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use lookout_proofs::Status;
+use lookout_retrieval::OFFLINE;
 
 use super::{
     concerns::{Concerns, Turnout},
@@ -46,7 +47,8 @@ pub(crate) async fn run((leader, args): (Leader, Arc<RefereeArgs>)) -> Result<()
     let RefereeArgs { quorum, slow, .. } = *args;
     let concerns = Concerns::load(&leader.store, quorum, slow).await?;
     let (standings, records) = (Standings::load(&leader, concerns).await?, leader.store.records().await?);
-    let judge = Judge { keys: args.keys.clone(), quorum, slow, metrics: args.metrics.clone(), records };
+    let offline = args.probes.prober.offline();
+    let judge = Judge { keys: args.keys.clone(), quorum, slow, metrics: args.metrics.clone(), records, offline };
     let mut referee = Referee { leader, args, judge, standings, open: BTreeMap::new() };
     loop {
         let wait = referee.turn().await?;
@@ -58,6 +60,9 @@ impl Referee {
     /// Does what can be done now, and says how long to wait.
     async fn turn(&mut self) -> Result<Duration> {
         self.standings.follow_operator(&self.leader, &self.args.catalog).await?;
+        if *self.judge.offline.borrow() {
+            self.leader.alert("cut_off", Some(OFFLINE.into())).await?;
+        }
         let (mut wait, mut is_oldest) = (REFEREE_TICK.1, true);
         let periods = self.leader.store.periods_in(Stage::Live).await?;
         // A reorg may have opened a period anew.

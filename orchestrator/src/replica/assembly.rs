@@ -1,6 +1,9 @@
 //! Builds every part, and gives each the handles that it uses. No other file knows them all.
 
-use std::{net::Ipv4Addr, sync::Arc};
+use std::{
+    net::Ipv4Addr,
+    sync::{Arc, atomic::AtomicBool},
+};
 
 use axum::Router;
 use futures::future::try_join_all;
@@ -14,8 +17,10 @@ use super::lead::Candidate;
 use crate::{
     alerts::{
         self,
+        ageing::Ageing,
         chat::Chat,
         receiver::{Receiver, forget_removed},
+        schedule::ScheduleArgs,
         webhooks::{Webhook, warn_of_secret},
     },
     api::{
@@ -25,7 +30,7 @@ use crate::{
         operations::OperationRoutes,
         work,
     },
-    catalog::{self, Catalog},
+    catalog::{self, Catalog, Freshness},
     clock,
     config::{Config, Mode},
     error::StartError,
@@ -64,7 +69,8 @@ pub(super) async fn assemble(
     let (metrics, cores, arrivals) = (Arc::new(Metrics::default()), Cores::new(), Arc::new(Arrivals::default()));
     let catalog = Arc::new(Catalog::new(store.clone(), beacons.clone(), rules));
     let subnets = Arc::new(Subnets::new(&config, settlement::secret(&keys.current, "subnet")));
-    let boards = Arc::new(feeds::Boards::new(store.clone(), catalog.clone(), news.clone()));
+    let freshness = Freshness::new(store.clone()).await?;
+    let boards = Arc::new(feeds::Boards::new(store.clone(), catalog.clone(), news.clone(), freshness.clone()));
     let gates = Arc::new(Gates::new(&config, metrics.clone()));
     let (secret, after) = (config.webhook_secret.unwrap_or_default(), config.alert_after);
     let posted = Receiver::each("webhook", config.webhooks, &http, &metrics.webhooks);
@@ -90,6 +96,8 @@ pub(super) async fn assemble(
     background.spawn(intake::heartbeats::write(store.clone(), waiting));
     background.spawn(news.clone().follow(store.clone()));
     background.spawn(gates.clone().forget_idle_clients());
+    let is_told = Arc::<AtomicBool>::default();
+    background.spawn(given!(Ageing { &store, &freshness, &is_told, &chats, &webhooks }).run());
     if let Some(folder) = config.outlines {
         background.spawn(catalog::folder::watch(folder, store.clone()));
     }
@@ -100,9 +108,10 @@ pub(super) async fn assemble(
     let (most_targets, secret) = (config.metric_targets, settlement::secret(&keys.current, "alias"));
     let (min_version, received) = (config.min_checker_version, metrics.reports.clone());
     let intake = given!(Intake { &store, &catalog, &subnets, &cores, &arrivals; rules, batches, received });
-    let overview =
-        given!(feeds::OverviewRoutes { &store, &catalog, &boards; period_row, campaign, orchestrator, quorum });
+    let overview = given!(feeds::OverviewRoutes { &store, &catalog, &boards, &freshness; period_row, campaign, orchestrator, quorum });
+    let probe_flags = config.probe_flags;
     let feeds = OpenApiRouter::new()
+        .merge(given!(feeds::FailureRoutes { &store, &catalog, &boards, &cores; orchestrator, probe_flags }).into())
         .merge(overview.into())
         .merge(feeds::NodeRoutes::new(boards.clone(), catalog.clone()).into())
         .merge(given!(feeds::TargetRoutes { &store, &catalog, &boards }).into())
@@ -121,7 +130,7 @@ pub(super) async fn assemble(
         .merge(given!(work::OutlineRoutes { &store, &catalog, &cores }).into())
         .merge(given!(work::MembershipRoutes { &store, &subnets, &link }).into())
         .merge(given!(work::RelayRoutes { &store, &catalog, &cores, &link }).into())
-        .merge(given!(MetricRoutes { &store, &boards, &metrics; most_targets, secret }).into())
+        .merge(given!(MetricRoutes { &store, &boards, &freshness, &metrics; most_targets, secret }).into())
         .merge(given!(OperationRoutes { &store, &metrics, &stop }).into());
 
     let probes = Probes::new(config.prober, config.concurrency, catalog.clone(), cores.clone(), metrics.probes.clone());
@@ -129,15 +138,17 @@ pub(super) async fn assemble(
     let (budget, outcomes) = (config.read_budget, metrics.reads.clone());
     let reading = Arc::new(given!(ReaderArgs { &catalog, &probes; budget, outcomes }));
     let referee = Arc::new(given!(RefereeArgs { &catalog, &metrics; rules, arrivals, probes, keys, quorum, slow }));
-    let (leads, calls, relays) = (metrics.leader.clone(), metrics.calls.clone(), Arc::<[_]>::from(config.drand));
+    let (leads, calls, relays) = (metrics.leader.clone(), metrics.calls.clone(), config.drand);
+    let schedule = Arc::new(given!(ScheduleArgs { &catalog, &freshness; relays, ends }));
     let duties = Box::new(move |leader: Leader| {
         let mut duties = settling(given!(DutyArgs { &leader, &catalog, &cores, &calls }));
         duties.push(Duty::new("the referee", (leader.clone(), referee.clone()), referee::run));
         duties.push(Duty::new("the reader of pieces", (leader.clone(), reading.clone()), reader::run));
+        duties.push(Duty::new("the schedule's watch", (leader.clone(), schedule.clone()), alerts::schedule::watch));
         duties.push(Duty::new(
-            "the schedule's watch",
-            (leader.clone(), catalog.clone(), relays.clone(), ends),
-            alerts::schedule::watch,
+            "the verdicts' watch",
+            (leader.clone(), freshness.clone(), is_told.clone()),
+            alerts::ageing::store,
         ));
         duties.push(Duty::new("the clock's watch", (referee.probes.clone(), beacons.clone()), Probes::watch_clock));
         let args = (leader.clone(), receivers.clone(), rules, retention);

@@ -12,7 +12,7 @@ use super::{
 use crate::{error::Result, limits::SEAT};
 
 /// Reports by checker and by what became of them. The order keeps concurrent writers from deadlocking.
-pub(crate) type Counts = BTreeMap<(Address, &'static str), u64>;
+pub(crate) type ReportCounts = BTreeMap<(Address, &'static str), u64>;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Heartbeat {
@@ -147,7 +147,7 @@ impl Tx {
         self.insert("records", "ON CONFLICT (checker) DO UPDATE SET record = excluded.record", rows).await
     }
 
-    pub(crate) async fn add_report_counts(&mut self, counts: &Counts) -> Result<()> {
+    pub(crate) async fn add_report_counts(&mut self, counts: &ReportCounts) -> Result<()> {
         let rows = counts.iter().map(|((checker, reason), count)| row![checker, reason, count]).collect();
         let then = "ON CONFLICT (checker, reason) DO UPDATE SET reports = report_counts.reports + excluded.reports";
         self.insert("report_counts", then, rows).await

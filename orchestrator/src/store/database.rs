@@ -23,6 +23,7 @@ use crate::{
 const MIGRATIONS: &[(&str, &str)] = &[
     ("initial", include_str!("../../migrations/0001_initial.sql")),
     ("pieces", include_str!("../../migrations/0002_pieces.sql")),
+    ("own checks", include_str!("../../migrations/0003_own_checks.sql")),
 ];
 
 const SET_META: &str = "INSERT INTO meta VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value";

@@ -5,6 +5,7 @@ use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
 
 use super::{
     database::Store,
+    failures::Witnessed,
     names::{CAMPAIGN, CURRENT_TARGETS, READ_TODAY},
     page::Span,
 };
@@ -47,9 +48,10 @@ async fn format_1() -> Result<()> {
     assert!(store.seat(checker).await?.is_some() && store.checker(checker).await?.unwrap().1.is_good());
 
     // Reports, and what was made of them.
-    let (_, facts, token) = store.failures("corrupt", Span::ALL).await?.rows.remove(0);
+    let failure = store.failures("corrupt", Span::ALL).await?.rows.remove(0);
+    let Witnessed::Checker(facts, token) = failure.by else { panic!("a checker reported it") };
     assert_eq!(Report::verify(&token).unwrap().claim.token().hash(), facts.claim);
-    assert_eq!(store.ruled_reports(1, 1..2, checker).await?, [(11, facts, Some(Ground::FailureConfirmed))]);
+    assert_eq!(store.ruled_reports(1, 1..2, checker).await?, [(11, *facts, Some(Ground::FailureConfirmed))]);
     assert_eq!(store.judgement(1, 0).await?.unwrap().verdicts.len(), 6);
     let health = store.health().await?;
     assert_eq!((health["corrupt"].status, health["edge-1"].is_listed()), (Status::Down, true));

@@ -7,6 +7,7 @@ use std::{
 
 use futures::future::BoxFuture;
 use lookout_net::locked;
+use serde::Serialize;
 
 use super::{
     database::{Store, Tx},
@@ -40,6 +41,11 @@ impl Leader {
         tx.commit().await?;
         self.news.written.notify_one();
         Ok(())
+    }
+
+    /// Stores one value in a transaction of its own.
+    pub(crate) async fn set_meta(&self, name: &str, value: &(impl Serialize + Sync)) -> Result<()> {
+        self.begin().await?.commit_meta(name, value).await
     }
 
     /// Raises an alert with this message, or clears it. Anyone can read alerts, so they name no URL and no path.

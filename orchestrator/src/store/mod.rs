@@ -5,6 +5,7 @@ mod checkers;
 mod database;
 mod engine;
 mod events;
+mod failures;
 #[cfg(test)]
 mod format_tests;
 mod leader;
@@ -25,8 +26,9 @@ mod targets;
 mod tests;
 
 pub(crate) use self::{
-    checkers::{Counts, Heartbeat, Seat},
+    checkers::{Heartbeat, ReportCounts, Seat},
     database::{Store, Tx},
+    failures::{Failure, KeptFailure, Witnessed},
     leader::{Duty, Leader},
     lock::Lead,
     news::News,
@@ -34,5 +36,4 @@ pub(crate) use self::{
     relay::{Asked, HeldDeposit, Room},
     reports::{Facts, NewReport, SlotRuling},
     retention::sweep,
-    targets::FailurePointer,
 };

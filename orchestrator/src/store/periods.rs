@@ -50,6 +50,11 @@ impl Store {
         Ok(self.first(sql!(select!("ORDER BY period DESC LIMIT 1"))).await?.map(stored))
     }
 
+    /// The latest period that has a judged round.
+    pub(crate) async fn last_judged_period(&self) -> Result<Option<StoredPeriod>> {
+        Ok(self.first(sql!(select!("WHERE judged > 0 ORDER BY period DESC LIMIT 1"))).await?.map(stored))
+    }
+
     /// Oldest first.
     pub(crate) async fn periods_in(&self, stage: Stage) -> Result<Vec<StoredPeriod>> {
         let rows = self.all(sql!(select!("WHERE stage = $1 ORDER BY period"), stage as u32)).await?;

@@ -120,6 +120,12 @@ impl<T: Serialize> Param for Json<T> {
     }
 }
 
+impl<T: Serialize> Param for Option<Json<T>> {
+    fn value(&self) -> Value {
+        self.as_ref().map_or(Value::Text(None), Param::value)
+    }
+}
+
 macro_rules! columns {
     ($($kind:ty: |$it:ident: $stored:ty| $read:expr;)*) => {
         $(impl Column for $kind {
@@ -176,4 +182,5 @@ tuples! {
     (A 0, B 1, C 2, D 3, E 4)
     (A 0, B 1, C 2, D 3, E 4, F 5)
     (A 0, B 1, C 2, D 3, E 4, F 5, G 6)
+    (A 0, B 1, C 2, D 3, E 4, F 5, G 6, H 7)
 }

@@ -2,13 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use lookout_proofs::{Address, B256, Cid, ContentList, Target, Token};
+use lookout_proofs::{B256, Cid, ContentList, Target};
 use sha2::{Digest, Sha256};
 
 use super::{
     database::{Store, Tx},
-    page::{Page, Span},
-    reports::Facts,
     sql::{Json, Param, Sql, placeholders, row, sql},
 };
 use crate::{
@@ -16,16 +14,6 @@ use crate::{
     limits::{LIST_PART, ROWS_PER_STATEMENT},
     model::{health::Health, rollup::Tally},
 };
-
-/// A failed report that is kept as evidence.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct FailurePointer {
-    pub period: u64,
-    pub round: u32,
-    pub checker: Address,
-    pub slot: u32,
-    pub confirmed: bool,
-}
 
 impl Store {
     /// Stores a list of targets, and gives the hash that names it.
@@ -121,17 +109,6 @@ impl Store {
     pub(crate) async fn tallies_at(&self, seconds: u64, start: u64) -> Result<HashMap<String, Tally>> {
         self.map(sql!("SELECT target, tally FROM tallies WHERE seconds = $1 AND start = $2", seconds, start)).await
     }
-
-    /// A target's kept failures whose reports are still stored, newest first.
-    pub(crate) async fn failures(&self, target: &str, span: Span) -> Result<Page<(FailurePointer, Facts, Token)>> {
-        let text = "SELECT period, round, checker, slot, confirmed, facts, token FROM failures \
-            JOIN reports USING (period, round, checker, slot) WHERE target = $1 ORDER BY period DESC, round DESC, position";
-        Ok(span.of(self.all(sql!(text, target)).await?).map(
-            |(period, round, checker, slot, confirmed, facts, token)| {
-                (FailurePointer { period, round, checker, slot, confirmed }, facts, token)
-            },
-        ))
-    }
 }
 
 impl Tx {
@@ -148,14 +125,5 @@ impl Tx {
     pub(crate) async fn put_tallies(&mut self, seconds: u64, start: u64, tallies: &[(String, Tally)]) -> Result<()> {
         let rows = tallies.iter().map(|(target, tally)| row![target, seconds, start, Json(tally)]).collect();
         self.insert("tallies", "ON CONFLICT (target, seconds, start) DO UPDATE SET tally = excluded.tally", rows).await
-    }
-
-    /// Stores failures, each by its target and its position in that target's ring.
-    pub(crate) async fn put_failures(&mut self, failures: &[(String, u64, FailurePointer)]) -> Result<()> {
-        let rows =
-            failures.iter().map(|(target, at, f)| row![target, at, f.period, f.round, f.checker, f.slot, f.confirmed]);
-        let then = "ON CONFLICT (target, position) DO UPDATE SET period = excluded.period, round = excluded.round, \
-            checker = excluded.checker, slot = excluded.slot, confirmed = excluded.confirmed";
-        self.insert("failures", then, rows.collect()).await
     }
 }

@@ -179,14 +179,14 @@ async fn a_content_list_comes_back_whole(store: &Store) -> Result<()> {
 
 async fn a_targets_roll_ups_add_up_from_a_time_on(store: &Store) -> Result<()> {
     let mut tx = store.begin().await?;
-    for (seconds, start, ok) in [(60, 0, 1), (60, 60, 20), (60, 120, 300), (10, 60, 4000)] {
+    for (seconds, start, rounds) in [(60, 0, 1), (60, 60, 20), (60, 120, 300), (10, 60, 4000)] {
         let mut tally = Tally::default();
-        tally.ok = ok;
+        tally.maintenance = rounds;
         tx.put_tallies(seconds, start, &["a", "b,]"].map(|target| (target.to_owned(), tally.clone()))).await?;
     }
     tx.commit().await?;
     let sums = store.sums(&["b,]", "c"], 60, 60).await?;
-    assert_eq!(sums.iter().map(|(target, sum)| (target.as_str(), sum.ok)).collect::<Vec<_>>(), [("b,]", 320)]);
+    assert_eq!(sums.iter().map(|(target, sum)| (target.as_str(), sum.maintenance)).collect::<Vec<_>>(), [("b,]", 320)]);
     assert_eq!(store.tallies("a", 60, 60).await?.into_keys().collect::<Vec<_>>(), [60, 120]);
     assert!(store.sums(&[], 60, 0).await?.is_empty());
     Ok(())

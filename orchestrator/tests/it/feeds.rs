@@ -129,8 +129,7 @@ async fn providers_are_ranked_by_their_bounds(api: &Api) {
     assert!(providers.is_sorted_by_key(|row| -number(row, "success_rate_low")) && providers[0]["rank"] == 1, "{page}");
     let gone = providers.iter().find(|row| row["name"] == "gone").unwrap();
     assert!(number(gone, "samples") < number(gone, "checks"), "{gone}");
-    let closed_form = 1.0 - 0.95f64.powf(1.0 / (number(gone, "samples") + 1.0));
-    assert!((number(gone, "success_rate_low") - closed_form).abs() < 1e-6, "{gone}");
+    assert_eq!(gone["success_rate_low"], 0.0);
     assert!(api.text("/v1/providers?format=csv").await.contains(&format!(",'{HOSTILE},")));
 }
 

@@ -245,7 +245,8 @@ async fn a_receiver_that_refuses_is_quoted_without_its_url() {
     tokio::spawn(axum::serve(listener, axum::Router::new().fallback(refuse)).into_future());
     let running = Running::start(&config).await;
     std::fs::write(scene.file(), "").unwrap();
-    let is_quoted = |alerts: String| alerts.contains("it answers 410 Gone: channel_is_archived at …. They are kept");
+    let is_quoted =
+        |alerts: String| alerts.contains("it answers 410 Gone: channel_is_archived at /hooks/…. They are kept");
     running.api.until("/v1/summary", |summary| is_quoted(summary["alerts"].to_string())).await;
 }
 

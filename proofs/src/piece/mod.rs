@@ -2,6 +2,7 @@
 //!
 //! `docs/reference/pieces.md` describes them.
 
+mod branch;
 mod lanes;
 mod name;
 mod outline;
@@ -9,6 +10,7 @@ mod paths;
 mod tree;
 
 pub use self::{
+    branch::Branch,
     lanes::Node,
     name::{Named, Piece, PieceError},
     outline::{Outline, OutlineError},

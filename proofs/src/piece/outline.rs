@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{
+    branch::Branch,
     lanes::{Lanes, Node},
     name::Piece,
     paths::{Paths, Window, pick},
@@ -94,6 +95,13 @@ impl Outline {
     /// The window of a `sample` or a `block`. A piece of nothing but zeros has none.
     pub fn window(&self, scope: Scope) -> Option<Window> {
         pick(self.piece(), scope, |at, _| Some(self.below(at)))
+    }
+
+    /// What shows the window at this position to someone who has only the CID, whatever picked it.
+    pub fn branch(&self, index: u64) -> Branch {
+        let place = self.windows().len() + index as usize;
+        let way_up = std::iter::successors(Some(place), |place| Some(place / 2)).take_while(|place| *place > 1);
+        Branch { index, node: self.tree[place], siblings: way_up.map(|place| self.tree[place ^ 1]).collect() }
     }
 
     /// What shows that window to someone who has only the CID.

@@ -1,17 +1,28 @@
 //! A target's address, in every form that providers advertise.
 
+mod access;
 mod parse;
+mod pasted;
 #[cfg(test)]
 pub(crate) mod tests;
 
 use std::{fmt, net::IpAddr};
 
+use cid::Cid;
 use libp2p::PeerId;
+use lookout_net::without_access;
 pub(crate) use lookout_net::{Family, Host};
 use lookout_proofs::Protocol;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 pub(crate) use self::parse::peer_id;
+pub use self::{access::Access, pasted::Pasted};
+
+/// How an address shows that a gateway names its content in the host, or its pieces right under its path.
+const SUBDOMAINS: &str = "{cid}.ipfs.";
+const AT_ROOT: &str = "/{cid}";
+/// The characters of a DNS label.
+const LABEL: usize = 63;
 
 /// An HTTP URL, a multiaddr or a miner id. `Display` gives a normal form that parses to the same address.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -23,6 +34,12 @@ pub struct Address(pub(crate) Kind);
 pub struct AddressError {
     text: String,
     problem: String,
+}
+
+impl AddressError {
+    fn new(text: &str, problem: String) -> Self {
+        Self { text: without_access(text.trim()).chars().take(200).collect(), problem }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -50,6 +67,18 @@ pub(crate) struct HttpAddress {
     pub(crate) sni: Option<String>,
     /// Escaped, and either empty or with a leading and no trailing slash.
     pub(crate) path: String,
+    pub(crate) route: Route,
+}
+
+/// Where a gateway has its content.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Route {
+    /// Under `/ipfs/` and `/piece/`.
+    Paths,
+    /// Pieces are at `/CID`, as FilBeam has them.
+    PiecesAtRoot,
+    /// Blocks are at `CID.ipfs.HOST`.
+    Subdomains,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -72,6 +101,11 @@ impl Address {
     /// The protocol that the address shows. Only HTTP ones do.
     pub(crate) fn protocol(&self) -> Option<Protocol> {
         matches!(self.0, Kind::Http(_)).then_some(Protocol::Http)
+    }
+
+    /// Whether it is reached over TLS with an ordinary certificate.
+    pub fn is_https(&self) -> bool {
+        matches!(self.0, Kind::Http(HttpAddress { tls: true, .. }))
     }
 
     /// The base URL of an HTTP address. Under another SNI it holds that name; see [`Self::ip`].
@@ -143,7 +177,27 @@ impl HttpAddress {
     }
 
     pub(crate) fn url(&self) -> String {
-        format!("{}://{}{}", if self.tls { "https" } else { "http" }, self.authority(), self.path)
+        format!("{}://{}{}", self.scheme(), self.authority(), self.path)
+    }
+
+    pub(crate) fn scheme(&self) -> &'static str {
+        if self.tls { "https" } else { "http" }
+    }
+
+    /// The server to ask for a CID's blocks, and their path there.
+    pub(crate) fn of_blocks(&self, cid: Cid) -> (Self, String) {
+        let label = cid.into_v1().unwrap_or(cid).to_string();
+        match (&self.host, self.route) {
+            (Host::Dns(name, family), Route::Subdomains) if label.len() <= LABEL => {
+                (Self { host: Host::Dns(format!("{label}.ipfs.{name}"), *family), ..self.clone() }, "/".into())
+            }
+            _ => (self.clone(), format!("{}/ipfs/{cid}", self.path)),
+        }
+    }
+
+    /// The path of a piece.
+    pub(crate) fn of_piece(&self, cid: Cid) -> String {
+        format!("{}{}/{cid}", self.path, if self.route == Route::PiecesAtRoot { "" } else { "/piece" })
     }
 }
 
@@ -161,7 +215,11 @@ impl fmt::Display for Address {
                     write!(f, "/http-path/{}", utf8_percent_encode(path, NON_ALPHANUMERIC))?;
                 }
             }
-            Kind::Http(http) => f.write_str(&http.url())?,
+            Kind::Http(http) => match http.route {
+                Route::Paths => f.write_str(&http.url())?,
+                Route::PiecesAtRoot => write!(f, "{}{AT_ROOT}", http.url())?,
+                Route::Subdomains => write!(f, "{}://{SUBDOMAINS}{}", http.scheme(), http.authority())?,
+            },
             Kind::Peer(PeerAddress { host, port, transport, .. }) => match transport {
                 Transport::Tcp => write!(f, "{host}/tcp/{port}")?,
                 Transport::Quic => write!(f, "{host}/udp/{port}/quic-v1")?,

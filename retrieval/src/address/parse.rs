@@ -6,7 +6,9 @@ use libp2p::PeerId;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::{Address, AddressError, Family, Host, HttpAddress, Kind, PeerAddress, Transport, default_port};
+use super::{
+    Address, AddressError, Family, Host, HttpAddress, Kind, PeerAddress, Route, SUBDOMAINS, Transport, default_port,
+};
 
 type Parsed<T> = Result<T, String>;
 
@@ -22,7 +24,7 @@ impl FromStr for Address {
             None if text.contains("://") => url(text),
             None => miner(text).ok_or_else(|| FORMS.into()),
         };
-        kind.map(Self).map_err(|problem| AddressError { text: text.chars().take(200).collect(), problem })
+        kind.map(Self).map_err(|problem| AddressError::new(text, problem))
     }
 }
 
@@ -42,9 +44,15 @@ fn url(text: &str) -> Parsed<Kind> {
     if !url.username().is_empty() || url.password().is_some() || url.query().is_some() || url.fragment().is_some() {
         return Err("leave out the user name, query and fragment".into());
     }
-    let host = host(url.host_str().unwrap_or_default(), Family::Any)?;
+    let path = url.path().trim_end_matches('/');
+    let written = url.host_str().unwrap_or_default();
+    let (route, host, path) = match (written.strip_prefix(SUBDOMAINS), path.strip_suffix("/%7Bcid%7D")) {
+        (Some(parent), _) if path.is_empty() => (Route::Subdomains, Host::Dns(name(parent)?, Family::Any), path),
+        (_, Some(base)) => (Route::PiecesAtRoot, host(written, Family::Any)?, base),
+        _ => (Route::Paths, host(written, Family::Any)?, path),
+    };
     let port = url.port().map_or(Ok(default_port(tls)), |number| port(&number.to_string()))?;
-    Ok(Kind::Http(HttpAddress { host, port, tls, sni: None, path: url.path().trim_end_matches('/').into() }))
+    Ok(Kind::Http(HttpAddress { host, port, tls, sni: None, path: path.into(), route }))
 }
 
 fn host(text: &str, family: Family) -> Parsed<Host> {
@@ -152,7 +160,14 @@ fn multiaddr(text: &str) -> Parsed<Kind> {
             // The name is what an HTTP server is known by, whichever IP version reaches it.
             let host = if let Host::Dns(name, _) = host { Host::Dns(name, Family::Any) } else { host };
             let (port, sni) = (tcp.unwrap_or(default_port(tls)), sni.filter(|sni| *sni != host.name()));
-            return Ok(Kind::Http(HttpAddress { host, port, tls, sni, path: path.unwrap_or_default() }));
+            return Ok(Kind::Http(HttpAddress {
+                host,
+                port,
+                tls,
+                sni,
+                path: path.unwrap_or_default(),
+                route: Route::Paths,
+            }));
         }
         _ if path.is_some() => return Err("/http-path needs /http or /https before it".into()),
         (None, None, None) if first == "dnsaddr" && !tls => {

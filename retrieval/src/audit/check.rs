@@ -1,7 +1,7 @@
-//! One check of an audit: what a piece is verified against.
+//! The check of one entry: a probe, or several where the audit has checks to spare. The entry passes if all of them do.
 
 use std::{
-    collections::HashMap,
+    collections::HashSet,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -9,100 +9,114 @@ use std::{
     time::Duration,
 };
 
-use lookout_net::locked;
 use lookout_proofs::{
-    Scope,
-    piece::{Outline, Piece, covered},
+    B256, Measurements, Scope, Seed,
+    piece::{Outline, Piece, zeros},
 };
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use tokio::{
-    sync::{Mutex, Semaphore},
     task::spawn_blocking,
     time::{Instant, sleep},
 };
 
-use crate::{
-    Config, Guide, Probe, Prober, Request,
-    discovery::Miners,
-    limits,
-    per_host::{Memory, PerHost},
-};
+use crate::{Guide, Probe, Prober, Request, limits, uplink::Network};
 
 /// Where outlines are kept. Its calls may block.
 pub trait Shelf: Send + Sync {
+    fn has(&self, piece: Piece) -> bool;
     fn get(&self, piece: Piece) -> Option<Outline>;
     fn put(&self, piece: Piece, outline: &Outline);
 }
 
 pub(super) struct Checked {
-    /// As it was made, without its outline.
-    pub(super) request: Request,
-    pub(super) had_outline: bool,
+    /// The last probe, which decides, and what it asked for.
     pub(super) probe: Probe,
+    pub(super) request: Request,
+    /// The probes that passed before it.
+    pub(super) earlier: Vec<Measurements>,
+    /// How our own network stood, where the target had no part in the end.
+    pub(super) network: Option<Network>,
 }
 
 pub(super) struct Checker {
-    prober: Prober,
-    shelf: Arc<dyn Shelf>,
-    budget: AtomicU64,
-    keeps_outlines: bool,
-    /// Whole reads go one at a time for each piece, so that two providers of it do not both have it read.
-    reading: PerHost<[u8; 33], Mutex<()>>,
-    /// They also do for each target, which gets no more once it has been too slow.
-    readers: std::sync::Mutex<HashMap<Vec<String>, Arc<Mutex<bool>>>>,
-    reads: Semaphore,
+    pub(super) prober: Prober,
+    pub(super) shelf: Arc<dyn Shelf>,
 }
 
 impl Checker {
-    pub(super) fn new(config: Config, miners: Arc<Miners>, shelf: Arc<dyn Shelf>, budget: u64) -> Self {
-        let prober = Prober::remembering(config, Some(miners));
-        let (reads, (reading, readers)) = (Semaphore::new(limits::AUDIT_READS), Default::default());
-        Self { prober, shelf, budget: budget.into(), keeps_outlines: budget > 0, reading, readers, reads }
-    }
-
-    pub(super) async fn check(&self, mut request: Request) -> Checked {
-        let probe = match Piece::of(&request.cid) {
-            Some(piece) => self.piece(piece, &mut request).await,
-            None => self.prober.probe(&request).await,
-        };
-        let had_outline = matches!(std::mem::replace(&mut request.guide, Guide::None), Guide::Outline(_));
-        Checked { request, had_outline, probe }
-    }
-
-    async fn outline(&self, piece: Piece) -> Option<Guide> {
+    /// Checks up to this many different windows or paths of an entry.
+    pub(super) async fn check(&self, request: Request, samples: usize) -> Checked {
+        let Some(piece) = Piece::of(&request.cid) else { return self.paths(request, samples).await };
         let shelf = self.shelf.clone();
-        Some(Guide::Outline(Arc::new(spawn_blocking(move || shelf.get(piece)).await.ok()??)))
-    }
-
-    async fn piece(&self, piece: Piece, request: &mut Request) -> Probe {
-        let mut guide = self.outline(piece).await;
-        if guide.is_none() && piece.needs_outline(request.limits.bytes) && self.budget.load(Relaxed) >= piece.size() {
-            let target = locked(&self.readers).entry(request.addresses.clone()).or_default().clone();
-            let reading = self.reading.get(piece.key());
-            let (mut is_slow, _reading) = (target.lock().await, reading.lock().await);
-            guide = self.outline(piece).await;
-            if guide.is_none()
-                && !*is_slow
-                && let Some(probe) = self.read_whole(piece, request, &mut is_slow).await
-            {
-                return probe;
+        match (spawn_blocking(move || shelf.get(piece)).await.ok().flatten(), request.scope.seed()) {
+            (Some(outline), Some(seed)) if !piece.is_blank() => self.windows(request, &outline, seed, samples).await,
+            (outline, _) => {
+                let guide = outline.map_or(Guide::AskAnyway, |outline| Guide::Outline(outline.into()));
+                self.all_of([Request { guide, ..request }], |_| true).await
             }
         }
-        request.guide = guide.unwrap_or(Guide::AskAnyway);
-        let probe = self.prober.probe(request).await;
-        self.keep_outline(piece, request, probe).await
     }
 
-    /// Makes the whole read this entry's check, unless the budget is spent or the target proves too slow for that.
-    async fn read_whole(&self, piece: Piece, request: &mut Request, is_slow: &mut bool) -> Option<Probe> {
-        let (_turn, size, patience) = (self.reads.acquire().await, piece.size(), request.limits.timeout);
-        // Boost sends a piece's trailing zeros too, for as long as the budget has room for them.
-        let most = covered(piece.height());
-        let take = |left: u64| (left >= size).then(|| left.saturating_sub(most));
-        let reserved = self.budget.fetch_update(Relaxed, Relaxed, take).ok()?.min(most);
-        let mut whole = Request { scope: Scope::All, skips_digest: true, ..request.clone() };
-        whole.limits.bytes = reserved;
-        whole.limits.timeout = patience.saturating_add(Duration::from_secs(reserved / limits::AUDIT_READ_RATE));
-        let (came, began) = (AtomicU64::new(0), Instant::now());
+    async fn windows(&self, request: Request, outline: &Outline, seed: B256, samples: usize) -> Checked {
+        let blank = zeros(outline.piece().window_height());
+        let filled =
+            Vec::from_iter((0..).zip(outline.windows()).filter(|(_, node)| **node != blank).map(|(index, _)| index));
+        let drawn = Vec::from_iter(filled.sample(&mut StdRng::from_seed(seed.0), samples).copied());
+        let each = |index| Request { guide: Guide::Branch(outline.branch(index)), ..request.clone() };
+        self.all_of(drawn.into_iter().map(each), |_| true).await
+    }
+
+    /// Nothing says how many paths a DAG has, so it is sampled until they keep repeating.
+    async fn paths(&self, request: Request, samples: usize) -> Checked {
+        let Some(seed) = request.scope.seed() else { return self.all_of([request], |_| true).await };
+        let mut seeds = StdRng::from_seed(seed.0);
+        let each = |_| Request { scope: Scope::Sample(Seed(B256::new(seeds.random()))), ..request.clone() };
+        let mut digests = HashSet::new();
+        let mut repeats = 0;
+        let may_have_more = |probe: &Probe| {
+            repeats = if digests.insert(probe.digest) { 0 } else { repeats + 1 };
+            probe.measurements.blocks > 1 && repeats < limits::AUDIT_REPEATS * digests.len()
+        };
+        self.all_of((0..samples).map(each), may_have_more).await
+    }
+
+    /// Makes these probes, of which there is at least one, while they pass and `goes_on` says so.
+    async fn all_of(
+        &self,
+        requests: impl IntoIterator<Item = Request>,
+        mut goes_on: impl FnMut(&Probe) -> bool,
+    ) -> Checked {
+        let mut requests = requests.into_iter().peekable();
+        let mut earlier = Vec::new();
+        loop {
+            let request = requests.next().expect("only a request that is there is gone on to");
+            let probe = self.prober.probe(&request).await;
+            if probe.failure.is_some() || !goes_on(&probe) || requests.peek().is_none() {
+                return Checked { earlier, ..self.conclude(request, probe).await };
+            }
+            earlier.push(probe.measurements);
+        }
+    }
+
+    async fn conclude(&self, request: Request, probe: Probe) -> Checked {
+        let is_spoiled =
+            probe.failure.as_ref().is_some_and(|failure| failure.counted.is_none() && failure.reason.may_be_ours());
+        let network = if is_spoiled { Some(self.prober.network().await) } else { None };
+        Checked { probe, request, earlier: Vec::new(), network }
+    }
+
+    /// Reads a server's whole copy of a piece, and keeps its outline. It gives the bytes that came, and the check
+    /// unless the target proves too slow for that.
+    pub(super) async fn read_whole(&self, mut request: Request, piece: Piece, bytes: u64) -> (u64, Option<Checked>) {
+        let patience = request.limits.timeout;
+        // A copy that is shorter than its CID says is found by asking for one window of it.
+        request.scope = if piece.size() <= bytes { Scope::All } else { request.scope };
+        request.guide = Guide::AskAnyway;
+        request.skips_digest = true;
+        request.limits.bytes = bytes;
+        request.limits.timeout = patience.saturating_add(Duration::from_secs(bytes / limits::AUDIT_READ_RATE));
+        let came = AtomicU64::new(0);
+        let began = Instant::now();
         let falls_behind = async {
             // A target that sends nothing meets the probe's own limits, and fails.
             let earned =
@@ -111,29 +125,14 @@ impl Checker {
                 sleep(Duration::from_secs(1)).await;
             }
         };
-        let probe = tokio::select! {
-            probe = self.prober.probe_showing(&whole, |bytes| _ = came.fetch_add(bytes, Relaxed)) => Some(probe),
-            () = falls_behind => None,
+        let mut probe = tokio::select! {
+            probe = self.prober.probe_showing(&request, |bytes| _ = came.fetch_add(bytes, Relaxed)) => probe,
+            () = falls_behind => return (came.load(Relaxed), None),
         };
-        self.budget.fetch_add(reserved.saturating_sub(came.into_inner()), Relaxed);
-        *is_slow = probe.is_none();
-        let probe = probe?;
-        *request = whole;
-        Some(self.keep_outline(piece, request, probe).await)
-    }
-
-    async fn keep_outline(&self, piece: Piece, request: &Request, mut probe: Probe) -> Probe {
-        let is_wanted = self.keeps_outlines && piece.windows() > 1 && !matches!(request.guide, Guide::Outline(_));
-        if let Some(outline) = probe.outline.take().filter(|_| is_wanted) {
+        if let Some(outline) = probe.outline.take() {
             let shelf = self.shelf.clone();
             spawn_blocking(move || shelf.put(piece, &outline)).await.ok();
         }
-        probe
-    }
-}
-
-impl Memory for Mutex<()> {
-    fn is_spent(&self) -> bool {
-        true
+        (came.into_inner(), Some(self.conclude(request, probe).await))
     }
 }

@@ -1,76 +1,81 @@
 //! Checks a random sample of each target's content from this one place, and keeps a score for each.
 
+mod budget;
 mod check;
 mod queue;
 mod score;
+mod subject;
 
-use std::{
-    num::NonZeroUsize,
-    sync::Arc,
-    time::{Duration, Instant},
+use std::{cmp::Reverse, collections::HashMap, net::SocketAddr, num::NonZeroUsize, sync::Arc, time::Duration};
+
+use lookout_net::Host;
+use lookout_proofs::{B256, Counts, piece::Piece};
+use tokio::{task::JoinSet, time::sleep};
+
+use self::{
+    budget::{Budget, Wish},
+    check::Checker,
+    queue::Queue,
+    subject::{Settled, Subject, Unverified},
 };
-
-use lookout_net::{Host, Quota};
-use lookout_proofs::{B256, Outcome, Scope, Seed};
-use rand::{SeedableRng, rngs::StdRng, seq::index};
-use tokio::task::JoinSet;
-
 pub use self::{
     check::Shelf,
     score::{Cause, Score, Stop},
 };
-use self::{
-    check::{Checked, Checker},
-    queue::Queue,
-};
 use crate::{
-    Address, Config, Limits, Reason, Request,
+    Address, Config, Limits, Prober,
     address::{HttpAddress, Kind, PeerAddress},
-    discovery::Miners,
     limits,
-    target_file::Listed,
+    target_file::{Listed, Tokens},
 };
 
 /// How much an audit checks, and how fast.
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub per_target: usize,
-    /// It picks the entries, and the path or window in each.
+    /// It picks the entries, and the paths or windows in each.
     pub seed: B256,
     pub limits: Limits,
+    pub tokens: Tokens,
     /// Bytes of whole pieces that may be read to make their outlines.
     pub read_budget: u64,
     /// Checks at once: in all, and at one host.
     pub at_once: NonZeroUsize,
     pub per_host: NonZeroUsize,
-    /// Requests a minute to the Lotus node.
-    pub rpc_rate: NonZeroUsize,
+    /// How long checks wait for this machine's network to come back.
+    pub network_wait: Duration,
 }
 
-/// A server that its checks share. Those on loopback are told apart by their ports.
+/// What an audit tells while it runs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum News {
+    /// This many checks are still to be made.
+    Left(u64),
+    /// It has begun to wait for the network.
+    Waiting,
+    /// It has begun to read pieces whole.
+    Reading,
+}
+
+/// A server that its checks share, under whatever name. Those on loopback are told apart by their ports.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Server(String);
 
 impl Server {
-    fn of(address: &Address) -> Self {
-        Self(match &address.0 {
-            Kind::Http(HttpAddress { host, port, .. }) | Kind::Peer(PeerAddress { host, port, .. }) => match host {
-                Host::Ip(ip) if ip.is_loopback() => format!("{ip} {port}"),
-                _ => host.name(),
-            },
-            Kind::Dnsaddr { .. } | Kind::Miner { .. } => address.to_string(),
-        })
+    fn at(socket: SocketAddr) -> Self {
+        Self(if socket.ip().is_loopback() { socket.to_string() } else { socket.ip().to_string() })
     }
-}
 
-struct Subject {
-    listed: Listed,
-    addresses: Vec<Address>,
-    /// The entries that are still to be checked, in random order.
-    left: Vec<u32>,
-    failed_lookups: u32,
-    silent: u32,
-    score: Score,
+    /// What stands for it until a check has found it.
+    fn of(address: &Address) -> Self {
+        match &address.0 {
+            Kind::Http(HttpAddress { host, port, .. }) | Kind::Peer(PeerAddress { host, port, .. }) => match host {
+                Host::Ip(ip) => Self::at((*ip, *port).into()),
+                Host::Dns(name, _) => Self(name.clone()),
+            },
+            Kind::Dnsaddr { .. } | Kind::Miner { .. } => Self(address.to_string()),
+        }
+    }
 }
 
 /// An audit, which may be stopped at any time.
@@ -78,114 +83,189 @@ pub struct Audit {
     settings: Settings,
     subjects: Vec<Subject>,
     checker: Arc<Checker>,
-    miners: Arc<Miners>,
+    budget: Budget,
 }
 
 impl Audit {
     pub fn new(listed: Vec<Listed>, config: Config, settings: Settings, shelf: Arc<dyn Shelf>) -> Self {
-        let subject = |listed: Listed| {
-            let key = blake3::keyed_hash(&settings.seed.0, listed.target.name.as_bytes());
-            let size = listed.target.content.size as usize;
-            let drawn = index::sample(&mut StdRng::from_seed(key.into()), size, size.min(settings.per_target));
-            Subject {
-                addresses: listed.target.addresses.iter().filter_map(|address| address.parse().ok()).collect(),
-                score: Score::new(listed.target.clone(), drawn.len() as u32),
-                left: drawn.into_iter().map(|entry| entry as u32).collect(),
-                listed,
-                failed_lookups: 0,
-                silent: 0,
-            }
-        };
-        let (subjects, miners) = (listed.into_iter().map(subject).collect(), Arc::<Miners>::default());
-        let checker = Arc::new(Checker::new(config, miners.clone(), shelf, settings.read_budget));
-        Self { settings, subjects, checker, miners }
+        let subjects = Vec::from_iter(listed.into_iter().map(|listed| Subject::new(listed, &settings, &*shelf)));
+        let budget = Budget::new(settings.read_budget, subjects.len());
+        Self { settings, subjects, budget, checker: Arc::new(Checker { prober: Prober::new(config), shelf }) }
     }
 
-    /// The checks that it means to make.
-    pub fn planned(&self) -> u64 {
-        self.subjects.iter().map(|subject| u64::from(subject.score.planned)).sum()
+    /// The checks that are still to be made.
+    pub fn left(&self) -> u64 {
+        self.subjects.iter().map(|subject| subject.left.len() as u64).sum()
     }
 
-    /// Makes the checks, and tells `on_done` how many more are behind it. Dropping the future ends those under way.
-    pub async fn run(&mut self, mut on_done: impl FnMut(u64)) {
+    /// Whether any entry that was drawn may have to be read whole.
+    pub fn lacks_outlines(&self) -> bool {
+        let lacks = |piece: Piece| piece.needs_outline(self.settings.limits.bytes) && !self.checker.shelf.has(piece);
+        self.subjects.iter().any(|subject| {
+            subject.left.iter().filter_map(|task| Piece::of(&subject.listed.content.get(task.entry)?)).any(lacks)
+        })
+    }
+
+    /// Makes the checks. Dropping the future ends those under way.
+    ///
+    /// Whole reads come last. They then slow no other check, and the budget goes only to pieces that are answered for.
+    pub async fn run(&mut self, mut tell: impl FnMut(News)) {
+        self.check_all(true, &mut tell).await;
+        self.read_all(&mut tell).await;
+        // One target's copy has given the outline for the others' too.
+        for subject in self.subjects.iter_mut().filter(|subject| subject.score.stop.is_none()) {
+            let outlined = subject.unverified.extract_if(.., |it| self.checker.shelf.has(it.piece));
+            subject.left.extend(outlined.map(|it| it.task));
+        }
+        self.check_all(false, &mut tell).await;
+    }
+
+    /// Whether a check of the target would have to look a miner up.
+    fn needs_lookup(&self, target: usize) -> bool {
+        let miners = &self.checker.prober.services().miners;
+        self.subjects[target].addresses.iter().any(|address| address.is_miner() && !miners.knows(address))
+    }
+
+    async fn check_all(&mut self, may_be_read: bool, tell: &mut impl FnMut(News)) {
         let servers = self.subjects.iter().map(|subject| subject.addresses.first().map(Server::of));
         let mut queue = Queue::new(servers, self.settings.per_host.get());
-        // Looking a miner up takes two requests.
-        let mut lookups = Quota::new(NonZeroUsize::new(self.settings.rpc_rate.get() / 2).unwrap_or(NonZeroUsize::MIN));
         let mut running = JoinSet::new();
+        let mut left = self.left();
+        let mut lookups = 0;
         loop {
-            let mut pause = None;
+            let mut is_holding = false;
             while running.len() < self.settings.at_once.get()
                 && let Some(turn) = queue.next(|at| !self.subjects[at].left.is_empty())
             {
+                let looks_up = self.needs_lookup(turn.target);
+                // A look-up takes two requests, and must not spend its check's time on waiting for them.
+                let has_room =
+                    || self.checker.prober.services().node().map_or(true, |node| node.has_room(2 * (lookups + 1)));
                 let subject = &mut self.subjects[turn.target];
-                let is_new = subject.addresses.iter().any(|address| address.is_miner() && !self.miners.knows(address));
-                if is_new && let Err(wait) = lookups.take(Instant::now()) {
-                    pause = Some(wait);
+                if subject.is_resting() || looks_up && !has_room() {
+                    is_holding = true;
                     queue.hold(turn);
                     continue;
                 }
-                let entry = subject.left.pop().expect("a turn is given only where an entry is left");
-                let (checker, request) = (self.checker.clone(), subject.request(entry, &self.settings));
-                running.spawn(async move { (turn, entry, checker.check(request).await) });
+                lookups += usize::from(looks_up);
+                let task = subject.left.pop().expect("a turn is given only where an entry is left");
+                let request = subject.request(task.entry, &self.settings);
+                let checker = self.checker.clone();
+                running
+                    .spawn(async move { (turn, task, looks_up, checker.check(request, task.samples as usize).await) });
             }
             queue.release_held();
             tokio::select! {
                 Some(ended) = running.join_next() => {
-                    let (turn, entry, checked) = ended.expect("a check does not panic");
-                    let found = checked.probe.measurements.address.as_ref().and_then(|address| address.parse().ok());
-                    let (target, found) = (turn.target, found.filter(|found: &Address| !found.is_miner()));
-                    queue.finish(turn, found.as_ref().map(Server::of));
-                    on_done(self.subjects[target].record(entry, checked));
+                    let (turn, task, looked_up, checked) = ended.expect("a check does not panic");
+                    let subject = &mut self.subjects[turn.target];
+                    lookups -= usize::from(looked_up);
+                    queue.finish(turn, checked.probe.server.map(Server::at));
+                    let before = subject.left.len() as u64 + 1;
+                    if let Settled::Again(task) = subject.settle(task, checked, may_be_read, self.settings.network_wait) {
+                        subject.left.push(task);
+                    }
+                    left -= before - subject.left.len() as u64;
+                    tell(if subject.waiting.is_some() { News::Waiting } else { News::Left(left) });
+                    if subject.score.stop == Some(Stop::Offline) {
+                        self.stop_if_offline();
+                    }
                 }
-                () = tokio::time::sleep(pause.unwrap_or_default()), if pause.is_some() => {}
+                () = sleep(limits::PULSE), if is_holding => {}
                 else => return,
             }
         }
     }
 
+    /// Once the wait is over and nothing answers, the targets that have not had their turn need not each find that out.
+    fn stop_if_offline(&mut self) {
+        if *self.checker.prober.offline().borrow() {
+            let unfinished = self.subjects.iter_mut().filter(|subject| !subject.left.is_empty());
+            unfinished.for_each(|subject| subject.stop(Stop::Offline));
+        }
+    }
+
+    async fn read_all(&mut self, tell: &mut impl FnMut(News)) {
+        // The cheapest come last and are read first, which verifies the most.
+        self.subjects.iter_mut().for_each(|subject| subject.unverified.sort_by_key(|it| Reverse(it.cost)));
+        let mut readers = Vec::from_iter((0..self.subjects.len()).filter(|at| self.subjects[*at].score.stop.is_none()));
+        let mut running = JoinSet::new();
+        // By target, the piece that is being read. It stays among the unverified, in case the audit is stopped.
+        let mut reading = HashMap::new();
+        loop {
+            while running.len() < limits::AUDIT_READS
+                && let Some(target) = self.next_reader(&mut readers, &reading)
+            {
+                let subject = &self.subjects[target];
+                let next = self.next_read(target, None).expect("a read is granted only where one is wished");
+                let Unverified { task, piece, cost, .. } = subject.unverified[next];
+                let request = subject.request(task.entry, &self.settings);
+                let checker = self.checker.clone();
+                reading.insert(target, next);
+                running.spawn(async move { (target, checker.read_whole(request, piece, cost).await) });
+                tell(News::Reading);
+            }
+            let is_resting = readers.iter().any(|at| self.subjects[*at].is_resting());
+            tokio::select! {
+                Some(ended) = running.join_next() => {
+                    let (target, (came, checked)) = ended.expect("a read does not panic");
+                    let subject = &mut self.subjects[target];
+                    let position = reading.remove(&target).expect("each read is noted as it begins");
+                    let mut read = subject.unverified.remove(position);
+                    self.budget.refund(target, read.cost.saturating_sub(came));
+                    let is_slow = checked.is_none();
+                    match checked.map(|checked| subject.settle(read.task, checked, false, self.settings.network_wait)) {
+                        Some(Settled::Done) => {}
+                        Some(Settled::Again(task)) => {
+                            read.task = task;
+                            subject.unverified.insert(position, read);
+                            // What our own outage cut off must not cost the target its share.
+                            self.budget.refund(target, came.min(subject.unverified[position].cost));
+                        }
+                        None => subject.unverified.insert(position, read),
+                    }
+                    if is_slow || subject.score.stop.is_some() {
+                        readers.retain(|at| *at != target);
+                    }
+                }
+                () = sleep(limits::PULSE), if is_resting => {}
+                else => return,
+            }
+        }
+    }
+
+    /// The position of the target's cheapest piece that has no outline, besides the one that is being read.
+    fn next_read(&self, target: usize, busy: Option<usize>) -> Option<usize> {
+        let unverified = &self.subjects[target].unverified;
+        let affordable = (0..unverified.len()).rev().take_while(|at| unverified[*at].cost <= self.settings.read_budget);
+        affordable.filter(|at| Some(*at) != busy).find(|at| !self.checker.shelf.has(unverified[*at].piece))
+    }
+
+    /// The target whose turn it is to be read from. Those that have nothing more to read leave `readers`.
+    fn next_reader(&mut self, readers: &mut Vec<usize>, reading: &HashMap<usize, usize>) -> Option<usize> {
+        let pieces =
+            Vec::from_iter(reading.iter().map(|(target, at)| self.subjects[*target].unverified[*at].piece.key()));
+        let mut wishes = Vec::new();
+        readers.retain(|&target| {
+            let busy = reading.get(&target).copied();
+            let subject = &self.subjects[target];
+            let Some(next) = self.next_read(target, busy).map(|at| &subject.unverified[at]) else {
+                return busy.is_some();
+            };
+            let is_ready = busy.is_none() && !subject.is_resting() && !pieces.contains(&next.piece.key());
+            wishes.push(Wish { target, cost: next.cost, is_ready });
+            true
+        });
+        self.budget.grant(wishes.into_iter())
+    }
+
     /// The scores so far, best first.
     pub fn into_scores(self) -> Vec<Score> {
-        let mut scores = Vec::from_iter(self.subjects.into_iter().map(|subject| subject.score));
-        // The bits of a number above zero sort as the number does.
-        scores.sort_by_cached_key(|score| {
-            (std::cmp::Reverse(score.rate_low().map(f64::to_bits)), score.target.name.clone())
+        let scores = self.subjects.into_iter().map(|subject| subject.into_score(&self.settings));
+        let mut scores = Vec::from_iter(scores.map(|score| (score.merit(), score)));
+        scores.sort_by(|(one, a), (other, b)| {
+            Counts::by_merit(*one, *other).then_with(|| a.listed.target.name.cmp(&b.listed.target.name))
         });
-        scores
-    }
-}
-
-impl Subject {
-    fn request(&self, entry: u32, settings: &Settings) -> Request {
-        let Listed { target, content, .. } = &self.listed;
-        let cid = content.get(entry).expect("entries are drawn from the list");
-        let seed = blake3::keyed_hash(&settings.seed.0, &[&cid.to_bytes(), target.name.as_bytes()].concat());
-        let mut request = Request::new(cid, &target.addresses, Scope::new(target.scope, Seed(B256::new(seed.into()))));
-        (request.protocol, request.limits) = (target.protocol, settings.limits);
-        request
-    }
-
-    /// Gives how many planned checks this one settles.
-    fn record(&mut self, entry: u32, checked: Checked) -> u64 {
-        let reason = checked.probe.failure.as_ref().map(|failure| failure.reason);
-        self.failed_lookups = if reason == Some(Reason::RpcUnavailable) { self.failed_lookups + 1 } else { 0 };
-        if (1..limits::AUDIT_LOOKUPS).contains(&self.failed_lookups) && self.score.stop.is_none() {
-            self.left.push(entry);
-            return 0;
-        }
-        let ((most, long), found) = (limits::AUDIT_SILENT, &checked.probe.measurements);
-        let is_slow = Duration::from_micros(found.timings.total_us) >= long;
-        let has_no_answer = found.timings.first_byte_us.is_none() && checked.probe.outcome == Outcome::Failed;
-        self.silent += u32::from(is_slow && has_no_answer);
-        self.score.add(checked);
-        let stop = match self.failed_lookups {
-            0 => (self.silent >= most && self.silent == self.score.checks()).then_some(Stop::Silent),
-            _ => Some(Stop::NoLookup),
-        };
-        if stop.is_none() || self.left.is_empty() {
-            return 1;
-        }
-        self.score.stop = stop;
-        1 + std::mem::take(&mut self.left).len() as u64
+        scores.into_iter().map(|(_, score)| score).collect()
     }
 }

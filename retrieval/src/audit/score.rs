@@ -1,17 +1,17 @@
 //! What an audit found at one target.
 
-use lookout_proofs::{Outcome, Target, rate_low};
+use lookout_proofs::{Cid, Counted, Counts, Measurements};
 
 use super::check::Checked;
-use crate::{Failure, Reason, Request};
+use crate::{Failure, Request, target_file::Listed};
 
 /// The checks that ended for one reason, and the first of them.
 #[derive(Debug)]
 pub struct Cause {
-    pub count: u32,
     pub failure: Failure,
     pub request: Request,
-    pub had_outline: bool,
+    /// Their positions in the content list.
+    entries: Vec<u32>,
 }
 
 /// Why the rest of a target's checks were not made.
@@ -19,80 +19,103 @@ pub struct Cause {
 pub enum Stop {
     /// Every check so far waited long, and got no answer.
     Silent,
-    /// The RPC node did not give the miner's addresses.
-    NoLookup,
+    /// This machine could not look it up or find a way to it, though its network works.
+    Unreached,
+    /// This machine's network did not come back in time.
+    Offline,
 }
 
 /// One target's results.
 #[derive(Debug)]
 pub struct Score {
-    pub target: Target,
+    pub listed: Listed,
     pub planned: u32,
-    pub ok: u32,
-    pub failed: u32,
-    pub inconclusive: u32,
-    /// The verified bytes of the checks that passed.
+    pub checks: u32,
+    /// The probes of those checks.
+    pub samples: u64,
+    pub counts: Counts,
+    /// The verified bytes of the probes that passed.
     pub bytes: u64,
     /// Commonest first.
     pub causes: Vec<Cause>,
     pub stop: Option<Stop>,
-    fetching_us: u64,
+    /// Those bytes and their time, where it is known.
+    timed: (u64, u64),
     first_bytes_us: Vec<u64>,
 }
 
 impl Score {
-    pub(super) fn new(target: Target, planned: u32) -> Self {
-        let (ok, failed, inconclusive, bytes, causes, stop, fetching_us, first_bytes_us) = Default::default();
-        Self { target, planned, ok, failed, inconclusive, bytes, causes, stop, fetching_us, first_bytes_us }
+    pub(super) fn new(listed: Listed, planned: u32) -> Self {
+        Self {
+            listed,
+            planned,
+            checks: 0,
+            samples: 0,
+            counts: Counts::default(),
+            bytes: 0,
+            causes: Vec::new(),
+            stop: None,
+            timed: (0, 0),
+            first_bytes_us: Vec::new(),
+        }
     }
 
-    pub(super) fn add(&mut self, Checked { request, had_outline, probe }: Checked) {
-        let timings = probe.measurements.timings;
-        *match probe.outcome {
-            Outcome::Ok => &mut self.ok,
-            Outcome::Failed => &mut self.failed,
-            Outcome::Inconclusive => &mut self.inconclusive,
-        } += 1;
-        // A quick refusal would flatter the time.
-        if probe.failure.as_ref().is_none_or(|failure| failure.reason == Reason::NotVerified) {
-            self.first_bytes_us.extend(timings.first_byte_us);
+    /// Notes when an answer with content began. A quick refusal would flatter the time.
+    pub(super) fn time(&mut self, found: &Measurements) {
+        self.first_bytes_us.extend(found.timings.first_byte_us);
+    }
+
+    fn add_pass(&mut self, found: &Measurements) {
+        self.time(found);
+        self.samples += 1;
+        self.bytes += found.bytes;
+        if let Some((first_byte, transfer)) = found.timings.first_byte_us.zip(found.timings.transfer_us) {
+            self.timed = (self.timed.0 + found.bytes, self.timed.1 + first_byte + transfer);
         }
-        let Some(failure) = probe.failure else {
-            self.bytes += probe.measurements.bytes;
-            self.fetching_us += timings.first_byte_us.unwrap_or(0) + timings.transfer_us.unwrap_or(0);
-            return;
-        };
+    }
+
+    pub(super) fn add(&mut self, entry: u32, Checked { probe, request, earlier, .. }: Checked) {
+        earlier.iter().for_each(|found| self.add_pass(found));
+        match probe.failure {
+            Some(failure) => self.add_miss(entry, failure, request),
+            None => {
+                self.add_pass(&probe.measurements);
+                self.checks += 1;
+                self.counts.add(Counted::Ok, 1);
+            }
+        }
+    }
+
+    pub(super) fn add_miss(&mut self, entry: u32, failure: Failure, request: Request) {
+        self.checks += 1;
+        self.samples += 1;
+        failure.counted.into_iter().for_each(|counted| self.counts.add(counted, 1));
         match self.causes.iter_mut().find(|cause| cause.failure.reason == failure.reason) {
-            Some(cause) => cause.count += 1,
-            None => self.causes.push(Cause { count: 1, failure, request, had_outline }),
+            Some(cause) => cause.entries.push(entry),
+            None => self.causes.push(Cause { failure, request, entries: vec![entry] }),
         }
-        self.causes.sort_by_key(|cause| (std::cmp::Reverse(cause.count), cause.failure.reason.as_str()));
+        self.causes.sort_by_key(|cause| (std::cmp::Reverse(cause.entries.len()), cause.failure.reason.as_str()));
     }
 
-    pub fn checks(&self) -> u32 {
-        self.ok + self.failed + self.inconclusive
+    /// The entries whose checks ended for this cause, in the list's order.
+    pub fn entries(&self, cause: &Cause) -> Vec<Cid> {
+        let mut entries = cause.entries.clone();
+        entries.sort_unstable();
+        entries.into_iter().filter_map(|entry| self.listed.content.get(entry)).collect()
     }
 
-    /// The inconclusive checks whose answer nothing could verify.
-    pub fn not_verified(&self) -> u32 {
-        self.causes.iter().find(|cause| cause.failure.reason == Reason::NotVerified).map_or(0, |cause| cause.count)
+    pub(super) fn merit(&self) -> [Option<f64>; 2] {
+        [self.counts.success_rate_low(), self.counts.answer_rate()]
     }
 
-    /// The share that passed, of the checks that passed or failed.
-    pub fn rate(&self) -> Option<f64> {
-        (self.ok + self.failed > 0).then(|| f64::from(self.ok) / f64::from(self.ok + self.failed))
-    }
-
-    pub fn rate_low(&self) -> Option<f64> {
-        rate_low(self.ok.into(), self.failed.into())
-    }
-
-    /// Whether the rate reaches `least`, or `None` if there is no rate or the checks without a result could decide it.
+    /// Whether the rate reaches `least`, or `None` if nothing counts or the checks without a result could decide it.
     pub fn reaches(&self, least: f64) -> Option<bool> {
-        self.rate()?;
-        let reaches = |passed: u32| f64::from(passed) / f64::from(self.planned) >= least;
-        let [at_worst, at_best] = [self.ok, self.planned - self.failed].map(reaches);
-        (at_worst == at_best).then_some(at_worst)
+        let reaches = |passed: u64| passed as f64 / f64::from(self.planned) >= least;
+        let at_worst = reaches(self.counts.ok);
+        let at_best = reaches(u64::from(self.planned) - self.counts.failed);
+        // A target that never answered has failed all that it was asked.
+        let is_given_up = self.stop == Some(Stop::Silent);
+        (self.counts.total() > 0 && (at_worst == at_best || is_given_up)).then_some(at_worst)
     }
 
     /// The time to the first byte that this share of the answers kept within, in microseconds.
@@ -104,6 +127,6 @@ impl Score {
 
     /// The speed of one check, from its request to its last byte.
     pub fn bytes_per_second(&self) -> Option<u64> {
-        (u128::from(self.bytes) * 1_000_000).checked_div(self.fetching_us.into()).map(|rate| rate as u64)
+        (u128::from(self.timed.0) * 1_000_000).checked_div(self.timed.1.into()).map(|rate| rate as u64)
     }
 }

@@ -95,7 +95,8 @@ impl Verifier {
         }
         let useful = self.bytes + framing + if self.walk.met_twice() { self.repeated } else { 0 };
         if self.blocks > 0 && useful >= self.received / 2 {
-            return Err(self.byte_limit());
+            // The needed blocks alone might have fitted.
+            return Err(self.byte_limit().by_target());
         }
         Err(Reason::TooMuchJunk.with(format!("{} bytes came, and {} were needed", self.received, self.bytes)))
     }

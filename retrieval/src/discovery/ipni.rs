@@ -5,6 +5,7 @@ use std::time::Duration;
 use cid::Cid;
 use data_encoding::BASE64;
 use libp2p::PeerId;
+use lookout_net::{BodyError, Secrets, causes, read_body, retry_after};
 use lookout_proofs::{Protocol, piece::Named};
 use reqwest::StatusCode;
 use serde::{Deserialize, de::DeserializeOwned};
@@ -13,9 +14,9 @@ use unsigned_varint::decode;
 
 use super::{
     Advertised, Sources,
-    service::{self, Fault},
+    service::{self, Next, Trouble},
 };
-use crate::{Address, Reason, address::peer_id, dag::cbor::Cbor, reason::Result};
+use crate::{Address, Reason, address::peer_id, dag::cbor::Cbor, limits, reason::Result};
 
 /// Go writes an empty list as null, hence the options.
 #[derive(Deserialize)]
@@ -63,16 +64,41 @@ struct Extended {
 
 /// The answer at a path, or `None` where the indexer has none.
 async fn get<T: DeserializeOwned>(sources: &Sources<'_>, path: &str, deadline: Instant) -> Result<Option<T>> {
-    let (client, mut url) = (sources.client()?, sources.ipni.clone());
-    url.set_path(&format!("{}/{path}", sources.ipni.path().trim_end_matches('/')));
-    let request = || client.get(url.clone()).header("accept", "application/json");
-    let read = |status, body: &[u8]| match status {
-        StatusCode::OK => serde_json::from_slice(body).map(Some).map_err(Fault::shape),
-        StatusCode::NOT_FOUND => Ok(None),
-        _ => Err(Fault::status(status, body)),
+    let client = sources.services.http()?;
+    let ipni = &sources.services.ipni;
+    let mut url = ipni.clone();
+    url.set_path(&format!("{}/{path}", ipni.path().trim_end_matches('/')));
+    let answer = service::ask(|| get_once(client, &url), deadline).await;
+    answer.map_err(|trouble| Reason::IndexerUnavailable.with(Secrets::of([ipni]).quote(trouble.said)))
+}
+
+async fn get_once<T: DeserializeOwned>(client: &reqwest::Client, url: &url::Url) -> Result<Option<T>, Trouble> {
+    let broken = |error: reqwest::Error| Trouble { said: causes(&error.without_url()), next: Next::TryAgain };
+    let response = client.get(url.clone()).header("accept", "application/json").send().await.map_err(broken)?;
+    let status = response.status();
+    let wait = retry_after(response.headers());
+    let body = read_body(response, limits::LOOKUP_ANSWER).await.map_err(|error| match error {
+        BodyError::Broken(error) => broken(error),
+        BodyError::TooLarge(_) => Trouble { said: error.to_string(), next: Next::GiveUp },
+    })?;
+    let next = match status {
+        StatusCode::NOT_FOUND => return Ok(None),
+        StatusCode::OK => {
+            return serde_json::from_slice(&body).map(Some).map_err(|error| Trouble {
+                next: if error.is_eof() { Next::TryAgain } else { Next::GiveUp },
+                said: format!("an answer of the wrong shape: {error}"),
+            });
+        }
+        StatusCode::TOO_MANY_REQUESTS => Next::SlowDown(wait.unwrap_or_default()),
+        _ if matches!(status.as_u16(), 408 | 500 | 502..) => Next::TryAgain,
+        _ => Next::GiveUp,
     };
-    let answer = service::ask(sources.ipni, request, read, deadline).await;
-    answer.map_err(|fault| Reason::IndexerUnavailable.with(fault.said))
+    let said = match String::from_utf8_lossy(&body[..body.len().min(limits::ERROR_TEXT)]).trim() {
+        // A proxy's error page only repeats the status.
+        words if words.is_empty() || words.starts_with('<') => status.to_string(),
+        words => format!("{status}: {words}"),
+    };
+    Err(Trouble { said, next })
 }
 
 pub(super) async fn advertised(

@@ -6,16 +6,15 @@ use alloy_sol_types::{SolCall, sol};
 use data_encoding::BASE64;
 use ipld_core::ipld::Ipld;
 use libp2p::PeerId;
+use lookout_net::rpc;
 use lookout_proofs::Bytes;
-use reqwest::StatusCode;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::{
-    Sources,
     advertised::multiaddr_text,
-    service::{self, Fault, Next},
+    service::{self, Next, Trouble},
 };
 use crate::{Failure, Reason, address::peer_id, dag::cbor::Cbor, reason::Result, wire};
 
@@ -27,8 +26,6 @@ const CURIO_ACTOR: &str = "f410fcqmdvuaw3xed2y4eexldfaajvi4qgooo5qn2t5i";
 const INVOKE_CONTRACT: u64 = 3_844_450_837;
 /// The exit code of a message to an actor that does not exist.
 const INVALID_RECEIVER: i64 = 5;
-/// JSON-RPC error codes with which hosted nodes ask a client to slow down.
-const TOO_MANY_CALLS: [i64; 2] = [429, -32005];
 
 sol! {
     struct PeerData {
@@ -78,60 +75,29 @@ struct Receipt {
     r#return: Option<String>,
 }
 
-#[derive(Deserialize)]
-struct Answer<T> {
-    result: Option<T>,
-    error: Option<RpcError>,
+fn lasting(said: impl ToString) -> Trouble {
+    Trouble { said: said.to_string(), next: Next::GiveUp }
 }
 
-#[derive(Deserialize)]
-struct RpcError {
-    #[serde(default)]
-    code: i64,
-    message: String,
-}
-
-fn lasting(said: impl ToString) -> Fault {
-    Fault { said: said.to_string(), next: Next::GiveUp }
-}
-
-/// Lotus sends its errors with status 200, 400 or 500, so the body is read first.
-fn read<T: DeserializeOwned>(status: StatusCode, body: &[u8]) -> Result<T, Fault> {
-    match serde_json::from_slice(body) {
-        Ok(Answer { result: Some(result), .. }) if status == StatusCode::OK => Ok(result),
-        Ok(Answer { error: Some(RpcError { code, message }), .. }) => {
-            let next = match status.as_u16() {
-                _ if TOO_MANY_CALLS.contains(&code) => Next::SlowDown,
-                429 => Next::SlowDown,
-                502.. => Next::TryAgain,
-                // "Internal error". Lotus has other codes for a call that is wrong or that it does not serve.
-                _ if code == -32603 => Next::TryAgain,
-                _ => Next::GiveUp,
-            };
-            Err(Fault { said: message, next })
-        }
-        _ if status != StatusCode::OK => Err(Fault::status(status, body)),
-        Ok(_) => Err(lasting("no result")),
-        Err(error) => Err(Fault::shape(error)),
-    }
-}
-
-struct Node<'a> {
-    client: &'a reqwest::Client,
-    url: &'a url::Url,
+struct Node {
+    client: rpc::Client,
     deadline: Instant,
 }
 
-impl Node<'_> {
-    async fn call<T: DeserializeOwned>(&self, method: &str, params: Value) -> Result<T, Fault> {
-        let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let request = || self.client.post(self.url.clone()).json(&body);
-        let answer = service::ask(self.url, request, read, self.deadline).await;
-        answer.map_err(|fault| Fault { said: format!("{method}: {}", fault.said), ..fault })
+impl Node {
+    async fn call<T: DeserializeOwned>(&self, method: &str, params: Value) -> Result<T, Trouble> {
+        let request = || async {
+            let client = self.client.clone().with_patience(self.deadline.duration_since(Instant::now()));
+            client.request_once(method, &params).await.map_err(|failure| Trouble {
+                next: if failure.kind.may_pass() { Next::TryAgain } else { Next::GiveUp },
+                said: failure.message,
+            })
+        };
+        service::ask(request, self.deadline).await
     }
 
     /// Calls the mapping as Curio itself does, which needs none of the `eth_` methods that Lotus has off by default.
-    async fn state_call(&self, from: &str, data: &[u8]) -> Result<Bytes, Fault> {
+    async fn state_call(&self, from: &str, data: &[u8]) -> Result<Bytes, Trouble> {
         let params = BASE64.encode(&wire::dag_cbor(&Ipld::Bytes(data.into())));
         // Lotus fills in the gas and the nonce.
         let message =
@@ -147,14 +113,14 @@ impl Node<'_> {
     }
 }
 
-fn mapped_peer(returned: Bytes) -> Result<Option<PeerId>, Fault> {
+fn mapped_peer(returned: Bytes) -> Result<Option<PeerId>, Trouble> {
     // A network without the contract returns no bytes.
     let data = (!returned.is_empty()).then(|| getPeerDataCall::abi_decode_returns(&returned)).transpose();
     Ok(data.map_err(lasting)?.and_then(|data| peer_id(&data.peerID)))
 }
 
-pub(super) async fn miner(sources: &Sources<'_>, name: &str, id: u64, patience: Duration) -> Result<Miner> {
-    let node = Node { client: sources.client()?, url: sources.lotus_rpc, deadline: Instant::now() + patience };
+pub(super) async fn miner(client: &rpc::Client, name: &str, id: u64, patience: Duration) -> Result<Miner> {
+    let node = Node { client: client.clone(), deadline: Instant::now() + patience };
     let data = Bytes::from(getPeerDataCall { minerID: id }.abi_encode());
     let (info, mut mapped) = tokio::join!(
         // An empty tipset key means the chain's head.
@@ -168,7 +134,7 @@ pub(super) async fn miner(sources: &Sources<'_>, name: &str, id: u64, patience: 
     }
     let (info, mapped, gap) = match (info, mapped.and_then(mapped_peer)) {
         (Ok(info), Ok(mapped)) => (info, mapped, None),
-        (Ok(info), Err(Fault { said, next })) => {
+        (Ok(info), Err(Trouble { said, next })) => {
             let failure = Reason::RpcUnavailable.with(format!("Curio's mapping cannot be read: {said}"));
             (info, None, Some(if next == Next::GiveUp { Gap::NoMapping(failure) } else { Gap::Outage(failure) }))
         }

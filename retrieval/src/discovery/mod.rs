@@ -13,8 +13,8 @@ use std::time::Duration;
 use libp2p::PeerId;
 use lookout_proofs::Protocol;
 
+pub(crate) use self::sources::{Services, Sources};
 use self::{advertised::Advertised, lotus::Gap};
-pub(crate) use self::{miners::Miners, sources::Sources};
 use crate::{Address, Failure, Reason, Request, address::Kind, limits, reason::Result};
 
 /// What a look-up found, and what kept it from finding more.
@@ -52,7 +52,7 @@ pub(crate) async fn miner(sources: &Sources<'_>, request: &Request, address: &Ad
         return Ok(second_opinion(sources, ask_at, asked, patience).await);
     }
 
-    let miner = miners::look_up(sources, address, id, patience).await?;
+    let miner = sources.services.miners.look_up(sources.services.node()?, address, id, patience).await?;
     let mut peers = Vec::from_iter(miner.mapped.into_iter().chain(miner.peer));
     peers.dedup();
     let (indexed, mut outage) = match ipni::advertised(sources, request.cid, &peers, patience).await {

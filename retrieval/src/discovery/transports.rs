@@ -74,7 +74,8 @@ async fn ask_one(sources: &Sources<'_>, address: &Address, patience: Duration) -
     let read = async {
         clock.enter(Step::Resolve);
         let peer = resolve(sources, address).await?;
-        let mut lease = sources.peers.connect(&peer, &[], &mut clock).await?;
+        let sockets = sources.dns.resolve(&peer.host, peer.port).await?;
+        let mut lease = sources.peers.connect(&peer, &sockets, &[], &mut clock).await?;
         let connection = lease.connection().expect("`connect` gives a lease with a connection");
         clock.enter(Step::Request);
         let mut answer = Vec::new();

@@ -1,6 +1,6 @@
 //! One HTTP/1.1 or HTTP/2 connection to a gateway, made by hand so that each phase is timed and blamed apart.
 
-use std::{error::Error, io};
+use std::{error::Error, io, net::SocketAddr};
 
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue, Request, Response, header};
@@ -10,7 +10,7 @@ use hyper::{
     client::conn::{http1, http2},
 };
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use lookout_net::{Cause, Fault, Io, causes, first_to_connect, tcp};
+use lookout_net::{Cause, Fault, Io, causes, first_to_connect, is_private, tcp};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
@@ -37,6 +37,8 @@ enum Sender {
 pub(super) struct Connection {
     sender: Sender,
     agent: HeaderValue,
+    pub(super) server: HttpAddress,
+    pub(super) is_private: bool,
     pub(super) certificate_ends: Option<u64>,
     _driver: AbortOnDropHandle<hyper::Result<()>>,
 }
@@ -59,13 +61,13 @@ impl Connection {
     pub(super) async fn open(
         connector: &Connector,
         address: &HttpAddress,
+        sockets: &[SocketAddr],
         may_be_two: bool,
         clock: &mut Stopwatch,
     ) -> Result<Self> {
-        clock.enter(Step::Resolve);
-        let sockets = connector.dns.resolve(&address.host, address.port).await?;
         clock.enter(Step::Connect);
-        let socket = clock.wait(first_to_connect(&sockets, tcp)).await?;
+        let socket = clock.wait(first_to_connect(sockets, tcp)).await?;
+        let is_private = socket.peer_addr().is_ok_and(|peer| is_private(peer.ip()));
         let (mut is_two, mut certificate_ends) = (false, None);
         let io: Box<dyn Io> = if address.tls {
             clock.enter(Step::Handshake);
@@ -94,7 +96,14 @@ impl Connection {
             let (sender, connection) = handshake.await.map_err(broken)?;
             (Sender::One(sender), tokio::spawn(connection))
         };
-        Ok(Self { sender, agent: connector.http_agent(), certificate_ends, _driver: AbortOnDropHandle::new(driver) })
+        Ok(Self {
+            sender,
+            agent: connector.http_agent(),
+            server: address.clone(),
+            is_private,
+            certificate_ends,
+            _driver: AbortOnDropHandle::new(driver),
+        })
     }
 
     pub(super) fn is_two(&self) -> bool {
@@ -102,12 +111,8 @@ impl Connection {
     }
 
     /// The request has what ordinary clients send and no header of ours: a target must not be able to serve checks alone.
-    pub(super) async fn get(
-        &mut self,
-        address: &HttpAddress,
-        path: &str,
-        asks: Asks<'_>,
-    ) -> Result<Response<Incoming>> {
+    pub(super) async fn get(&mut self, path: &str, asks: Asks<'_>) -> Result<Response<Incoming>> {
+        let address = &self.server;
         let request = match self.sender {
             Sender::One(_) => Request::get(path).header(header::HOST, address.authority()),
             Sender::Two(..) => Request::get(format!("https://{}{path}", address.authority())),

@@ -72,7 +72,11 @@ pub(super) async fn read_car(
     attempt: &mut Attempt<'_>,
 ) -> Result<Car> {
     let content_type = head::content_type(response.headers());
-    let Body { sent, codings, stream_error } = body(response, attempt);
+    read_sections(body(response, attempt), &content_type, only, attempt).await
+}
+
+async fn read_sections(body: Body, content_type: &str, only: Option<Cid>, attempt: &mut Attempt<'_>) -> Result<Car> {
+    let Body { sent, codings, stream_error } = body;
     let mut sections = FramedRead::new(car_bytes(sent, &codings).await?, CarDecoder::default());
     let read = async {
         let mut verified = pin!((&mut sections).map(verify).buffered(limits::HASH_AHEAD));
@@ -100,7 +104,7 @@ pub(super) async fn read_car(
     };
     let is_garbled = matches!(failure.reason, Reason::Malformed | Reason::TooLarge);
     if is_garbled && !sections.decoder().has_begun() && !content_type.starts_with(CAR) {
-        return Ok(Car::Mistyped(wrong_type(&content_type)));
+        return Ok(Car::Mistyped(wrong_type(content_type)));
     }
     if !is_garbled && !matches!(failure.reason, Reason::MissingBlock | Reason::ConnectionLost) {
         return Err(failure);
@@ -119,27 +123,41 @@ fn ended_early(said: &str) -> Failure {
         .with(format!("the CAR ends early, and the gateway says: {}", refusal::shorten(said)))
 }
 
-/// The bytes decide, so a right block passes under a wrong Content-Type or Content-Encoding, or with a rough end.
-pub(super) async fn read_raw(response: Response<Incoming>, cid: Cid, attempt: &mut Attempt<'_>) -> Result<()> {
+/// Reads the answer to a request for one raw block. The bytes decide, so the right block passes under a wrong
+/// Content-Type or Content-Encoding, with a rough end, or inside a CAR.
+pub(super) async fn read_raw(response: Response<Incoming>, cid: Cid, attempt: &mut Attempt<'_>) -> Result<Car> {
     let content_type = head::content_type(response.headers());
     let announced = head::text(response.headers(), header::CONTENT_LENGTH).parse().unwrap_or(0usize);
-    let Body { sent, codings, .. } = body(response, attempt);
+    let mut body = body(response, attempt);
+    if content_type.starts_with(CAR) {
+        let (start, sent) = peek(body.sent, car::SIGNATURE).await?;
+        body.sent = sent;
+        if car::begins(&start) {
+            return read_sections(body, &content_type, Some(cid), attempt).await;
+        }
+    }
     // Compression can make a block a little longer.
-    let most = (limits::BLOCK + if codings.is_empty() { 1 } else { limits::SMALL_MESSAGE }) as u64;
-    let mut data = Vec::with_capacity(announced.min(limits::BLOCK) + 1);
-    let read = sent.take(most).read_to_end(&mut data).await;
-    let mut data = Bytes::from(data);
+    let most = (limits::BLOCK + if body.codings.is_empty() { 1 } else { limits::SMALL_MESSAGE }) as u64;
+    let mut sent = Vec::with_capacity(announced.min(limits::BLOCK) + 1);
+    let read = (&mut body.sent).take(most).read_to_end(&mut sent).await;
+    let sent = Bytes::from(sent);
+    let mut data = sent.clone();
     let mut block = Block::verify(&cid, data.clone());
-    if block.is_err() {
+    if block.is_err() && !car::begins(&data) {
         read?;
-        if !codings.is_empty() {
+        if !body.codings.is_empty() {
             let mut unpacked = Vec::new();
-            unpack(Box::pin(Cursor::new(data)), &codings).await?.take(most).read_to_end(&mut unpacked).await?;
+            unpack(Box::pin(Cursor::new(data)), &body.codings).await?.take(most).read_to_end(&mut unpacked).await?;
             data = unpacked.into();
             block = Block::verify(&cid, data.clone());
         }
     }
+    // Only now, since a block may itself hold a CAR.
+    if block.is_err() && (car::begins(&data) || content_type.starts_with(CAR)) {
+        body.sent = Box::pin(Cursor::new(sent).chain(body.sent));
+        return read_sections(body, &content_type, Some(cid), attempt).await;
+    }
     let binary = [RAW, "application/octet-stream"].iter().any(|kind| content_type.starts_with(kind));
     attempt.take(block.map_err(|failure| if binary { failure } else { wrong_type(&content_type) })?)?;
-    attempt.count(data.len())
+    attempt.count(data.len()).map(|()| Car::Read)
 }

@@ -5,6 +5,7 @@ mod client;
 mod connection;
 mod content;
 mod head;
+mod hop;
 mod lenient;
 mod pace;
 mod piece;
@@ -12,11 +13,14 @@ mod ranges;
 mod ration;
 mod refusal;
 
-use std::sync::Arc;
+use std::{
+    net::SocketAddr,
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
 use cid::Cid;
 use http::{StatusCode, header::ACCEPT};
-use lookout_net::Host;
 use lookout_proofs::Scope;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::time::{Instant, timeout_at};
@@ -24,18 +28,20 @@ use tokio::time::{Instant, timeout_at};
 pub use self::content::{CAR, RAW};
 use self::{
     client::Client,
+    connection::Connection,
     content::{Car, read_car, read_raw},
-    pace::Pace,
+    pace::{Pace, Paces},
 };
 use crate::{
-    Failure, Reason, Request,
-    address::HttpAddress,
+    Access, Address, Failure, Limits, Reason, Request,
+    address::{HttpAddress, Kind},
     attempt::Attempt,
     connector::Connector,
     limits,
     per_host::PerHost,
     piece::{Passed, Verifier},
     reason::Result,
+    stopwatch::Stopwatch,
 };
 
 /// Without repeats, a file of equal blocks costs one block. Any order and any repeats are taken all the same.
@@ -45,32 +51,52 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'
 /// A prober's way to gateways.
 pub(crate) struct Gateways {
     connector: Arc<Connector>,
-    paces: PerHost<(Host, u16), Pace>,
+    servers: PerHost<SocketAddr, Pace>,
+    names: PerHost<(String, SocketAddr), Pace>,
 }
 
 impl Gateways {
     pub(crate) fn new(connector: Arc<Connector>) -> Self {
-        Self { connector, paces: PerHost::default() }
+        Self { connector, servers: PerHost::default(), names: PerHost::default() }
     }
 
-    fn client(&self, address: &HttpAddress) -> Client<'_> {
-        Client::new(&self.connector, address.clone(), self.paces.get((address.host.clone(), address.port)))
+    fn client<'a>(&'a self, address: &'a HttpAddress, access: &'a Access, server: SocketAddr) -> Client<'a> {
+        let name = address.server_name();
+        let paces = Paces::new(self.servers.get(server), self.names.get((name.clone(), server)), &name);
+        Client::new(&self.connector, address, access, paces)
     }
 
     pub(crate) async fn piece(&self, address: &HttpAddress, attempt: &mut Attempt<'_, Verifier>) -> Result<Passed> {
-        piece::fetch(self.client(address), attempt).await
+        let access = access_to(address, attempt.request);
+        let fetched = piece::fetch(self.client(address, access, attempt.place.server()), attempt).await;
+        fetched.map_err(|failure| failure.reworded(|said| access.secrets.hide(said)))
     }
 
     pub(crate) async fn fetch(&self, address: &HttpAddress, attempt: &mut Attempt<'_>) -> Result<()> {
-        let mut fetch = Fetch { client: self.client(address), car_refused: None, as_car: false };
-        if let Some(target) = car_target(attempt.request) {
-            fetch.whole(&target, attempt).await?;
-        }
-        while let Some(wanted) = attempt.verifier.walk.next_wanted() {
-            fetch.block(wanted.cid, attempt).await?;
-        }
-        Ok(())
+        let access = access_to(address, attempt.request);
+        let client = self.client(address, access, attempt.place.server());
+        let fetched = Fetch { client, car_refused: None, as_car: false }.run(attempt).await;
+        fetched.map_err(|failure| failure.reworded(|said| access.secrets.hide(said)))
     }
+}
+
+fn access_to<'a>(address: &HttpAddress, request: &'a Request) -> &'a Access {
+    static NONE: LazyLock<Access> = LazyLock::new(Access::default);
+    let is_its = |Address(kind): &Address| matches!(kind, Kind::Http(its) if its == address);
+    request.access.iter().find(|(address, _)| is_its(address)).map_or(&NONE, |(_, access)| access)
+}
+
+/// The status with which a server answers a request for this path, outside any check.
+pub(crate) async fn knock(
+    connector: &Connector,
+    address: &HttpAddress,
+    sockets: &[SocketAddr],
+    path: &str,
+) -> Result<StatusCode> {
+    let patience = Limits::default().stall;
+    let mut clock = Stopwatch::new(Instant::now() + patience, patience, Duration::ZERO);
+    let mut connection = Connection::open(connector, address, sockets, true, &mut clock).await?;
+    Ok(clock.wait(connection.get(path, &[(ACCEPT, "*/*")])).await?.status())
 }
 
 struct Fetch<'a> {
@@ -82,16 +108,28 @@ struct Fetch<'a> {
 }
 
 impl Fetch<'_> {
+    async fn run(mut self, attempt: &mut Attempt<'_>) -> Result<()> {
+        if let Some(query) = car_query(attempt.request) {
+            self.whole(&query, attempt).await?;
+        }
+        while let Some(wanted) = attempt.verifier.walk.next_wanted() {
+            self.block(wanted.cid, attempt).await?;
+        }
+        Ok(())
+    }
+
     /// Asks for one CAR. Whatever the walk still wants after `Ok` is worth asking for singly.
-    async fn whole(&mut self, target: &str, attempt: &mut Attempt<'_>) -> Result<()> {
-        let response = self.client.get(target, &[(ACCEPT, ACCEPT_CAR)], attempt).await?;
+    async fn whole(&mut self, query: &str, attempt: &mut Attempt<'_>) -> Result<()> {
+        let Request { cid, path, .. } = attempt.request;
+        let path: String = path.iter().map(|name| format!("/{}", utf8_percent_encode(name, ESCAPED))).collect();
+        let response = self.client.get_blocks(*cid, &path, query, ACCEPT_CAR, attempt).await?;
         let status = response.status();
         // A server of raw blocks alone knows no paths.
         let no_paths = status == StatusCode::NOT_FOUND && !attempt.request.path.is_empty();
         let read = match status {
             status if status.is_success() => read_car(response, None, attempt).await,
-            status if refuses_format(status) || no_paths => Ok(Car::Mistyped(refusal::read(response).await)),
-            _ => return Err(refusal::read(response).await),
+            status if refuses_format(status) || no_paths => Ok(Car::Mistyped(self.client.refusal(response).await)),
+            _ => return Err(self.client.refusal(response).await),
         };
         self.client.disconnect();
         match read {
@@ -132,12 +170,12 @@ impl Fetch<'_> {
 
     async fn block(&mut self, cid: Cid, attempt: &mut Attempt<'_>) -> Result<()> {
         let response = loop {
-            let (query, accept) = if self.as_car { ("car&dag-scope=block", ACCEPT_CAR) } else { ("raw", RAW) };
-            let target = format!("/ipfs/{cid}?format={query}");
-            let response = self.client.get(&target, &[(ACCEPT, accept)], attempt).await?;
+            let (query, accept) =
+                if self.as_car { ("format=car&dag-scope=block", ACCEPT_CAR) } else { ("format=raw", RAW) };
+            let response = self.client.get_blocks(cid, "", query, accept, attempt).await?;
             match response.status() {
                 status if status.is_success() => break response,
-                status if self.as_car || !refuses_format(status) => return Err(refusal::read(response).await),
+                status if self.as_car || !refuses_format(status) => return Err(self.client.refusal(response).await),
                 _ => match self.car_refused.take() {
                     Some(failure) => return Err(failure),
                     // Older frisbii, and so older Boost, serves CARs only.
@@ -146,25 +184,26 @@ impl Fetch<'_> {
             }
             self.client.disconnect();
         };
-        if !self.as_car && !head::content_type(response.headers()).starts_with(CAR) {
-            return read_raw(response, cid, attempt).await;
-        }
-        match read_car(response, Some(cid), attempt).await? {
+        let read = if self.as_car {
+            read_car(response, Some(cid), attempt).await
+        } else {
+            read_raw(response, cid, attempt).await
+        };
+        match read? {
             Car::Read | Car::Repeating => Ok(()),
             Car::Mistyped(failure) => Err(failure),
         }
     }
 }
 
-/// The one request that covers the scope. No query can describe a sample.
-fn car_target(request: &Request) -> Option<String> {
+/// The query of the one request that covers the scope. None can describe a sample.
+fn car_query(request: &Request) -> Option<String> {
     let range = match (request.scope, request.entity_bytes) {
         (Scope::Sample(_), _) => return None,
         (Scope::Entity, Some(range)) => format!("&entity-bytes={}", range.as_query()),
         _ => String::new(),
     };
-    let path: String = request.path.iter().map(|name| format!("/{}", utf8_percent_encode(name, ESCAPED))).collect();
-    Some(format!("/ipfs/{}{path}?format=car&dag-scope={}{range}", request.cid, request.scope.kind()))
+    Some(format!("format=car&dag-scope={}{range}", request.scope.kind()))
 }
 
 fn refuses_format(status: StatusCode) -> bool {

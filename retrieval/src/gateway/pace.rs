@@ -2,7 +2,7 @@
 
 use std::{
     collections::BTreeSet,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, OnceLock},
     time::Duration,
 };
 
@@ -41,6 +41,11 @@ pub(super) struct Rules {
     refusing_since: Option<Instant>,
     /// When each waiting check began. The oldest goes first, so that some finish where not all can.
     waiting: BTreeSet<(Instant, usize)>,
+    /// Of a server: whether it is asked under several names.
+    has_several_names: bool,
+    /// Of one such name: its refusals in a row, and whether they have proved to be its own.
+    strikes: u32,
+    is_apart: bool,
 }
 
 impl Rules {
@@ -48,7 +53,7 @@ impl Rules {
         self.not_before = Some(now + self.gap);
     }
 
-    pub(super) fn answered(&mut self, now: Instant) {
+    fn answered(&mut self, now: Instant) {
         (self.served, self.refusing_since, self.good_run) = (Some(now), None, self.good_run + 1);
         if self.good_run >= limits::GOOD_RUN {
             (self.gap, self.good_run) = (if self.gap > GLANCE { self.gap / 2 } else { Duration::ZERO }, 0);
@@ -110,6 +115,70 @@ pub(super) struct Pace {
     pub(super) asking: Arc<()>,
     /// The line of checks whose connections were turned away.
     door: tokio::sync::Mutex<()>,
+    first_name: OnceLock<String>,
+}
+
+/// The paces of a server, and of the name under which one check asks it.
+///
+/// A server limits a client across all its names. But one name may be refused whatever the pace, as where its own
+/// upstream is dead. That name then keeps a pace of its own, so that it is judged alone and holds back no other.
+pub(super) struct Paces {
+    server: Arc<Pace>,
+    name: Arc<Pace>,
+}
+
+impl Paces {
+    pub(super) fn new(server: Arc<Pace>, name: Arc<Pace>, text: &str) -> Self {
+        if server.first_name.get_or_init(|| text.into()) != text {
+            locked(&server.rules).has_several_names = true;
+        }
+        Self { server, name }
+    }
+
+    /// The one that the check keeps to.
+    pub(super) fn binding(&self) -> &Arc<Pace> {
+        if locked(&self.name.rules).is_apart { &self.name } else { &self.server }
+    }
+
+    pub(super) fn being_served(&self) -> [Arc<()>; 2] {
+        [self.server.being_served.clone(), self.name.being_served.clone()]
+    }
+
+    pub(super) fn answered(&self, now: Instant) {
+        locked(&self.server.rules).answered(now);
+        let mut name = locked(&self.name.rules);
+        name.answered(now);
+        name.strikes = 0;
+        name.is_apart &= !name.gap.is_zero();
+    }
+
+    /// Counts a refusal against the name.
+    pub(super) fn strike(&self, refusal: &Refusal) {
+        let mut server = locked(&self.server.rules);
+        let mut name = locked(&self.name.rules);
+        // It keeps the name's memory alive.
+        name.not_before = name.not_before.max(Some(refusal.came));
+        if name.is_apart || name.strikes > 0 && server.slowed.is_some_and(|slowed| refusal.sent < slowed) {
+            return;
+        }
+        name.strikes += 1;
+        // A limit on connections refuses at any pace, for as long as others are being served.
+        let is_crowded = holders(&self.name.being_served) > 0;
+        if name.strikes > limits::STRIKES && server.has_several_names && !is_crowded {
+            name.is_apart = true;
+            server.give_up(refusal.came);
+        }
+    }
+
+    /// The failure of a check whose turn did not come in time. Another name's refusal is none of its own.
+    pub(super) fn too_late(&self) -> Failure {
+        let strikes = locked(&self.name.rules).strikes;
+        let rules = locked(&self.binding().rules);
+        match rules.has_several_names && strikes == 0 {
+            true => Reason::TimeLimit.with("the server's pace for its other names left too little time"),
+            false => rules.too_late(None),
+        }
+    }
 }
 
 impl Memory for Pace {

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 
 use lookout_proofs::{
+    Seed,
     limits::MAX_PIECE_HEIGHT,
-    piece::{WINDOW, covered},
+    piece::{Piece, WINDOW, covered},
 };
 
 use super::{client::Client, ranges::Ranges};
 use crate::{
-    Failure, Reason,
+    Reason,
     attempt::Attempt,
     hashers, limits,
     piece::{Part, Passed, Verifier},
@@ -20,34 +21,29 @@ pub(super) async fn fetch(client: Client<'_>, attempt: &mut Attempt<'_, Verifier
     let plan = attempt.verifier.plan.clone();
     let (mut ranges, limit) = (Ranges::new(client, plan.named), attempt.request.limits.bytes);
     let most = limit.min(covered(plan.piece().map_or(MAX_PIECE_HEIGHT, |piece| piece.height())));
+    let mut start = Vec::new();
     match (&plan.part, plan.piece()) {
         (Part::Window(window), _) => ranges.part(window.range(), attempt).await?,
         (Part::Whole(_), _) => ranges.whole(most, attempt).await?,
-        (Part::Glance, Some(piece)) => return Err(glance(&mut ranges, piece.size(), attempt).await?),
-        // Only the answer tells whether a v1 CID's piece is small enough to be verified whole.
-        (Part::Glance, None) => {
-            ranges.part(0..most.min(WINDOW as u64), attempt).await?;
-            if ranges.total.is_none_or(|total| total > most) {
-                return Err(unverified(&mut ranges, 0, attempt).await?);
-            }
-            ranges.whole(most, attempt).await?;
-        }
+        (Part::Glance, piece) => start = glance(&mut ranges, piece, most, attempt).await?,
     }
     let too_large = || Reason::ByteLimit.with(format!("the target's copy has more than {most} bytes"));
     if plan.piece().is_none() && ranges.total.is_some_and(|total| total > most) {
         return Err(too_large());
     }
-    stream(&mut ranges, attempt).await?;
+    stream(&mut ranges, start, attempt).await?;
     let may_go_on = plan.piece().is_none() && ranges.total.is_none() && attempt.verifier.came == most;
     attempt.verifier.finish().map_err(|failure| if may_go_on { too_large() } else { failure })
 }
 
-async fn stream(ranges: &mut Ranges<'_>, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
-    let (length, [each, most]) = (attempt.verifier.window(), limits::WINDOWS_AHEAD);
-    let (mut hashing, mut spare) = (VecDeque::new(), Vec::new());
+/// Hashes `start`, which has been read already, and all that follows it.
+async fn stream(ranges: &mut Ranges<'_>, start: Vec<u8>, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
+    let length = attempt.verifier.window();
+    let [each, most] = limits::WINDOWS_AHEAD;
+    let mut hashing = VecDeque::new();
+    let mut spare = start;
     while !attempt.verifier.has_all {
         let mut data = std::mem::take(&mut spare);
-        data.clear();
         let read = ranges.fill(&mut data, length, attempt).await;
         // Where only Boost's zeros were still to come, the root can decide.
         let verifier = &mut attempt.verifier;
@@ -63,35 +59,46 @@ async fn stream(ranges: &mut Ranges<'_>, attempt: &mut Attempt<'_, Verifier>) ->
             && let Some(hashed) = hashing.pop_front()
         {
             spare = verifier.take(hashed.await.map_err(|error| Reason::LocalError.with(error))?)?;
+            spare.clear();
         }
     }
     Ok(())
 }
 
-/// Asks for one of the windows that a piece of this size has, and gives what that shows.
-async fn glance(ranges: &mut Ranges<'_>, size: u64, attempt: &mut Attempt<'_, Verifier>) -> Result<Failure> {
-    let (seed, length) = (attempt.request.scope.seed().map(lookout_proofs::Seed), WINDOW as u64);
+/// Asks for one window, which nothing can verify. Where that shows the server's whole copy to have at most `most` bytes,
+/// it asks for all of them, and gives those that it has read.
+async fn glance(
+    ranges: &mut Ranges<'_>,
+    piece: Option<Piece>,
+    most: u64,
+    attempt: &mut Attempt<'_, Verifier>,
+) -> Result<Vec<u8>> {
+    let seed = attempt.request.scope.seed().map(Seed);
+    let length = WINDOW as u64;
     let pick = |size: u64| seed.and_then(|seed| seed.pick(0, size.div_ceil(length) as usize)).unwrap_or(0) as u64;
-    let mut index = pick(size);
-    ranges.part(index * length..(index + 1) * length, attempt).await?;
+    let window = |index: u64| index * length..index * length + length.min(most);
+    let mut index = piece.map_or(0, |piece| pick(piece.size()));
+    ranges.part(window(index), attempt).await?;
+    let fits = |ranges: &Ranges<'_>| ranges.total.is_some_and(|total| total <= most);
     // A CID may count trailing zeros that Curio does not have, and any number of them if it was made from a padded size.
-    let is_filled = attempt.verifier.plan.piece().is_some_and(|piece| size == covered(piece.height()));
-    if let Some(total) = ranges.total.filter(|total| is_filled && (1..=index * length).contains(total)) {
-        index = pick(total);
-        ranges.part(index * length..(index + 1) * length, attempt).await?;
+    if index > 0 && ranges.has_ended() && !fits(ranges) {
+        index = ranges.total.map_or(0, pick);
+        ranges.part(window(index), attempt).await?;
     }
-    if let Some(total) = ranges.total.filter(|total| !is_filled && *total <= size / 2) {
-        return Ok(Reason::ShortPiece.with(format!("the target's copy has {total} bytes, of a piece of {size}")));
+    if fits(ranges) {
+        return ranges.whole(most, attempt).await.map(|()| Vec::new());
     }
-    unverified(ranges, index, attempt).await
-}
-
-async fn unverified(ranges: &mut Ranges<'_>, index: u64, attempt: &mut Attempt<'_, Verifier>) -> Result<Failure> {
+    let exact = piece.filter(|piece| piece.size() < covered(piece.height())).map(Piece::size);
+    if let Some((total, size)) = ranges.total.zip(exact).filter(|(total, size)| *total <= size / 2) {
+        return Err(Reason::ShortPiece.with(format!("the target's copy has {total} bytes, of a piece of {size}")));
+    }
     let mut data = Vec::new();
     ranges.fill(&mut data, WINDOW, attempt).await?;
     let zeros = if data.iter().all(|byte| *byte == 0) { ", all zero" } else { "" };
-    Ok(match data.len() {
-        0 => Reason::ShortPiece.with(format!("nothing came of window {index}")),
-        came => Reason::NotVerified.with(format!("answered, not verified: {came} bytes of window {index}{zeros}")),
-    })
+    match data.len() as u64 {
+        // An answer of no stated length has ended, so the whole copy came.
+        came if index == 0 && came < length.min(most) => Ok(data),
+        0 => Err(Reason::ShortPiece.with(format!("nothing came of window {index}"))),
+        came => Err(Reason::NotVerified.with(format!("answered, not verified: {came} bytes of window {index}{zeros}"))),
+    }
 }

@@ -11,12 +11,9 @@ use tokio::io::AsyncBufReadExt;
 use super::{
     body::{Body, Reader, unpack},
     client::Client,
-    head, refusal,
+    head,
 };
 use crate::{Failure, Reason, attempt::Attempt, limits, piece::Verifier, reason::Result};
-
-/// How Boost begins its words on a piece that it knows and cannot read.
-const BOOSTS_ERROR: &str = "server error getting content";
 
 pub(super) struct Ranges<'a> {
     client: Client<'a>,
@@ -47,8 +44,11 @@ fn content_range(text: &str) -> (Option<u64>, Option<u64>) {
 
 impl<'a> Ranges<'a> {
     pub(super) fn new(client: Client<'a>, named: Named) -> Self {
-        let other_cid = if let Named::V2(piece) = named { Some(piece.cid()) } else { None };
-        let (cid, wanted) = (named.v1_cid(), 0..0);
+        let (cid, other_cid) = match named {
+            Named::V2(piece) => (piece.cid(), Some(piece.v1_cid())),
+            Named::V1(_) => (named.v1_cid(), None),
+        };
+        let wanted = 0..0;
         Self { client, cid, other_cid, wanted, is_part: false, total: None, answer: None, cut: None, in_vain: 0 }
     }
 
@@ -60,8 +60,14 @@ impl<'a> Ranges<'a> {
 
     /// Asks for all of it, or goes on from a part at its start. No more than `most` bytes are read.
     pub(super) async fn whole(&mut self, most: u64, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
-        self.wanted.end = most;
-        if std::mem::take(&mut self.is_part) { Ok(()) } else { self.open(attempt).await }
+        let goes_on = std::mem::take(&mut self.is_part) && self.wanted.start == 0;
+        self.wanted = 0..most.min(self.total.unwrap_or(most));
+        if goes_on { Ok(()) } else { self.open(attempt).await }
+    }
+
+    /// Whether the server's copy has none of the bytes that are still wanted.
+    pub(super) fn has_ended(&self) -> bool {
+        self.wanted.is_empty()
     }
 
     async fn get(&mut self, attempt: &mut Attempt<'_, Verifier>) -> Result<Response<Incoming>> {
@@ -69,31 +75,32 @@ impl<'a> Ranges<'a> {
         let range = if self.is_part { format!("bytes={start}-{}", end - 1) } else { format!("bytes={start}-") };
         let headers = [(header::ACCEPT, "*/*"), (header::RANGE, &*range)];
         let headers = &headers[..if self.is_part || start > 0 { 2 } else { 1 }];
-        self.client.get(&format!("/piece/{}", self.cid), headers, attempt).await
+        self.client.get_piece(self.cid, headers, attempt).await
     }
 
-    /// Boost knows v1 CIDs only. Curio knows both, but answers a v1 that it has no size for with 500.
+    /// Boost knows v1 CIDs only. Curio keeps a failure under both CIDs, and fails on the v1 of a sub-piece, so that one
+    /// is asked for last.
     async fn find(&mut self, attempt: &mut Attempt<'_, Verifier>) -> Result<Response<Incoming>> {
         let is_answer = |status: StatusCode| status.is_success() || status == StatusCode::RANGE_NOT_SATISFIABLE;
         let response = self.get(attempt).await?;
-        let (status, other_cid) = (response.status(), self.other_cid.take());
+        let status = response.status();
+        let other_cid = self.other_cid.take();
         if is_answer(status) {
             return Ok(response);
         }
-        let first = refusal::read(response).await;
-        self.cid = other_cid.filter(|_| matches!(status.as_u16(), 404 | 500)).ok_or_else(|| first.clone())?;
-        self.client.disconnect();
+        let first = self.client.refusal(response).await;
+        self.cid = other_cid.filter(|_| matches!(status.as_u16(), 400..=500)).ok_or_else(|| first.clone())?;
+        attempt.clock.ask_again();
         let response = self.get(attempt).await?;
-        if is_answer(response.status()) {
+        let second_status = response.status();
+        if is_answer(second_status) {
             return Ok(response);
         }
-        let is_unknown = matches!(response.status().as_u16(), 400 | 404);
-        let second = refusal::read(response).await;
-        let says_nothing = first.reason == Reason::ServerError && !first.message.contains(BOOSTS_ERROR);
-        Err(match is_unknown && !(says_nothing && second.reason == Reason::NotFound) {
-            true => first,
-            false => second.reason.with(format!("{}; for the v1 CID, {}", second.message, first.message)),
-        })
+        let second = self.client.refusal(response).await;
+        // Curio's 500 has no words, and is its answer to any v1 that it does not know.
+        let says_nothing =
+            second.reason == Reason::NotFound || second.message == second_status.to_string() && second_status == 500;
+        Err(if matches!(status.as_u16(), 400 | 404) && !says_nothing { second } else { first })
     }
 
     async fn open(&mut self, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
@@ -107,7 +114,9 @@ impl<'a> Ranges<'a> {
             true => content_range(&said),
             false => (Some(0), length.filter(|_| codings.is_empty())),
         };
-        (self.total, self.answer) = (total, None);
+        self.total = total;
+        self.answer = None;
+        attempt.verifier.copy_bytes = total;
         match start {
             // Go answers 200 and not 416 where its copy is empty.
             _ if total.map_or(is_refused, |total| total <= at) => {
@@ -128,7 +137,7 @@ impl<'a> Ranges<'a> {
     async fn resume(&mut self, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
         loop {
             let cut = self.cut.clone().unwrap_or_else(|| Reason::ShortPiece.with("the answer ended"));
-            let cut = cut.reason.with(format!("at byte {} of the piece: {}", self.wanted.start, cut.message));
+            let cut = cut.reworded(|said| format!("at byte {} of the piece: {said}", self.wanted.start));
             if self.in_vain > limits::RESUMES.0 {
                 return Err(cut);
             }

@@ -2,6 +2,7 @@
 
 use http::{Response, header};
 use hyper::body::Incoming;
+use lookout_net::{Secrets, without_access};
 use tokio::io::AsyncReadExt;
 
 use super::{
@@ -34,11 +35,13 @@ pub(super) fn shorten(said: &str) -> String {
     }
 }
 
-pub(super) async fn read(response: Response<Incoming>) -> Failure {
+/// A server may repeat the request, and with it these secrets.
+pub(super) async fn read(response: Response<Incoming>, secrets: &Secrets) -> Failure {
     let status = response.status();
     let reason = match status.as_u16() {
         300..400 => {
-            return Reason::Redirect.with(format!("{status} to {}", head::text(response.headers(), header::LOCATION)));
+            let to = without_access(&head::text(response.headers(), header::LOCATION));
+            return Reason::Redirect.with(secrets.hide(&format!("{status} to {to}")));
         }
         402 => Reason::PaymentRequired,
         404 => Reason::NotFound,
@@ -53,8 +56,8 @@ pub(super) async fn read(response: Response<Incoming>) -> Failure {
     let read =
         async { unpack(sent, &codings).await.ok()?.take(limits::ERROR_TEXT as u64).read_to_end(&mut said).await.ok() };
     let _ = tokio::time::timeout(limits::LAST_WORD, read).await;
-    let said = String::from_utf8_lossy(&said);
-    let said = if is_page { words(&said) } else { said.into() };
+    let said = secrets.hide(&String::from_utf8_lossy(&said));
+    let said = if is_page { words(&said) } else { said };
     let reason = excuse::reason(&said).filter(|_| reason != Reason::RateLimited).unwrap_or(reason);
     let said = shorten(&said.split_whitespace().collect::<Vec<_>>().join(" "));
     reason.with(if said.is_empty() { status.to_string() } else { format!("{status}: {said}") })

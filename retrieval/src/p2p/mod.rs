@@ -11,7 +11,10 @@ mod pool;
 mod socket;
 mod tls;
 
-use std::{net::IpAddr, sync::Arc};
+use std::{
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+};
 
 pub use connection::{Connection, Stream};
 pub use dial::accept;
@@ -60,13 +63,12 @@ impl Peers {
     pub(crate) async fn connect(
         &self,
         address: &PeerAddress,
+        sockets: &[SocketAddr],
         inbound: &'static [Inbound],
         clock: &mut Stopwatch,
     ) -> Result<Lease> {
         let route = (address.clone(), inbound);
         loop {
-            clock.enter(Step::Resolve);
-            let sockets = self.connector.dns.resolve(&address.host, address.port).await?;
             let server = address.peer.map_or(Server::Port(address.port), Server::Peer);
             let pool = self.pools.get((sockets.iter().map(|socket| socket.ip()).min(), server));
             clock.enter(Step::Connect);
@@ -78,7 +80,7 @@ impl Peers {
                 }
                 Some(_) => true,
                 None => {
-                    lease.dialled(dial::dial(&self.connector, address, &sockets, inbound, clock).await)?;
+                    lease.dialled(dial::dial(&self.connector, address, sockets, inbound, clock).await)?;
                     lease.connection().is_some()
                 }
             };
@@ -98,7 +100,7 @@ impl Peers {
     /// Runs an exchange on a connection of its own, so that no check sees another's blocks.
     pub(crate) async fn fetch<E: Exchange>(&self, address: &PeerAddress, attempt: &mut Attempt<'_>) -> Result<()> {
         loop {
-            let mut lease = self.connect(address, E::INBOUND, &mut attempt.clock).await?;
+            let mut lease = self.connect(address, &attempt.place.sockets, E::INBOUND, &mut attempt.clock).await?;
             let connection = lease.connection().expect("`connect` gives a lease with a connection");
             let (result, is_reused) = (E::run(connection, attempt).await, connection.is_reused);
             match result.as_ref().map_err(|failure| failure.reason) {

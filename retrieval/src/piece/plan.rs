@@ -52,6 +52,7 @@ fn part(named: Named, request: &Request) -> Result<Part> {
             (Some(outline.clone()), is_one.then(|| outline.window(request.scope)).flatten())
         }
         Guide::Paths(paths) if is_one => (None, paths.window(piece, request.scope)),
+        Guide::Branch(branch) if is_one => (None, branch.window(piece)),
         _ => (None, None),
     };
     let has_room = covered(piece.window_height()) <= limit;

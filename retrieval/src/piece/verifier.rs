@@ -27,6 +27,8 @@ pub(crate) struct Verifier {
     pub(crate) plan: Plan,
     /// The bytes that have come, hashed yet or not.
     pub(crate) came: u64,
+    /// The length that the server gives its copy.
+    pub(crate) copy_bytes: Option<u64>,
     /// Whether the target has sent all that it will.
     pub(crate) has_all: bool,
     /// Verified windows that are not all zero, and their bytes.
@@ -72,10 +74,20 @@ impl Passed {
 
 impl Verifier {
     pub(crate) fn new(plan: Plan, request: &Request, keeps: bool) -> Self {
-        let (came, has_all, verified, nodes, digesters, short) = Default::default();
-        let Request { job, skips_digest, scope, .. } = *request;
-        let kept = keeps.then(|| SpooledTempFile::new(limits::STASH_MEMORY));
-        Self { plan, came, has_all, verified, job, skips_digest, scope, nodes, digesters, short, kept }
+        Self {
+            plan,
+            came: 0,
+            copy_bytes: None,
+            has_all: false,
+            verified: (0, 0),
+            job: request.job,
+            skips_digest: request.skips_digest,
+            scope: request.scope,
+            nodes: Vec::new(),
+            digesters: Vec::new(),
+            short: Vec::new(),
+            kept: keeps.then(|| SpooledTempFile::new(limits::STASH_MEMORY)),
+        }
     }
 
     fn height(&self) -> u8 {

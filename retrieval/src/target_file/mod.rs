@@ -13,6 +13,7 @@ mod row;
 mod table;
 #[cfg(test)]
 mod tests;
+mod tokens;
 
 use std::{
     cell::{Cell, OnceCell},
@@ -30,6 +31,10 @@ use lookout_proofs::printable;
 #[doc(hidden)]
 pub use piece_size::padded_size;
 pub use row::Row;
+pub use tokens::Tokens;
+
+/// The line with which an import marks a file that is not whole. It is as long as the header, whose place it may take.
+pub const INCOMPLETE: &str = "import,incomplete!\n";
 
 /// A target file that cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -49,6 +54,9 @@ pub enum Error {
     /// It holds no rows.
     #[error("there are no targets in it; it needs a header such as `target,address,cid` and a row for each CID")]
     Empty,
+    /// `lookout targets import` did not write all of it.
+    #[error("the import failed before the end of this file; run it again")]
+    Incomplete,
 }
 
 impl Error {
@@ -69,6 +77,8 @@ pub struct Summary {
     pub cids: u64,
     /// Columns or fields that mean nothing to Lookout. One may be a misspelling.
     pub ignored: BTreeSet<String>,
+    /// The tokens and passwords in the targets' addresses. Whoever does not send them must refuse them.
+    pub tokens: Tokens,
     /// How many comments held a CID.
     commented: u64,
     guess: Option<encoding::Guess>,
@@ -133,7 +143,8 @@ pub fn read_targets(
     input: impl Read,
     each: impl FnMut(&Row) -> Result<(), Error>,
 ) -> Result<(Vec<Listed>, Summary), Error> {
-    read_first_targets(input, None, usize::MAX, each)
+    let (listed, summary) = read_first_targets(input, None, usize::MAX, each)?;
+    summary.tokens.refuse().map(|()| (listed, summary))
 }
 
 /// Like [`read_targets`], and checks the whole file too, but spends memory on only the first `most` targets.
@@ -145,10 +156,13 @@ pub fn read_first_targets(
     mut each: impl FnMut(&Row) -> Result<(), Error>,
 ) -> Result<(Vec<Listed>, Summary), Error> {
     let mut targets = group::Targets::default();
+    let mut tokens = Tokens::default();
     let mut summary = read_rows_in(input, encoding, |row| {
         targets.add(&row)?;
+        tokens.add(&row);
         each(&row)
     })?;
+    summary.tokens = tokens;
     Ok((targets.finish(most, &mut summary)?, summary))
 }
 

@@ -1,10 +1,11 @@
 //! One row: which column means what, and the checks on each cell.
 
+use lookout_net::without_access;
 use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address, piece::Named};
 use url::Url;
 
 use super::{Error, padded_size};
-use crate::{Address, ContentPath};
+use crate::{Access, Address, ContentPath, Pasted};
 
 /// Every Saturn L1 holds a certificate for this name.
 const SATURN_HOST: &str = "l1s.saturn.ms";
@@ -13,7 +14,7 @@ const MAX_NAME_BYTES: usize = 128;
 /// Base58 decodes in quadratic time, and no real address or path is this long.
 const MAX_CELL_BYTES: usize = 2048;
 /// An error quotes this many characters of a cell.
-const QUOTED_CHARS: usize = 120;
+pub(super) const QUOTED_CHARS: usize = 120;
 
 /// A row, checked and in normal form.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -27,6 +28,8 @@ pub struct Row {
     pub(super) named: bool,
     /// Where the target serves.
     pub address: String,
+    /// The token or password that its address had.
+    pub access: Option<Access>,
     /// The content. A piece has its v2 CID here, however the row names it.
     pub cid: Cid,
     /// The names that followed the CID. Only `lookout probe` takes paths.
@@ -130,6 +133,17 @@ impl Cells {
         columns.iter().find_map(find).map(|(column, text)| (*column, text.as_str()))
     }
 
+    /// Says so where the column that counts is empty, and one that it hides is not.
+    fn hidden(&self, what: &str, columns: &[Column]) -> Result<(), String> {
+        let is_filled = |column: &Column| self.first(&[*column]).is_some_and(|(_, text)| !text.is_empty());
+        match self.first(columns) {
+            Some((_, "")) if columns.iter().any(is_filled) => Err(format!(
+                "`{what}` is empty, and only one column is read for it; move this row's value there, or remove that column"
+            )),
+            _ => Ok(()),
+        }
+    }
+
     fn optional<T>(
         &self,
         column: Column,
@@ -160,18 +174,34 @@ impl Cells {
         match (sized, named) {
             (Some(piece), _) | (None, Named::V2(piece)) => Ok(piece.cid()),
             (None, Named::V1(_)) => {
-                Err("a v1 piece CID does not fix a size; add a `piece_size` column with the deal's \
-                padded size, or use the v2 CID that `lookout piece` prints"
-                    .into())
+                let fix = match self.first(&[Column::PieceSize]) {
+                    Some(_) => "`piece_size` is empty; fill in",
+                    None => "there is no `piece_size` column; name one so, with",
+                };
+                Err(format!(
+                    "a v1 piece CID does not fix a size, and {fix} the deal's padded size, or use the v2 CID that \
+                    `lookout piece` prints"
+                ))
             }
         }
     }
 
     fn row(&self, line: u64) -> Result<Row, String> {
+        self.hidden("address", &Column::ADDRESSES)?;
+        self.hidden("cid", &Column::CIDS)?;
         let (column, text) = self.first(&Column::ADDRESSES).unwrap_or((Column::Address, ""));
-        let address = read_cell("address", text, |text| read_address(column, text))?;
+        let pasted = read_cell("address", text, |text| read_address(column, text))?;
+        let Pasted { address, access, content: in_address, .. } = pasted;
         let text = self.first(&Column::CIDS).map_or("", |(_, text)| text);
-        let ContentPath { cid, path } = read_cell("cid", text, |text| text.parse().map_err(said))?;
+        let ContentPath { cid, path } = read_cell("cid", text, read_content)?;
+        let root = |cid: &Cid| Named::of(cid).and_then(Result::ok).map_or(*cid, Named::v1_cid);
+        if let Some(other) =
+            in_address.filter(|other| root(&other.cid).hash() != root(&cid).hash() || other.path != path)
+        {
+            return Err(format!(
+                "`address` names {other}, and `cid` other content; give only the gateway as the address"
+            ));
+        }
         let given = self.optional(Column::Protocol, "protocol", |text| read_protocol(&keyword(text), &address))?;
         let cid = match Named::of(&cid) {
             Some(named) => {
@@ -189,6 +219,7 @@ impl Cells {
             },
             protocol: given.or(address.protocol()),
             address: address.to_string(),
+            access,
             cid,
             path,
             scope: self.optional(Column::Scope, "scope", |text| keyword(text).parse().map_err(said))?,
@@ -213,7 +244,9 @@ fn read_cell<T>(what: &str, text: &str, read: impl Fn(&str) -> Result<T, String>
     } else {
         read(text)
     };
-    read.map_err(|why| format!("`{what}` is {:?}: {why}", text.chars().take(QUOTED_CHARS).collect::<String>()))
+    read.map_err(|why| {
+        format!("`{what}` is {:?}: {why}", without_access(text).chars().take(QUOTED_CHARS).collect::<String>())
+    })
 }
 
 /// A word without its full stop, and in plain letters where an East Asian keyboard typed wide ones.
@@ -233,9 +266,38 @@ fn read_name(text: &str) -> Result<String, String> {
     Ok(text.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
-fn read_address(column: Column, text: &str) -> Result<Address, String> {
+fn read_content(text: &str) -> Result<ContentPath, String> {
+    text.parse().map_err(|error| match text.parse::<Pasted>() {
+        Ok(Pasted { content: Some(content), .. }) => format!("it is a URL; write only its CID, {}", content.cid),
+        Ok(_) => "it is an address; check that the columns are in the header's order".into(),
+        Err(_) if text.split([' ', ',', ';', '|', '\n']).filter(|word| word.parse::<Cid>().is_ok()).count() > 1 => {
+            "it holds several CIDs; give each its own row".into()
+        }
+        Err(_) if text.contains(['…']) || text.contains("...") => "it is shortened; copy the whole CID".into(),
+        Err(_) if ["baf", "baga", "Qm"].iter().any(|start| text.starts_with(start)) && !text.contains('/') => {
+            "it is not a CID, but only the start of one, or mistyped; on the last line, that shows a cut file".into()
+        }
+        Err(_) => said(error),
+    })
+}
+
+fn read_address(column: Column, text: &str) -> Result<Pasted, String> {
     if column != Column::Ip {
-        return text.parse().map_err(said);
+        let pasted: Pasted = text.parse().map_err(|error| match format!("https://{text}").parse::<Pasted>() {
+            _ if text.parse::<Cid>().is_ok() => "it is a CID; check that the columns are in the header's order".into(),
+            _ if text.parse::<u64>().is_ok() => format!("a miner id starts with f0, as in f0{text}"),
+            _ if lookout_proofs::parse_address(text).is_ok() || text.starts_with("f1") && text.len() == 41 => {
+                "it is a wallet; write the provider's miner id or its URL".into()
+            }
+            Ok(_) if text.contains(['.', ':']) && !text.contains("://") && !text.starts_with('/') => {
+                "it has no scheme; put https:// or http:// before it".into()
+            }
+            _ => said(error),
+        })?;
+        if pasted.scope.is_some() || pasted.entity_bytes.is_some() || !pasted.left_out.is_empty() {
+            return Err("its query or fragment says what to fetch; leave that out, and use the `scope` column".into());
+        }
+        return Ok(pasted);
     }
     let ip: std::net::IpAddr = text.parse().map_err(|_| "it is not an IP address; put other forms under `address`")?;
     format!("/ip{}/{ip}/tcp/443/tls/sni/{SATURN_HOST}/http", if ip.is_ipv4() { 4 } else { 6 }).parse().map_err(said)

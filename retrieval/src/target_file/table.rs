@@ -3,12 +3,13 @@
 use std::{cell::Cell, collections::BTreeSet, io::BufRead};
 
 use csv::{ReaderBuilder, StringRecord};
+use lookout_net::without_access;
 
 use super::{
-    Error, Row,
+    Error, INCOMPLETE, Row,
     comments::{Uncommented, holds_cid, is_comment},
     decode::{HEAD_BYTES, Meter},
-    row::{Cells, Column, clean},
+    row::{Cells, Column, QUOTED_CHARS, clean},
 };
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -43,8 +44,12 @@ pub(super) fn read(
         // A record's own position lies before the blank lines that were skipped, so count back from its end.
         let line_breaks = record.as_slice().matches('\n').count() as u64;
         let line = (header.lines + reader.position().line()).saturating_sub(1 + line_breaks).max(next_line);
+        // It may follow a row that was cut.
+        if record.iter().next_back() == INCOMPLETE.trim_end().rsplit(',').next() {
+            return Err(Error::Incomplete);
+        }
         if let Some(cells) = header.cells(&record).map_err(|problem| Error::at(line, problem))? {
-            each(cells.into_row(line)?)?;
+            each(cells.into_row(line).map_err(|error| header.explain(&record, error))?)?;
         }
     }
     let names = header.names.into_iter().zip(header.columns);
@@ -61,8 +66,14 @@ fn builder(separator: u8) -> ReaderBuilder {
 /// One that starts with `#` counts only if no other follows before the first row, since it may be an older one.
 fn find_header(head: &[u8]) -> Result<Header, Error> {
     let (mut bytes, mut tried, mut first_text, mut nearest, mut commented) = (0, 0, None, None, None);
+    // The line of the first CID, and the line of text before it.
+    let mut first_row = None;
+    let mut above_rows = None;
     for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
         bytes += text.len();
+        if text == INCOMPLETE.as_bytes() {
+            return Err(Error::Incomplete);
+        }
         let is_comment = is_comment(text, None);
         if is_comment && !text.windows(3).any(|word| word.eq_ignore_ascii_case(b"cid")) {
             continue;
@@ -79,6 +90,11 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         }
         if !is_comment && !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
+            match (holds_cid(text), &first_row) {
+                (true, None) => first_row = Some(lines),
+                (false, None) => above_rows = Some((lines, text)),
+                (_, Some(_)) => {}
+            }
         }
         for separator in SEPARATORS.into_iter().filter(|separator| text.contains(separator)) {
             let Some(Ok(record)) = builder(separator).from_reader(text).records().next() else {
@@ -90,7 +106,7 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
             match Column::missing(&known) {
                 None if is_comment => commented = Some(Header { bytes, lines, separator, names, columns }),
                 None => return Header { bytes, lines, separator, names, columns }.checked(),
-                Some(missing) if known.len() > 1 && !is_comment => _ = nearest.get_or_insert((lines, missing)),
+                Some(missing) if known.len() > 1 && !is_comment => _ = nearest.get_or_insert((lines, missing, names)),
                 Some(_) => {}
             }
         }
@@ -98,8 +114,23 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
     if let Some(header) = commented {
         return header.checked();
     }
-    Err(match (nearest, first_text) {
-        (Some((line, missing)), _) => Error::at(line, format!("the header has no `{missing}` column; add one")),
+    let unknown = above_rows.filter(|_| first_row.is_some()).and_then(|(line, text)| {
+        let names = names_in(text);
+        let known = Vec::from_iter(names.iter().filter_map(|name| Column::named(name)));
+        (names.len() > 1 || !known.is_empty()).then_some((line, Column::missing(&known), names))
+    });
+    Err(match (nearest.map(|(line, missing, names)| (line, Some(missing), names)).or(unknown), first_text) {
+        (Some((line, Some(missing), names)), _) => {
+            let names = without_access(&names.join(", "));
+            let names = String::from_iter(names.chars().take(QUOTED_CHARS));
+            Error::at(
+                line,
+                format!("the header has no `{missing}` column, only {names:?}; add one, or give one of them that name"),
+            )
+        }
+        (Some((line, None, _)), _) => {
+            Error::at(line, "spaces separate the columns; save the file as CSV, or with tabs")
+        }
         (None, Some(line)) => Error::at(line, "no header was found; start with a line such as `target,address,cid`"),
         (None, None) if tried > HEADER_LINES => {
             Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them"))
@@ -111,7 +142,50 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
     })
 }
 
+/// The cells of a line, by the separator that gives the most, or else by spaces.
+fn names_in(line: &[u8]) -> Vec<String> {
+    let line = String::from_utf8_lossy(line);
+    let separators = SEPARATORS.into_iter().map(char::from).filter(|separator| line.contains(*separator));
+    let separator = separators.max_by_key(|separator| line.matches(*separator).count()).unwrap_or(' ');
+    line.split(separator).map(clean).filter(|name| !name.is_empty()).map(str::to_owned).collect()
+}
+
 impl Header {
+    /// A row's error in the words of its cause, where the row does not fit the header.
+    fn explain(&self, record: &StringRecord, error: Error) -> Error {
+        let Error::Line { line, problem } = error else { return error };
+        let own = char::from(self.separator);
+        let other =
+            SEPARATORS.map(char::from).into_iter().find(|other| record.len() == 1 && record[0].contains(*other));
+        let unused = self.names.iter().zip(&self.columns).zip(record).filter(|((_, column), _)| column.is_none());
+        let mut unused = unused.map(|((name, _), cell)| (name, clean(cell)));
+        let problem = match other {
+            Some(other) if other == own => {
+                "the whole row is in quotes; split it into columns, and save it again".into()
+            }
+            Some(other) => {
+                format!("{other:?} separates this row's cells, and {own:?} the header's; use one throughout")
+            }
+            None if record.len() < self.columns.len() && problem.contains("is missing") => {
+                format!(
+                    "{problem}, and this one has {} of the header's {} cells; the file may be cut short",
+                    record.len(),
+                    self.columns.len()
+                )
+            }
+            None if problem.contains("no `piece_size` column") => {
+                match unused.find(|(name, cell)| name.to_lowercase().contains("size") && !cell.is_empty()) {
+                    Some((name, _)) => format!(
+                        "a v1 piece CID does not fix a size; if {name:?} is the padded size, name that column `piece_size`"
+                    ),
+                    None => problem,
+                }
+            }
+            None => problem,
+        };
+        Error::at(line, problem)
+    }
+
     fn checked(self) -> Result<Self, Error> {
         for (at, column) in self.columns.iter().enumerate().filter(|(_, column)| column.is_some()) {
             if let Some(twin) = self.columns[..at].iter().position(|earlier| earlier == column) {

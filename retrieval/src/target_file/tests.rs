@@ -286,7 +286,7 @@ fn a_piece_is_listed_by_its_v2_cid_and_over_http_only() {
     }
     assert_eq!(rows(format!("address,cid,piece_cid,piece_size\nf01,{A},{v1},n/a")).unwrap()[0].cid.to_string(), A);
     for (row, words) in [
-        (format!("f01,{v1},,"), "add a `piece_size` column"),
+        (format!("f01,{v1},,"), "`piece_size` is empty"),
         (format!("f01,{v1},34091302912,"), "34359738368 is the next"),
         (format!("f01,{v1},128GiB,"), "larger than 64 GiB"),
         (format!("f01,{v2},1GiB,"), "has the padded size 34359738368"),

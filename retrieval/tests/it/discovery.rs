@@ -262,7 +262,7 @@ async fn our_own_look_ups_are_tried_again() {
 
     for wait in ["3600", "Fri, 01 Jan 2100 00:00:00 GMT"] {
         let (probe, _) = after(&[(429, Some(wait))]).await;
-        assert!(ended(&probe, RpcUnavailable).ends_with("429 Too Many Requests: not now for /rpc/…"), "{probe:#?}");
+        assert!(ended(&probe, RpcUnavailable).contains("refusing requests as too many"), "{probe:#?}");
     }
-    ended(&after(&[(401, None)]).await.0, RpcUnavailable);
+    ended(&after(&[(401, None); 9]).await.0, RpcUnavailable);
 }

@@ -66,13 +66,13 @@ async fn an_html_page_with_status_200_fails() {
 }
 
 #[tokio::test]
-async fn a_redirect_to_a_good_server_is_not_followed() {
+async fn a_redirect_to_another_server_is_followed_and_names_it() {
     let (store, root) = small_file();
     let good = Gateway::start(store).await.unwrap();
     for (status, scope) in [(301, Scope::All), (302, SAMPLE), (307, Scope::Block)] {
         let to = format!("{}/ipfs/{root}?format=car", good.address());
         let probe = answered(root, scope, move || with(reply(status, "text/plain", ""), "location", &to)).await;
-        assert!(ended(&probe, Redirect).contains(&good.address()));
+        assert_eq!((probe.failure, probe.measurements.served_by), (None, Some(good.address())));
     }
 }
 

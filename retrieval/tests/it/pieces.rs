@@ -157,7 +157,7 @@ async fn each_fault_has_its_own_reason() {
         (short, "-as curio", ShortPiece),
         (&held.data[..2 * WINDOW], "-as curio", ShortPiece),
         (&[], "-as curio", ShortPiece),
-        (&held.data, "-as boost -fault sealed", Sealed),
+        (&held.data, "-as boost -fault sealed", NotFound),
         (&held.data, "-as curio -fault sealed", ServerError),
         (&held.data, "-as boost -v1 other", NotFound),
         (&held.data, "-as curio -v1 other -v2 other", NotFound),

@@ -201,10 +201,13 @@ async fn junk_or_repeats_until_a_limit_are_the_targets_failure() {
 }
 
 #[tokio::test]
-async fn a_block_of_two_mebibytes_passes_and_a_larger_one_fails() {
+async fn a_block_that_lassie_takes_passes_and_a_larger_one_fails() {
     let mut store = Store::default();
-    let [largest, larger] = [0, 1].map(|more| store.add_block(codec::RAW, vec![1; limits::BLOCK + more]));
-    passed_alike(&on_each(&store, largest, as_is, |_| {}).await);
+    let sizes = [3 << 20, limits::BLOCK - 64, limits::BLOCK + 1];
+    let [large, largest, larger] = sizes.map(|size| store.add_block(codec::RAW, vec![1; size]));
+    passed_alike(&on_each(&store, large, as_is, |_| {}).await);
+    // No libp2p message holds it.
+    passed(&on_each(&store, largest, as_is, |_| {}).await[0]);
     each_ended(&on_each(&store, larger, as_is, |_| {}).await, [TooLarge; 3]);
 }
 

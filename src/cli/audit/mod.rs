@@ -16,18 +16,20 @@ use std::{
 
 use anyhow::{Context, ensure};
 use clap::builder::RangedU64ValueParser;
+use indicatif::HumanBytes;
 use lookout_contracts::durable::replace;
 use lookout_proofs::{B256, printable};
 use lookout_retrieval::{
     Limits,
-    audit::{Audit, Score, Settings},
+    audit::{Audit, News, Score, Settings, Stop},
 };
 
 use self::{
-    shelf::Folder,
-    standing::{Setting, Standing, percent},
+    shelf::Folders,
+    standing::{Standing, percent},
 };
 use super::{
+    environment::cache_folder,
     network::NetworkArgs,
     output, shutdown,
     target_file::{self, EncodingArg},
@@ -40,8 +42,11 @@ Examples:
   lookout targets import pdp | lookout audit - --html report.html
   lookout audit targets.csv --outlines outlines/ --read-budget 100GiB --min-rate 97%
 
-Exits 0, or 2 on a usage error, or 130 after Ctrl-C. With --min-rate it exits 1 if a target is below
-that, or else 3 if a target could not be judged.";
+Exits 0, or 2 on a usage error, 3 if this machine's network stayed away, or 130 after Ctrl-C. With
+--min-rate it exits 1 if a target is below that, or else 3 if a target could not be judged.";
+
+/// Four pieces of the largest size that PDP takes.
+const READ_BUDGET: u64 = 4 << 30;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
@@ -59,7 +64,7 @@ pub(crate) struct Args {
     file: PathBuf,
     #[command(flatten)]
     text: EncodingArg,
-    /// The most entries to check of each target. 300 find a loss of 1% with 95% confidence.
+    /// The most samples of each target, spread over its entries. 300 find a loss of 1% with 95% confidence.
     #[arg(long, env = "LOOKOUT_PER_TARGET", value_name = "N", default_value = "300")]
     per_target: NonZeroUsize,
     /// The seed that picks the entries, to repeat an audit [default: random]
@@ -80,12 +85,15 @@ pub(crate) struct Args {
     /// Write a page with a chart to this file as well, or with no file to stdout.
     #[arg(long, env = "LOOKOUT_HTML", value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
     html: Option<PathBuf>,
-    /// A folder of outlines, with which one window of a large piece is verified. New ones are kept there.
+    /// A folder of outlines, with which one window of a large piece is verified. With --read-budget, new ones go there.
     #[arg(long, env = "LOOKOUT_OUTLINES", value_name = "DIR", help_heading = "Pieces")]
     outlines: Option<PathBuf>,
-    /// How much may be read of whole pieces, to make the outlines that are missing, as in 100GiB.
-    #[arg(long, env = "LOOKOUT_READ_BUDGET", value_name = "SIZE", value_parser = values::budget, default_value = "0", help_heading = "Pieces")]
-    read_budget: u64,
+    /// How much may be read of whole pieces, to make the outlines that are missing, as in 100GiB or 0 [default: 4GiB]
+    #[arg(long, env = "LOOKOUT_READ_BUDGET", value_name = "SIZE", value_parser = values::budget, help_heading = "Pieces")]
+    read_budget: Option<u64>,
+    /// Where those outlines are kept otherwise [default: this user's cache folder]
+    #[arg(long, env = "LOOKOUT_CACHE_DIR", value_name = "DIR", help_heading = "Pieces")]
+    cache_dir: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitArgs,
     #[command(flatten)]
@@ -113,6 +121,9 @@ struct LimitArgs {
     /// The most requests a minute to the Lotus node. Public nodes allow 100.
     #[arg(long, env = "LOOKOUT_RPC_RATE", value_name = "N", default_value = "90")]
     rpc_rate: NonZeroUsize,
+    /// How long to wait while this machine's network is away.
+    #[arg(long, env = "LOOKOUT_NETWORK_WAIT", value_name = "TIME", value_parser = values::duration, default_value = "10m")]
+    network_wait: Duration,
 }
 
 fn at_most(most: u64) -> RangedU64ValueParser<usize> {
@@ -148,28 +159,38 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.page_file().map(|page| prepare(page).with_context(|| unwritable(page))).transpose().map_err(usage)?;
     let mut config = args.network.config(args.allow_private).map_err(usage)?;
     config.allow_spelled_out = true;
-    let shelf = Arc::new(Folder::open(args.outlines.as_deref(), args.read_budget > 0)?);
-    let listed = target_file::import(&args.file, args.text)?;
+    // One look-up takes two requests.
+    config.rpc_rate = NonZeroUsize::new(args.limits.rpc_rate.get().max(2));
+    let is_to_fill = args.read_budget.is_some_and(|budget| budget > 0);
+    let shelf =
+        Arc::new(Folders::open(args.outlines.as_deref(), is_to_fill, args.cache_dir.clone().or_else(cache_folder))?);
+    let (listed, summary) = target_file::import_with(&args.file, args.text, usize::MAX, |_| Ok(()))?;
+    let has_tokens = summary.tokens.refuse().is_err();
+    let read_budget = args.read_budget.unwrap_or(READ_BUDGET);
     let seed = args.seed.unwrap_or_else(|| B256::new(rand::random()));
     let settings = Settings {
         per_target: args.per_target.get(),
         seed,
         limits: Limits::new(args.limits.byte_limit, args.limits.timeout),
-        read_budget: args.read_budget,
+        tokens: summary.tokens,
+        read_budget,
         at_once: args.limits.concurrency.try_into()?,
         per_host: args.limits.per_host.try_into()?,
-        rpc_rate: args.limits.rpc_rate,
+        network_wait: args.limits.network_wait,
     };
 
     let (stop, targets) = (shutdown::on_signal()?, output::count(listed.len(), "target"));
     let mut audit = Audit::new(listed, config, settings, shelf.clone());
-    eprintln!("Making {} of {targets}. Ctrl-C prints what there is.", output::count(audit.planned() as usize, "check"));
-    let bar = output::progress(Some(audit.planned()), "{wide_bar} {pos}/{len} checks  {elapsed}")?;
-    let is_whole = stop.run_until_cancelled(audit.run(|done| bar.inc(done))).await.is_some();
-    drop(bar);
+    eprintln!("Making {} of {targets}. Ctrl-C prints what there is.", output::count(audit.left() as usize, "check"));
+    if audit.lacks_outlines() && read_budget > 0 {
+        let budget = HumanBytes(read_budget);
+        eprintln!("Up to {budget} of large pieces may be read whole, shared evenly. --read-budget changes that.");
+    }
+    let is_whole = stop.run_until_cancelled(follow(&mut audit, args.limits.network_wait)).await.transpose()?.is_some();
 
-    let (scores, setting) = (audit.into_scores(), Setting { shelf: &shelf, flags: args.network.flags() });
-    let standings = Vec::from_iter(scores.iter().enumerate().map(|(at, score)| Standing::new(at, score, &setting)));
+    let scores = audit.into_scores();
+    let flags = args.network.flags();
+    let standings = Vec::from_iter(scores.iter().enumerate().map(|(at, score)| Standing::new(at, score, &flags)));
     let html = || page::page(&standings, seed, SystemTime::now());
     // Neither output is lost for the other's fault.
     let kept = args.page_file().map(|page| replace(page, html().as_bytes()).with_context(|| unwritable(page)));
@@ -181,15 +202,49 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     kept.transpose()?;
 
-    let is_all_lost = scores.len() > 1 && scores.iter().all(|score| score.ok + score.not_verified() == 0) && is_whole;
+    let was_offline = scores.iter().any(|score| score.stop == Some(Stop::Offline));
+    let has_commands = scores.iter().any(|score| !score.causes.is_empty());
     let notes = [
         shelf.note(),
-        is_all_lost.then(|| "no target served anything; check this machine's connection before you blame them".into()),
+        (has_tokens && has_commands).then(|| "the commands hold no token; add it to --from".into()),
+        was_offline.then(|| "this machine's network did not come back, so checks are missing; run it again".into()),
         (!is_whole).then(|| "the audit was stopped, so these results are of the checks that had ended".into()),
         args.seed.is_none().then(|| format!("--seed {seed} repeats these checks")),
     ];
     notes.iter().flatten().for_each(|note| eprintln!("note: {}", printable(note)));
-    Ok(ExitCode::from(if is_whole { args.min_rate.map_or(0, |least| judge(&scores, least)) } else { 130 }))
+    if !is_whole {
+        return Ok(ExitCode::from(130));
+    }
+    Ok(ExitCode::from(match args.min_rate.map_or(0, |least| judge(&scores, least)) {
+        0 if was_offline => 3,
+        code => code,
+    }))
+}
+
+/// Runs the audit, and shows how far it is.
+async fn follow(audit: &mut Audit, network_wait: Duration) -> anyhow::Result<()> {
+    let planned = audit.left();
+    let bar = output::progress(Some(planned), "{wide_bar} {pos}/{len} checks  {elapsed}")?;
+    let mut told = Vec::new();
+    let show = |news| match news {
+        News::Left(left) => bar.set_position(planned.saturating_sub(left)),
+        _ if told.contains(&news) => {}
+        News::Waiting => {
+            let wait = humantime::format_duration(network_wait);
+            bar.suspend(|| {
+                eprintln!(
+                    "This machine's network is away. Checks wait for it for up to {wait}, and are then made again."
+                )
+            });
+            told.push(news);
+        }
+        News::Reading => {
+            bar.suspend(|| eprintln!("Reading large pieces whole, to verify them."));
+            told.push(news);
+        }
+    };
+    audit.run(show).await;
+    Ok(())
 }
 
 fn judge(scores: &[Score], least: f64) -> u8 {

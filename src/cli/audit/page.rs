@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use lookout_proofs::{B256, printable};
 
-use super::standing::{Standing, percent};
+use super::standing::Standing;
 use crate::cli::output::count;
 
 const FRAME: &str = include_str!("page.html");
@@ -23,17 +23,17 @@ fn bar(standing: &Standing) -> String {
     for (class, number) in
         [("ok", ok), ("failed", failed), ("unverified", not_verified), ("other", inconclusive - not_verified)]
     {
-        let width = 100.0 * f64::from(number) / f64::from(checks.max(1));
+        let width = 100.0 * number as f64 / f64::from(checks.max(1));
         if number > 0 {
             shapes += &format!(r#"<rect class="{class}" x="{x:.2}%" y="3" width="{width:.2}%" height="14"/>"#);
         }
         x += width;
     }
     if let Some(low) = standing.success_rate_low {
-        let x = 100.0 * low * f64::from(ok + failed) / f64::from(checks);
+        let x = 100.0 * low * (ok + failed + not_verified) as f64 / f64::from(checks);
         shapes += &format!(r#"<line x1="{x:.2}%" x2="{x:.2}%" y1="0" y2="20"/>"#);
     }
-    let (name, rate) = (text(&standing.target), standing.success_rate.map_or("no data".into(), percent));
+    let (name, rate) = (text(&standing.target), standing.success());
     let said = format!("{name}: {ok} ok, {failed} failed, {inconclusive} inconclusive");
     format!(r#"<bdi>{name}</bdi><svg role="img" aria-label="{said}" height="20">{shapes}</svg><span>{rate}</span>"#)
 }
@@ -46,11 +46,14 @@ fn row(standing: &Standing) -> String {
 fn reasons(standing: &Standing) -> String {
     let mut html = format!("<h3><bdi>{}</bdi></h3>\n", text(&standing.target));
     html.extend(standing.remark.iter().map(|remark| format!("<p>{}</p>\n", text(remark))));
-    for why in standing.commonest() {
+    for why in &standing.reasons {
         let (message, hint) = (text(&why.message), text(why.hint));
         html += &format!("<p><strong>{} {} ({}):</strong> <bdi>{message}</bdi>", why.count, why.outcome, why.reason);
         html += &format!("<br><span class=\"quiet\">{hint}</span></p>\n");
         html.extend(why.command.iter().map(|command| format!("<pre>{}</pre>\n", text(command))));
+        if !why.failed().is_empty() {
+            html += &format!("<p class=\"quiet\"><code>{}</code></p>\n", why.failed().join("<br>"));
+        }
     }
     html
 }

@@ -4,11 +4,12 @@ use std::io;
 
 use lookout_proofs::{as_cell, printable};
 
-use super::standing::Standing;
+use super::standing::{Standing, Why};
 use crate::cli::output;
 
 const COLUMNS: &str = "rank,target,addresses,entries,planned,checks,ok,failed,inconclusive,not_verified,success_rate,\
-    success_rate_low,first_byte_ms,first_byte_p90_ms,bytes,bytes_per_second,reasons,message,command,remark";
+    success_rate_low,first_byte_ms,first_byte_p90_ms,bytes,bytes_per_second,reasons,message,command,remark,answer_rate,\
+    samples,failed_cids";
 
 pub(super) fn table(standings: &[Standing]) -> io::Result<()> {
     let header = Standing::HEADER.map(str::to_uppercase);
@@ -17,10 +18,11 @@ pub(super) fn table(standings: &[Standing]) -> io::Result<()> {
     for standing in standings.iter().filter(|it| it.checks > 0 && (!it.reasons.is_empty() || it.remark.is_some())) {
         let mut lines = vec![String::new(), standing.target.clone()];
         lines.extend(standing.remark.iter().map(|remark| format!("  {remark}")));
-        for why in standing.commonest() {
+        for why in &standing.reasons {
             lines.push(format!("  {} {} ({}): {}", why.count, why.outcome, why.reason, why.message));
             lines.push(format!("    {}", why.hint));
             lines.extend(why.command.iter().map(|command| format!("    {command}")));
+            lines.extend(why.failed().iter().map(|cid| format!("      {cid}")));
         }
         lines.iter().try_for_each(|line| output::line(printable(line)))?;
     }
@@ -37,7 +39,9 @@ pub(super) fn csv(standings: &[Standing]) -> anyhow::Result<()> {
         let first = standing.reasons.first();
         fields["message"] = first.map(|why| why.message.clone()).into();
         fields["command"] = first.and_then(|why| why.command.clone()).into();
-        (fields["reasons"], fields["addresses"]) = (reasons.join(" ").into(), standing.addresses.join(" ").into());
+        fields["failed_cids"] = Vec::from_iter(standing.reasons.iter().flat_map(Why::failed).cloned()).join(" ").into();
+        fields["reasons"] = reasons.join(" ").into();
+        fields["addresses"] = standing.addresses.join(" ").into();
         sheet.write_record(COLUMNS.split(',').map(|column| match &fields[column] {
             serde_json::Value::String(text) => as_cell(text),
             serde_json::Value::Null => String::new(),

@@ -1,7 +1,7 @@
-//! The folder that an audit takes outlines from, and keeps its own in.
+//! The folders that an audit takes outlines from, and keeps its own in.
 
 use std::{
-    fs,
+    fs, io,
     path::{Path, PathBuf},
     sync::{
         Mutex,
@@ -12,66 +12,88 @@ use std::{
 use anyhow::Context;
 use lookout_contracts::durable::replace;
 use lookout_net::locked;
-use lookout_proofs::piece::{Outline, Piece};
+use lookout_proofs::piece::{Outline, Piece, covered};
 use lookout_retrieval::{audit::Shelf, piece::read_outline};
 use tempfile::TempDir;
 
 use crate::cli::{outlines::Outlines, usage};
 
-pub(super) struct Folder {
-    outlines: Mutex<Outlines>,
-    path: PathBuf,
-    /// Without a folder of the user's, outlines last for this audit.
+pub(super) struct Folders {
+    /// The user's, and those that this audit has made.
+    known: Mutex<Outlines>,
+    cache: Option<PathBuf>,
+    /// Where new ones go, if any are to be made.
+    kept_in: PathBuf,
+    /// Where nothing else can be written, they last for this audit.
     temporary: Option<TempDir>,
     made: AtomicUsize,
 }
 
-impl Folder {
-    /// Finds out before any piece is read whether its outline could be kept.
-    pub(super) fn open(given: Option<&Path>, will_write: bool) -> anyhow::Result<Self> {
-        if let Some(path) = given.filter(|_| will_write) {
-            let tried = fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path));
-            tried.with_context(|| format!("cannot keep outlines in {}", path.display())).map_err(usage)?;
-        }
-        let temporary = (given.is_none() && will_write).then(TempDir::new).transpose()?;
-        let path = given.or(temporary.as_ref().map(TempDir::path)).map(Path::to_owned).unwrap_or_default();
-        Ok(Self { outlines: Outlines::open(given)?.into(), path, temporary, made: 0.into() })
+fn prepare(folder: &Path) -> io::Result<()> {
+    fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)).map(drop)
+}
+
+/// In the cache, a piece has one name whichever of its CIDs a list has, so that no file need be opened to find it.
+fn cached(cache: &Path, piece: Piece) -> PathBuf {
+    cache.join(format!("{}.outline", Piece::new(piece.root(), piece.height(), covered(piece.height())).cid()))
+}
+
+impl Folders {
+    /// Finds out before any piece is read whether its outline could be kept. `given` gets new ones if it `is_to_fill`.
+    pub(super) fn open(given: Option<&Path>, is_to_fill: bool, cache: Option<PathBuf>) -> anyhow::Result<Self> {
+        let cache = cache.map(|cache| cache.join("outlines"));
+        let lasting = match given.filter(|_| is_to_fill) {
+            Some(path) => {
+                prepare(path).with_context(|| format!("cannot keep outlines in {}", path.display())).map_err(usage)?;
+                Some(path.to_owned())
+            }
+            None => cache.clone().filter(|cache| prepare(cache).is_ok()),
+        };
+        let temporary = lasting.is_none().then(TempDir::new).and_then(Result::ok);
+        let kept_in = lasting.or(temporary.as_ref().map(|folder| folder.path().to_owned())).unwrap_or_default();
+        Ok(Self { known: Outlines::open(given)?.into(), cache, kept_in, temporary, made: 0.into() })
     }
 
     fn file(&self, piece: Piece) -> Option<PathBuf> {
-        locked(&self.outlines).path(piece).map(Path::to_owned)
-    }
-
-    /// The file of a piece's outline, as the user can name it later, or `Some(None)` if it will be gone by then.
-    pub(super) fn lasting_file(&self, piece: Piece) -> Option<Option<PathBuf>> {
-        self.file(piece).map(|file| self.temporary.is_none().then_some(file))
+        let known = locked(&self.known).path(piece).map(Path::to_owned);
+        known.or_else(|| Some(cached(self.cache.as_ref()?, piece)).filter(|file| file.exists()))
     }
 
     pub(super) fn note(&self) -> Option<String> {
         let made = Some(self.made.load(Relaxed)).filter(|made| *made > 0)?;
         Some(match self.temporary {
-            Some(_) => format!("outlines that were made, and that --outlines DIR would have kept: {made}"),
-            None => format!("new outlines in {}: {made}", self.path.display()),
+            Some(_) => {
+                format!("new outlines that are lost, since the cache cannot be written; give --cache-dir: {made}")
+            }
+            None => format!("new outlines in {}: {made}", self.kept_in.display()),
         })
     }
 }
 
-impl Shelf for Folder {
+impl Shelf for Folders {
+    fn has(&self, piece: Piece) -> bool {
+        self.file(piece).is_some()
+    }
+
     fn get(&self, piece: Piece) -> Option<Outline> {
         let file = self.file(piece)?;
-        read_outline(&file).inspect_err(|error| tracing::warn!("cannot use {}: {error}", file.display())).ok()
+        let outline = read_outline(&file).ok().filter(|outline| outline.is_of(piece));
+        if outline.is_none() {
+            tracing::warn!("{} is not this piece's outline any more, and is not used", file.display());
+            // The next read makes it again.
+            self.cache.iter().for_each(|cache| drop(fs::remove_file(cached(cache, piece))));
+        }
+        outline
     }
 
     fn put(&self, piece: Piece, outline: &Outline) {
-        let file = self.path.join(format!("{}.outline", piece.cid()));
-        // Held throughout, since two providers' checks may bring the same outline at once.
-        let mut outlines = locked(&self.outlines);
-        if outlines.has(piece) {
-            return;
-        }
+        let file = match self.cache.as_ref() == Some(&self.kept_in) {
+            true => cached(&self.kept_in, piece),
+            false => self.kept_in.join(format!("{}.outline", piece.cid())),
+        };
         match replace(&file, &outline.to_bytes()) {
             Ok(()) => {
-                outlines.insert(piece, file);
+                locked(&self.known).insert(piece, file);
                 self.made.fetch_add(1, Relaxed);
             }
             Err(error) => tracing::warn!("cannot keep {}: {error}", file.display()),

@@ -1,30 +1,30 @@
 //! A target's score as every format shows it. Its fields are the JSON's.
 
 use indicatif::HumanBytes;
-use lookout_proofs::{Outcome, Scope, limits::DEFAULT_BYTE_LIMIT, piece::Piece};
+use lookout_proofs::Outcome;
 use lookout_retrieval::{
-    Reason, Request,
+    ProbeFlags, Reason,
     audit::{Cause, Score, Stop},
 };
 use serde::Serialize;
 
-use super::shelf::Folder;
-
 #[derive(Serialize)]
 pub(super) struct Standing {
     pub(super) target: String,
-    /// A target with no rate has no rank.
+    /// A target none of whose checks count has no rank.
     pub(super) rank: Option<usize>,
     pub(super) addresses: Vec<String>,
     pub(super) entries: u32,
     pub(super) planned: u32,
     pub(super) checks: u32,
-    pub(super) ok: u32,
-    pub(super) failed: u32,
-    pub(super) inconclusive: u32,
-    pub(super) not_verified: u32,
+    pub(super) samples: u64,
+    pub(super) ok: u64,
+    pub(super) failed: u64,
+    pub(super) inconclusive: u64,
+    pub(super) not_verified: u64,
     pub(super) success_rate: Option<f64>,
     pub(super) success_rate_low: Option<f64>,
+    pub(super) answer_rate: Option<f64>,
     pub(super) first_byte_ms: Option<f64>,
     pub(super) first_byte_p90_ms: Option<f64>,
     pub(super) bytes: u64,
@@ -37,39 +37,38 @@ pub(super) struct Standing {
 pub(super) struct Why {
     pub(super) reason: &'static str,
     pub(super) outcome: Outcome,
-    pub(super) count: u32,
+    pub(super) count: usize,
     pub(super) message: String,
     pub(super) hint: &'static str,
     pub(super) command: Option<String>,
-}
-
-/// What a `probe` command needs besides its request.
-pub(super) struct Setting<'a> {
-    pub(super) shelf: &'a Folder,
-    pub(super) flags: Vec<String>,
+    pub(super) cids: Vec<String>,
 }
 
 impl Standing {
-    pub(super) fn new(position: usize, score: &Score, setting: &Setting<'_>) -> Self {
+    pub(super) fn new(position: usize, score: &Score, flags: &ProbeFlags) -> Self {
         let milliseconds = |share| score.first_byte_us(share).map(|us| us as f64 / 1e3);
+        let target = &score.listed.target;
+        let counts = score.counts;
         Self {
-            target: score.target.name.clone(),
-            rank: score.rate().map(|_| position + 1),
-            addresses: score.target.addresses.clone(),
-            entries: score.target.content.size,
+            target: target.name.clone(),
+            rank: counts.success_rate_low().map(|_| position + 1),
+            addresses: target.addresses.clone(),
+            entries: target.content.size,
             planned: score.planned,
-            checks: score.checks(),
-            ok: score.ok,
-            failed: score.failed,
-            inconclusive: score.inconclusive,
-            not_verified: score.not_verified(),
-            success_rate: score.rate(),
-            success_rate_low: score.rate_low(),
+            checks: score.checks,
+            samples: score.samples,
+            ok: counts.ok,
+            failed: counts.failed,
+            inconclusive: u64::from(score.checks) - counts.ok - counts.failed,
+            not_verified: counts.not_verified(),
+            success_rate: counts.success_rate(),
+            success_rate_low: counts.success_rate_low(),
+            answer_rate: counts.answer_rate(),
             first_byte_ms: milliseconds(0.5),
             first_byte_p90_ms: milliseconds(0.9),
             bytes: score.bytes,
             bytes_per_second: score.bytes_per_second(),
-            reasons: score.causes.iter().map(|cause| Why::new(cause, setting)).collect(),
+            reasons: score.causes.iter().map(|cause| Why::new(score, cause, flags)).collect(),
             remark: remark(score),
         }
     }
@@ -94,7 +93,7 @@ impl Standing {
         [
             or_dash(self.rank.map(|rank| rank.to_string())),
             self.target.clone(),
-            self.success_rate.map_or("no data".into(), percent),
+            self.success(),
             or_dash(self.success_rate_low.map(percent)),
             self.checks.to_string(),
             self.ok.to_string(),
@@ -106,9 +105,8 @@ impl Standing {
         ]
     }
 
-    /// The reasons that people are shown.
-    pub(super) fn commonest(&self) -> &[Why] {
-        &self.reasons[..self.reasons.len().min(3)]
+    pub(super) fn success(&self) -> String {
+        self.success_rate.map_or(if self.not_verified > 0 { "unknown" } else { "no data" }.into(), percent)
     }
 }
 
@@ -118,62 +116,46 @@ pub(super) fn percent(share: f64) -> String {
 }
 
 fn remark(score: &Score) -> Option<String> {
-    let (checks, planned) = (score.checks(), score.planned);
+    let Score { checks, planned, counts, .. } = *score;
     let stopped = match score.stop {
         Some(Stop::Silent) => Some("it was given up, since it never answered"),
-        Some(Stop::NoLookup) => Some("the RPC node did not give its addresses"),
+        Some(Stop::Unreached) => Some("this machine could not look it up, or has no way to it"),
+        Some(Stop::Offline) => Some("this machine's network did not come back in time"),
         None => (checks < planned).then_some("the audit was stopped"),
     };
     let stopped = stopped.map(|why| format!("{checks} of {planned} checks were made: {why}."));
-    let skewed = (score.inconclusive > 0 && score.rate().is_some()).then(|| {
-        format!(
-            "The rate leaves out {} of its {checks} checks, so the true one may be higher or lower.",
-            score.inconclusive
-        )
+    let unverified = counts.answer_rate().filter(|_| counts.not_verified() > 0).map(|rate| {
+        let (unverified, rate) = (counts.not_verified(), percent(rate));
+        format!("{unverified} of its {checks} checks are not verified. Its rank takes them for failed; if they are right, {rate} passed.")
     });
-    [stopped, skewed].into_iter().flatten().reduce(|first, second| format!("{first} {second}"))
+    let left_out = Some(u64::from(checks) - counts.total()).filter(|left_out| *left_out > 0 && counts.total() > 0);
+    let left_out = left_out
+        .map(|left_out| format!("The rates leave out {left_out} of its {checks} checks, in whose end it had no part."));
+    [stopped, unverified, left_out].into_iter().flatten().reduce(|first, second| format!("{first} {second}"))
 }
 
 impl Why {
-    fn new(Cause { count, failure, request, had_outline }: &Cause, setting: &Setting<'_>) -> Self {
-        let reason = failure.reason;
+    fn new(score: &Score, cause: &Cause, flags: &ProbeFlags) -> Self {
+        let reason = cause.failure.reason;
+        let cids = Vec::from_iter(score.entries(cause).iter().map(ToString::to_string));
         Self {
             reason: reason.as_str(),
             outcome: reason.outcome(),
-            count: *count,
-            message: failure.message.clone(),
+            count: cids.len(),
+            message: cause.failure.message.clone(),
             hint: match reason {
-                Reason::NotVerified => "Give outlines with --outlines, or let the audit make them with --read-budget.",
+                Reason::NotVerified => {
+                    "Give outlines with --outlines, or raise --read-budget. Each audit keeps those that it makes."
+                }
                 _ => reason.hint(),
             },
-            // `probe` has no guard, so it would go where a stranger's name points.
-            command: command(request, *had_outline, setting).filter(|_| reason != Reason::PrivateAddress),
+            command: flags.command(&cause.request, Some(reason)),
+            cids,
         }
     }
-}
 
-fn command(request: &Request, had_outline: bool, setting: &Setting<'_>) -> Option<String> {
-    let mut words = Vec::from(["lookout".to_owned(), "probe".into(), request.cid.to_string()]);
-    let mut flag = |name: &str, value: String| words.extend([name.to_owned(), value]);
-    request.addresses.iter().for_each(|address| flag("--from", address.clone()));
-    if let Some(protocol) = request.protocol.filter(|_| request.addresses.iter().any(|at| !at.starts_with("http"))) {
-        flag("--protocol", protocol.to_string());
+    /// The entries that people are shown. They can do nothing about the others.
+    pub(super) fn failed(&self) -> &[String] {
+        if self.outcome == Outcome::Failed { &self.cids } else { &[] }
     }
-    let piece = Piece::of(&request.cid);
-    let outline = piece.filter(|_| had_outline).and_then(|piece| setting.shelf.lasting_file(piece));
-    // Without its outline, only the whole piece shows what a window did.
-    let (scope, limit) = match (&outline, piece) {
-        (Some(None), Some(piece)) => (Scope::All, piece.padded_size()),
-        _ => (request.scope, request.limits.bytes),
-    };
-    flag("--scope", scope.kind().to_string());
-    scope.seed().into_iter().for_each(|seed| flag("--seed", seed.to_string()));
-    outline.flatten().into_iter().for_each(|file| flag("--outline", file.display().to_string()));
-    if limit != DEFAULT_BYTE_LIMIT || piece.is_none() || scope.seed().is_none() {
-        flag("--byte-limit", if limit % (1 << 20) == 0 { format!("{}MiB", limit >> 20) } else { limit.to_string() });
-    }
-    if scope == request.scope {
-        flag("--timeout", humantime::format_duration(request.limits.timeout).to_string().replace(' ', ""));
-    }
-    shlex::try_join(words.iter().chain(&setting.flags).map(String::as_str)).ok()
 }

@@ -13,7 +13,13 @@ use lookout_proofs::{Address, Amount, parse_address};
 use url::Url;
 
 use super::store::StoreArgs;
-use crate::cli::{environment::variable, network::CaFile, target_file::EncodingArg, user_agent::UserAgent, values};
+use crate::cli::{
+    environment::variable,
+    network::{CaFile, probe_flags},
+    target_file::EncodingArg,
+    user_agent::UserAgent,
+    values,
+};
 
 #[derive(clap::Args)]
 pub(crate) struct ServiceArgs {
@@ -214,6 +220,7 @@ impl ServiceArgs {
         set(&mut config.read_budget, probes.read_budget);
         set(&mut config.prober.lotus_rpc, probes.lotus_rpc);
         set(&mut config.prober.ipni, probes.ipni);
+        config.probe_flags = probe_flags(None, &probes.ca_file, &probes.user_agent);
         probes.user_agent.apply(&mut config.prober)?;
         probes.ca_file.apply(&mut config.prober)?;
         Ok(config)

@@ -6,7 +6,7 @@ use anyhow::Context;
 use futures::StreamExt;
 use lookout_proofs::Outcome;
 use lookout_retrieval::{
-    Address, ContentPath, Prober,
+    Address, ContentPath, Pasted, Prober,
     target_file::{self, Encoding, Row},
 };
 
@@ -17,8 +17,8 @@ use super::{
 use crate::cli::{output, target_file::write_notes, usage};
 
 /// Reads the whole file first, so that a typing error on its last line is not found an hour in.
-fn read(path: &Path, encoding: Option<Encoding>, from: &[Address]) -> anyhow::Result<Vec<Row>> {
-    if let Some(address) = from.first() {
+fn read(path: &Path, encoding: Option<Encoding>, from: &[Pasted]) -> anyhow::Result<Vec<Row>> {
+    if let Some(Pasted { address, .. }) = from.first() {
         return Ok(target_file::read_cids(File::open(path)?, encoding, address)?);
     }
     let mut rows = Vec::new();
@@ -31,8 +31,8 @@ fn read(path: &Path, encoding: Option<Encoding>, from: &[Address]) -> anyhow::Re
 }
 
 /// Gives `failed` if any row failed, else `inconclusive` if any was.
-pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Result<Outcome> {
-    let rows = read(path, args.text.encoding, &args.from).with_context(|| path.display().to_string()).map_err(usage)?;
+pub(super) async fn run(args: &Args, prober: &Prober, path: &Path, from: &[Pasted]) -> anyhow::Result<Outcome> {
+    let rows = read(path, args.text.encoding, from).with_context(|| path.display().to_string()).map_err(usage)?;
     let format = args.format();
     if format == Format::Tap {
         output::line(report::tap_plan(rows.len()))?;
@@ -40,8 +40,13 @@ pub(super) async fn run(args: &Args, prober: &Prober, path: &Path) -> anyhow::Re
     let bar = output::progress(Some(rows.len() as u64), "{wide_bar} {pos}/{len} rows  {elapsed}")?;
     let probes = rows.iter().enumerate().map(|(index, row)| {
         let content = ContentPath { cid: row.cid, path: row.path.clone() };
-        let request = match &args.from[..] {
-            [] => args.request(content, &[&row.address], row.protocol, row.scope),
+        let request = match from {
+            [] => {
+                let mut request = args.request(content, &[], row.protocol, row.scope);
+                request.addresses.push(row.address.clone());
+                request.access.extend(row.address.parse::<Address>().ok().zip(row.access.clone()));
+                request
+            }
             from => args.request(content, from, None, None),
         };
         let prober = prober.clone();

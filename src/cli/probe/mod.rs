@@ -1,19 +1,18 @@
 //! `lookout probe`: checks one CID at one target, or a file of them, and says why not.
 
 mod batch;
-mod pasted;
 mod pieces;
 mod report;
 mod runtime;
 
 use std::{path::PathBuf, process::ExitCode, time::Duration};
 
-use anyhow::{anyhow, bail};
-use lookout_proofs::{B256, Outcome, Protocol, Scope, ScopeKind, Seed};
-use lookout_retrieval::{Address, ByteRange, ContentPath, Limits, Prober, Request};
+use anyhow::{Context, anyhow, bail, ensure};
+use lookout_proofs::{B256, Outcome, Protocol, Scope, ScopeKind, Seed, printable};
+use lookout_retrieval::{ByteRange, ContentPath, Limits, Pasted, Prober, Request};
 
 pub(super) use self::runtime::runtime;
-use self::{pasted::Pasted, pieces::PieceArgs, report::Format};
+use self::{pieces::PieceArgs, report::Format};
 use super::{network::NetworkArgs, output, target_file::EncodingArg, usage, values};
 
 const EXAMPLES: &str = "\
@@ -33,10 +32,10 @@ Exits 0 if ok, 1 if failed, 3 if inconclusive, and 2 on a usage error.";
 pub(crate) struct Args {
     /// What to fetch: the root of some blocks, or a Filecoin piece. A gateway's whole URL needs no --from.
     #[arg(value_name = "CID[/PATH]", required_unless_present = "batch", conflicts_with = "batch")]
-    content: Option<Pasted>,
+    content: Option<String>,
     /// The target: a URL, a multiaddr or a miner id. Give several if one that passes is enough.
-    #[arg(long, value_name = "ADDR", env = "LOOKOUT_FROM")]
-    from: Vec<Address>,
+    #[arg(long, value_name = "ADDR", env = "LOOKOUT_FROM", hide_env_values = true)]
+    from: Vec<String>,
     /// Check each row of a target file, or with --from each line's CID. A row's protocol and scope win over the flags.
     #[arg(long, value_name = "FILE", env = "LOOKOUT_BATCH")]
     batch: Option<PathBuf>,
@@ -102,13 +101,16 @@ impl Args {
     fn request(
         &self,
         content: ContentPath,
-        addresses: &[impl ToString],
+        from: &[Pasted],
         protocol: Option<Protocol>,
         scope: Option<ScopeKind>,
     ) -> Request {
-        let kind = scope.or(self.scope).or(self.entity_bytes.map(|_| ScopeKind::Entity)).unwrap_or(ScopeKind::All);
+        let implied =
+            self.entity_bytes.map(|_| ScopeKind::Entity).or(self.piece.names_window().then_some(ScopeKind::Sample));
+        let kind = scope.or(self.scope).or(implied).unwrap_or(ScopeKind::All);
         let seed = Seed(self.seed.unwrap_or_else(|| B256::new(rand::random())));
-        let mut request = Request::new(content.cid, addresses.iter().map(ToString::to_string), Scope::new(kind, seed));
+        let mut request = Request::new(content.cid, from.iter().map(|from| &from.address), Scope::new(kind, seed));
+        request.access = from.iter().filter_map(|from| Some((from.address.clone(), from.access.clone()?))).collect();
         request.path = content.path;
         request.protocol = protocol.or(self.protocol);
         request.entity_bytes = self.entity_bytes.filter(|_| kind == ScopeKind::Entity);
@@ -127,7 +129,63 @@ impl Args {
         self.limits.timeout.unwrap_or(Limits::default().timeout + more)
     }
 
+    /// Takes over what a URL says of the request. Its flags may add to that, but not say otherwise.
+    fn take_up(&mut self, pasted: &Pasted) -> anyhow::Result<()> {
+        pasted
+            .left_out
+            .iter()
+            .for_each(|part| eprintln!("note: a probe cannot send this part of the URL: {}", printable(part)));
+        // As at a gateway, a range decides the scope.
+        let scope = pasted.entity_bytes.map(|_| ScopeKind::Entity).or(pasted.scope);
+        ensure!(
+            self.scope.zip(scope).is_none_or(|(flag, url)| flag == url),
+            "the URL names another scope than --scope; leave one out"
+        );
+        let ranges = self.entity_bytes.zip(pasted.entity_bytes);
+        ensure!(
+            ranges.is_none_or(|(flag, url)| flag == url),
+            "the URL names another range than --entity-bytes; leave one out"
+        );
+        self.scope = self.scope.or(scope);
+        self.entity_bytes = self.entity_bytes.or(pasted.entity_bytes);
+        Ok(())
+    }
+
+    /// The content and the targets. They are read here, since clap's errors would repeat a token.
+    fn subject(&mut self) -> anyhow::Result<(Option<ContentPath>, Vec<Pasted>)> {
+        let mut from =
+            self.from.iter().map(|text| text.parse().context("--from")).collect::<Result<Vec<Pasted>, _>>()?;
+        let is_url =
+            |text: &str| ["http://", "https://"].iter().any(|start| text.trim().to_lowercase().starts_with(start));
+        let content = match self.content.clone() {
+            Some(text) if is_url(&text) => {
+                let pasted: Pasted = text.parse()?;
+                let content = pasted.content.clone();
+                if from.is_empty() {
+                    from.push(pasted);
+                } else {
+                    self.take_up(&pasted)?;
+                    let token = if pasted.access.is_some() { ", and gets none of that one's token" } else { "" };
+                    eprintln!("note: --from is asked in place of {}{token}", pasted.address);
+                }
+                Some(content.context(
+                    "the URL names no content; it needs /ipfs/CID, /piece/CID or /PIECE_CID, with a whole CID",
+                )?)
+            }
+            text => text.map(|text| text.parse()).transpose()?,
+        };
+        for pasted in &from {
+            let is_same = pasted.content.is_none() || pasted.content == content;
+            ensure!(is_same, "--from names other content; give only its gateway, {}", pasted.address);
+            self.take_up(pasted)?;
+        }
+        Ok((content, from))
+    }
+
     fn check(&self) -> anyhow::Result<()> {
+        if self.seed.is_some() && self.is_single() && self.scope != Some(ScopeKind::Sample) {
+            eprintln!("note: --seed has no effect without --scope sample");
+        }
         if self.entity_bytes.is_some() && self.scope.is_some_and(|scope| scope != ScopeKind::Entity) {
             bail!("--entity-bytes works with scope entity only; leave out --scope");
         }
@@ -139,13 +197,14 @@ impl Args {
     }
 }
 
-pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
+pub(crate) async fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    let (content, from) = args.subject().map_err(usage)?;
     args.check().map_err(usage)?;
     // The person at the keyboard chose the target, and may well be checking their own machine.
     let prober = Prober::new(args.network.config(true).map_err(usage)?);
-    let outcome = match (&args.batch, &args.content) {
-        (Some(file), _) => batch::run(&args, &prober, file).await?,
-        (None, Some(pasted)) => one(&args, &prober, pasted.clone()).await?,
+    let outcome = match (&args.batch, content) {
+        (Some(file), _) => batch::run(&args, &prober, file, &from).await?,
+        (None, Some(content)) => one(&args, &prober, content, &from).await?,
         (None, None) => return Err(usage(anyhow!("name a CID, or a file with --batch"))),
     };
     Ok(ExitCode::from(match outcome {
@@ -155,8 +214,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     }))
 }
 
-async fn one(args: &Args, prober: &Prober, Pasted { content, from }: Pasted) -> anyhow::Result<Outcome> {
-    let from = if args.from.is_empty() { from.as_slice() } else { &args.from };
+async fn one(args: &Args, prober: &Prober, content: ContentPath, from: &[Pasted]) -> anyhow::Result<Outcome> {
     if from.is_empty() {
         return Err(usage(anyhow!("name the target with --from <ADDR>, or give a gateway's whole URL")));
     }

@@ -6,7 +6,7 @@ use anyhow::{Context, bail, ensure};
 use lookout_proofs::{
     Protocol, Scope,
     limits::DEFAULT_BYTE_LIMIT,
-    piece::{Named, Outline, Piece},
+    piece::{Branch, Named, Outline, Piece},
 };
 use lookout_retrieval::{Guide, Probe, Request, piece::read_outline, target_file::padded_size};
 
@@ -16,6 +16,9 @@ pub(super) struct PieceArgs {
     /// The piece's outline, from `lookout piece`. With it, one window can be verified alone.
     #[arg(long, value_name = "FILE", env = "LOOKOUT_OUTLINE", conflicts_with = "batch")]
     outline: Option<PathBuf>,
+    /// The one window to verify, with its way to the root, as an audit or a dashboard prints it.
+    #[arg(long, value_name = "N:NODES", env = "LOOKOUT_WINDOW", conflicts_with_all = ["batch", "outline"])]
+    window: Option<Branch>,
     /// The padded size of a v1 CID's piece, as its deal gives it, such as 32GiB.
     #[arg(long, value_name = "PADDED", env = "LOOKOUT_PIECE_SIZE", value_parser = padded_size, conflicts_with = "batch")]
     piece_size: Option<u64>,
@@ -58,12 +61,16 @@ impl Word {
 }
 
 impl PieceArgs {
+    pub(super) fn names_window(&self) -> bool {
+        self.window.is_some()
+    }
+
     /// Gives the request the piece's size and its outline.
     pub(super) fn apply(&self, request: &mut Request) -> anyhow::Result<Option<Word>> {
         let Some(named) = Named::of(&request.cid) else {
             ensure!(
-                self.outline.is_none() && self.piece_size.is_none(),
-                "--outline and --piece-size are for piece CIDs"
+                self.outline.is_none() && self.window.is_none() && self.piece_size.is_none(),
+                "--outline, --window and --piece-size are for piece CIDs"
             );
             return Ok(None);
         };
@@ -87,6 +94,13 @@ impl PieceArgs {
             }
             (piece, word) = (piece.or(Some(its)), word.map(|_| Word::Outline));
             request.guide = Guide::Outline(Arc::new(outline));
+        }
+        if let Some(branch) = &self.window {
+            let is_one = matches!(request.scope, Scope::Block | Scope::Sample(_));
+            ensure!(is_one, "--window checks one window; leave out --scope");
+            let is_its = piece.is_some_and(|piece| branch.window(piece).is_some());
+            ensure!(is_its, "--window does not lead to this piece's root; copy the whole command again");
+            request.guide = Guide::Branch(branch.clone());
         }
         request.cid = piece.map_or(request.cid, Piece::cid);
         Ok(word)

@@ -1,8 +1,8 @@
 //! A probe's result as text, JSON or TAP.
 
 use indicatif::HumanBytes;
-use lookout_proofs::{B256, Measurements, Outcome, ScopeKind, piece::Named, printable};
-use lookout_retrieval::{ContentPath, Probe, Request, target_file::Row};
+use lookout_proofs::{B256, Counted, Measurements, Outcome, ScopeKind, piece::Named, printable};
+use lookout_retrieval::{ContentPath, Guide, Probe, Request, target_file::Row};
 use serde::Serialize;
 
 use crate::cli::output::count;
@@ -20,6 +20,7 @@ struct Line<'a> {
     #[serde(flatten)]
     measurements: &'a Measurements,
     hint: Option<&'static str>,
+    not_verified: bool,
     digest: Option<B256>,
     cid: String,
     path: String,
@@ -35,6 +36,11 @@ struct Line<'a> {
 
 fn content(request: &Request) -> String {
     printable(&ContentPath { cid: request.cid, path: request.path.clone() }.to_string()).into_owned()
+}
+
+/// The seed, where one picked what was fetched.
+fn seed(request: &Request) -> Option<B256> {
+    request.scope.seed().filter(|_| !matches!(request.guide, Guide::Branch(_)))
 }
 
 fn time(microseconds: u64) -> String {
@@ -63,11 +69,12 @@ pub(super) fn json(
         outcome: probe.outcome,
         measurements: &probe.measurements,
         hint: probe.failure.as_ref().map(|failure| failure.reason.hint()),
+        not_verified: probe.counted() == Some(Counted::NotVerified),
         digest: probe.digest,
         cid: request.cid.to_string(),
         path: request.path.join("/"),
         scope: request.scope.kind(),
-        seed: request.scope.seed(),
+        seed: seed(request),
         target: row.map(|row| row.target.as_str()),
         line: row.map(|row| row.line),
         remark,
@@ -92,9 +99,10 @@ pub(super) fn long(request: &Request, probe: &Probe, remark: Option<String>) -> 
     field("hint", probe.failure.as_ref().map(|failure| failure.reason.hint().to_owned()));
     let range = request.entity_bytes.map(|range| format!(", bytes {range}")).unwrap_or_default();
     field("content", Some(format!("{} (scope {}{range})", content(request), request.scope.kind())));
-    field("seed", request.scope.seed().map(|seed| seed.to_string()));
+    field("seed", seed(request).map(|seed| seed.to_string()));
     let over = found.protocol.map(|protocol| format!(" over {protocol}")).unwrap_or_default();
     field("from", found.address.as_ref().map(|address| format!("{address}{over}")));
+    field("served by", found.served_by.clone());
     field("verified", Some(amount(request, found)));
     field("digest", probe.digest.map(|digest| digest.to_string()));
     let timings = found.timings;
@@ -120,7 +128,10 @@ pub(super) fn short(row: &Row, request: &Request, probe: &Probe) -> String {
     let found = &probe.measurements;
     let head = format!("{:<12}  {}  {}", probe.outcome, printable(&row.target), content(request));
     match &probe.failure {
-        None => format!("{head}  {} in {}", amount(request, found), time(found.timings.total_us)),
+        None => {
+            let served_by = found.served_by.as_ref().map(|server| format!(", served by {server}")).unwrap_or_default();
+            format!("{head}  {} in {}{served_by}", amount(request, found), time(found.timings.total_us))
+        }
         Some(failure) => {
             let step = found.step.as_deref().unwrap_or_default();
             format!("{head}\n    {} at step {step}: {}\n    {}", failure.reason, failure.message, failure.reason.hint())

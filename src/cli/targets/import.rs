@@ -1,7 +1,8 @@
 //! `lookout targets import`: makes a target file of what providers are paid to hold.
 
 use std::{
-    io::{self, Write},
+    fs::File,
+    io,
     num::{NonZeroU32, NonZeroUsize},
     path::PathBuf,
     process::ExitCode,
@@ -11,7 +12,8 @@ use std::{
 
 use anyhow::{Context, anyhow};
 use lookout_contracts::Preset;
-use lookout_inventory::{Choice, Download, Error, INCOMPLETE, Import, Party, Progress, claims, deals, manifest, pdp};
+use lookout_inventory::{Choice, Download, Error, Import, Node, Party, Progress, Sheet, claims, deals, manifest, pdp};
+use lookout_net::rpc;
 use lookout_proofs::{Address, B256, parse_address};
 use tokio::runtime::Handle;
 use url::Url;
@@ -30,7 +32,7 @@ pub(super) struct Args {
     /// Keep only these providers, as in f01234, pdp-7 or 0x.... For a manifest, who holds it: a miner id or a URL.
     #[arg(long, global = true, env = "LOOKOUT_PROVIDER", value_name = "ID", value_delimiter = ',')]
     provider: Vec<String>,
-    /// Keep only these clients, as in f01234, or for PDP the payer's 0x address.
+    /// Keep only these clients, each by its id or any of its addresses. A PDP set's client is its payer.
     #[arg(long, global = true, env = "LOOKOUT_CLIENT", value_name = "ID", value_delimiter = ',')]
     client: Vec<Party>,
     /// Keep a uniform sample of this many rows of each target [default: all]
@@ -76,6 +78,8 @@ enum Source {
         /// The epoch at which a deal must be live [default: now, by this machine's clock]
         #[arg(long, env = "LOOKOUT_EPOCH", value_name = "N")]
         epoch: Option<u32>,
+        #[command(flatten, next_help_heading = "Looking up a client's address")]
+        node: NodeArgs,
     },
     /// Miners' verified claims. They cover only Fil+ data, and miss newer data.
     #[command(after_help = "Example:\n  lookout targets import claims f01234 f05678 > targets.csv")]
@@ -99,7 +103,7 @@ struct NodeArgs {
     /// mainnet or calibration: use its public RPC node unless one is named [default: mainnet]
     #[arg(long, env = "LOOKOUT_NETWORK", value_name = "NAME", value_parser = values::preset)]
     network: Option<Preset>,
-    /// The RPC node. With several, `pdp` fails over.
+    /// The RPC node. Give several to fail over.
     #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
     rpc: Vec<Url>,
     /// The node to use without --rpc.
@@ -115,6 +119,12 @@ impl NodeArgs {
         let usual = self.lotus_rpc.clone().map_or_else(|| network.rpc.parse(), Ok)?;
         Ok(if self.rpc.is_empty() { vec![usual] } else { self.rpc.clone() })
     }
+
+    /// A node that needs none of the `eth_` methods.
+    fn lotus(&self, network: Preset) -> anyhow::Result<Node> {
+        let client = rpc::Client::new(self.urls(network)?, &rpc::trusting_http()?).map_err(anyhow::Error::msg)?;
+        Ok(Node::new(Handle::current(), client, self.rpc_rate))
+    }
 }
 
 fn miner(text: &str) -> Result<(Preset, u64), &'static str> {
@@ -125,46 +135,66 @@ fn miner(text: &str) -> Result<(Preset, u64), &'static str> {
     }
 }
 
-/// Reads a source, and gives a line for each part of it that the node refused.
-type Reader = Box<dyn FnOnce(&mut Import<'_>) -> Result<Vec<String>, Error> + Send>;
+type Reader = Box<dyn FnOnce(&mut Import) -> Result<(), Error> + Send>;
+
+/// Standard output, without the buffer that would move where its writes end.
+#[cfg(unix)]
+fn sheet() -> io::Result<Sheet> {
+    use rustix::fs::{OFlags, fcntl_getfl};
+    let out = File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?);
+    let can_rewrite = out.metadata()?.is_file() && !fcntl_getfl(&out)?.contains(OFlags::APPEND);
+    Ok(Sheet::new(out, can_rewrite))
+}
+
+#[cfg(windows)]
+fn sheet() -> io::Result<Sheet> {
+    Ok(Sheet::new(std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned()?.into(), false))
+}
 
 impl Args {
     fn providers<T: std::str::FromStr<Err: std::fmt::Display>>(&self) -> anyhow::Result<Vec<T>> {
-        let parse = |text: &String| text.parse().map_err(|error| usage(anyhow!("--provider {text:?}: {error}")));
+        let parse = |text: &String| {
+            text.parse().map_err(|error| usage(anyhow!("--provider {:?}: {error}", lookout_net::without_access(text))))
+        };
         self.provider.iter().map(parse).collect()
     }
 
     /// The source's reader, and what an error calls it.
     async fn reader(&self, progress: Arc<Progress>) -> anyhow::Result<(Reader, Option<String>)> {
-        let (runtime, whole) = (Handle::current(), |()| Vec::new());
+        let runtime = Handle::current();
         Ok(match &self.source {
             &Source::Pdp { ref node, block, verifier, registry, service, allow_private } => {
                 let rpc = spending::connect(node.urls(node.network.unwrap_or(Preset::MAINNET))?, node.network).await?;
-                let per_minute = node.rpc_rate;
-                let query = pdp::Query { rpc, per_minute, block, verifier, registry, service, allow_private };
-                (Box::new(move |import| pdp::read(import, &runtime, query).map(whole)), None)
+                let query =
+                    pdp::Query { chain: rpc.chain_id().await?, block, verifier, registry, service, allow_private };
+                let node = Node::new(runtime, rpc.client().clone(), node.rpc_rate);
+                (Box::new(move |import| pdp::read(import, &node, query)), None)
             }
-            Source::Deals { dump, epoch } => {
-                let (url, epoch) = (dump.to_str().and_then(|text| values::http_url(text).ok()), epoch.map(i64::from));
-                let Some(url) = url else {
+            Source::Deals { dump, epoch, node } => {
+                let node = node.lotus(node.network.unwrap_or(Preset::MAINNET))?;
+                let epoch = epoch.map(i64::from);
+                let Some(url) = dump.to_str().and_then(|text| values::http_url(text).ok()) else {
                     let (file, length) = target_file::open(dump)?;
                     progress.total.store(length.unwrap_or(0), Relaxed);
-                    let read: Reader = Box::new(move |import| deals::read(import, file, epoch).map(whole));
+                    let read: Reader = Box::new(move |import| {
+                        deals::look_up(import, &node).and_then(|()| deals::read(import, file, epoch))
+                    });
                     return Ok((read, Some(target_file::name(dump))));
                 };
                 let name = format!("the dump at {}", url.origin().ascii_serialization());
                 let read: Reader = Box::new(move |import| {
+                    deals::look_up(import, &node)?;
                     let download = Download::start(&runtime, url)?;
                     progress.total.store(download.length().unwrap_or(0), Relaxed);
-                    deals::read(import, download, epoch).map(whole)
+                    deals::read(import, download, epoch)
                 });
                 (read, Some(name))
             }
             Source::Claims { miners, node } => {
                 let network = node.network.unwrap_or(miners[0].0);
-                let (rpc, miners) = (node.urls(network)?.swap_remove(0), miners.iter().map(|(_, id)| *id).collect());
-                let query = claims::Query { rpc, network, per_minute: node.rpc_rate, miners };
-                (Box::new(move |import| claims::read(import, &runtime, query)), None)
+                let node = node.lotus(network)?;
+                let miners = miners.iter().map(|(_, id)| *id).collect();
+                (Box::new(move |import| claims::read(import, &node, network, miners)), None)
             }
             Source::Manifest { file } => {
                 if !self.client.is_empty() {
@@ -176,7 +206,7 @@ impl Args {
                     )));
                 }
                 let (providers, (input, _)) = (self.providers()?, target_file::open(file)?);
-                let read: Reader = Box::new(move |import| manifest::read(import, input, &providers).map(whole));
+                let read: Reader = Box::new(move |import| manifest::read(import, input, &providers));
                 (read, Some(target_file::name(file)))
             }
         })
@@ -194,32 +224,27 @@ pub(super) async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let progress = Arc::<Progress>::default();
     let ((read, name), shared) = (args.reader(progress.clone()).await?, progress.clone());
     let stop = shutdown::on_signal()?;
+    let mut import = Import::new(choice, sheet()?, shared);
     let work = tokio::task::spawn_blocking(move || {
-        let (mut stdout, mut refused) = (io::stdout(), Vec::new());
-        let mut import = Import::new(choice, &mut stdout, shared);
-        let outcome = read(&mut import).map(|lines| refused = lines);
-        import.finish(outcome).map(|summary| (summary, refused))
+        let outcome = read(&mut import);
+        import.finish(outcome)
     });
     let ended = tokio::select! {
         ended = work => ended?,
         Err(error) = show(&progress) => return Err(error),
         () = stop.cancelled() => {
-            // Rows go out whole under this lock, and none may follow that one.
-            let mut stdout = std::mem::ManuallyDrop::new(io::stdout().lock());
-            stdout.write_all(INCOMPLETE.as_bytes())?;
             eprintln!("The import was stopped, so its file cannot be used.");
             return Ok(ExitCode::from(130));
         }
     };
     let named = |said: String| anyhow!(name.as_ref().map_or(said.clone(), |name| format!("{name}: {said}")));
-    let (summary, refused) = match ended {
+    let summary = match ended {
         Ok(ended) => ended,
         Err(Error::Input(said)) => return Err(usage(named(said))),
         Err(Error::Source(said)) => return Err(named(said)),
         Err(Error::Output(error)) => return Err(error).context("cannot write the rows"),
     };
     eprintln!("{summary}");
-    anyhow::ensure!(refused.is_empty(), "{}\nThe file has the other miners' rows.", refused.join("\n"));
     Ok(ExitCode::SUCCESS)
 }
 
@@ -229,8 +254,7 @@ async fn show(progress: &Progress) -> anyhow::Result<()> {
         tokio::time::sleep(Duration::from_millis(200)).await;
         let share = (100 * progress.done.load(Relaxed)).checked_div(progress.total.load(Relaxed));
         let share = share.map(|share| format!("{share}% done, ")).unwrap_or_default();
-        let waits = if progress.is_waiting.load(Relaxed) { "; waiting for the node's limit on requests" } else { "" };
-        let line = format!("{share}{} entries read{waits}", progress.entries.load(Relaxed));
+        let line = format!("{share}{} entries read", progress.entries.load(Relaxed));
         if bar.is_hidden() && told.elapsed() >= LINE_EVERY {
             eprintln!("{line}");
             told = Instant::now();

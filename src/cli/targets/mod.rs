@@ -90,7 +90,8 @@ fn write_rows(path: &Path, text: EncodingArg) -> anyhow::Result<()> {
 }
 
 fn show_targets(path: &Path, text: EncodingArg) -> anyhow::Result<()> {
-    let (listed, Summary { targets, cids, .. }) = import_with(path, text, SHOWN, |_| Ok(()))?;
+    let (listed, Summary { targets, cids, tokens, .. }) = import_with(path, text, SHOWN, |_| Ok(()))?;
+    tokens.refuse().unwrap_or_else(|error| eprintln!("note: for a campaign or an orchestrator, {error}"));
     let rows = listed.iter().map(|Listed { target, content, .. }| {
         let first = content.get(0).map(|cid| cid.to_string()).unwrap_or_default();
         (target, if target.content.size > 1 { format!("{first} and {} more", target.content.size - 1) } else { first })

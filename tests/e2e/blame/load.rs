@@ -5,22 +5,23 @@ use std::fs;
 use futures::future::join_all;
 use lookout_devnet::{Gateway, Store};
 
-use super::{
-    Monitor, content,
+use super::{Monitor, content, probe, probe_all, target_file};
+use crate::{
     namespace::{self, HOST},
-    probe, probe_all, target_file,
+    nginx::Nginx,
+    peers::Kubo,
+    process::get,
 };
-use crate::{nginx::Nginx, peers::Kubo};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn kubos_limits_on_one_client_fail_no_block_that_it_holds() {
-    if !namespace::entered("load::kubos_limits_on_one_client_fail_no_block_that_it_holds") {
+    if !namespace::entered() {
         return;
     }
     let (folder, (store, held)) = (tempfile::tempdir().unwrap(), content());
     let car = folder.path().join("held.car");
     fs::write(&car, store.to_car()).unwrap();
-    let kubo = Kubo::start_at(HOST, &[car]);
+    let kubo = Kubo::start_at(HOST, &[&car]);
     let absent = |seed| Store::default().add_file(seed, 10);
 
     for address in &kubo.bitswap {
@@ -45,13 +46,16 @@ async fn kubos_limits_on_one_client_fail_no_block_that_it_holds() {
     }
     assert!(has_waited, "Kubo's limit is off");
 
+    // That one now takes a connection every five seconds, which checks of two seconds cannot wait for.
+    let kubo = Kubo::start_at(HOST, &[car]);
     let address = &kubo.bitswap[0];
     let rows = (0..3)
         .map(|row| format!("held-{row},{address},{held},bitswap\nabsent-{row},{address},{},bitswap\n", absent(row)));
     let monitor = Monitor::start(folder.path(), &rows.collect::<String>(), "--round 2s", [&[]; 2]).await;
     monitor.target("absent-0", |row| row["status"] == "down" && row["day"]["failed"].as_u64() >= Some(8)).await;
     for name in ["held-0", "held-1", "held-2"] {
-        assert_eq!(monitor.target(name, |row| row["status"] == "up").await["day"]["failed"], 0);
+        let failed = &monitor.target(name, |row| row["status"] == "up").await["day"]["failed"];
+        assert_eq!(failed, 0, "{}", get(&format!("{}/v1/targets/{name}/failures", monitor.url)).await.unwrap());
     }
 }
 
@@ -88,4 +92,21 @@ async fn a_gateway_that_takes_one_request_a_second_passes_and_one_that_takes_non
     let monitor = Monitor::start(folder.path(), &rows, "--round 10s", [&[]; 2]).await;
     assert_eq!(monitor.target("shut", |row| row["status"] == "down").await["reason"], "rate_limited");
     assert_eq!(monitor.target("slow", |row| row["status"] == "up").await["day"]["down"], 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn two_names_of_one_nginx_share_its_pace() {
+    let (store, cid) = content();
+    let folder = tempfile::tempdir().unwrap();
+    let gateway = Gateway::start(store).await.unwrap();
+    let server =
+        format!("; limit_req zone=slow; limit_req_status 429; location / {{ proxy_pass {}; }}", gateway.address());
+    let nginx = Nginx::start(folder.path(), &[server]).await;
+    let row = |name| format!("{name},{},{cid},http\n", nginx.url(0).replace("127.0.0.1", &format!("{name}.localhost")));
+    let file = target_file(folder.path(), &["a", "b"].map(row).concat().repeat(6));
+
+    let lines = probe_all(&["--batch", &file, "--scope", "block"]).await;
+    assert!(lines.len() == 12 && lines.iter().all(|line| line["outcome"] == "ok"), "{lines:?}");
+    // Only the requests that went out before the pace was known are refused.
+    assert!((1..=12).contains(&nginx.refusals()), "{} refusals", nginx.refusals());
 }

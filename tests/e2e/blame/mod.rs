@@ -3,7 +3,7 @@
 mod clients;
 mod load;
 mod names;
-mod namespace;
+mod redirects;
 
 use std::{ffi::OsString, fs, path::Path};
 

@@ -2,12 +2,12 @@
 
 use lookout_devnet::{Gateway, NameServer};
 
-use super::{Monitor, content, namespace, probe};
-use crate::process::get;
+use super::{Monitor, content, probe};
+use crate::{namespace, process::get};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_search_list_is_followed_and_a_failing_zone_takes_its_node_out() {
-    if !namespace::entered("names::a_search_list_is_followed_and_a_failing_zone_takes_its_node_out") {
+    if !namespace::entered() {
         return;
     }
     let (folder, (store, cid)) = (tempfile::tempdir().unwrap(), content());
@@ -37,4 +37,14 @@ async fn a_search_list_is_followed_and_a_failing_zone_takes_its_node_out() {
     resolver.fail(|name| name.ends_with("a.test"));
     let one = monitor.target("one", |row| row["status"] == "down" && row["listed"] == false).await;
     assert_eq!((&one["reason"], listed().await), (&"dns_failed".into(), 1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_name_with_an_underscore_resolves_on_a_named_server() {
+    let (store, cid) = content();
+    let gateway = Gateway::start(store).await.unwrap();
+    let records = vec![("stack_gateway.example", "127.0.0.1".into())];
+    let resolver = NameServer::start(([127, 0, 0, 1], 0).into(), records).await.unwrap();
+    let from = gateway.address().replace("127.0.0.1", "stack_gateway.example");
+    assert_eq!(probe(&[&cid, "--from", &from, "--dns", &resolver.address().to_string()]).await["outcome"], "ok");
 }

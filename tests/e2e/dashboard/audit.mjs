@@ -14,7 +14,7 @@ await browse(async (page) => {
   const bar = card(page, "Checks by outcome").getByRole("img", { name: "3 ok, 1 failed" });
   const [whole, passed] = [await bar.boundingBox(), await bar.locator(".ok").boundingBox()];
   assert(whole && passed && Math.abs(passed.width / whole.width - 0.75) < 0.01, "the bar shows the rate");
-  await shows(card(page, "Commonest reasons"), scene.message);
+  await shows(card(page, "What went wrong"), scene.message);
   await shows(page.locator("pre"), "lookout probe ");
   await inspect(page, "audit");
   assert.deepEqual(requests, [scene.url]);

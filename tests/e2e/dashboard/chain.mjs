@@ -25,7 +25,7 @@ await browse(async (page) => {
   await shows(card(page, "Pieces").getByRole("row"), /^bafkzcib….*1\.5\sMiBDownload$/);
   const failure = card(page, "Recent failures").locator("details").filter({ hasText: "zeroed_piece" }).first();
   await failure.locator("summary").click();
-  await shows(failure.locator(".command"), /^curl -fo piece\.outline "http.*\slookout probe .* --outline piece\.outline$/);
+  await shows(failure.locator(".command"), /^lookout probe bafkzcib\w+ --from \S+ --scope sample /);
   await inspect(page, "chain-pieces");
 
   await page.goto("/#/periods/1");

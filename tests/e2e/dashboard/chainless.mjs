@@ -60,8 +60,8 @@ async function whatIsDownAndWhy(page) {
   const failure = page.locator(".failure").filter({ hasText: "Confirmed" }).first();
   await failure.locator("summary").press("Enter");
   await shows(page.locator(".failure[open] pre"), message);
-  await shows(page.locator(".failure[open] pre"), /^lookout probe baf\w+ --from "http:\/\/127\.0\.0\.1:\d+"/);
-  await shows(page.locator(".failure[open] pre"), / --scope sample --seed 0x[0-9a-f]{64}$/);
+  await shows(page.locator(".failure[open] pre"), /^lookout probe baf\w+ --from http:\/\/127\.0\.0\.1:\d+ /);
+  await shows(page.locator(".failure[open] pre"), / --scope sample --seed 0x[0-9a-f]{64} --.*timeout \w+$/);
   await page.waitForFunction(() => document.querySelector(/** @type {"img"} */ ("main img"))?.naturalWidth);
   await inspect(page, "target");
 

@@ -16,7 +16,7 @@ fn claim(number: u64, client: u64, term: u64) -> Value {
 }
 
 #[tokio::test]
-async fn claims_in_their_term_are_kept_and_a_refused_miner_loses_no_other() {
+async fn claims_in_their_term_are_kept_and_a_refused_miner_leaves_no_list() {
     let asked = Arc::<Mutex<Vec<Value>>>::default();
     let seen = asked.clone();
     let node = serve(Router::new().fallback(async move |Json(call): Json<Value>| {
@@ -44,9 +44,10 @@ async fn claims_in_their_term_are_kept_and_a_refused_miner_loses_no_other() {
     all.says(0, &["Read 2 miners, 4 claims.", "term has ended: 1", "cannot be read: 1", "miss all newer data"]);
     assert_eq!(*asked.lock().unwrap(), [Value::Null, json!("f01000"), json!("f01000"), json!("f01001")]);
 
-    let some = import(&format!("claims f09 f01000 --client f08 --lotus-rpc {node}/secret-key")).await;
-    assert_eq!(some.rows(), miner_rows("f01000", [4]));
-    some.says(1, &["refused the claims of f09: no actor\u{fffd}[2J at /..."]);
+    assert_eq!(import(&format!("claims f01000 --client f08 --rpc {node}")).await.rows(), miner_rows("f01000", [4]));
+    let none = import(&format!("claims f01000 f09 --lotus-rpc {node}/secret-key")).await;
+    none.says(1, &["the claims of f09 cannot be read", "no actor\u{fffd}[2J at /…"]);
+    assert_eq!(none.csv, "");
     import(&format!("claims f07 --rpc {node}")).await.says(1, &["API key is missing"]);
     import("claims f1000").await.says(2, &["miner id"]);
 }

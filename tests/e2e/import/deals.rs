@@ -145,7 +145,7 @@ async fn a_download_follows_a_redirect_and_goes_on_after_a_cut() {
 
 #[cfg(unix)]
 #[tokio::test]
-async fn an_import_that_is_stopped_marks_its_file() {
+async fn an_import_that_is_stopped_leaves_no_list() {
     use crate::process::{Process, eventually};
 
     let (folder, (asked, heard)) = (tempfile::tempdir().unwrap(), tokio::sync::watch::channel(false));
@@ -157,5 +157,23 @@ async fn an_import_that_is_stopped_marks_its_file() {
     eventually("its request", async || heard.borrow().then_some(())).await;
     import.signal(rustix::process::Signal::INT);
     assert_eq!(import.exit().await.code(), Some(130));
-    assert!(import.stdout().ends_with("run it again,none\n"));
+    assert!(lookout_retrieval::target_file::read_targets(import.stdout().as_bytes(), |_| Ok(())).is_err());
+}
+
+#[tokio::test]
+async fn a_client_is_found_by_its_f1_address() {
+    let wallet = "f17uoq6tp427uzv7fztkbsnn64iwotfrristwpryy";
+    let node = serve(Router::new().fallback(async move |call: String| {
+        match call.contains("StateLookupID") && call.contains(wallet) {
+            true => json!({ "jsonrpc": "2.0", "id": 1, "result": "f02001" }),
+            false => json!({ "jsonrpc": "2.0", "id": 1, "error": { "code": 1, "message": "actor not found" } }),
+        }
+        .to_string()
+    }))
+    .await;
+    let text = dump([deal(1, "f01000", "f02000"), deal(2, "f01000", "f02001")]);
+    assert_eq!(of(&text, &format!("--client {wallet} --rpc {node}")).await.rows(), miner_rows("f01000", [2]));
+    let other = "f1xcbgdhkgkwht3hrrnui3jdopeejsoatkzmoltqy";
+    of(&text, &format!("--client {other} --rpc {node}")).await.says(2, &["has no account"]);
+    of(&text, &format!("--client {wallet}")).await.says(1, &["must be looked up"]);
 }

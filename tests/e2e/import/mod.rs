@@ -1,5 +1,7 @@
 //! `lookout targets import`, from each of its sources.
 
+#[cfg(target_os = "linux")]
+mod bounds;
 mod claims;
 mod deals;
 mod manifest;

@@ -84,7 +84,7 @@ async fn it_reads_what_synapse_core_reads_whatever_the_node_allows() {
     let sets = [
         set(1, pieces(0..501)),
         json!({}),
-        changed(set(1, pieces(600..603)), "end", json!(99)),
+        changed(set(1, pieces(600..603)), "end", json!(1)),
         changed(set(2, pieces(610..614)), "removals", json!([1, 3, 3])),
         set(2, Vec::new()),
         set(51, [pieces(1000..1500), removed(3)].concat()),
@@ -100,7 +100,7 @@ async fn it_reads_what_synapse_core_reads_whatever_the_node_allows() {
     let (roomy, requests) = capped(&anvil, 30_000_000).await;
     let ours = import(&format!("pdp --rpc {roomy}")).await;
     assert_eq!(ours.rows(), theirs);
-    ours.says(0, &["51 providers, 9 data sets, 1008 pieces", "deleted: 2", "terminated: 1", "for removal: 2"]);
+    ours.says(0, &["51 providers, 9 data sets, 1008 pieces", "deleted: 2", "no longer paid for: 1", "for removal: 2"]);
     let calls = Vec::from_iter(requests.lock().unwrap().drain(..).filter(|call| call["method"] == "eth_call"));
     assert!(calls.len() <= 12 && calls.iter().all(|call| call["params"][1] == calls[0]["params"][1]), "{calls:?}");
     assert!(calls[0]["params"][1].as_str().unwrap().starts_with("0x"));
@@ -121,6 +121,45 @@ async fn it_reads_what_synapse_core_reads_whatever_the_node_allows() {
     eventually("its share of requests", async || (count() >= 9).then_some(())).await;
     tokio::time::sleep(Duration::from_secs(1)).await;
     assert!(slow.is_running() && count() == 9);
+}
+
+/// A node in front of anvil that answers with this error where `fails` says so, given the request and its number.
+async fn failing(
+    anvil: &Anvil,
+    message: &'static str,
+    fails: fn(&Value, usize) -> bool,
+) -> (String, Arc<Mutex<usize>>) {
+    let count = Arc::<Mutex<usize>>::default();
+    let (counted, url) = (count.clone(), anvil.url().clone());
+    let client = lookout_net::client_builder(true).no_proxy().build().unwrap();
+    let forward = async move |Json(call): Json<Value>| {
+        *counted.lock().unwrap() += 1;
+        if fails(&call, *counted.lock().unwrap()) {
+            return json!({ "jsonrpc": "2.0", "id": call["id"], "error": { "code": 1, "message": message } })
+                .to_string();
+        }
+        client.post(url).json(&call).send().await.unwrap().text().await.unwrap()
+    };
+    (serve(Router::new().fallback(forward)).await, count)
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_nodes_own_fault_leaves_out_no_set_and_a_terminated_one_stays_while_it_is_paid() {
+    let mut sets = Vec::from_iter((0..30).map(|number| set(1, pieces([number]))));
+    sets[0]["end"] = json!(1_000_000);
+    let providers = [provider(1, "", "https://sp.example")];
+    let anvil = staged(json!({ "words": 11, "providers": providers, "sets": sets })).await;
+
+    let (flaky, requests) = failing(&anvil, "internal error", |call, _| call["method"] == "eth_getCode").await;
+    assert_eq!(import(&format!("pdp --rpc {flaky}")).await.rows().len(), 30);
+    assert!(*requests.lock().unwrap() < 30, "Multicall was not used");
+    let words = "ApplyOnStateWithGas failed: ipld: could not find node";
+    let (once, _) = failing(&anvil, words, |_, number| number == 7).await;
+    assert_eq!(import(&format!("pdp --rpc {once}")).await.rows().len(), 30);
+    let (broken, _) = failing(&anvil, words, |_, number| number >= 7).await;
+    let failed = import(&format!("pdp --rpc {broken}")).await;
+    failed.says(1, &["ApplyOnStateWithGas"]);
+    assert_eq!(failed.csv, "");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,6 +1,8 @@
 //! `lookout monitor` as an operator runs it, with the commands and the other programs around it.
 
+mod ageing;
 mod alerts;
+mod rates;
 mod running;
 mod tools;
 
@@ -68,9 +70,13 @@ impl Scene {
     }
 
     async fn start(&self, name: &str, line: &str) -> Monitor {
+        self.start_with(name, line, &[]).await
+    }
+
+    async fn start_with(&self, name: &str, line: &str, env: &[(&str, &str)]) -> Monitor {
         let line = format!("{line} --listen 127.0.0.1:0 --round 1s --json");
-        let process =
-            self.spawn(name, &line, &[("LOOKOUT_ADMIN_TOKEN", "sesame"), ("LOOKOUT_WEBHOOK_SECRET", "plain")]);
+        let secrets = [("LOOKOUT_ADMIN_TOKEN", "sesame"), ("LOOKOUT_WEBHOOK_SECRET", "plain")];
+        let process = self.spawn(name, &line, &[&secrets, env].concat());
         let ready = process.event("ready").await;
         let [url, listens] =
             [ready.get("private_url").unwrap_or(&ready["url"]), &ready["url"]].map(|url| url.as_str().unwrap().into());

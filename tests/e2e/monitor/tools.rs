@@ -104,7 +104,9 @@ async fn it_works_through_pgbouncer_as_that_is_installed() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_providers_nginx_sample_works_whole_and_so_does_its_block_alone() {
     let (scene, sample) = (Scene::new(), project_file("packaging/nginx-provider.conf"));
-    let sidecar = scene.spawn("sidecar", "provider --upstream http://127.0.0.1:1 --listen 127.0.0.1:0 --json", &[]);
+    let gateway = scene.gateway().await;
+    let line = format!("provider --upstream {} --listen 127.0.0.1:0 --json", gateway.address());
+    let sidecar = scene.spawn("sidecar", &line, &[]);
     let ready = sidecar.event("ready").await;
     let block = sample[sample.find("location = /receipt").unwrap()..].split_inclusive('}').next().unwrap();
     assert!(project_file("docs/guides/provider.md").contains(&block.replace("\n    ", "\n")));

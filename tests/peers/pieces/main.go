@@ -15,6 +15,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"strings"
+		"sync"
 	"sync/atomic"
 	"time"
 )
@@ -61,25 +62,47 @@ func (m *metered) Write(data []byte) (int, error) {
 	return written, err
 }
 
-// refuse answers for a piece that cannot be served, and tells whether it did. Curio gives no words.
-func refuse(out http.ResponseWriter, name string) bool {
+// failure is what Curio last said of the piece. It says that again for 5 s, under both of its CIDs.
+var failure struct {
+	sync.Mutex
+	status int
+	until  time.Time
+}
+
+// curioStatus is Curio's answer for a piece, or 0 if it serves it.
+func curioStatus(name string) int {
+	isHeld := name == *v1 || name == *v2
+	failure.Lock()
+	defer failure.Unlock()
 	switch {
-	case *role == "boost" && name != *v1:
-		http.Error(out, "getting sector info for piece "+name+": not found", http.StatusNotFound)
-	case *role == "boost" && *fault == "sealed":
-		http.Error(out, "getting unsealed CAR file: checked unsealed status of 1 deals containing piece "+name+
-			": none are unsealed: Deal 7: Sector 9: not found", http.StatusNotFound)
-	case name == *v1 && *role != "aggregate" || name == *v2:
-		if *fault != "sealed" {
-			return false
-		}
-		out.WriteHeader(http.StatusInternalServerError)
+	case isHeld && time.Now().Before(failure.until):
+		return failure.status
+	case isHeld && (*fault == "sealed" || name == *v1 && *role == "aggregate"):
+		failure.status, failure.until = http.StatusInternalServerError, time.Now().Add(5*time.Second)
+		return failure.status
+	case isHeld:
+		return 0
 	case strings.HasPrefix(name, "baga"):
-		out.WriteHeader(http.StatusInternalServerError)
-	default:
-		out.WriteHeader(http.StatusNotFound)
+		return http.StatusInternalServerError
 	}
-	return true
+	return http.StatusNotFound
+}
+
+// refuse answers for a piece that cannot be served, and tells whether it did. Curio gives no
+// words, and Boost the same ones for a sealed piece as for an unknown one.
+func refuse(out http.ResponseWriter, name string) bool {
+	if *role != "boost" {
+		status := curioStatus(name)
+		if status != 0 {
+			out.WriteHeader(status)
+		}
+		return status != 0
+	}
+	isServed := name == *v1 && *fault != "sealed"
+	if !isServed {
+		http.Error(out, "not found", http.StatusNotFound)
+	}
+	return !isServed
 }
 
 func servePiece(out http.ResponseWriter, in *http.Request, file *os.File, size int64) {

@@ -6,7 +6,7 @@ use lookout_proofs::{B256, Status, Target};
 use moka::{future::Cache, policy::EvictionPolicy};
 
 use crate::{
-    catalog::Catalog,
+    catalog::{Catalog, Freshness},
     error::{Fault, Result},
     limits::QUIET_BOARD,
     model::health::Health,
@@ -17,6 +17,8 @@ use crate::{
 pub(crate) struct Board {
     /// The id of the target set, once there is one.
     pub set: Option<B256>,
+    /// Whether every status is `unknown`, because no round has been judged for too long.
+    pub has_aged: bool,
     targets: Arc<[Target]>,
     order: Vec<(usize, Health)>,
 }
@@ -25,30 +27,37 @@ pub(crate) struct Boards {
     store: Store,
     catalog: Arc<Catalog>,
     news: Arc<News>,
-    /// By the latest event and the target set.
-    kept: Cache<(u64, Option<B256>), Arc<Board>>,
+    freshness: Arc<Freshness>,
+    /// By the latest event, the target set, and whether the verdicts have aged.
+    kept: Cache<(u64, Option<B256>, bool), Arc<Board>>,
 }
 
 impl Boards {
-    pub(crate) fn new(store: Store, catalog: Arc<Catalog>, news: Arc<News>) -> Self {
+    pub(crate) fn new(store: Store, catalog: Arc<Catalog>, news: Arc<News>, freshness: Arc<Freshness>) -> Self {
         let kept = Cache::builder().max_capacity(2).eviction_policy(EvictionPolicy::lru()).time_to_live(QUIET_BOARD);
-        Self { store, catalog, news, kept: kept.build() }
+        Self { store, catalog, news, freshness, kept: kept.build() }
     }
 
     pub(crate) async fn read(&self) -> Result<Arc<Board>> {
         let event = *self.news.latest.borrow();
         let set = self.store.meta(CURRENT_TARGETS).await?;
+        // A round may have been judged this very moment.
+        let has_aged = self.freshness.has_aged() && {
+            self.freshness.look().await?;
+            self.freshness.has_aged()
+        };
         let read = async {
             let (targets, mut health) = (self.catalog.target_set(set).await?, self.store.health().await?);
             let mut order: Vec<_> =
                 targets.iter().map(|target| health.remove(&target.name).unwrap_or_default()).enumerate().collect();
+            order.iter_mut().filter(|_| has_aged).for_each(|(_, health)| health.age());
             let rank = |status| {
                 [Status::Down, Status::Degraded, Status::Unknown, Status::Up].iter().position(|s| *s == status)
             };
             order.sort_unstable_by_key(|(at, health)| (rank(health.status), &targets[*at].name));
-            Ok::<_, Fault>(Arc::new(Board { set, targets, order }))
+            Ok::<_, Fault>(Arc::new(Board { set, has_aged, targets, order }))
         };
-        Ok(self.kept.try_get_with((event, set), Box::pin(read)).await?)
+        Ok(self.kept.try_get_with((event, set, has_aged), Box::pin(read)).await?)
     }
 }
 

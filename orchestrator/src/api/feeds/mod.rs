@@ -4,6 +4,7 @@ mod board;
 mod checkers;
 pub(super) mod dashboard;
 mod events;
+mod failures;
 mod named;
 mod nodes;
 pub(super) mod overview;
@@ -18,6 +19,7 @@ pub(crate) use self::{
     board::{Board, Boards},
     checkers::CheckerRoutes,
     events::{EventRoutes, StreamRoutes},
+    failures::FailureRoutes,
     nodes::NodeRoutes,
     overview::OverviewRoutes,
     periods::PeriodRoutes,

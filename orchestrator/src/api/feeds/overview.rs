@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     api::guard::{Answer, Given, Refused, group},
-    catalog::Catalog,
+    catalog::{Catalog, Freshness},
     clock,
     error::Result,
     limits::SEAT,
@@ -30,6 +30,7 @@ pub(crate) struct OverviewRoutes {
     pub store: Store,
     pub catalog: Arc<Catalog>,
     pub boards: Arc<Boards>,
+    pub freshness: Arc<Freshness>,
     pub period_row: RowMaker,
     /// What is shown while the store has no view of it.
     pub campaign: CampaignView,
@@ -146,7 +147,7 @@ async fn summary(state: Given<OverviewRoutes>) -> Answer<Json<Summary>> {
         campaign: campaign_view(&state).await?,
         windows: rates::windows(&state.store, ALL_TARGETS).await?,
         history: rates::points(&state.store, ALL_TARGETS, Lookback::Day).await?,
-        alerts: state.store.alerts().await?,
+        alerts: state.freshness.alerts().await?,
         events: state.store.notable_events(Span::first(20)).await?,
         periods: state.store.periods(Span::first(5)).await?.map(|stored| (state.period_row)(&stored, time)).rows,
     }))

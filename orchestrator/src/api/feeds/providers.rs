@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{extract::Query, response::Response};
-use lookout_proofs::{B256, Status};
+use lookout_proofs::{B256, Counts, Status};
 use moka::{future::Cache, policy::EvictionPolicy};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -37,7 +37,7 @@ group!(ProviderRoutes: providers);
 /// A target, and how it did in the window.
 #[derive(Debug, Clone, Serialize, ToSchema)]
 struct ProviderRow {
-    /// From 1. Equal bounds share a rank, and a target without samples has none.
+    /// From 1. Equal bounds and answer rates share a rank, and a target without samples has none.
     rank: Option<u64>,
     name: String,
     addresses: Vec<String>,
@@ -70,10 +70,10 @@ impl ProviderRoutes {
                 stats: sums.remove(&target.name).unwrap_or_default().stats(),
             }));
         }
-        let low = |row: &ProviderRow| row.stats.success_rate_low.unwrap_or(-1.0);
-        rows.sort_unstable_by(|a, b| low(b).total_cmp(&low(a)).then_with(|| a.name.cmp(&b.name)));
+        let merit = |row: &ProviderRow| [row.stats.success_rate_low, row.stats.answer_rate];
+        rows.sort_unstable_by(|a, b| Counts::by_merit(merit(a), merit(b)).then_with(|| a.name.cmp(&b.name)));
         let mut rank = 1;
-        for equals in rows.chunk_by_mut(|a, b| low(a) == low(b)) {
+        for equals in rows.chunk_by_mut(|a, b| merit(a) == merit(b)) {
             equals.iter_mut().for_each(|row| row.rank = row.stats.success_rate_low.map(|_| rank));
             rank += equals.len() as u64;
         }
@@ -81,14 +81,15 @@ impl ProviderRoutes {
     }
 }
 
-/// The targets by `success_rate_low`, best first, so that a short lucky run does not outrank a long good one.
+/// The targets by `success_rate_low` and then by `answer_rate`, best first, so that a lucky run outranks no long one.
 #[utoipa::path(
     get, path = "/v1/providers", tag = "feeds", params(Over, Paging),
     responses((status = OK, body = ProviderPage), Refused),
 )]
 async fn providers(state: Given<ProviderRoutes>, over: Query<Over>, paging: Query<Paging>) -> Answer<Response> {
     let board = state.boards.read().await?;
-    let edition = (over.window.name(), board.set, board.iter().filter_map(|(_, health)| health.judged).max());
+    let judged = board.iter().filter_map(|(_, health)| health.judged).max().filter(|_| !board.has_aged);
+    let edition = (over.window.name(), board.set, judged);
     let ranked = state.kept.try_get_with(edition, Box::pin(state.ranking(&board, over.window))).await;
     Ok(paging.answer(paging.span().of(ranked.map_err(Fault::from)?.iter().collect()).map(ProviderRow::clone)))
 }

@@ -22,7 +22,8 @@ macro_rules! with_stats {
         concat!(
             $first,
             " uptime rounds up degraded down success_rate checks ok failed latency.p50_ms latency.p90_ms latency.p99_ms",
-            " first_byte.samples first_byte.p50_ms first_byte.p90_ms first_byte.p99_ms success_rate_low samples maintenance"
+            " first_byte.samples first_byte.p50_ms first_byte.p90_ms first_byte.p99_ms success_rate_low samples maintenance",
+            " not_verified answer_rate"
         )
     };
 }

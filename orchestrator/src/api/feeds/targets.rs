@@ -7,7 +7,7 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use lookout_proofs::{Address, B256, Measurements, Report, ScopeKind, Status, Target, piece::Piece};
+use lookout_proofs::{Status, Target};
 use lookout_retrieval::Reason;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -44,7 +44,7 @@ impl AsRef<Boards> for TargetRoutes {
     }
 }
 
-group!(TargetRoutes: list, detail, history, reasons, failures, badge);
+group!(TargetRoutes: list, detail, history, reasons, badge);
 
 /// A target with all four windows.
 #[derive(Debug, Serialize, ToSchema)]
@@ -71,44 +71,13 @@ struct ReasonRow {
     hint: Option<&'static str>,
 }
 
-/// A failed check with its evidence.
-#[derive(Debug, Serialize, ToSchema)]
-struct FailureRow {
-    /// When the report arrived.
-    time: u64,
-    period: u64,
-    round: u32,
-    #[schema(value_type = String)]
-    checker: Address,
-    slot: u32,
-    cid: String,
-    scope: ScopeKind,
-    /// With `lookout probe --seed`, it repeats the path of a sample.
-    #[schema(value_type = Option<String>)]
-    seed: Option<B256>,
-    /// Whether the CID is a piece's, whose outline `/v1/outlines/{cid}` gives.
-    outlined: bool,
-    /// Whether the orchestrator's own probe failed too.
-    confirmed: bool,
-    /// What the provider can do about it.
-    hint: Option<&'static str>,
-    #[serde(flatten)]
-    measurements: Measurements,
-    /// The signed report.
-    report: lookout_proofs::Token,
-}
-
 listed!(
     TargetPage { targets: TargetRow },
     "name status since judged_at listed held reason addresses protocol scope day.uptime day.rounds day.success_rate day.checks \
-     day.latency.p50_ms day.latency.p90_ms day.latency.p99_ms day.success_rate_low day.samples"
+     day.latency.p50_ms day.latency.p90_ms day.latency.p99_ms day.success_rate_low day.samples day.not_verified \
+     day.answer_rate"
 );
 listed!(ReasonPage { reasons: ReasonRow }, "day protocol reason count hint");
-listed!(
-    FailurePage { failures: FailureRow },
-    "time period round checker slot cid scope seed confirmed reason step message protocol address blocks bytes \
-     timings.total_us hint"
-);
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -190,35 +159,6 @@ async fn reasons(state: Given<TargetRoutes>, Named(target, _): Named, paging: Qu
     }
     rows.sort_by_key(|row| std::cmp::Reverse((row.day, row.count)));
     Ok(paging.answer(paging.span().of(rows)))
-}
-
-/// Up to 100 of a target's latest failed checks, with their evidence, newest first.
-#[utoipa::path(
-    get, path = "/v1/targets/{name}/failures", tag = "feeds", params(("name" = String, Path), Name, Paging),
-    responses((status = OK, body = FailurePage), Refused),
-)]
-async fn failures(state: Given<TargetRoutes>, Named(target, _): Named, paging: Query<Paging>) -> Answer<Response> {
-    let page = state.store.failures(&target.name, paging.span()).await?;
-    let pieces = Vec::from_iter(page.rows.iter().filter_map(|(_, facts, _)| Piece::of(&facts.cid)));
-    let mut outlined = state.store.outlined(&pieces).await?.into_iter();
-    let read = move || {
-        page.map(|(at, facts, report)| FailureRow {
-            time: facts.arrived,
-            period: at.period,
-            round: at.round,
-            checker: at.checker,
-            slot: at.slot,
-            cid: facts.cid.to_string(),
-            scope: facts.scope.kind(),
-            seed: facts.scope.seed(),
-            outlined: Piece::of(&facts.cid).and_then(|_| outlined.next()).unwrap_or(false),
-            confirmed: at.confirmed,
-            hint: hint(facts.reason.as_deref()),
-            measurements: Report::verify(&report).map(|report| report.measurements.clone()).unwrap_or_default(),
-            report,
-        })
-    };
-    Ok(paging.answer(tokio::task::spawn_blocking(read).await.map_err(Fault::from)?))
 }
 
 /// A target's status and uptime as an image. It holds no name, and so no text that a stranger wrote.

@@ -64,6 +64,9 @@ async fn import<E: From<Fault>>(
         Ok(read) => read,
         Err(error) => return Ok(Err(error)),
     };
+    if let Err(error) = summary.tokens.refuse() {
+        return Ok(Err(error));
+    }
     let count = summary.targets;
     if count > TARGETS {
         let problem =

@@ -1,5 +1,10 @@
 //! `lookout audit`, against providers that serve, lose, fake and withhold their content.
 
+mod evidence;
+mod flattery;
+#[cfg(target_os = "linux")]
+mod outage;
+
 use std::{
     collections::{BTreeMap, HashSet},
     fs,
@@ -122,13 +127,13 @@ async fn an_unverified_answer_is_no_success_and_outlines_make_a_second_audit_che
     write_targets(folder, &[("both", both.address(), &cids), ("one", one.address(), &cids)]);
     let run = async |flags: &str| {
         let before = both.sent() + one.sent();
-        let (code, lines) = audit(folder, &format!("--byte-limit 2MiB --min-rate 0.4 {flags}")).await;
+        let (code, lines) = audit(folder, &format!("--byte-limit 2MiB --min-rate 0.4 --per-target 2 {flags}")).await;
         (code, ["both", "one"].map(|name| counts(&lines[name])), (both.sent() + one.sent() - before) / WINDOW as u64)
     };
-    assert_eq!(run("").await, (3, [[0, 0, 2, 2], [0, 1, 1, 1]], 3));
+    assert_eq!(run("--read-budget 0").await, (3, [[0, 0, 2, 2], [0, 1, 1, 1]], 3));
     assert_eq!(run("--outlines kept --read-budget 3MiB").await.2, 3);
     // Each piece is read whole once, and the other provider's copy is then checked by one window.
-    assert_eq!(run("--outlines kept --read-budget 1GiB").await, (0, [[2, 0, 0, 0], [1, 1, 0, 0]], 9));
+    assert_eq!(run("--outlines kept --read-budget 1GiB").await, (0, [[2, 0, 0, 0], [1, 1, 0, 0]], 12));
     assert_eq!(run("--outlines kept").await, (0, [[2, 0, 0, 0], [1, 1, 0, 0]], 3));
     assert_eq!(fs::read(folder.join(format!("kept/{}.outline", cids[0]))).unwrap(), held[0].outline.to_bytes());
 }
@@ -240,8 +245,8 @@ async fn a_provider_that_hides_its_losses_in_inconclusive_answers_passes_no_leas
     let server = server.unwrap();
     write_targets(folder.path(), &[("sly", server.url(), &cids)]);
     let (code, lines) = audit(folder.path(), "--min-rate 97%").await;
-    assert_eq!((code, counts(&lines["sly"])), (3, [1, 0, 9, 0]));
-    assert!(lines["sly"]["remark"].as_str().unwrap().contains("leaves out 9 of its 10 checks"));
+    assert_eq!((code, counts(&lines["sly"])), (3, [1, 0, 9, 9]));
+    assert!(lines["sly"]["success_rate"].is_null() && lines["sly"]["success_rate_low"].as_f64() < Some(0.1));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -252,7 +257,7 @@ async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
     let zeros = PieceServer::start(&[small, HeldPiece { data: Vec::new().into(), ..large }]).unwrap();
     let page = Server::http(|_| reply(200, "application/octet-stream", "Welcome!")).unwrap();
     write_targets(folder, &[("zeros", zeros.address(), &cids)]);
-    assert_eq!(audit(folder, "--byte-limit 2MiB --min-rate 0.9").await.0, 3);
+    assert_eq!(audit(folder, "--byte-limit 2MiB --min-rate 0.9 --read-budget 0").await.0, 3);
 
     let drip = serve(Router::new().fallback(async || {
         let drops = futures::stream::iter(0..600).then(|_| tokio::time::sleep(Duration::from_millis(100)));
@@ -274,7 +279,7 @@ async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
     });
     let (curio, longer) = (curio.unwrap(), Piece::new(piece.root(), piece.height(), piece.size() + 1));
     write_targets(folder, &[("curio", curio.url(), &[longer.cid()])]);
-    assert_eq!(counts(&audit(folder, "--byte-limit 2MiB").await.1["curio"]), [0, 0, 1, 1]);
+    assert_eq!(counts(&audit(folder, "--byte-limit 2MiB --read-budget 0").await.1["curio"]), [0, 0, 1, 1]);
     write_targets(folder, &[("page", page.url(), &cids[1..])]);
     for seed in 0..4 {
         assert_eq!(counts(&audit(folder, &format!("--byte-limit 2MiB --seed {seed}")).await.1["page"]), [0, 1, 0, 0]);

@@ -1,9 +1,10 @@
 //! How many requests a node takes, and when the next may go. Time is passed in.
 //!
-//! Nothing tells a limited node from a free one but its refusals, so every node but a preset's starts without a limit.
+//! Nothing tells a limited node from a free one but its refusals, so every node but a public one starts without a limit.
 
 use std::{
     collections::VecDeque,
+    num::NonZeroUsize,
     time::{Duration, Instant},
 };
 
@@ -30,6 +31,12 @@ struct Allowance {
     lapses: Option<Instant>,
 }
 
+impl Allowance {
+    fn share(self, share: f64) -> usize {
+        (self.requests as f64 * share).ceil() as usize
+    }
+}
+
 /// The time from a refusal to the next answer, in which one request at a time tries the node.
 #[derive(Debug, Clone, Copy)]
 struct Pause {
@@ -39,23 +46,37 @@ struct Pause {
 }
 
 impl Budget {
-    /// The budget for a preset's node.
+    /// The budget for one of Filecoin's public nodes.
     pub(super) fn public() -> Self {
         let allowance = Allowance { requests: PUBLIC_BUDGET, window: PUBLIC_WINDOW, lapses: None };
         Self { allowance: Some(allowance), ..Self::default() }
     }
 
+    /// Takes the user's word for the node's limit.
+    pub(super) fn limit_to(&mut self, per_minute: NonZeroUsize) {
+        self.allowance = Some(Allowance { requests: per_minute.get(), window: PUBLIC_WINDOW, lapses: None });
+    }
+
+    /// Whether this many requests could go now, and fill no more than this share of the allowance.
+    pub(super) fn has_room(&self, requests: usize, now: Instant, share: f64) -> bool {
+        let fits = |allowance: Allowance| {
+            let spent = self.sent.iter().rev().take_while(|sent| **sent + allowance.window > now).count();
+            spent + requests <= allowance.share(share)
+        };
+        self.pause.is_none_or(|pause| pause.until <= now) && self.allowance(now).is_none_or(fits)
+    }
+
     /// How long the next request must wait.
-    pub(super) fn wait(&self, now: Instant) -> Duration {
-        let spent = self.allowance(now).and_then(|Allowance { requests, window, .. }| {
-            Some(self.sent[self.sent.len().checked_sub(requests)?] + window)
+    fn wait(&self, now: Instant, share: f64) -> Duration {
+        let spent = self.allowance(now).and_then(|allowance| {
+            Some(self.sent[self.sent.len().checked_sub(allowance.share(share))?] + allowance.window)
         });
         spent.max(self.pause.map(|pause| pause.until)).map_or(Duration::ZERO, |at| at.saturating_duration_since(now))
     }
 
     /// Counts a request that goes now, or says how long it must wait.
-    pub(super) fn take(&mut self, now: Instant) -> Result<(), Duration> {
-        let wait = self.wait(now);
+    pub(super) fn take(&mut self, now: Instant, share: f64) -> Result<(), Duration> {
+        let wait = self.wait(now, share);
         if !wait.is_zero() {
             return Err(wait);
         }
@@ -103,7 +124,7 @@ impl Budget {
 
     /// Whether a new budget would do as well.
     pub(super) fn is_idle(&self, now: Instant) -> bool {
-        self.wait(now).is_zero() && self.sent.back().is_none_or(|sent| now.duration_since(*sent) > PUBLIC_WINDOW)
+        self.wait(now, 1.0).is_zero() && self.sent.back().is_none_or(|sent| now.duration_since(*sent) > PUBLIC_WINDOW)
     }
 
     fn allowance(&self, now: Instant) -> Option<Allowance> {
@@ -126,7 +147,7 @@ mod tests {
         let mut now = start;
         for _ in 0..requests {
             loop {
-                while let Err(wait) = budget.take(now) {
+                while let Err(wait) = budget.take(now, 1.0) {
                     now += wait;
                 }
                 let sent = now;
@@ -157,7 +178,17 @@ mod tests {
     }
 
     #[test]
-    fn a_presets_node_never_has_to_refuse() {
+    fn spare_requests_leave_room_for_the_others() {
+        let mut budget = Budget::default();
+        let now = Instant::now();
+        budget.limit_to(8.try_into().unwrap());
+        assert_eq!((0..9).take_while(|_| budget.take(now, 0.75).is_ok()).count(), 6);
+        assert!(!budget.has_room(1, now, 0.75) && budget.has_room(2, now, 1.0) && !budget.has_room(3, now, 1.0));
+        assert!(budget.has_room(8, now + PUBLIC_WINDOW, 1.0));
+    }
+
+    #[test]
+    fn a_public_node_never_has_to_refuse() {
         for phase in 0..60 {
             assert_eq!(run(Budget::public(), 900, &mut fixed(60, phase, true)), (540, 0));
         }
@@ -193,10 +224,10 @@ mod tests {
     fn one_request_at_a_time_tries_a_node_that_refused_and_no_wait_is_endless() {
         let (mut budget, now) = (Budget::default(), Instant::now());
         budget.refused(now, now, Some(Duration::MAX));
-        assert_eq!(budget.take(now), Err(LONGEST_RETRY_AFTER));
+        assert_eq!(budget.take(now, 1.0), Err(LONGEST_RETRY_AFTER));
         let later = now + LONGEST_RETRY_AFTER;
-        assert_eq!((budget.take(later), budget.take(later)), (Ok(()), Err(LIMIT_BACKOFF.0)));
+        assert_eq!((budget.take(later, 1.0), budget.take(later, 1.0)), (Ok(()), Err(LIMIT_BACKOFF.0)));
         budget.answered(later);
-        assert_eq!(budget.take(later), Ok(()));
+        assert_eq!(budget.take(later, 1.0), Ok(()));
     }
 }

@@ -3,13 +3,13 @@
 use std::{env, fs, process::Command};
 
 /// An address there that is not a loopback one.
-pub(super) const HOST: &str = "10.77.0.1";
+pub(crate) const HOST: &str = "10.77.0.1";
 const INSIDE: &str = "IN_TEST_NAMESPACE";
 
 /// Whether the caller is in the namespace. If not, this has just run the same test there, and it passed.
 ///
 /// Names are resolved there by port 53 of loopback, with the search domain `svc.test`.
-pub(super) fn entered(test: &str) -> bool {
+pub(crate) fn entered() -> bool {
     if env::var_os(INSIDE).is_some() {
         return true;
     }
@@ -20,9 +20,18 @@ pub(super) fn entered(test: &str) -> bool {
     );
     let mut command = Command::new("unshare");
     command.args(["--map-root-user", "--net", "--mount", "sh", "-c", &script]).arg(resolver.path());
-    command.arg(env::current_exe().unwrap()).args(["--exact", &format!("blame::{test}")]).env(INSIDE, "1");
+    // The harness names each test's thread after it.
+    let test = std::thread::current().name().unwrap().to_owned();
+    command.arg(env::current_exe().unwrap()).args(["--exact", &test]).env(INSIDE, "1");
     let output = command.output().unwrap();
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
     assert!(output.status.success() && stdout.contains(" 1 passed"), "{stdout}{stderr}");
     false
+}
+
+/// Runs a shell's line that changes the namespace.
+pub(crate) fn change(line: &str) {
+    assert!(env::var_os(INSIDE).is_some(), "this would change the machine's own settings");
+    let status = Command::new("sh").args(["-ec", &format!("PATH=$PATH:/usr/sbin; {line}")]).status().unwrap();
+    assert!(status.success(), "{line}");
 }
