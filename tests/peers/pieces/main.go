@@ -15,7 +15,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"strings"
-		"sync"
+	"sync"
 	"sync/atomic"
 	"time"
 )
