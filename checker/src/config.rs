@@ -6,7 +6,7 @@ use lookout_proofs::{Amount, Key};
 use url::Url;
 
 use crate::{
-    limits::{DEFAULT_CONCURRENCY, DEFAULT_KEEP_JOURNALS},
+    limits::{DEFAULT_CONCURRENCY, DEFAULT_DAILY_BANDWIDTH, DEFAULT_KEEP_JOURNALS},
     wallet::Wallet,
 };
 
@@ -62,7 +62,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// Settings with no limit on bandwidth, no page, and the cache inside the state folder.
+    /// Settings with no page, and the cache inside the state folder.
     pub fn new(key: Key, wallet: Wallet, orchestrators: Vec<Url>, state: PathBuf) -> Self {
         Self {
             key,
@@ -79,7 +79,7 @@ impl Config {
             allow_private: false,
             user_agent: None,
             concurrency: DEFAULT_CONCURRENCY,
-            daily_bandwidth: None,
+            daily_bandwidth: Some(DEFAULT_DAILY_BANDWIDTH),
             max_bond: Amount::ZERO,
             keep_journals: DEFAULT_KEEP_JOURNALS,
             page: None,

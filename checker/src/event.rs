@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use lookout_proofs::{Address, Amount, printable};
+use indicatif::HumanBytes;
+use lookout_proofs::{Address, Amount, Prospect, printable};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::MAX_MESSAGE_BYTES;
@@ -36,6 +37,8 @@ pub enum Event {
     Page(String),
     /// There is no work yet, for this reason.
     Waiting(String),
+    /// It is about to join a campaign, in which it can expect this.
+    Prospect(Prospect),
     /// The checker has begun work on a period.
     Checking { period: u64 },
     /// A service stopped answering. Nothing more is said of it until it recovers.
@@ -111,6 +114,13 @@ impl fmt::Display for Event {
             Self::Total(total) => write!(f, "Checks done so far: {total}."),
             Self::Page(url) => write!(f, "Checks and earnings are shown at {url}"),
             Self::Waiting(text) | Self::Problem(text) => f.write_str(text),
+            Self::Prospect(Prospect { checks, pay, bytes, most_bytes }) => write!(
+                f,
+                "In a whole day, this campaign gives this checker about {checks} checks, which pay {pay} and take \
+                 about {} of traffic. It will take at most {}. --daily-bandwidth sets that limit.",
+                HumanBytes(*bytes),
+                HumanBytes(*most_bytes)
+            ),
             Self::Checking { period } => write!(f, "Working on period {period}."),
             Self::Outage { service: Service::Disk, cause } => {
                 write!(f, "The journal cannot be used ({cause}). Checks pause until it can; is the disk full?")

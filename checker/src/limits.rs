@@ -5,6 +5,9 @@ use std::time::Duration;
 /// Checks at once unless the operator says otherwise: enough to wait out slow targets, and easy on a home router.
 pub(crate) const DEFAULT_CONCURRENCY: usize = 32;
 
+/// Bytes a day unless the operator says otherwise: 130 GB a month, and half a megabit a second of a home line.
+pub(crate) const DEFAULT_DAILY_BANDWIDTH: u64 = 4 << 30;
+
 /// Settled periods whose journals are kept unless the operator says otherwise, in case a payment is disputed.
 pub(crate) const DEFAULT_KEEP_JOURNALS: usize = 3;
 

@@ -1,12 +1,7 @@
 //! Every transaction as plain data, and its encoding.
 
-use alloy::{
-    primitives::keccak256,
-    sol_types::{SolCall, SolValue},
-};
-use lookout_proofs::{
-    Address, Amount, B256, Beacon, Bytes, Membership, Signature, SignedCommitment, Target, wire::Payout,
-};
+use alloy::sol_types::{SolCall, SolValue};
+use lookout_proofs::{Address, Amount, B256, Beacon, Bytes, Membership, Signature, SignedCommitment, Target};
 
 use crate::{
     Contract, Revert, Settings,
@@ -97,13 +92,6 @@ impl Call {
         parts.into_iter().map(|names| Self::RemoveTargets { campaign, names }).collect()
     }
 
-    /// The payment of one line of a payout list. A sender makes it once, whichever list or machine it comes from.
-    #[doc(hidden)]
-    pub fn payout(line: &Payout) -> Self {
-        let once = keccak256(("lookout/v1/payout", line.orchestrator, line.period, line.payout).abi_encode_packed());
-        Self::Transfer { to: line.payout, amount: line.amount, once }
-    }
-
     /// The sender's money that it carries.
     pub fn value(&self) -> Amount {
         match self {
@@ -130,9 +118,7 @@ impl Call {
     /// A commitment is left out: its checker's joining already takes more storage than it does.
     fn growth(&self) -> usize {
         match self {
-            Self::SetTargets { targets, .. } => {
-                targets.iter().map(|target| target_to_abi(target).abi_encoded_size().div_ceil(ENTRY_BYTES)).sum()
-            }
+            Self::SetTargets { targets, .. } => targets.iter().map(entries_of).sum(),
             Self::Join { .. } | Self::Pay { .. } | Self::Transfer { .. } => 1,
             _ => 0,
         }
@@ -215,6 +201,11 @@ impl Call {
         };
         Ok(Encoded { to, value: self.value(), data: data.into(), route, growth: self.growth() })
     }
+}
+
+/// How many short targets this one is as large as.
+pub(crate) fn entries_of(target: &Target) -> usize {
+    target_to_abi(target).abi_encoded_size().div_ceil(ENTRY_BYTES)
 }
 
 fn split<T>(items: Vec<T>, size: impl Fn(&T) -> usize) -> Vec<Vec<T>> {

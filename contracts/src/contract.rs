@@ -7,7 +7,7 @@ use lookout_proofs::{Address, Amount, B256, BeaconHash, BeaconSource, Bytes, Cam
 use serde_json::{Value, json};
 
 use crate::{
-    Account, CampaignState, ChainJob, CommitmentState, Error, Member, PeriodState, Revert, Rpc, Settings,
+    Account, CampaignState, ChainJob, CommitmentState, Error, Member, PeriodState, Revert, Rpc,
     abi::{Batcher, DrandBeacons, Lookout},
     limits::{ACCOUNT_PAGE, TARGET_PAGE},
     state::{nonzero, target_from_abi},
@@ -98,14 +98,7 @@ impl Contract {
     /// A campaign. One that does not exist is [`Revert::UnknownCampaign`].
     pub async fn campaign(&self, campaign: u64) -> Result<CampaignState, Error> {
         let (c, settings) = self.read(Lookout::getCampaignCall { campaign }).await?.into();
-        Ok(CampaignState {
-            sponsor: c.sponsor,
-            periods: c.periods,
-            funds: Amount(c.funds),
-            targets: c.targets,
-            checkers: c.checkers,
-            settings: Settings::from_abi(&settings),
-        })
+        Ok(CampaignState::from_abi(&c, &settings))
     }
 
     /// A period, or `None` if it has not been opened.

@@ -30,7 +30,7 @@ pub use limits::DEFAULT_MAX_FEE;
 pub use preset::Preset;
 pub use rpc::{Block, Rpc};
 pub use sender::{FileStorage, Landed, MemoryStorage, Quote, Sender, Storage};
-pub use settings::Settings;
+pub use settings::{Life, Settings};
 pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
 
 // Shared by Lookout's own crates and tests, and outside the stable interface.

@@ -143,6 +143,12 @@ pub(crate) const EPOCH_SECONDS: u32 = 30;
 pub(crate) const MAX_PERIOD_SECONDS: u64 = 31 * 86_400;
 pub(crate) const MAX_WINDOW_SECONDS: u32 = 7 * 86_400;
 
+/// The shortest default windows for commitments and for proofs. The referee, the checker and the relay each take a turn.
+pub(crate) const LEAST_WINDOWS: (u32, u32) = (20, 30);
+
+/// What senders on Filecoin's mainnet have paid for a unit of gas since FIP-0115, for a node that names no tip.
+pub(crate) const FILECOIN_GAS_PRICE: Amount = Amount(540_000);
+
 /// The contract's bounds on a target's addresses together, and on its receipt address.
 pub(crate) const MAX_ADDRESSES_BYTES: usize = 2048;
 pub(crate) const MAX_URL_BYTES: usize = 512;
@@ -162,13 +168,24 @@ pub(crate) mod gas {
         pub(crate) draw: u64,
         /// A byte of a path.
         pub(crate) path_byte: u64,
+        /// Joining, leaving, and the return of a bond.
+        pub(crate) member: u64,
+        /// A short target.
+        pub(crate) target: u64,
     }
 
     /// On anvil, at Prague's highest price for calldata.
-    pub(crate) const ETHEREUM: Parts = Parts { period: 235_000, checker: 230_000, draw: 25_000, path_byte: 40 };
+    pub(crate) const ETHEREUM: Parts =
+        Parts { period: 235_000, checker: 230_000, draw: 25_000, path_byte: 40, member: 280_000, target: 300_000 };
     /// On Filecoin's VM, where storage gets dearer as it grows, so for a contract that holds 365,000 commitments.
-    pub(crate) const FILECOIN: Parts =
-        Parts { period: 180_000_000, checker: 165_000_000, draw: 7_500_000, path_byte: 4_000 };
+    pub(crate) const FILECOIN: Parts = Parts {
+        period: 180_000_000,
+        checker: 165_000_000,
+        draw: 7_500_000,
+        path_byte: 4_000,
+        member: 200_000_000,
+        target: 120_000_000,
+    };
     /// Verifying and storing a drand beacon.
     pub(crate) const BEACON: u64 = 200_000;
     /// What Filecoin's precompile charges for each epoch of a beacon's age: ref-fvm's `gas/price_list.rs`.

@@ -4,6 +4,7 @@ use lookout_proofs::{Amount, BeaconHash, BeaconSource, Target};
 
 use crate::{
     Settings,
+    call::entries_of,
     limits::{
         MAX_ADDRESSES_BYTES, MAX_DRAWS, MAX_PERIOD_SECONDS, MAX_URL_BYTES, MAX_WINDOW_SECONDS, RELIABLE_CHECKS, gas,
     },
@@ -36,6 +37,12 @@ pub struct Review {
     pub warnings: Vec<String>,
     /// An estimate of what the gas for one period costs whoever relays it, beacons included.
     pub gas_cost: Amount,
+    /// The checkers that it was made for.
+    pub checkers: u32,
+    /// The same estimate for each of them to join and to leave, which happens once.
+    pub membership_cost: Amount,
+    /// The same for the sponsor to put the targets on chain.
+    pub targets_cost: Amount,
 }
 
 impl Settings {
@@ -50,8 +57,23 @@ impl Settings {
     pub fn review(&self, outlook: &Outlook) -> Review {
         let checkers = outlook.checkers.max(self.min_checkers).max(1);
         let gas_cost = outlook.gas_price.times(self.gas_of_a_period(outlook, checkers.into()));
-        let mut review = Review { gas_cost, ..Review::default() };
+        let parts = if outlook.beacons.hash == BeaconHash::Sha256 { gas::ETHEREUM } else { gas::FILECOIN };
+        let entries: usize = outlook.targets.iter().map(entries_of).sum();
+        let mut review = Review {
+            gas_cost,
+            checkers,
+            membership_cost: outlook.gas_price.times(parts.member * u64::from(checkers)),
+            targets_cost: outlook.gas_price.times(parts.target * entries as u64),
+            ..Review::default()
+        };
         self.review_times(outlook, &mut review.faults);
+        let ahead = u64::from(self.lead) + u64::from(self.open_window);
+        if ahead > self.period_seconds() {
+            review.warnings.push(format!(
+                "{} periods can be open before they begin, each with its money locked; shorten the lead or the open window",
+                ahead.div_ceil(self.period_seconds().max(1))
+            ));
+        }
         self.review_quorum(outlook, checkers, &mut review);
 
         let mut require = |holds: bool, fault: String| review.faults.extend((!holds).then_some(fault));
@@ -104,6 +126,14 @@ impl Settings {
             faults.push("a period lasts from one round to 31 days".into());
         }
         let safe = outlook.safe_delay;
+        if self.period_seconds() < 2 * u64::from(safe) {
+            faults.push(format!(
+                "a period of {} s is too short for this contract's safe delay of {safe} s, since several would have to \
+                 be opened and paid for ahead; make it at least {} s",
+                self.period_seconds(),
+                2 * u64::from(safe)
+            ));
+        }
         for (name, seconds, least) in [
             ("grace time", self.grace, 0),
             ("lead", self.lead, safe),
@@ -124,6 +154,12 @@ impl Settings {
             review.faults.push(format!(
                 "each checker has one vote, so {} can never reach a quorum of {quorum}; raise the minimum of checkers",
                 self.min_checkers
+            ));
+        }
+        if self.min_checkers == quorum && quorum > 1 {
+            review.warnings.push(format!(
+                "with {quorum} checkers, one that is away ends all verdicts; raise the minimum of checkers to {}",
+                quorum + 1
             ));
         }
         let visits = u64::from(self.rounds.max(1)) * targets as u64;
@@ -202,7 +238,8 @@ mod tests {
         let sound = review(&filecoin, |_| ());
         assert_eq!((sound.faults, sound.warnings), (vec![], vec![]));
         type Change = fn(&mut Settings);
-        let cases: [(Change, &str); 10] = [
+        let cases: [(Change, &str); 11] = [
+            (|s| s.rounds = 29, "too short for this contract's safe delay"),
             (|s| s.checks = 8_639, "too few for a quorum of 3; raise the checks to 23040"),
             (|s| s.min_checkers = 2, "never reach a quorum"),
             (|s| s.draws = 1, "fewer than 2 draws"),
@@ -229,6 +266,6 @@ mod tests {
     #[test]
     fn the_beacons_that_draws_can_touch_are_counted() {
         let cost = |rounds| review(&BeaconSource::quicknet(), |s| s.rounds = rounds).gas_cost.0 / GWEI.0;
-        assert_eq!(cost(1_440) - cost(1), 23 * u128::from(gas::BEACON));
+        assert_eq!(cost(1_440) - cost(1), 31 * u128::from(gas::BEACON));
     }
 }

@@ -1,6 +1,9 @@
 //! What the contract's views return, as plain data.
 
-use lookout_proofs::{Address, Amount, B256, Campaign, ContentRoot, Period, Protocol, ScopeKind, SumNode, Target};
+use lookout_proofs::{
+    Address, Amount, B256, Campaign, ContentRoot, Period, Prospect, Protocol, ScopeKind, SumNode, Target,
+    limits::MAX_SLOTS,
+};
 use serde::Serialize;
 
 use crate::{Error, Settings, abi::Lookout};
@@ -27,6 +30,29 @@ impl CampaignState {
     pub fn periods_left(&self) -> u64 {
         let cost = self.settings.price.times(self.settings.checks);
         self.funds.0.checked_div(cost.0).map_or(0, |periods| periods.try_into().unwrap_or(u64::MAX))
+    }
+
+    /// What one more checker could expect.
+    pub fn prospect(&self) -> Prospect {
+        let Settings { price, checks, min_checkers, byte_limit, .. } = self.settings;
+        let slots = checks / u64::from(min_checkers.max(self.checkers.saturating_add(1)));
+        Prospect::new(slots.min(MAX_SLOTS.into()), self.settings.period_seconds(), price, byte_limit)
+    }
+
+    /// Whether the funds give each of this many checkers a slot.
+    pub fn affords(&self, checkers: u32) -> bool {
+        self.settings.price.times(checkers.into()) <= self.funds
+    }
+
+    pub(crate) fn from_abi(campaign: &Lookout::Campaign, settings: &Lookout::Settings) -> Self {
+        Self {
+            sponsor: campaign.sponsor,
+            periods: campaign.periods,
+            funds: Amount(campaign.funds),
+            targets: campaign.targets,
+            checkers: campaign.checkers,
+            settings: Settings::from_abi(settings),
+        }
     }
 
     /// The first second at which the period after `last` may be opened.

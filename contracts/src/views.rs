@@ -5,8 +5,8 @@ use lookout_proofs::{Address, B256, Bytes};
 use serde_json::json;
 
 use crate::{
-    Contract, Error, Revert,
-    abi::Batcher,
+    CampaignState, Contract, Error, PeriodState, Revert,
+    abi::{Batcher, Lookout},
     contract::undecodable,
     limits::{MAX_BATCH_CALLS, VIEW_PAGE},
     simulate::Draft,
@@ -21,6 +21,27 @@ impl Contract {
         let answers = self.read_many(&Vec::from_iter(keys.iter().map(view))).await?;
         let decode = |answer: Result<Bytes, _>| Batcher::doneCall::abi_decode_returns(&answer.ok()?).ok();
         answers.into_iter().map(|answer| decode(answer).ok_or_else(undecodable)).collect()
+    }
+
+    /// The campaigns with these numbers, which must exist, in order.
+    pub async fn campaigns(&self, numbers: &[u64]) -> Result<Vec<CampaignState>, Error> {
+        let found = self.read_each(numbers.iter().map(|&campaign| Lookout::getCampaignCall { campaign })).await?;
+        Ok(found.iter().map(|found| CampaignState::from_abi(&found._0, &found._1)).collect())
+    }
+
+    /// The periods with these campaigns and numbers, which must have been opened, in order.
+    pub async fn periods(&self, names: &[(u64, u64)]) -> Result<Vec<PeriodState>, Error> {
+        let found = self.read_each(names.iter().map(|&(campaign, period)| Lookout::getPeriodCall { campaign, period }));
+        let state = |(&(campaign, number), found): (_, Lookout::getPeriodReturn)| {
+            PeriodState::from_abi(self.campaign_name(campaign), number, &found._0, &found._1)
+        };
+        Ok(names.iter().zip(found.await?).map(state).collect())
+    }
+
+    async fn read_each<C: SolCall>(&self, calls: impl Iterator<Item = C>) -> Result<Vec<C::Return>, Error> {
+        let views = Vec::from_iter(calls.map(|call| (self.address(), call.abi_encode().into())));
+        let decode = |answer: Result<Bytes, Revert>| C::abi_decode_returns(&answer?).map_err(|_| undecodable());
+        self.read_many(&views).await?.into_iter().map(decode).collect()
     }
 
     /// What each of these views returns. The batcher hands back the answer of a call that succeeds, too.

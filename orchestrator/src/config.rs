@@ -18,6 +18,9 @@ use lookout_proofs::{
 use lookout_retrieval::{ProbeFlags, target_file::Encoding};
 use url::Url;
 
+/// The default of [`Chain::max_bonds`].
+pub const DEFAULT_MAX_BONDS: u32 = 100;
+
 /// An orchestrator's settings. Start from [`Config::new`] and set fields.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -131,8 +134,8 @@ pub struct Chainless {
 pub struct Chain {
     /// The Lookout contract.
     pub contract: Address,
-    /// The campaign's number.
-    pub campaign: u64,
+    /// The campaign's number. Without one, it serves only a campaign that names it as referee.
+    pub campaign: Option<u64>,
     /// Nodes of its chain, in order of preference.
     pub rpc: Vec<Url>,
     /// Nodes that checkers are told of. If empty, those of `rpc` that are on loopback.
@@ -241,19 +244,24 @@ impl Chainless {
 }
 
 impl Chain {
-    /// The defaults for campaign 1 of this contract.
+    /// The defaults for this contract.
     pub fn new(contract: Address, rpc: impl IntoIterator<Item = Url>) -> Self {
         Self {
             contract,
-            campaign: 1,
+            campaign: None,
             rpc: rpc.into_iter().collect(),
             public_rpc: Vec::new(),
-            max_bonds: 100,
+            max_bonds: DEFAULT_MAX_BONDS,
             gas_reserve: Amount::fil(1),
             max_fee: DEFAULT_MAX_FEE,
             max_subsidy: Amount(Amount::fil(1).0 / 10),
             last_period: None,
         }
+    }
+
+    /// Whether the relay may spend on a campaign or a period with this referee: the operator named it, or it names us.
+    pub(crate) fn serves(&self, referee: Option<Address>, mut ours: impl Iterator<Item = Address>) -> bool {
+        self.campaign.is_some() || ours.any(|key| referee == Some(key))
     }
 
     /// A paid node's URL holds its access token, so only what the operator names, or loopback, is told.

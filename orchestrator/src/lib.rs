@@ -20,7 +20,7 @@ mod replica;
 mod settlement;
 mod store;
 
-pub use config::{Chain, Chainless, Config, Database, Mode, Version};
+pub use config::{Chain, Chainless, Config, DEFAULT_MAX_BONDS, Database, Mode, Version};
 pub use error::StartError;
 pub use export::{CommitmentCheck, Recomputed, Verified, VerifyError, verify};
 pub use replica::Orchestrator;

@@ -17,6 +17,7 @@ mod period;
 #[doc(hidden)]
 pub mod piece;
 mod proof;
+mod prospect;
 mod rate;
 mod referee;
 mod relayed;
@@ -54,6 +55,7 @@ pub use verdict::Status;
 #[doc(hidden)]
 pub use self::{
     beacon::BeaconSigner,
+    prospect::Prospect,
     rate::{Counted, Counts},
     referee::{Ground, Record, rule},
     text::{as_cell, printable},

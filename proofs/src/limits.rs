@@ -59,3 +59,6 @@ pub const MAX_PIECES_PER_REQUEST: usize = 1000;
 
 /// A check's time-out. Under a second, good targets would fail; half a minute moves 16 MiB at under 5 Mbit/s.
 pub const CHECK_TIMEOUT: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
+
+/// What a check is taken to fetch, before any is measured: one window of a piece, or one of Kubo's largest leaves.
+pub const USUAL_CHECK_BYTES: u64 = 1 << 20;

@@ -60,6 +60,12 @@ impl Membership {
         }
     }
 
+    /// The leave that undoes this join, at any time.
+    pub fn departure(&self) -> Self {
+        // The deadline is the largest number that every JSON reader keeps exact.
+        Self { nonce: self.nonce.saturating_add(1), deadline: (1 << 53) - 1, ..*self }
+    }
+
     /// Agrees to an action.
     pub fn sign(&self, action: MembershipAction, key: &Key) -> Signature {
         key.sign_hash(self.signing_hash(action))

@@ -305,6 +305,12 @@ pub struct PayoutList {
     /// The version of this format. A list that somebody wrote without one is taken as the first.
     #[serde(default = "first_version")]
     pub version: u32,
+    /// How many payments it has. With `total`, it shows whether a copy is whole. Older lists have neither.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    /// Their sum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub total: Option<Amount>,
     /// One for each payout address that earned something.
     pub payouts: Vec<Payout>,
 }
@@ -312,13 +318,19 @@ pub struct PayoutList {
 impl PayoutList {
     /// The version that this release writes.
     pub const VERSION: u32 = 1;
+
+    /// The list of these payments.
+    pub fn new(payouts: Vec<Payout>) -> Self {
+        let total = payouts.iter().map(|payout| payout.amount).sum();
+        Self { version: Self::VERSION, count: Some(payouts.len() as u64), total: Some(total), payouts }
+    }
 }
 
 fn first_version() -> u32 {
     1
 }
 
-/// One payment of a [`PayoutList`]. As CSV, these fields are the columns.
+/// One payment of a [`PayoutList`]. As CSV, the columns are these fields, and then the list's `count` and `total`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Payout {
     /// The orchestrator that made the list. With the period and the address, it names the payment.
@@ -342,6 +354,10 @@ pub struct MembershipRequest {
     pub membership: Membership,
     /// The checker's signature.
     pub signature: Signature,
+    /// With a join, the checker's signature under [`Membership::departure`]. The relay can then take its bond or its seat
+    /// back without the checker's help.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub leave: Option<Signature>,
 }
 
 /// A checker's latest signed root, and leaves that the relay lacks, so that the relay can commit and prove alone.

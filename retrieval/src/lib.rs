@@ -18,6 +18,7 @@ mod reason;
 mod repeat;
 mod request;
 mod stopwatch;
+pub mod table;
 pub mod target_file;
 mod uplink;
 mod vigil;

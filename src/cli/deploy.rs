@@ -24,7 +24,7 @@ pub(crate) struct Args {
     #[arg(long, env = "LOOKOUT_SAFE_DELAY", value_name = "TIME", value_parser = values::seconds)]
     safe_delay: Option<u32>,
     /// The epoch's length on a Filecoin network of your own. Beacons then come from its precompile.
-    #[arg(long, env = "LOOKOUT_EPOCH", value_name = "TIME", value_parser = values::seconds)]
+    #[arg(long, env = "LOOKOUT_DEPLOY_EPOCH", value_name = "TIME", value_parser = values::seconds)]
     epoch: Option<u32>,
     /// The public key of another drand network than quicknet, on the same scheme.
     #[arg(long, env = "LOOKOUT_DRAND_KEY", value_name = "HEX", requires_all = ["drand_genesis", "drand_period"])]

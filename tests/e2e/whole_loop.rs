@@ -47,6 +47,7 @@ async fn export_and_post(network: &Network) {
 
 /// `leave` reaches the chain through the relay and keeps the checker out, until `join` lifts that.
 async fn leave_and_join(network: &Network) {
+    assert!(network.checkers[0].process.stdout().contains("It will take at most"), "it said what to expect");
     let (checker, left) = (network.checkers[0].address, network.checkers[0].state.join("left.json"));
     assert_eq!(by_hand(network, "leave").await[0]["type"], "leave");
     let is_out = async || network.contract.member(1, checker).await.ok().filter(|member| !member.is_joined());
@@ -60,6 +61,7 @@ async fn leave_and_join(network: &Network) {
 async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_and_no_gas() {
     let network = Network::start(Plan { real_peers: true, no_referee: true, ..Plan::default() }).await;
     export_and_post(&network).await;
+    leave_and_join(&network).await;
     assert_eq!(statuses(&network).await, ["bitswap up", "graphsync up", "http up"]);
     assert_eq!(network.audit(&[]).await, [[SLOTS]; 3]);
 
@@ -70,8 +72,9 @@ async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_a
     }
     let left = Amount(FUNDS.0 - 3 * pay.0);
     assert_eq!(network.contract.campaign(1).await.unwrap().funds, left);
-    assert_eq!(rpc.balance(network.contract.address()).await.unwrap(), left + BOND.times(3));
-    leave_and_join(&network).await;
+    let is_back = async || network.contract.account(network.relay).await.ok().filter(|it| it.paid == BOND.times(3));
+    eventually("the relay's bonds, after its last period", is_back).await;
+    assert_eq!(rpc.balance(network.contract.address()).await.unwrap(), left);
 }
 
 #[tokio::test(flavor = "multi_thread")]

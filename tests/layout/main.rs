@@ -13,7 +13,7 @@ use rules::Layers;
 const CRATES: Layers = &[
     &["lookout", "lookout-fuzz"],
     &["lookout-devnet"],
-    &["lookout-checker", "lookout-inventory", "lookout-orchestrator", "lookout-provider"],
+    &["lookout-checker", "lookout-inventory", "lookout-orchestrator", "lookout-provider", "lookout-sponsor"],
     &["lookout-retrieval", "lookout-contracts"],
     &["lookout-net"],
     &["lookout-proofs"],

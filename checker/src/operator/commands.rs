@@ -119,7 +119,7 @@ impl Commands {
                 let advice = "try again later, or name one with --relay";
                 return Err(failed(format_args!("no relay took the request ({error}); {advice}")));
             }
-            let MembershipRequest { membership, signature } = request;
+            let MembershipRequest { membership, signature, .. } = request;
             self.gas.send(&chain, &[Call::Leave { membership, signature }]).await.map_err(failed)?;
         }
         Ok("The checker is leaving the campaign. While it runs, it still works on the periods that are already open. \

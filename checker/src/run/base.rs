@@ -61,5 +61,15 @@ pub(super) fn joiner(config: &Config, base: &Base, campaign: Campaign) -> Joiner
     let (key, folder, notices) = (config.key.clone(), Folder::new(&config.state), base.notices.clone());
     let gas = Gas { key: key.clone(), folder: folder.clone(), notices: notices.clone(), sender: Default::default() };
     let (servers, clock) = (base.servers.clone(), base.clock.clone());
-    Joiner { campaign, key, max_bond: config.max_bond, folder, gas: gas.into(), servers, clock, notices }
+    Joiner {
+        campaign,
+        key,
+        max_bond: config.max_bond,
+        daily_bandwidth: config.daily_bandwidth,
+        folder,
+        gas: gas.into(),
+        servers,
+        clock,
+        notices,
+    }
 }

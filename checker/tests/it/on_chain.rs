@@ -61,7 +61,7 @@ impl World {
 
     /// Relays the checker's wish to join.
     async fn admit(&self) {
-        let MembershipRequest { membership, signature } =
+        let MembershipRequest { membership, signature, .. } =
             eventually("a join", async || self.server.script().joins.pop()).await;
         let (bond, poster) = (self.settings.bond, self.sponsor.address());
         self.send(&[Call::Join { membership, signature, admission: None, bond, poster }]).await;
@@ -282,7 +282,7 @@ async fn outages_are_told_once_and_a_checker_that_left_stays_out() {
     assert_eq!((world.checker.said(is_outage).len(), world.checker.said(is_recovery).len()), (1, 1));
 
     lookout_checker::leave(world.checker.config.clone()).await.unwrap();
-    let MembershipRequest { membership, signature } = world.server.script().departures.pop().unwrap();
+    let MembershipRequest { membership, signature, .. } = world.server.script().departures.pop().unwrap();
     world.server.script().joins.clear();
     world.send(&[Call::Leave { membership, signature }]).await;
     world.checker.says("that it has left", |event| event.to_string().contains("has left")).await;

@@ -121,7 +121,13 @@ impl Rpc {
 
     /// What a unit of gas costs now, the priority fee included.
     pub async fn gas_price(&self) -> Result<Amount, Error> {
-        Ok(Amount(self.head().await?.base_fee_per_gas.saturating_add(self.priority_fee().await?)))
+        let base = self.head().await?.base_fee_per_gas;
+        match self.priority_fee().await {
+            Ok(0) | Err(_) if limits::FILECOIN_CHAINS.contains(&self.chain_id().await?) => {
+                Ok(Amount(base).max(limits::FILECOIN_GAS_PRICE))
+            }
+            tip => Ok(Amount(base.saturating_add(tip?))),
+        }
     }
 
     pub(crate) async fn priority_fee(&self) -> Result<u128, Error> {

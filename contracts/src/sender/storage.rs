@@ -10,6 +10,7 @@ use std::{
 use futures::future::BoxFuture;
 use tokio::sync::Mutex;
 
+use super::journal::Journal;
 use crate::durable;
 
 /// Keeps one text, of up to a few megabytes, for one sending account.
@@ -62,6 +63,12 @@ impl FileStorage {
             ),
         })?;
         Ok(Self(Arc::new(Mutex::new(Locked { path, _lock: lock }))))
+    }
+
+    /// Whether its sender has transactions that it has not seen through, and would offer again.
+    pub async fn has_pending(&self) -> io::Result<bool> {
+        let Some(text) = self.load().await? else { return Ok(false) };
+        Ok(!serde_json::from_str::<Journal>(&text)?.pending.is_empty())
     }
 
     /// The guard travels with the work, so a write whose caller was cancelled cannot overtake a later one.

@@ -15,6 +15,8 @@ struct Row {
     /// The whole period.
     spent: u64,
     estimate: u64,
+    /// What a member and a target took, each with its estimate.
+    once: [(u64, u64); 2],
 }
 
 /// Each call in a transaction of its own, with a content list of 2^20. A period lasts 2,880 epochs, as a day does.
@@ -47,7 +49,10 @@ async fn measure(slots: u32, draws: u8, targets: u32, stored: u32) -> Row {
 
     let (beacons, gas_price) = (contract.beacon_source(), Amount(1));
     let outlook = Outlook { beacons, safe_delay: delay, gas_price, targets: &[target(0)], checkers: 1, quorum: 1 };
-    let estimate = scene.settings.review(&outlook).gas_cost.0 as u64;
+    let review = scene.settings.review(&outlook);
+    let estimate = review.gas_cost.0 as u64;
+    let [member, target] = scene.gas_of_a_member_and_a_target().await;
+    let once = [(member, review.membership_cost.0 as u64), (target, review.targets_cost.0 as u64)];
     println!(
         "{}",
         serde_json::json!({
@@ -56,7 +61,7 @@ async fn measure(slots: u32, draws: u8, targets: u32, stored: u32) -> Row {
             "pay": pay, "close": close, "estimate": estimate,
         })
     );
-    Row { prove, spent: open + commit + challenge + prove + pay + close, estimate }
+    Row { prove, spent: open + commit + challenge + prove + pay + close, estimate, once }
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -75,4 +80,5 @@ async fn the_estimate_covers_the_longest_proof() {
 async fn the_estimate_is_close_after_a_years_use() {
     let row = measure(1 << 16, 8, 256, YEAR).await;
     assert!((row.spent..row.spent * 5 / 4).contains(&row.estimate), "{row:?}");
+    assert!(row.once.iter().all(|(spent, estimate)| (*spent..spent * 3 / 2).contains(estimate)), "{row:?}");
 }

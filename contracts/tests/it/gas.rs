@@ -44,6 +44,11 @@ async fn measure(slots: u32) -> Row {
     let spent = open + commit + 9 * beacon + challenge + prove + pay + close;
     let estimate = scene.settings.review(&outlook).gas_cost.0 as u64;
     assert!((spent..spent * 5 / 4).contains(&estimate), "estimated {estimate}, spent {spent}");
+    let [member, target] = scene.gas_of_a_member_and_a_target().await;
+    let review = scene.settings.review(&outlook);
+    for (spent, estimate) in [(member, review.membership_cost.0 as u64), (target, review.targets_cost.0 as u64 / 4)] {
+        assert!((spent..spent * 3 / 2).contains(&estimate), "estimated {estimate}, spent {spent}; {member} {target}");
+    }
     println!(
         "{}",
         serde_json::json!({

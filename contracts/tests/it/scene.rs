@@ -99,6 +99,22 @@ impl Scene {
         Call::Join { membership, signature, admission: None, bond: self.settings.bond, poster: self.sender.address() }
     }
 
+    /// The gas of a checker that joins, leaves and has its bond returned, and that of one more target.
+    pub(crate) async fn gas_of_a_member_and_a_target(&self) -> [u64; 2] {
+        let checker = key(77);
+        let join = self.join(&checker);
+        let Call::Join { membership, .. } = &join else { unreachable!() };
+        let membership = membership.departure();
+        let leave = Call::Leave { membership, signature: membership.sign(MembershipAction::Leave, &checker) };
+        let release = Call::Release { campaign: self.campaign, checker: checker.address() };
+        let mut member = 0;
+        for call in [join, leave, release] {
+            member += self.sender.send_one(call).await.unwrap().gas;
+        }
+        let targets = Call::SetTargets { campaign: self.campaign, targets: (900..908).map(target).collect() };
+        [member, self.sender.send_one(targets).await.unwrap().gas / 8]
+    }
+
     pub(crate) async fn open_with(&self, checkers: &[Key]) -> Period {
         let mut calls: Vec<_> = checkers.iter().map(|checker| self.join(checker)).collect();
         calls.push(Call::Open { campaign: self.campaign, period: 1 });

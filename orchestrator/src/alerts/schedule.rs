@@ -13,8 +13,8 @@ use crate::{
     clock,
     error::{Fault, Result},
     limits::{LEAST_VERDICT_AGE, NO_PERIOD, SCHEDULE_POLL, SEAT},
-    model::quote,
-    store::Leader,
+    model::{CampaignView, quote},
+    store::{Leader, names::CAMPAIGN},
 };
 
 pub(crate) struct ScheduleArgs {
@@ -33,7 +33,9 @@ pub(crate) async fn watch((leader, args): (Leader, Arc<ScheduleArgs>)) -> Result
     let mut last_ran = Instant::now();
     loop {
         let running = catalog.running(clock::now()).await?;
-        if running.is_some() || *ends {
+        let has_ended =
+            async || leader.store.meta::<CampaignView>(CAMPAIGN).await.map(|view| view.is_some_and(|it| it.ended));
+        if running.is_some() || *ends || has_ended().await? {
             last_ran = Instant::now();
             leader.alert("no_period", None).await?;
         } else if is_overdue(last_ran.elapsed(), freshness) {

@@ -26,12 +26,26 @@ pub(crate) struct CampaignView {
     pub periods_left: Option<u64>,
     /// What the relay has for gas and bonds.
     pub relay_balance: Option<Amount>,
+    /// Whether the sponsor has ended it.
+    #[serde(default)]
+    pub ended: bool,
 }
 
 impl CampaignView {
     /// What is known before anything is read from a chain.
     pub(crate) fn new(campaign: Campaign, treasury: Option<Amount>) -> Self {
-        let (sponsor, referee, funds, price, bond, checks, periods_left, relay_balance) = Default::default();
-        Self { campaign, treasury, sponsor, referee, funds, price, bond, checks, periods_left, relay_balance }
+        Self {
+            campaign,
+            treasury,
+            sponsor: None,
+            referee: None,
+            funds: None,
+            price: None,
+            bond: None,
+            checks: None,
+            periods_left: None,
+            relay_balance: None,
+            ended: false,
+        }
     }
 }

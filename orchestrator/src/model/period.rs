@@ -11,6 +11,9 @@ pub(crate) struct Terms {
     pub beacon: BeaconSource,
     /// The target set, on chain. Without one, each round's plan names its own.
     pub targets: Option<B256>,
+    /// What is split among its checkers, without a chain. Format 2 did not store it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub treasury: Option<Amount>,
 }
 
 /// How far a period's settlement has come.
@@ -117,7 +120,7 @@ impl StoredPeriod {
             "targets": 0, "draws": 0, "cids_per_round": 2, "byte_limit": 1, "price": "0", "referee": null,
         });
         let (period, beacon) = (serde_json::from_value(period).unwrap(), BeaconSource::new([].into(), 1, 1));
-        let (terms, progress) = (Terms { period, beacon, targets: None }, Progress::default());
+        let (terms, progress) = (Terms { period, beacon, targets: None, treasury: None }, Progress::default());
         Self { terms, rounds: 10, judged: 0, reports: 0, receipted: 0, progress, stage: Stage::Live }
     }
 }

@@ -39,10 +39,14 @@ impl Subsidies {
                 return false;
             }
             account.spent = account.spent + wish.cost;
-            account.granted.insert(checker, wish.step);
         }
+        account.granted.insert(checker, wish.step);
         account.declined.remove(&checker);
         true
+    }
+
+    pub(crate) fn has_granted(&self, period: u64, checker: Address) -> bool {
+        self.0.get(&period).is_some_and(|account| account.granted.contains_key(&checker))
     }
 
     pub(crate) fn declined(&self, period: u64) -> impl Iterator<Item = (&Address, &Wish)> {
@@ -72,6 +76,10 @@ mod tests {
         assert!(!admit(1, 2, 3, 0, 10) && admit(1, 2, 4, 0, 10), "more checks make it worth its gas");
         assert!(!admit(1, 3, 1, 0, 10) && admit(1, 3, 1, 0, 3), "so does cheaper gas");
         assert!(admit(2, 4, 1, 0, 10), "each period has its own");
+        assert!(admit(2, 5, 9, 0, 10) && admit(2, 5, 9, 0, 999), "a rise of gas takes nothing back");
+        assert!(
+            subsidies.has_granted(2, Address::repeat_byte(5)) && !subsidies.has_granted(1, Address::repeat_byte(5))
+        );
         assert_eq!(Vec::from_iter(subsidies.declined(1).map(|(checker, wish)| (checker[0], wish.count))), [(1, 3)]);
     }
 }

@@ -35,7 +35,7 @@ pub(crate) async fn open(
     let keys = Keys { current: key.clone(), former: config.former_key.clone() };
     let (settler, link, payouts, rpc) = match &config.mode {
         Mode::Chain(settings) => {
-            let link = Arc::new(Link::open(settings, key.address(), &mut config.drand, store, http).await?);
+            let link = Arc::new(Link::open(settings, &keys, &mut config.drand, store, http).await?);
             let none = ("no_payouts", "The contract pays this campaign's checkers, so there is no payout list.");
             (chain::settler(link.clone(), keys.clone()), Ok(link), Err(none), &settings.rpc[..])
         }

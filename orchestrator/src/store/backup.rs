@@ -4,6 +4,7 @@ use std::path::Path;
 
 use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
 
+use super::names::IS_COPY;
 use crate::{
     error::{Fault, Result},
     limits::STORE_WAIT,
@@ -17,6 +18,8 @@ pub(crate) async fn copy(from: &Path, to: &Path) -> Result<()> {
     sqlx::query("VACUUM INTO $1").bind(name).execute(&mut source).await?;
     source.close().await?;
     let mut copy = open(to).await?;
+    let mark = "INSERT INTO meta VALUES ($1, 'true') ON CONFLICT (name) DO UPDATE SET value = 'true'";
+    sqlx::query(mark).bind(IS_COPY).execute(&mut copy).await?;
     let found: String = sqlx::query_scalar("PRAGMA quick_check").fetch_one(&mut copy).await?;
     copy.close().await?;
     if found == "ok" { Ok(()) } else { Err(Fault::damaged(found)) }

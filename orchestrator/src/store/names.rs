@@ -23,3 +23,6 @@ pub(crate) const MAINTENANCE: &str = "maintenance/1";
 
 /// The targets that each standing alert has told of. The number is the format's.
 pub(crate) const CONCERNS: &str = "concerns/1";
+
+/// Set in a backup, until the database has begun a period of its own.
+pub(crate) const IS_COPY: &str = "is_copy";

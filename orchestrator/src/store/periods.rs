@@ -116,6 +116,12 @@ impl Tx {
         self.run(sql!(text, number, start, Json(terms), rounds, Json(Progress::default()))).await.map(drop)
     }
 
+    pub(crate) async fn set_terms(&mut self, terms: &Terms) -> Result<()> {
+        self.run(sql!("UPDATE periods SET terms = $2 WHERE period = $1", terms.period.number, Json(terms)))
+            .await
+            .map(drop)
+    }
+
     pub(crate) async fn cut_period(&mut self, period: u64, rounds: u32) -> Result<()> {
         self.run(sql!("UPDATE periods SET rounds = $2 WHERE period = $1", period, rounds)).await.map(drop)
     }

@@ -213,7 +213,8 @@ async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: 
     let (key, campaign) = (Key::new(B256::repeat_byte(1)).unwrap(), StoredPeriod::sample(1, 0).terms.period.campaign);
     let join = async |checker, subnet| {
         let membership = Membership { campaign, checker: address(checker), nonce: 0, deadline: 1 };
-        let request = MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key) };
+        let request =
+            MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key), leave: None };
         store.put_membership(&Asked { joining: true, subnet, time: 1, request }, 1, 2).await
     };
     let rooms = [join(1, 1).await?, join(1, 1).await?, join(2, 1).await?, join(2, 2).await?, join(3, 3).await?];

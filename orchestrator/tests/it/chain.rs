@@ -38,6 +38,7 @@ impl Network {
         let (relay, mut chain) =
             (anvil.funded_key().await.unwrap(), Chain::new(contract.address(), [anvil.url().clone()]));
         let mut settings = Settings { referee: Some(relay.address()), ..quick_settings() };
+        chain.campaign = Some(1);
         chain.last_period = Some(1);
         change(&mut settings, &mut chain);
         let targets = target_file::load(&scene.file()).unwrap().into_iter().map(|listed| listed.target).collect();
@@ -74,7 +75,7 @@ pub(crate) fn membership(
 ) -> MembershipRequest {
     let (campaign, deadline) = (contract.campaign_name(1), now() + 600);
     let membership = Membership { campaign, checker: checker.address(), nonce, deadline };
-    MembershipRequest { membership, signature: membership.sign(action, &checker.key) }
+    MembershipRequest { membership, signature: membership.sign(action, &checker.key), leave: None }
 }
 
 pub(crate) fn deposit(checker: &Checker, period: &Period, leaves: &[Leaf], from: usize, last: bool) -> Deposit {
@@ -251,9 +252,12 @@ async fn a_replaced_key_keeps_the_database_and_the_open_periods_pay() {
     let refusal =
         async |config: &Config| Orchestrator::start(config.clone(), Default::default()).await.unwrap_err().to_string();
     assert!(refusal(&network.config).await.contains(&format!("`lookout campaign referee {referee}`")));
+    let settings = Settings { referee: None, ..network.contract.campaign(1).await.unwrap().settings };
+    network.sponsor.send_one(Call::Configure { campaign: 1, settings }).await.unwrap();
+    assert!(refusal(&network.config).await.contains("LOOKOUT_ORCHESTRATOR_FORMER_KEY"), "nobody vouches for it");
     let settings = Settings { referee: Some(referee), ..network.contract.campaign(1).await.unwrap().settings };
     network.sponsor.send_one(Call::Configure { campaign: 1, settings }).await.unwrap();
-    assert!(message(running.api.until_alert("not_referee", true).await).contains(&format!("the referee {referee}")));
+    running.api.until("/v1/summary", |it| it["alerts"].to_string().contains(&format!("the referee {referee}"))).await;
     running.stop().await;
 
     // The old key is lost, so no receipt is handed out that the contract would refuse.

@@ -15,5 +15,6 @@ mod probes;
 #[cfg(unix)]
 mod replicas;
 mod scene;
+mod treasury;
 #[path = "../../../tests/support/wait.rs"]
 mod wait;

@@ -6,10 +6,13 @@ use std::{
 };
 
 use super::{
-    Encoding, Error, Row, comments, decode, encoding,
-    row::{Cells, Column, clean},
+    Encoding, Error, Row,
+    row::{Cells, Column},
 };
-use crate::Address;
+use crate::{
+    Address,
+    table::{Column as _, clean, comments, decode, encoding},
+};
 
 /// A row of a target file may be no longer.
 const LINE_BYTES: u64 = 1 << 20;

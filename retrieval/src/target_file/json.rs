@@ -7,9 +7,13 @@ use serde_json::Value;
 
 use super::{
     Error, Row,
+    row::{Cells, Column},
+};
+use crate::table::{
+    Column as _,
     comments::{Uncommented, is_comment},
     decode::Meter,
-    row::{Cells, Column, squeezed},
+    squeezed,
 };
 
 /// Fields that hold a list of rows. A Spark round has `retrievalTasks`.
@@ -31,7 +35,8 @@ pub(super) fn read(
 ) -> Result<BTreeSet<String>, Error> {
     let meter = Meter::default();
     let mut rows = Rows { meter: &meter, each, ignored: BTreeSet::new(), stopped: None };
-    let mut parser = serde_json::Deserializer::from_reader(meter.reading(Uncommented::new(text, None, commented)));
+    let mut parser =
+        serde_json::Deserializer::from_reader(meter.reading(Uncommented::new(text, None, Column::is_row, commented)));
     // `end` fails while another value follows, and leaves it unread.
     while parser.end().is_err() {
         if let Err(error) = (&mut rows).deserialize(&mut parser) {

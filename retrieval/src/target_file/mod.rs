@@ -3,14 +3,10 @@
 //! A file is read as a stream, and gives either what a clean copy would or an error that names the line.
 
 mod bare;
-mod comments;
-mod decode;
-mod encoding;
 mod group;
 mod json;
 mod piece_size;
 mod row;
-mod table;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -19,13 +15,12 @@ use std::{
     cell::{Cell, OnceCell},
     collections::BTreeSet,
     fs::File,
-    io::{self, BufRead, Read},
+    io::{BufRead, Read},
     path::Path,
 };
 
 #[doc(hidden)]
 pub use bare::read_cids;
-pub use encoding::Encoding;
 pub use group::Listed;
 use lookout_proofs::printable;
 #[doc(hidden)]
@@ -33,37 +28,8 @@ pub use piece_size::padded_size;
 pub use row::Row;
 pub use tokens::Tokens;
 
-/// The line with which an import marks a file that is not whole. It is as long as the header, whose place it may take.
-pub const INCOMPLETE: &str = "import,incomplete!\n";
-
-/// A target file that cannot be used.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// It could not be read at all.
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    /// One of its lines is wrong.
-    #[error("line {line}: {problem}")]
-    Line {
-        /// The line, from 1.
-        line: u64,
-        /// The cause and the fix.
-        problem: String,
-    },
-    /// It holds no rows.
-    #[error("there are no targets in it; it needs a header such as `target,address,cid` and a row for each CID")]
-    Empty,
-    /// `lookout targets import` did not write all of it.
-    #[error("the import failed before the end of this file; run it again")]
-    Incomplete,
-}
-
-impl Error {
-    fn at(line: u64, problem: impl Into<String>) -> Self {
-        Self::Line { line, problem: problem.into() }
-    }
-}
+use crate::table::{self, decode, encoding};
+pub use crate::table::{Encoding, Error, INCOMPLETE};
 
 /// What was seen while reading, besides the rows.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -130,7 +96,7 @@ pub fn read_rows_in(
     let ignored = if json::starts(text.fill_buf()?) {
         json::read(text, &commented, &mut counted)?
     } else {
-        table::read(text, &commented, &mut counted)?
+        table::read_lines(text, &commented, &mut |record| counted(Row::of(record)?))?
     };
     let summary =
         Summary { rows, ignored, commented: commented.get(), guess: guess.get().cloned(), ..Summary::default() };

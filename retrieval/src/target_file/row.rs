@@ -5,7 +5,10 @@ use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address,
 use url::Url;
 
 use super::{Error, padded_size};
-use crate::{Access, Address, ContentPath, Pasted};
+use crate::{
+    Access, Address, ContentPath, Pasted,
+    table::{self, QUOTED_CHARS, Record, clean, squeezed},
+};
 
 /// Every Saturn L1 holds a certificate for this name.
 const SATURN_HOST: &str = "l1s.saturn.ms";
@@ -13,8 +16,6 @@ const SATURN_HOST: &str = "l1s.saturn.ms";
 const MAX_NAME_BYTES: usize = 128;
 /// Base58 decodes in quadratic time, and no real address or path is this long.
 const MAX_CELL_BYTES: usize = 2048;
-/// An error quotes this many characters of a cell.
-pub(super) const QUOTED_CHARS: usize = 120;
 
 /// A row, checked and in normal form.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -66,8 +67,11 @@ pub(super) enum Column {
     PieceCid,
 }
 
-impl Column {
-    pub(super) fn named(name: &str) -> Option<Self> {
+impl table::Column for Column {
+    const HEADER: &'static str = "target,address,cid";
+    const KEYWORD: &'static [u8] = b"cid";
+
+    fn named(name: &str) -> Option<Self> {
         Some(match squeezed(name).as_str() {
             "target" => Self::Target,
             "address" => Self::Address,
@@ -88,31 +92,40 @@ impl Column {
         })
     }
 
-    const NAMES: [Self; 4] = [Self::Target, Self::Name, Self::MinerId, Self::Id];
-    const ADDRESSES: [Self; 4] = [Self::Address, Self::MinerId, Self::Ip, Self::Url];
-    const CIDS: [Self; 3] = [Self::Cid, Self::ComplianceCid, Self::PieceCid];
-
-    /// A column that every file needs and these lack.
-    pub(super) fn missing(known: &[Self]) -> Option<&'static str> {
+    fn missing(known: &[Self]) -> Option<&'static str> {
         let lacks = |any_of: &[Self]| !any_of.iter().any(|column| known.contains(column));
         lacks(&Self::CIDS).then_some("cid").or(lacks(&Self::ADDRESSES).then_some("address"))
     }
+
+    fn is_row(line: &[u8]) -> bool {
+        let words = line.split(|byte| !byte.is_ascii_alphanumeric());
+        words
+            .filter(|word| (40..200).contains(&word.len()))
+            .any(|word| String::from_utf8_lossy(word).parse::<Cid>().is_ok())
+    }
 }
 
-/// A name in lower case, without its spaces and punctuation.
-pub(super) fn squeezed(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+impl Column {
+    const NAMES: [Self; 4] = [Self::Target, Self::Name, Self::MinerId, Self::Id];
+    const ADDRESSES: [Self; 4] = [Self::Address, Self::MinerId, Self::Ip, Self::Url];
+    const CIDS: [Self; 3] = [Self::Cid, Self::ComplianceCid, Self::PieceCid];
 }
 
-pub(super) fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}')
-}
-
-/// A cell without the spaces, invisible marks and leftover quotes around it.
-pub(super) fn clean(cell: &str) -> &str {
-    let cell = cell.trim_matches(is_blank);
-    // A space before the opening quote keeps a CSV reader from taking the quotes off.
-    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(cell, |inner| inner.trim_matches(is_blank))
+impl Row {
+    /// The row that a table's record stands for.
+    pub(super) fn of(record: &Record<'_, Column>) -> Result<Self, Error> {
+        let cells = Cells(record.known().map(|(column, text)| (column, text.to_owned())).collect());
+        cells.row(record.line).map_err(|problem| {
+            let is_size = |(name, cell): &(&str, &str)| name.to_lowercase().contains("size") && !cell.is_empty();
+            let size = record.unknown().find(is_size).filter(|_| problem.contains("no `piece_size` column"));
+            let rename = |(name, _)| {
+                format!(
+                    "a v1 piece CID does not fix a size; if {name:?} is the padded size, name that column `piece_size`"
+                )
+            };
+            Error::at(record.line, size.map_or(problem, rename))
+        })
+    }
 }
 
 /// The known cells of a row, as text. A column that the file has is present even where it is empty.

@@ -1,5 +1,6 @@
 //! `lookout campaign`: a sponsor's commands.
 
+mod end;
 mod lists;
 mod money;
 mod pieces;
@@ -25,7 +26,7 @@ use super::{
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   export LOOKOUT_NETWORK=calibration LOOKOUT_CONTRACT=0x... LOOKOUT_KEYSTORE=sponsor.json
-  lookout campaign create --targets targets.csv --price 0.00001 --bond 0.1 --referee 0x... --funds 50
+  lookout campaign create --targets targets.csv --price 0.00001 --referee 0x... --funds 50
   lookout campaign show --campaign 1")]
 pub(crate) struct Args {
     #[command(subcommand)]
@@ -39,10 +40,10 @@ pub(crate) struct Args {
 enum Action {
     /// Create a campaign, with you as its sponsor.
     #[command(
-        after_help = "Example:\n  lookout campaign create --targets targets.csv --price 0.00001 --bond 0.1 --referee 0x... --funds 50"
+        after_help = "Example:\n  lookout campaign create --targets targets.csv --price 0.00001 --referee 0x... --funds 50"
     )]
     Create(setup::Create),
-    /// Change settings from the next period on. Those that you do not name stay as they are.
+    /// Change settings from the next period on. Those that you do not name stay, or keep in step with --period.
     #[command(after_help = "Example:\n  lookout campaign configure --campaign 1 --price 0.00002")]
     Configure(setup::Configure),
     /// Replace a referee key that is lost or leaked, from the next period on.
@@ -51,9 +52,12 @@ enum Action {
     /// Add money. Anyone may, and only the sponsor can take it back.
     #[command(after_help = "Example:\n  lookout campaign fund 25 --campaign 1")]
     Fund(money::Fund),
-    /// Take back money that no period has reserved.
+    /// Take back money that no period has reserved. The campaign goes on with what its periods return.
     #[command(after_help = "Example:\n  lookout campaign withdraw all --campaign 1")]
     Withdraw(money::Withdraw),
+    /// End a campaign. Open periods are still paid. Run it again until all that was not earned is back.
+    #[command(after_help = "Example:\n  lookout campaign end --campaign 1")]
+    End(end::End),
     /// Add the targets of a file, from the next period on.
     #[command(
         after_help = "Example:\n  lookout campaign add new-nodes.csv --campaign 1 --orchestrator https://lookout.example"
@@ -83,6 +87,7 @@ pub(crate) async fn run(Args { action, json }: Args) -> anyhow::Result<ExitCode>
         Action::Referee(args) => args.run(out).await,
         Action::Fund(args) => args.run(out).await,
         Action::Withdraw(args) => args.run(out).await,
+        Action::End(args) => args.run(out).await,
         Action::Add(args) => args.run(targets::Verb::Add, out).await,
         Action::Update(args) => args.run(targets::Verb::Update, out).await,
         Action::Remove(args) => args.run(out).await,
@@ -112,6 +117,15 @@ impl Which {
             }
             state => Ok((contract, state?)),
         }
+    }
+}
+
+fn require_running(state: &CampaignState, campaign: u64) -> anyhow::Result<()> {
+    match state.settings.has_ended() {
+        true => Err(usage(anyhow!(
+            "nothing was sent: campaign {campaign} has ended; `lookout campaign create` starts another"
+        ))),
+        false => Ok(()),
     }
 }
 
@@ -171,8 +185,15 @@ impl Out {
         if !self.json {
             return Ok(output::line(words)?);
         }
+        Ok(output::json(&Self::line(kind, campaign, landed))?)
+    }
+
+    fn line(kind: &str, campaign: u64, landed: &[Landed]) -> serde_json::Value {
+        // The calls of a batch share their transaction, and each names its whole fee.
+        let mut landed = landed.to_vec();
+        landed.dedup_by_key(|landed| landed.transaction);
         let transactions: Vec<_> = landed.iter().map(|landed| landed.transaction).collect();
         let fee: lookout_proofs::Amount = landed.iter().map(|landed| landed.fee).sum();
-        Ok(output::json(&json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee }))?)
+        json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee })
     }
 }

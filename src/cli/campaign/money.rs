@@ -4,7 +4,7 @@ use anyhow::{anyhow, bail};
 use lookout_contracts::Call;
 use lookout_proofs::{Amount, AmountError};
 
-use super::{Out, Paid, unrepeated};
+use super::{Out, Paid, require_running, unrepeated};
 use crate::cli::usage;
 
 #[derive(clap::Args)]
@@ -42,6 +42,7 @@ impl Fund {
             return Err(usage(anyhow!("give an amount above zero, in FIL")));
         }
         let ((contract, state), campaign) = (which.find().await?, which.campaign);
+        require_running(&state, campaign)?;
         let (errand, call) = (format!("fund {campaign} {}", amount.0), Call::Fund { campaign, amount });
         let (sender, earlier) = unrepeated(&payer, &contract, &errand, &call).await?;
         if sender.address() != state.sponsor {
@@ -79,6 +80,9 @@ impl Withdraw {
             }
         };
         out.done("withdrawn", campaign, &landed, format_args!("Withdrew {share} from campaign {campaign}."))?;
+        if amount == state.funds && !state.settings.has_ended() {
+            eprintln!("note: what its periods return pays for further ones; `lookout campaign end` stops that");
+        }
         Ok(sender.forget(&errand).await?)
     }
 }

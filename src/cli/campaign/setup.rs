@@ -4,16 +4,19 @@ use std::{collections::BTreeSet, path::PathBuf};
 
 use anyhow::{Context, anyhow};
 use lookout_contracts::{Call, Review, Settings};
+use lookout_orchestrator::DEFAULT_MAX_BONDS;
 use lookout_proofs::Amount;
 use serde_json::json;
 
 use super::{
     Out, Paid,
     pieces::{self, OutlinesArg},
+    require_running,
     settings::{self, OutlookArgs, SettingsArgs},
     targets, unrepeated,
 };
 use crate::cli::{
+    output::count,
     spending::{ContractArgs, PayerArgs},
     target_file::{EncodingArg, import},
     usage,
@@ -22,7 +25,7 @@ use crate::cli::{
 #[derive(clap::Args)]
 pub(super) struct Create {
     /// A target file: CSV, TSV, JSON or JSON Lines with target, address and cid.
-    #[arg(long, env = "LOOKOUT_TARGETS", value_name = "FILE")]
+    #[arg(long, env = "LOOKOUT_CAMPAIGN_TARGETS", value_name = "FILE")]
     targets: Option<PathBuf>,
     #[command(flatten)]
     text: EncodingArg,
@@ -53,8 +56,19 @@ pub(super) struct Configure {
 
 fn preview(settings: &Settings, review: &Review) -> anyhow::Result<()> {
     settings::accept(review)?;
-    let gas = ("relaying", format!("about {} a period in gas, paid by whoever relays", review.gas_cost));
-    for (name, value) in settings::describe(settings).into_iter().chain([gas]) {
+    let Review { checkers, gas_cost, membership_cost, .. } = *review;
+    let gas = format!(
+        "for {checkers} checkers, about {gas_cost} a period in gas, and {membership_cost} for them to join and leave"
+    );
+    let mut relay = vec![("relay", gas)];
+    if settings.bond > Amount::ZERO {
+        let bonds = settings.bond.times(checkers.into());
+        relay.push(("", format!("{bonds} for their bonds, which it gets back when they leave")));
+    }
+    if checkers > DEFAULT_MAX_BONDS {
+        relay.push(("", format!("it stops at {DEFAULT_MAX_BONDS} checkers, unless its operator raises --max-bonds")));
+    }
+    for (name, value) in settings::describe(settings).into_iter().chain(relay) {
         eprintln!("{name:9}{value}");
     }
     Ok(())
@@ -69,11 +83,20 @@ impl Create {
         let listed = self.targets.as_deref().map(|path| import(path, self.text)).transpose()?.unwrap_or_default();
         let (targets, outlines) = (Vec::from_iter(listed.iter().map(|it| it.target.clone())), self.outlines.open()?);
         let contract = self.contract.connect().await?;
-        let (lead, challenge_delay) = (contract.safe_delay(), contract.safe_delay());
-        let mut settings =
-            self.settings.over(&Settings { lead, challenge_delay, ..Settings::default() }).map_err(usage)?;
+        let daily = Settings::default();
+        let usual = Settings {
+            min_checkers: self.outlook.quorum.saturating_add(1),
+            ..Settings::for_period(daily.rounds, daily.round_seconds, contract.safe_delay())
+        };
+        let mut settings = self.settings.over(&usual, contract.safe_delay()).map_err(usage)?;
         settings.checks = self.settings.checks.unwrap_or(settings.reliable_checks(targets.len()));
-        preview(&settings, &self.outlook.review(&contract, &settings, &targets, 0).await?)?;
+        let review = self.outlook.review(&contract, &settings, &targets, 0).await?;
+        preview(&settings, &review)?;
+        eprintln!(
+            "you      {funds} of funds, the gas below, and about {} of gas for {}",
+            review.targets_cost,
+            count(targets.len(), "target")
+        );
         pieces::review(&listed, &outlines, settings.byte_limit);
         if *funds < settings.price.times(settings.checks) {
             eprintln!("warning: {funds} does not pay for a whole period, so it would have fewer checks or not open");
@@ -110,16 +133,19 @@ impl Configure {
     pub(super) async fn run(self, out: Out) -> anyhow::Result<()> {
         let (found, campaign) = (self.paid.which.find().await?, self.paid.which.campaign);
         let unchanged = || out.done("configured", campaign, &[], "The campaign already has these settings.");
-        if self.settings.over(&found.1.settings).map_err(usage)? == found.1.settings {
+        require_running(&found.1, campaign)?;
+        let safe_delay = found.0.safe_delay();
+        if self.settings.over(&found.1.settings, safe_delay).map_err(usage)? == found.1.settings {
             return unchanged();
         }
         let (sender, state) = self.paid.settled(found).await?;
-        let (contract, settings) = (sender.contract(), self.settings.over(&state.settings).map_err(usage)?);
+        let (contract, settings) = (sender.contract(), self.settings.over(&state.settings, safe_delay).map_err(usage)?);
         if settings == state.settings {
             return unchanged();
         }
         let targets = contract.targets(campaign, state.periods + 1).await?;
         preview(&settings, &self.outlook.review(contract, &settings, &targets, state.checkers).await?)?;
+        settings::changes(&state.settings, &settings).iter().for_each(|change| eprintln!("changes  {change}"));
         let what = format!("Give campaign {campaign} these settings.");
         let landed = self.paid.payer.spend(&sender, &what, None, &[Call::Configure { campaign, settings }]).await?;
         out.done("configured", campaign, &landed, "The settings hold from the next period that opens.")

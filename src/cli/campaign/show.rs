@@ -1,8 +1,6 @@
 //! Showing a campaign as the chain has it.
 
-use std::time::{Duration, SystemTime};
-
-use lookout_contracts::{CampaignState, LOW_PERIODS, PeriodState, Settings};
+use lookout_contracts::{CampaignState, LOW_PERIODS, PeriodState};
 use serde_json::json;
 
 use super::{Out, Which, settings};
@@ -22,13 +20,13 @@ impl Show {
         let ((contract, state), id) = (self.which.find().await?, self.which.campaign);
         let (latest, targets) = tokio::try_join!(contract.period(id, state.periods), contract.targets(id, u64::MAX))?;
         let left = state.periods_left();
-        if left < LOW_PERIODS {
+        if left < LOW_PERIODS && !state.settings.has_ended() {
             eprintln!("warning: funds are low (full periods left: {left}); `lookout campaign fund` adds more");
         }
         if out.json {
             return Ok(output::json(&json!({
                 "type": "campaign", "campaign": id, "sponsor": state.sponsor, "funds": state.funds, "periods_left": left,
-                "checkers": state.checkers, "settings": state.settings, "latest": latest, "targets": targets,
+                "ended": state.settings.has_ended(), "checkers": state.checkers, "settings": state.settings, "latest": latest, "targets": targets,
             }))?);
         }
         let now = contract.rpc().head().await?.timestamp;
@@ -38,7 +36,8 @@ impl Show {
             ("checkers", state.checkers.to_string()),
             ("latest", latest.map_or_else(|| unopened(&state), |latest| phase(&latest, now))),
         ];
-        for (name, value) in facts.into_iter().chain(settings::describe(&state.settings)) {
+        let ended = state.settings.has_ended().then(|| ("ended", "no further period opens".to_owned()));
+        for (name, value) in facts.into_iter().chain(ended).chain(settings::describe(&state.settings)) {
             output::line(format_args!("{name:9}{value}"))?;
         }
         output::line("")?;
@@ -47,12 +46,12 @@ impl Show {
 }
 
 fn unopened(state: &CampaignState) -> String {
-    let Settings { price, min_checkers, .. } = state.settings;
+    let min_checkers = state.settings.min_checkers;
     let needs = if state.targets == 0 {
         "targets".to_owned()
     } else if state.checkers < min_checkers {
         format!("{min_checkers} checkers")
-    } else if state.funds < price.times(state.checkers.into()) {
+    } else if !state.affords(state.checkers) {
         "funds".to_owned()
     } else {
         "a relay to open it".to_owned()
@@ -72,12 +71,7 @@ fn phase(PeriodState { period, reserve, closed, .. }: &PeriodState, now: u64) ->
         _ if *closed => {
             return format!("period {} is closed, and returned {reserve}", period.number);
         }
-        Some((until, words)) => {
-            format!(
-                "{words} {}",
-                humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + Duration::from_secs(until))
-            )
-        }
+        Some((until, words)) => format!("{words} {}", settings::moment(until)),
         None => "can be closed".to_owned(),
     };
     format!("period {} {phase}, with {} slots a checker and {reserve} reserved", period.number, period.slots)

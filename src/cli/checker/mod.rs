@@ -64,8 +64,8 @@ pub(crate) struct Args {
     /// The most checks at once [default: 32]
     #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     concurrency: Option<u16>,
-    /// The most that is fetched from targets in a UTC day, like 500MB or 2GiB [default: no limit]
-    #[arg(long, env = "LOOKOUT_DAILY_BANDWIDTH", value_name = "SIZE", value_parser = values::size)]
+    /// The most that is fetched from targets in a UTC day, like 500MB or 2GiB, or `unlimited` [default: 4GiB]
+    #[arg(long, env = "LOOKOUT_DAILY_BANDWIDTH", value_name = "SIZE", value_parser = bandwidth)]
     daily_bandwidth: Option<u64>,
     /// The largest bond, in FIL, that the checker may post from its own key's balance where no relay does
     #[arg(long, env = "LOOKOUT_MAX_BOND", value_name = "FIL", default_value = "0")]
@@ -85,6 +85,10 @@ pub(crate) struct Args {
     /// Write Station's module events, one JSON object a line
     #[arg(long, global = true, env = "LOOKOUT_JSON")]
     json: bool,
+}
+
+fn bandwidth(text: &str) -> Result<u64, &'static str> {
+    if text.eq_ignore_ascii_case("unlimited") { Ok(u64::MAX) } else { values::size(text) }
 }
 
 #[derive(Subcommand)]
@@ -141,7 +145,8 @@ impl Args {
         (config.station, config.user_agent) = (variable("STATION_ID"), user_agent);
         config.concurrency = self.concurrency.map_or(config.concurrency, usize::from);
         config.keep_journals = self.keep_journals.unwrap_or(config.keep_journals);
-        (config.daily_bandwidth, config.max_bond) = (self.daily_bandwidth, self.max_bond);
+        config.daily_bandwidth = self.daily_bandwidth.or(config.daily_bandwidth).filter(|bytes| *bytes < u64::MAX);
+        config.max_bond = self.max_bond;
         (config.allow_private, config.page) = (self.allow_private, (!self.no_page).then_some(self.page_port));
         Ok(config)
     }

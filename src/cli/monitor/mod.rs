@@ -63,6 +63,7 @@ fn built_in(key: Key, probing: lookout_retrieval::Config, url: Url, folder: &Pat
     let mut config = lookout_checker::Config::new(key, wallet, vec![url], folder.join(CHECKER));
     (config.has_no_wallet, config.is_built_in, config.concurrency) = (true, true, CHECKS_AT_ONCE);
     (config.allow_private, config.probing) = (probing.allow_private, probing);
+    config.daily_bandwidth = None;
     config
 }
 

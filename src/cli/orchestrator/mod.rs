@@ -56,7 +56,7 @@ struct ChainArgs {
     /// A node of its chain. Give several to fail over.
     #[arg(long, env = "LOOKOUT_RPC", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
     rpc: Vec<Url>,
-    /// The campaign to serve [default: 1].
+    /// The campaign to serve [default: the one that names this orchestrator as its referee].
     #[arg(long, env = "LOOKOUT_CAMPAIGN", value_name = "N")]
     campaign: Option<u64>,
     /// A node that checkers are told of [default: --rpc, only if that is on loopback].
@@ -113,7 +113,7 @@ impl Args {
         }
         let mut chain = Chain::new(contract, given.rpc.clone());
         (chain.public_rpc, chain.last_period) = (given.public_rpc.clone(), given.last_period);
-        set(&mut chain.campaign, given.campaign);
+        chain.campaign = given.campaign;
         set(&mut chain.max_bonds, given.max_bonds);
         set(&mut chain.gas_reserve, given.gas_reserve);
         set(&mut chain.max_fee, given.max_fee);

@@ -2,13 +2,14 @@
 
 mod key;
 
-use std::{io, path::PathBuf};
+use std::{io, path::PathBuf, sync::OnceLock};
 
 use anyhow::{Context, anyhow, bail};
 use lookout_contracts::{
     Call, Contract, DEFAULT_MAX_FEE, Error, FileStorage, Landed, Preset, Progress, Quote, Rpc, Sender,
 };
 use lookout_proofs::{Address, Amount, BeaconHash, Key, parse_address, printable};
+use lookout_sponsor::treasury::Ledger;
 use url::Url;
 
 use super::{environment::data_folder, output::count, usage, values};
@@ -41,17 +42,25 @@ pub(super) struct PayerArgs {
     /// The most that one transaction may cost in gas.
     #[arg(long, env = "LOOKOUT_MAX_FEE", value_name = "FIL", default_value_t = DEFAULT_MAX_FEE)]
     pub(super) max_fee: Amount,
-    /// Where transactions in flight are remembered [default: this user's data folder].
+    /// Where transactions in flight and a treasury's payments are remembered [default: this user's data folder].
     #[arg(long, env = "LOOKOUT_STATE_DIR", value_name = "DIR")]
     state_dir: Option<PathBuf>,
     /// Spend without asking.
     #[arg(long, short, env = "LOOKOUT_YES")]
     yes: bool,
+    /// A command asks once, about all that it will spend.
+    #[arg(skip)]
+    has_agreed: OnceLock<()>,
 }
 
 /// An error that no retry can mend is the user's to fix.
 pub(super) fn classify(error: Error) -> anyhow::Error {
     if matches!(error, Error::Stop(_)) { usage(error) } else { error.into() }
+}
+
+/// The same for a sponsor's work.
+pub(super) fn blame(error: lookout_sponsor::Error) -> anyhow::Error {
+    if matches!(error, lookout_sponsor::Error::Input(_)) { usage(error) } else { error.into() }
 }
 
 impl ChainArgs {
@@ -87,10 +96,13 @@ impl PayerArgs {
         self.key.load().map_err(usage)
     }
 
+    pub(super) fn folder(&self) -> anyhow::Result<PathBuf> {
+        self.state_dir.clone().map_or_else(|| data_folder("--state-dir"), Ok)
+    }
+
     /// The account's journal on this chain, which no other command can use meanwhile.
     pub(super) async fn journal(&self, rpc: &Rpc, key: &Key) -> anyhow::Result<FileStorage> {
-        let folder = self.state_dir.clone().map_or_else(|| data_folder("--state-dir"), Ok)?;
-        let path = folder.join(format!("pending/{}-{}.json", rpc.chain_id().await?, key.address()));
+        let path = Ledger::journal(&self.folder()?, rpc.chain_id().await?, key.address());
         FileStorage::open(&path).with_context(|| format!("cannot use {}", path.display()))
     }
 
@@ -105,6 +117,9 @@ impl PayerArgs {
 
     /// Shows the cost, and fails unless the user agrees to it.
     pub(super) fn confirm(&self, what: &str, from: Address, quote: &Quote) -> anyhow::Result<()> {
+        if self.has_agreed.get().is_some() {
+            return Ok(());
+        }
         let Quote { transactions, value, fee, balance, .. } = quote;
         eprintln!("{}", printable(what));
         eprintln!("  from   {from}, which holds {balance}");
@@ -121,7 +136,7 @@ impl PayerArgs {
                 bail!("nothing was sent");
             }
         }
-        eprintln!("Waiting for the chain...");
+        self.has_agreed.get_or_init(|| eprintln!("Waiting for the chain..."));
         Ok(())
     }
 

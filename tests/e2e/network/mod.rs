@@ -221,7 +221,7 @@ impl Network {
                 (fixed_address(), self.contract.address(), self.chain.url(), self.drand.url());
             let line = format!(
                 "orchestrator --listen {listen} {store} --contract {contract} --rpc {rpc} --drand {drand} --allow-private \
-                 --last-period {}",
+                 --campaign 1 --last-period {}",
                 self.periods
             );
             let process = self.spawn(

@@ -68,3 +68,30 @@ fn the_variables_without_a_flag_are_still_read() {
     assert_eq!(gone("variables.txt", &quoted(&source)), [""; 0]);
     assert_eq!(gone("variables.txt", &quoted(&source.replace("STATION_ID", "STATION"))), ["STATION_ID"]);
 }
+
+#[test]
+fn no_variable_of_another_command_changes_a_campaign_or_a_deployment() {
+    // These say where things are, and mean the same to every command.
+    let places = "JSON ENCODING OUTLINES ORCHESTRATOR RPC STATE_DIR CONTRACT CAMPAIGN MAX_FEE NETWORK";
+    let facts = facts(&helps(&[]));
+    let variables = |spends: bool| {
+        let is_spending =
+            |fact: &&String| ["campaign", "deploy", "treasury"].contains(&fact.split(' ').nth(1).unwrap_or(""));
+        Facts::from_iter(
+            facts
+                .iter()
+                .filter(|fact| is_spending(fact) == spends)
+                .filter_map(|fact| Some(fact.split_once("$LOOKOUT_")?.1.into())),
+        )
+    };
+    let shared = &variables(true) & &variables(false);
+    assert_eq!(shared, places.split(' ').map(String::from).collect());
+}
+
+#[test]
+fn each_withdrawn_variable_has_its_upgrade_step() {
+    let changelog = fs::read_to_string(root().join("CHANGELOG.md")).unwrap();
+    for fact in super::released("withdrawn.txt") {
+        assert!(changelog.contains(fact.rsplit(['$', ' ']).next().unwrap()), "{fact}");
+    }
+}

@@ -1,6 +1,7 @@
 //! Nothing that a release offered may go. The lists in `tests/released` hold one fact a line.
 //!
-//! With `RECORD_RELEASE=1`, these tests add today's facts to the lists. A line is never taken out.
+//! With `RECORD_RELEASE=1`, these tests add today's facts to the lists. A line is never taken out. One that is
+//! broken on purpose is copied to `withdrawn.txt`, and has its upgrade step in the changelog.
 
 mod abi;
 mod flags;
@@ -23,7 +24,9 @@ fn released(list: &str) -> Facts {
 /// The released facts that no longer hold. A field that was only ever seen as null may have any type.
 fn gone(list: &str, today: &Facts) -> Vec<String> {
     let fields: BTreeSet<&str> = today.iter().filter_map(|fact| Some(fact.rsplit_once(": ")?.0)).collect();
-    released(list).into_iter().filter(|fact| !today.contains(fact) && !fields.contains(fact.as_str())).collect()
+    let withdrawn = released("withdrawn.txt");
+    let is_gone = |fact: &String| !today.contains(fact) && !fields.contains(fact.as_str()) && !withdrawn.contains(fact);
+    released(list).into_iter().filter(is_gone).collect()
 }
 
 fn assert_kept(list: &str, today: &Facts) {

@@ -5,22 +5,22 @@ package main
 
 import (
 	"archive/tar"
+	"archive/zip"
 	"encoding/json"
 	"fmt"
 	"io"
 	"log"
 	"os"
 	"os/exec"
-	"path/filepath"
 
 	"github.com/klauspost/compress/zstd"
 )
 
 const (
-	lotus    = "github.com/filecoin-project/lotus@v1.36.2"
-	lotusSum = "h1:BYAyqv2/gLxusLd3o4VeORv67ZmN+z+qhEZge07Ey+o="
-	// The actors of network version 28, which is the version that the VM peer runs.
-	archive = "build/actors/v18.tar.zst"
+	lotus    = "github.com/filecoin-project/lotus@v1.39.1"
+	lotusSum = "h1:QYuFaRr727Ua8C/OaXTLsDDbDSsrzxHqIJsi71fu4yY="
+	// The actors of network version 29, which is the version that the VM peer runs.
+	archive = "build/actors/v19.tar.zst"
 	bundle  = "builtin-actors-mainnet.car"
 )
 
@@ -28,11 +28,11 @@ func main() {
 	if len(os.Args) != 2 {
 		log.Fatal("usage: actors FILE")
 	}
-	folder, err := download()
+	module, err := download()
 	if err != nil {
 		log.Fatalf("cannot download %s: %v", lotus, err)
 	}
-	car, err := extract(filepath.Join(folder, archive))
+	car, err := extract(module)
 	if err != nil {
 		log.Fatalf("cannot read %s in %s: %v", bundle, archive, err)
 	}
@@ -41,27 +41,30 @@ func main() {
 	}
 }
 
-// download gives the module's folder in Go's cache.
+// download gives the module's zip file in Go's cache.
 func download() (string, error) {
 	command := exec.Command("go", "mod", "download", "-json", lotus)
 	// Outside this module, so that its go.sum stays as it is.
 	command.Dir, command.Stderr = os.TempDir(), os.Stderr
-	output, err := command.Output()
-	if err != nil {
-		return "", fmt.Errorf("%w: %s", err, output)
-	}
-	var module struct{ Dir, Sum string }
-	if err := json.Unmarshal(output, &module); err != nil {
-		return "", err
+	// Go reports an error for a module that it is too old to compile, and still names the verified file.
+	output, failure := command.Output()
+	var module struct{ Zip, Sum string }
+	if err := json.Unmarshal(output, &module); err != nil || module.Zip == "" {
+		return "", fmt.Errorf("%v: %s", failure, output)
 	}
 	if module.Sum != lotusSum {
 		return "", fmt.Errorf("its checksum is %s, not %s", module.Sum, lotusSum)
 	}
-	return module.Dir, nil
+	return module.Zip, nil
 }
 
 func extract(path string) ([]byte, error) {
-	file, err := os.Open(path)
+	module, err := zip.OpenReader(path)
+	if err != nil {
+		return nil, err
+	}
+	defer module.Close()
+	file, err := module.Open(lotus + "/" + archive)
 	if err != nil {
 		return nil, err
 	}

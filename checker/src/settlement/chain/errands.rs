@@ -31,6 +31,7 @@ impl Errands {
             let View { campaign: state, member, latest } = next(&mut views).await;
             let half_way = latest.map_or(0, |last| state.opens_at(&last) + u64::from(state.settings.open_window) / 2);
             if member.is_joined()
+                && !state.settings.has_ended()
                 && self.notices.is_down(&Service::Orchestrator)
                 && self.clock.now() >= half_way
                 && self.gas.is_held(chain).await

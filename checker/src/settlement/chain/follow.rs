@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-use lookout_contracts::{Block, CampaignState, Error, Member};
+use lookout_contracts::{Block, CampaignState, Error, Member, Settings};
 use lookout_proofs::{Period, wire::Network};
 use tokio::sync::watch;
 
@@ -98,7 +98,7 @@ impl Follower {
                 }
             }
             let now = self.clock.now();
-            if member.has_slots_in(number) && now < Schedule(&period).checks_over() {
+            if member.has_slots_in(number) && now < Schedule(&period).checks_over() && !Settings::is_emptying(&period) {
                 self.periods.adopt(&period).await;
             }
             let earlier_is_over = now > period.start.saturating_add(period.grace.into());

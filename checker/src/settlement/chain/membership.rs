@@ -15,16 +15,20 @@ use super::{
     gas::Gas,
 };
 use crate::{
+    event::Event,
     limits::{MAX_PAUSE, MEMBERSHIP_LIFETIME, MIN_REQUEST_TIMEOUT},
     link::{CallError, Chain, Client, Clock, Servers},
     state::{Folder, LEFT, Notices},
 };
+
+const ENDED: &str = "The campaign is over, since its sponsor has ended it. Periods that are open are still paid.";
 
 /// Changes the checker's membership of one campaign.
 pub(crate) struct Joiner {
     pub(crate) campaign: Campaign,
     pub(crate) key: Key,
     pub(crate) max_bond: Amount,
+    pub(crate) daily_bandwidth: Option<u64>,
     pub(crate) folder: Folder,
     pub(crate) gas: Arc<Gas>,
     pub(crate) servers: Arc<Servers>,
@@ -37,7 +41,9 @@ impl Joiner {
     pub(crate) fn signed(&self, nonce: u64, action: MembershipAction) -> MembershipRequest {
         let (campaign, checker) = (self.campaign, self.key.address());
         let membership = Membership { campaign, checker, nonce, deadline: self.clock.now() + MEMBERSHIP_LIFETIME };
-        MembershipRequest { membership, signature: membership.sign(action, &self.key) }
+        let departure = || membership.departure().sign(MembershipAction::Leave, &self.key);
+        let leave = (action == MembershipAction::Join).then(departure);
+        MembershipRequest { membership, signature: membership.sign(action, &self.key), leave }
     }
 
     /// Gives a signed change to every relay. Where none takes it, the error is that of one that answered, if any did.
@@ -64,8 +70,19 @@ impl Joiner {
         let landing =
             Duration::from_secs(u64::from(chain.contract.safe_delay()) * 2).clamp(MIN_REQUEST_TIMEOUT, MAX_PAUSE);
         let (mut ask_at, mut promised) = (Instant::now(), false);
+        let mut has_quoted = false;
         loop {
             let view = next(&mut views).await;
+            if view.campaign.settings.has_ended() {
+                say(ENDED.into());
+                // A relay of an older release holds no leave of this checker's.
+                if view.member.is_joined() && Instant::now() >= ask_at {
+                    let request = self.signed(view.member.nonce, MembershipAction::Leave);
+                    drop(self.hand_to_relays(&request, MembershipAction::Leave).await);
+                    ask_at = Instant::now() + landing;
+                }
+                continue;
+            }
             if view.member.is_joined() {
                 promised = false;
                 self.notices.wait_for(waiting_for_period(&view, self.clock.now()));
@@ -84,6 +101,9 @@ impl Joiner {
             if Instant::now() < ask_at {
                 continue;
             }
+            if !std::mem::replace(&mut has_quoted, true) {
+                self.notices.emit(Event::Prospect(view.campaign.prospect().within(self.daily_bandwidth)));
+            }
             let request = self.signed(view.member.nonce, MembershipAction::Join);
             let (answer, bond) =
                 (self.hand_to_relays(&request, MembershipAction::Join).await, view.campaign.settings.bond);
@@ -99,7 +119,7 @@ impl Joiner {
             });
             let in_vain = std::mem::replace(&mut promised, answer.is_ok()) || answer.is_err();
             if in_vain && bond > Amount::ZERO && bond <= self.max_bond && self.gas.is_held(chain).await {
-                let MembershipRequest { membership, signature } = request;
+                let MembershipRequest { membership, signature, .. } = request;
                 let join = Call::Join { membership, signature, admission: None, bond, poster: membership.checker };
                 if let Err(error) = self.gas.send(chain, &[join]).await {
                     tracing::warn!("the checker could not post its own bond: {error}");
@@ -127,7 +147,7 @@ fn waiting_for_period(View { campaign, member, latest }: &View, now: u64) -> Opt
         "the sponsor to add targets".into()
     } else if campaign.checkers < settings.min_checkers {
         format!("more checkers: the campaign needs {}", settings.min_checkers)
-    } else if campaign.funds < settings.price.times(campaign.checkers.into()) {
+    } else if !campaign.affords(campaign.checkers) {
         "the sponsor to add funds".into()
     } else {
         format!("period {} to open", campaign.periods + 1)

@@ -6,7 +6,11 @@ use axum::{
     http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
-use lookout_proofs::wire::PayoutList;
+use lookout_proofs::{
+    Amount,
+    wire::{Payout, PayoutList},
+};
+use serde::Serialize;
 
 use super::page::{Formatted, Listed, Paging, listed};
 use crate::{
@@ -33,6 +37,15 @@ listed!(
      reports receipted commitments proofs payments earned"
 );
 listed!(EarningPage { earnings: EarningRow }, "period checker payout receipted committed root proven amount paid");
+
+/// Each row of CSV has the whole list's count and total, so that a list that is cut anywhere shows it.
+#[derive(Serialize)]
+struct PayoutRow<'a> {
+    #[serde(flatten)]
+    line: &'a Payout,
+    count: Option<u64>,
+    total: Option<Amount>,
+}
 
 async fn stored(store: &Store, period: u64) -> Answer<StoredPeriod> {
     store.period(period).await?.ok_or_else(|| Refused::no_period(period))
@@ -80,7 +93,8 @@ async fn payouts(state: Given<PeriodRoutes>, Path(period): Path<u64>, format: Qu
         return Err(Refused::new(StatusCode::CONFLICT, "not_closed", message));
     }
     let list = payouts.list(period).await?;
-    Ok(format.answer(&list, "orchestrator period payout checks amount", &list.payouts))
+    let rows = Vec::from_iter(list.payouts.iter().map(|line| PayoutRow { line, count: list.count, total: list.total }));
+    Ok(format.answer(&list, "orchestrator period payout checks amount count total", &rows))
 }
 
 group!(Exporter: export);

@@ -50,6 +50,10 @@ async fn read(
     if request.signature.recover(membership.signing_hash(action)) != Some(membership.checker) {
         return Err(Refused::bad("bad_signature", "The request is not signed by its checker."));
     }
+    let departure = membership.departure().signing_hash(MembershipAction::Leave);
+    if request.leave.is_some_and(|leave| leave.recover(departure) != Some(membership.checker)) {
+        return Err(Refused::bad("bad_signature", "The request's `leave` is not signed by its checker."));
+    }
     if membership.deadline <= clock::now() {
         return Err(Refused::bad("expired", "The request has passed its deadline. Check this computer's clock."));
     }
@@ -94,6 +98,13 @@ async fn store(
 async fn join(state: Given<MembershipRoutes>, client: Client, body: Body) -> Answer<Json<Relayed>> {
     let (asked, roster) = read(&state, client, body, MembershipAction::Join).await?;
     let (checker, campaign) = (asked.request.membership.checker, &roster.campaign);
+    if campaign.settings.has_ended() {
+        return Err(Refused::new(
+            StatusCode::GONE,
+            "campaign_ended",
+            "The campaign is over. Its sponsor has ended it.",
+        ));
+    }
     if roster.standing(checker).0 {
         return Ok(promise("This checker has joined, and gets jobs from the next period on."));
     }
@@ -105,6 +116,15 @@ async fn join(state: Given<MembershipRoutes>, client: Client, body: Body) -> Ans
             "This relay joins only checkers that its operator lists. Ask them to add {checker}."
         )));
     };
+    if !chain.serves(settings.referee, [relay].into_iter()) {
+        return Err(closed("This relay does not serve the campaign, which names another referee.".into()));
+    }
+    if chain.last_period.is_some_and(|last| campaign.periods >= last) {
+        return Err(Refused::new(StatusCode::GONE, "campaign_ended", "This relay has opened its last period."));
+    }
+    if settings.bond > Amount::ZERO && !campaign.affords(campaign.checkers + 1) {
+        return Err(Refused::later("no_funds", "The campaign has no funds for this checker. It joins when there are."));
+    }
     if settings.bond == Amount::ZERO && settings.referee != Some(relay) && campaign.sponsor != relay {
         return Err(closed(
             "Only the campaign's sponsor or referee can admit checkers, and this relay is neither.".into(),

@@ -11,7 +11,8 @@ pub(super) fn of(view: &View, settings: &Chain, keys: &Keys) -> [(&'static str, 
     let relay_is_low = (view.balance < reserve).then(|| {
         format!("The relay {relay} holds less than {reserve}. Send it more, or checkers without gas go unpaid.")
     });
-    let is_ending = settings.last_period.is_some_and(|last| view.campaign.periods + left >= last);
+    let has_ended = view.campaign.settings.has_ended();
+    let is_ending = has_ended || settings.last_period.is_some_and(|last| view.campaign.periods + left >= last);
     let campaign_is_low = (left < LOW_PERIODS && !is_ending).then(|| {
         format!("The campaign's funds pay for {left} more whole periods. Add to them with `lookout campaign fund`.")
     });
@@ -19,12 +20,18 @@ pub(super) fn of(view: &View, settings: &Chain, keys: &Keys) -> [(&'static str, 
         ("chain_unreachable", None),
         ("relay_funds_low", relay_is_low),
         ("campaign_funds_low", campaign_is_low),
-        ("not_referee", not_referee(view, keys)),
+        ("not_referee", not_referee(view, settings, keys).filter(|_| !has_ended)),
     ]
 }
 
-fn not_referee(view: &View, keys: &Keys) -> Option<String> {
+fn not_referee(view: &View, settings: &Chain, keys: &Keys) -> Option<String> {
     let (own, named) = (keys.current.address(), view.campaign.settings.referee);
+    if !settings.serves(named, keys.addresses()) {
+        return Some(format!(
+            "The campaign does not name this orchestrator as its referee, so nothing more is spent on it. \
+             Have the sponsor run `lookout campaign referee {own}`, or name it with --campaign to relay for it anyway."
+        ));
+    }
     // A campaign whose targets all sign for themselves may do without one.
     let is_needed = named.is_some() || view.targets.iter().any(|target| target.signer.is_none());
     if is_needed && named != Some(own) {

@@ -44,6 +44,11 @@ impl<'a> Costs<'a> {
         Ok(self.subsidies.admit(period, checker, wish, self.allowance))
     }
 
+    /// Whether the relay has ever agreed to pay for this checker in this period, though it may have died since.
+    pub(super) fn has_admitted(&self, period: &Period, checker: Address) -> bool {
+        self.subsidies.has_granted(period.number, checker)
+    }
+
     /// What one more checker adds to the sponsor's estimate. No proof can be simulated before its challenge.
     fn of_a_checker(&self, period: &Period, gas_price: Amount) -> Amount {
         let (beacons, targets) = (self.contract.beacon_source(), &self.view.targets[..]);

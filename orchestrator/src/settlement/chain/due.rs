@@ -12,6 +12,7 @@ use crate::{
 };
 
 pub(super) struct Due<'a> {
+    pub campaign: u64,
     pub view: &'a View,
     pub settings: &'a Chain,
     pub keys: &'a Keys,
@@ -51,15 +52,21 @@ impl Due<'_> {
     pub(super) fn memberships(&self, asked: &[Asked]) -> Vec<Call> {
         let (bond, poster) = (self.view.campaign.settings.bond, self.keys.current.address());
         let (mut needed, mut calls) = (self.settings.gas_reserve, Vec::new());
-        for Asked { joining, request, .. } in asked {
+        for Asked { joining, request, time, .. } in asked {
             let (membership, signature) = (request.membership, request.signature);
             let member = self.view.members.get(&membership.checker);
+            let departure = membership.departure();
+            if let Some(signature) = request.leave.filter(|_| self.is_deserted(*time))
+                && member.is_some_and(|it| it.is_joined() && it.nonce == departure.nonce && self.has_our_bond(it))
+            {
+                calls.push(Call::Leave { membership: departure, signature });
+            }
             if membership.nonce != member.map_or(0, |member| member.nonce) || self.view.time > membership.deadline {
                 continue;
             }
             if !joining {
                 calls.push(Call::Leave { membership, signature });
-            } else if needed + bond <= self.view.balance {
+            } else if self.goes_on() && needed + bond <= self.view.balance {
                 needed = needed + bond;
                 let admission =
                     (bond == Amount::ZERO).then(|| membership.sign(MembershipAction::Admit, &self.keys.current));
@@ -69,10 +76,31 @@ impl Due<'_> {
         calls
     }
 
+    /// Whether the relay may spend on a period or a campaign with this referee.
+    pub(super) fn serves(&self, referee: Option<Address>) -> bool {
+        self.settings.serves(referee, self.keys.addresses())
+    }
+
+    /// Whether the relay would open another period.
+    fn goes_on(&self) -> bool {
+        let state = &self.view.campaign;
+        let is_wanted = self.settings.last_period.is_none_or(|last| state.periods < last);
+        is_wanted && !state.settings.has_ended() && self.serves(state.settings.referee)
+    }
+
+    /// Whether a checker that joined at this time waits for a period in vain, so that its bond should come back.
+    fn is_deserted(&self, joined: u64) -> bool {
+        let settings = &self.view.campaign.settings;
+        let is_settled = self.view.periods.iter().all(|seen| self.now >= seen.state.period.prove_by);
+        let patience = (settings.period_seconds() * u64::from(settings.idle_periods)).max(MEMBERSHIP_REST);
+        let is_dormant = settings.bond > Amount::ZERO && self.now > joined.max(self.view.last_end) + patience;
+        settings.has_ended() || is_settled && (!self.goes_on() || is_dormant)
+    }
+
     /// Whether a join or a leave has had its time, and holds no bond of the relay.
     pub(super) fn is_spent(&self, asked: &Asked) -> bool {
         let settings = &self.view.campaign.settings;
-        let rest = MEMBERSHIP_REST.max(u64::from(settings.rounds) * u64::from(settings.round_seconds));
+        let rest = MEMBERSHIP_REST.max(settings.period_seconds());
         let member = self.view.members.get(&asked.request.membership.checker);
         self.now > asked.time + rest && !(asked.joining && member.is_some_and(|member| self.has_our_bond(member)))
     }
@@ -83,13 +111,21 @@ impl Due<'_> {
 
     /// Closing periods, dropping idle checkers, taking bonds back, and then opening the next period with what is left.
     pub(super) fn period_calls(&self) -> Vec<Call> {
-        let (view, campaign) = (self.view, self.settings.campaign);
+        let (view, campaign) = (self.view, self.campaign);
         let state = &view.campaign;
         let is_past = |number: u64, holds: &dyn Fn(&PeriodView) -> bool| {
             number <= state.periods && view.period(number).is_none_or(holds)
         };
         let is_over = |seen: &PeriodView| self.now >= seen.state.period.prove_by;
         let unclosed = view.periods.iter().filter(|seen| !seen.state.closed && is_over(seen));
+        // A bond stays locked until its checker's last period is closed.
+        let has_bonds = view.members.values().any(|member| self.has_our_bond(member));
+        if !has_bonds
+            && !self.serves(state.settings.referee)
+            && !view.periods.iter().any(|seen| self.serves(seen.state.period.referee))
+        {
+            return self.refunds().collect();
+        }
         let mut calls: Vec<_> =
             unclosed.map(|seen| Call::Close { campaign, period: seen.state.period.number }).collect();
 
@@ -103,20 +139,23 @@ impl Due<'_> {
                 calls.push(Call::Release { campaign, checker });
             }
         }
-        let is_owed = |account: &Address| view.owed.get(account).is_some_and(|owed| *owed > Amount::ZERO);
-        calls.extend(self.keys.addresses().filter(is_owed).map(|account| Call::Pay { account }));
+        calls.extend(self.refunds());
 
         // Halfway through the window: late enough to take in newcomers, and early enough to leave no gap.
         let opens_at =
             |last: &PeriodView| state.opens_at(&last.state.period) + u64::from(state.settings.open_window / 2);
         let is_time = view.period(state.periods).is_none_or(|last| self.now >= opens_at(last));
-        let is_wanted = self.settings.last_period.is_none_or(|last| state.periods < last);
-        let has_slots = state.settings.price.times(state.checkers.into()) <= state.funds;
-        if is_time && is_wanted && view.has_content && state.checkers >= state.settings.min_checkers.max(1) && has_slots
-        {
+        let has_checkers = state.checkers >= state.settings.min_checkers.max(1) && state.affords(state.checkers);
+        if is_time && self.goes_on() && view.has_content && has_checkers {
             calls.push(Call::Open { campaign, period: state.periods + 1 });
         }
         calls
+    }
+
+    /// The payments of bonds that have been released.
+    fn refunds(&self) -> impl Iterator<Item = Call> {
+        let is_owed = |account: &Address| self.view.owed.get(account).is_some_and(|owed| *owed > Amount::ZERO);
+        self.keys.addresses().filter(is_owed).map(|account| Call::Pay { account })
     }
 }
 
@@ -143,6 +182,8 @@ mod tests {
             lead: 100,
             open_window: 200,
             idle_periods: 1,
+            min_checkers: 3,
+            referee: Some(key().address()),
             ..Settings::default()
         };
         let state = PeriodState { period, challenge: None, reserve: Amount::ZERO, closed: false };
@@ -163,6 +204,7 @@ mod tests {
             balance: Amount::fil(6),
             targets: [].into(),
             has_content: true,
+            last_end: 1600,
         }
     }
 
@@ -177,7 +219,7 @@ mod tests {
     fn at<T>(view: &View, now: u64, decide: impl FnOnce(Due) -> T) -> T {
         let view = View { time: now, ..view.clone() };
         let keys = Keys { current: key(), former: Some(former_key()) };
-        decide(Due { view: &view, settings: &Chain::new(Address::ZERO, []), keys: &keys, now })
+        decide(Due { campaign: 1, view: &view, settings: &Chain::new(Address::ZERO, []), keys: &keys, now })
     }
 
     #[test]
@@ -214,11 +256,47 @@ mod tests {
         let join = |n: u8| {
             let campaign = view.periods[0].state.period.campaign;
             let membership = Membership { campaign, checker: Address::repeat_byte(n), nonce: 0, deadline: 5000 };
-            let request = MembershipRequest { membership, signature: membership.sign(MembershipAction::Join, &key()) };
+            let signature = membership.sign(MembershipAction::Join, &key());
+            let request = MembershipRequest { membership, signature, leave: None };
             Asked { joining: true, subnet: 0, time: 1000, request }
         };
         assert_eq!(at(&view, 1000, |due| due.memberships(&[1, 2, 3, 4].map(join))).len(), 2);
         assert_eq!(at(&view, 5001, |due| due.memberships(&[join(1)])), []);
+    }
+
+    #[test]
+    fn a_held_leave_is_used_once_no_period_will_come_and_nothing_is_spent_on_a_strangers_campaign() {
+        let mut running = view();
+        let checker = Address::repeat_byte(9);
+        let campaign = running.periods[0].state.period.campaign;
+        let membership = Membership { campaign, checker, nonce: 0, deadline: u64::MAX };
+        let signature = membership.sign(MembershipAction::Join, &key());
+        let request = MembershipRequest { membership, signature, leave: Some(signature) };
+        let asked = [Asked { joining: true, subnet: 0, time: 900, request }];
+        let mut strangers = running.clone();
+        strangers.campaign.settings.referee = Some(Address::repeat_byte(8));
+        assert_eq!(at(&running, 1000, |due| due.memberships(&asked)).len(), 1);
+        assert_eq!(at(&strangers, 3000, |due| [due.memberships(&asked), due.period_calls()].concat()), []);
+
+        let poster = key().address();
+        let member = Member { checker, first: Some(1), last: None, last_earned: 1, nonce: 1, poster, bond: Amount(1) };
+        running.members.insert(checker, member);
+        strangers.members.insert(checker, member);
+        let mut ended = running.clone();
+        ended.campaign.settings = ended.campaign.settings.ended();
+        let day = running.campaign.settings.period_seconds();
+        for (view, now, leaves) in [
+            (&running, 1000, false),
+            (&running, 1600 + day, false),
+            (&running, 1601 + day, true),
+            (&strangers, 2999, false),
+            (&strangers, 3000, true),
+            (&ended, 1000, true),
+        ] {
+            let leave = leaves.then_some(Call::Leave { membership: membership.departure(), signature });
+            assert_eq!(at(view, now, |due| due.memberships(&asked)), Vec::from_iter(leave), "{now}");
+        }
+        assert_eq!(at(&ended, 1500, |due| due.period_calls()), []);
     }
 
     #[test]

@@ -97,7 +97,7 @@ fn seat(member: &Member) -> Seat {
 impl Follower<'_> {
     /// Also says how long to wait at least: for the next block, and for the sake of a limited node.
     async fn sync(&mut self) -> Result<(View, Duration)> {
-        let (store, id) = (&self.leader.store, self.link.settings.campaign);
+        let (store, id) = (&self.leader.store, self.link.campaign.id);
         let contract = self.link.contract().await?;
         let (relay, rpc) = (self.link.relay, contract.rpc());
         let head = rpc.head().await?;
@@ -110,7 +110,9 @@ impl Follower<'_> {
         let targets = self.lists.of(&chain, id, campaign.periods + 1, campaign.targets).await?;
 
         let live = store.periods_in(Stage::Live).await?;
-        let latest = store.latest_period().await?.map(|period| period.number());
+        let latest = store.latest_period().await?;
+        let stored_end = latest.as_ref().map_or(0, StoredPeriod::end);
+        let latest = latest.map(|period| period.number());
         let mut periods = Vec::new();
         for number in (1..=campaign.periods).rev() {
             let is_new = latest.is_none_or(|latest| number > latest);
@@ -143,6 +145,7 @@ impl Follower<'_> {
         let has_content = self.unpublished(&targets).await?.len() < targets.len();
         let members = members.into_iter().map(|member| (member.checker, member)).collect();
         let view = View {
+            last_end: periods.last().map_or(0, |seen| seen.state.period.end()).max(stored_end),
             block: head.number,
             time: head.timestamp,
             campaign,
@@ -217,7 +220,7 @@ impl Follower<'_> {
                 Some(store.put_targets(&self.lists.of(chain, period.campaign.id, number, period.targets).await?).await?)
             }
         };
-        let terms = Terms { period: period.clone(), beacon: chain.beacon_source().clone(), targets };
+        let terms = Terms { period: period.clone(), beacon: chain.beacon_source().clone(), targets, treasury: None };
         let stored = stored.filter(|stored| stored.terms == terms);
 
         // A closed period is followed on until its closing is final, and its payments have had their turn.
@@ -277,6 +280,7 @@ impl Follower<'_> {
             checks: Some(settings.checks),
             periods_left: Some(view.campaign.periods_left()),
             relay_balance: Some(view.balance),
+            ended: settings.has_ended(),
             ..CampaignView::new(self.link.campaign, None)
         };
         let meta = (current, next, campaign);

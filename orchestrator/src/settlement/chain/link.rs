@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Instant};
 
-use lookout_contracts::{Call, CampaignState, Contract, Error as ChainError, Revert, Rpc, unpayable};
+use lookout_contracts::{Call, CampaignState, Contract, Error as ChainError, Rpc, unpayable};
 use lookout_proofs::{Address, BeaconSource, Campaign};
 use tokio::sync::OnceCell;
 use url::Url;
@@ -13,6 +13,7 @@ use crate::{
     config::Chain,
     error::{Fault, StartError},
     limits::{FIRST_CONNECT, RESTART},
+    model::Keys,
     settlement::identity::{self, IDENTITY, Identity},
     store::Store,
 };
@@ -31,22 +32,24 @@ impl Link {
     /// Only a new database or a new key waits for the chain. `drand` gets the public relays if it has none.
     pub(crate) async fn open(
         settings: &Chain,
-        relay: Address,
+        keys: &Keys,
         drand: &mut Vec<Url>,
         store: &Store,
         http: &reqwest::Client,
     ) -> Result<Self, StartError> {
+        let relay = keys.current.address();
         let (campaign, beacon) = match store.meta::<Identity>(IDENTITY).await? {
             Some(known) => {
-                let campaign = Campaign { contract: settings.contract, id: settings.campaign, ..known.campaign };
+                let id = settings.campaign.unwrap_or(known.campaign.id);
+                let campaign = Campaign { contract: settings.contract, id, ..known.campaign };
                 if known.orchestrator != relay && known.campaign == campaign {
-                    replace_key(settings, store, &known, relay).await?;
+                    replace_key(settings, store, &known, keys).await?;
                 }
                 (campaign, known.beacon)
             }
             None => {
-                let (contract, _) = first_connect(settings).await?;
-                (contract.campaign_name(settings.campaign), Some(contract.beacon_source().clone()))
+                let (contract, id) = patiently(|| choose(settings, relay)).await??;
+                (contract.campaign_name(id), Some(contract.beacon_source().clone()))
             }
         };
         identity::claim(store, &Identity { orchestrator: relay, campaign, beacon: beacon.clone() }).await?;
@@ -103,14 +106,52 @@ async fn connect(chain: &Chain) -> Result<Contract, ChainError> {
     Contract::connect(Rpc::new(chain.rpc.clone())?, chain.contract).await
 }
 
-/// Hands the database to a new key. While the campaign names the old one, another is more likely a slip.
-async fn replace_key(settings: &Chain, store: &Store, known: &Identity, new: Address) -> Result<(), StartError> {
-    let ((contract, state), old) = (first_connect(settings).await?, known.orchestrator);
-    require_chain(&contract, known.campaign).map_err(Fault::Chain)?;
-    if state.settings.referee == Some(old) {
+/// The campaign that the operator named, or else the one that names this key as its referee.
+async fn choose(settings: &Chain, relay: Address) -> Result<Result<(Contract, u64), StartError>, ChainError> {
+    let contract = connect(settings).await?;
+    let all = Vec::from_iter(1..=contract.campaign_count().await?);
+    let refuse = |words: String| Ok(Err(StartError::Config(words)));
+    if let Some(id) = settings.campaign {
+        return match all.contains(&id) {
+            true => Ok(Ok((contract, id))),
+            false => refuse(format!(
+                "the contract has no campaign {id}; create it with `lookout campaign create`, or give another --campaign"
+            )),
+        };
+    }
+    let states = contract.campaigns(&all).await?;
+    let is_ours = |state: &CampaignState| state.settings.referee == Some(relay) && !state.settings.has_ended();
+    let ours = Vec::from_iter(all.iter().zip(&states).filter(|(_, state)| is_ours(state)).map(|(id, _)| *id));
+    match ours[..] {
+        [id] | [id @ 1, ..] => Ok(Ok((contract, id))),
+        [] => refuse(format!(
+            "no campaign of this contract names {relay} as its referee; create one with `lookout campaign create \
+             --referee {relay}`, or name the one to serve with --campaign"
+        )),
+        _ => refuse(format!("the campaigns {ours:?} name this orchestrator as their referee; choose with --campaign")),
+    }
+}
+
+/// Hands the database to a new key, which the campaign or the old key must vouch for. Any other is more likely a slip.
+async fn replace_key(settings: &Chain, store: &Store, known: &Identity, keys: &Keys) -> Result<(), StartError> {
+    let old = known.orchestrator;
+    let new = keys.current.address();
+    let state = patiently(|| async {
+        let contract = connect(settings).await?;
+        require_chain(&contract, known.campaign)?;
+        contract.campaign(known.campaign.id).await
+    });
+    let referee = state.await?.settings.referee;
+    if referee == Some(old) {
         return Err(StartError::Config(format!(
             "this database belongs to the orchestrator {old}, which is still the campaign's referee; give its key in \
              LOOKOUT_ORCHESTRATOR_KEY, or first have the sponsor run `lookout campaign referee {new}`"
+        )));
+    }
+    if referee != Some(new) && !keys.addresses().any(|ours| ours == old) {
+        return Err(StartError::Config(format!(
+            "this database belongs to the orchestrator {old}; give its key in LOOKOUT_ORCHESTRATOR_KEY. To replace \
+             that key, give it in LOOKOUT_ORCHESTRATOR_FORMER_KEY, or have the sponsor run `lookout campaign referee {new}`"
         )));
     }
     tracing::warn!("this database passes from the key {old} to {new}");
@@ -123,25 +164,19 @@ fn require_chain(contract: &Contract, campaign: Campaign) -> Result<(), ChainErr
     (contract.campaign_name(campaign.id) == campaign).then_some(()).ok_or_else(other)
 }
 
-async fn first_connect(chain: &Chain) -> Result<(Contract, CampaignState), StartError> {
+/// Reads from the chain at the start, and waits a while for a node that is away.
+async fn patiently<T, F>(read: impl Fn() -> F) -> Result<T, StartError>
+where
+    F: Future<Output = Result<T, ChainError>>,
+{
     let began = Instant::now();
     loop {
-        let connected = async {
-            let contract = connect(chain).await?;
-            contract.campaign(chain.campaign).await.map(|state| (contract, state))
-        };
-        match connected.await {
+        match read().await {
             Err(ChainError::Retry(error)) if began.elapsed() < FIRST_CONNECT => {
                 tracing::warn!("waiting for the chain: {error}");
                 tokio::time::sleep(began.elapsed().max(RESTART.0).min(RESTART.1)).await;
             }
-            Err(ChainError::Reverted(Revert::UnknownCampaign)) => {
-                return Err(StartError::Config(format!(
-                    "the contract has no campaign {}; create it with `lookout campaign create`, or give another --campaign",
-                    chain.campaign
-                )));
-            }
-            connected => return Ok(connected.map_err(Fault::Chain)?),
+            read => return Ok(read.map_err(Fault::Chain)?),
         }
     }
 }

@@ -107,14 +107,16 @@ impl Relay<'_> {
     /// Sends all that is due, the most urgent first, and gives the block of the last that landed, or 0.
     async fn take_turn(&mut self, view: &View) -> Result<u64> {
         let RelayArgs { leader, link, keys, .. } = self.args;
-        let due = Due { view, settings: &link.settings, keys, now: clock::now().max(view.time) };
+        let due =
+            Due { campaign: link.campaign.id, view, settings: &link.settings, keys, now: clock::now().max(view.time) };
         self.turn += 1;
         self.tried.retain(|(period, _), _| view.period(*period).is_some());
         self.payments.retain(|(period, _), _| view.period(*period).is_some());
 
         let (mut calls, mut setback) = (Vec::new(), None);
         let mut costs = Costs::load(leader, view, link.contract().await?, link.settings.max_subsidy).await?;
-        for seen in view.periods.iter().filter(|seen| view.time < seen.state.period.commit_by) {
+        let served = || view.periods.iter().filter(|seen| due.serves(seen.state.period.referee));
+        for seen in served().filter(|seen| view.time < seen.state.period.commit_by) {
             let mut deposits = leader.store.deposits(seen.state.period.number).await?;
             deposits.sort_by_key(|deposit| Reverse(deposit.signed.commitment.root.count));
             for (deposit, call) in deposits.iter().filter_map(|deposit| Some((deposit, due.commit(seen, deposit)?))) {
@@ -126,7 +128,7 @@ impl Relay<'_> {
                 }
             }
         }
-        for seen in &view.periods {
+        for seen in served() {
             // A beacon that is late must not hold up the rest.
             if let Some(challenge) = due.challenge(seen) {
                 match link.prepare(challenge).await {
@@ -143,7 +145,7 @@ impl Relay<'_> {
             }
         }
         costs.save(leader).await?;
-        calls.extend(self.payments(view, &calls));
+        calls.extend(self.payments(view, served(), &calls));
         let mut asked = leader.store.memberships().await?;
         for spent in asked.extract_if(.., |asked| due.is_spent(asked)).collect::<Vec<_>>() {
             leader.store.remove_membership(&spent).await?;
@@ -174,7 +176,8 @@ impl Relay<'_> {
                     continue;
                 };
                 // What the relay has committed it also proves, whatever gas costs by then.
-                if is_ours || costs.admit(period, checker, root.count, 0).await? {
+                if is_ours || costs.has_admitted(period, checker) || costs.admit(period, checker, root.count, 0).await?
+                {
                     unproven.push((checker, root));
                 }
             }
@@ -191,14 +194,14 @@ impl Relay<'_> {
     }
 
     /// A payment for each address that is owed for a proven commitment, or will be once these calls have run.
-    fn payments(&self, view: &View, calls: &[Call]) -> Vec<Call> {
+    fn payments<'v>(&self, view: &View, served: impl Iterator<Item = &'v PeriodView>, calls: &[Call]) -> Vec<Call> {
         let mut payees = BTreeSet::new();
         for call in calls {
             if let Call::Prove { period, checker, .. } = call {
                 payees.extend(view.period(*period).and_then(|seen| seen.commitments.get(checker)).map(|c| c.payout));
             }
         }
-        for seen in &view.periods {
+        for seen in served {
             for (checker, commitment) in seen.commitments.iter().filter(|(_, commitment)| commitment.proven) {
                 let made = self.payments.get(&(seen.state.period.number, *checker)).copied().unwrap_or(0);
                 if made < PAYMENTS_PER_PROOF + u8::from(seen.state.closed)

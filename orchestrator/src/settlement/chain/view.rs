@@ -34,6 +34,8 @@ pub(super) struct View {
     pub targets: Arc<[Target]>,
     /// Whether any of their content lists is published.
     pub has_content: bool,
+    /// When the latest period ends, or 0.
+    pub last_end: u64,
 }
 
 #[derive(Debug, Clone)]

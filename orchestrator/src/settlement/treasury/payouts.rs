@@ -10,9 +10,12 @@ use lookout_proofs::{
 use crate::{
     clock,
     error::Result,
-    model::{Change, Progress, Settlement, Stage, StoredPeriod, Totals},
+    model::{Change, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
     store::{Leader, Span, Store},
 };
+
+/// At most three periods are open at once.
+const LOOK_BACK: u64 = 4;
 
 /// `amount x part / whole`, rounded down, without overflow.
 fn portion(amount: Amount, part: u64, whole: u64) -> u128 {
@@ -31,7 +34,8 @@ fn shares(amount: Amount, checks: &[u64]) -> Vec<Amount> {
 }
 
 /// Fixes a judged period's shares for good. A period that was cut short gets its part of the amount.
-pub(super) async fn split(leader: &Leader, period: &StoredPeriod, treasury: Amount) -> Result<()> {
+pub(super) async fn split(leader: &Leader, period: &StoredPeriod) -> Result<()> {
+    let treasury = period.terms.treasury.unwrap_or_default();
     let receipted = leader.store.receipted_checks(period.number()).await?;
     let amount = Amount(portion(treasury, period.rounds.into(), period.terms.period.rounds.into()));
     let shares = shares(amount, &receipted.iter().map(|(_, _, checks)| *checks).collect::<Vec<_>>());
@@ -49,6 +53,20 @@ pub(super) async fn split(leader: &Leader, period: &StoredPeriod, treasury: Amou
     tx.set_progress(period.number(), Progress { challenge: None, closed: true, totals }, Stage::Settled).await?;
     tx.add_events(clock::now(), &[Change::Period { period: period.number() }]).await?;
     leader.commit(tx).await
+}
+
+/// Gives an amount to the open periods that an older release began. Where the operator names none, it is what the last
+/// closed period paid, since that release would have paid nothing after a restart without the flag.
+pub(super) async fn fix_amounts(leader: &Leader, given: Amount) -> Result<()> {
+    let closed = leader.store.periods(Span::first(LOOK_BACK)).await?.rows.into_iter().find(|it| it.progress.closed);
+    let paid = closed.map(|it| portion(it.progress.totals.earned, it.terms.period.rounds.into(), it.rounds.into()));
+    let amount = if given > Amount::ZERO { given } else { Amount(paid.unwrap_or(0)) };
+    for period in leader.store.periods_in(Stage::Live).await?.into_iter().filter(|it| it.terms.treasury.is_none()) {
+        let mut tx = leader.begin().await?;
+        tx.set_terms(&Terms { treasury: Some(amount), ..period.terms }).await?;
+        tx.commit().await?;
+    }
+    Ok(())
 }
 
 /// The payout lists of split periods.
@@ -69,7 +87,7 @@ impl Payouts {
             }
         }
         let payouts = payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect();
-        Ok(PayoutList { version: PayoutList::VERSION, payouts })
+        Ok(PayoutList::new(payouts))
     }
 }
 

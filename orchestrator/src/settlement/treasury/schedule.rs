@@ -10,23 +10,28 @@ use crate::{
     error::Result,
     limits::{CIDS_PER_ROUND, MIN_GRACE, SCHEDULE_AHEAD, SCHEDULE_POLL},
     model::{Change, Stage, StoredPeriod, Terms},
-    store::Leader,
+    store::{Leader, names::IS_COPY},
 };
 
 pub(super) async fn run((leader, planner): (Leader, Planner)) -> Result<()> {
+    payouts::fix_amounts(&leader, planner.local.treasury).await?;
+    let mut is_copy = leader.store.meta(IS_COPY).await?.unwrap_or(false);
     loop {
         let now = clock::now();
         let live = leader.store.periods_in(Stage::Live).await?;
         for period in live.iter().filter(|period| period.judged == period.rounds) {
-            payouts::split(&leader, period, planner.local.treasury).await?;
+            payouts::split(&leader, period).await?;
         }
         let begun = leader.store.period_begun_by(now).await?;
         let upcoming = live.last().filter(|period| period.terms.period.start > now);
-        if let Some((next, cut)) = planner.next(begun.as_ref(), upcoming, now) {
+        if let Some((next, cut)) = planner.next(begun.as_ref(), upcoming, is_copy, now) {
             let mut tx = leader.begin().await?;
-            if let Some(rounds) = cut {
+            if std::mem::take(&mut is_copy) {
+                tx.set_meta(IS_COPY, &false).await?;
+            }
+            if let Some((begun, rounds)) = begun.zip(cut) {
                 tracing::info!("the settings have changed, so a new period begins");
-                tx.cut_period(next.period.number - 1, rounds).await?;
+                tx.cut_period(begun.number(), rounds).await?;
             }
             tx.put_period(&next).await?;
             tx.add_events(now, &[Change::Period { period: next.period.number }]).await?;
@@ -50,6 +55,7 @@ impl Planner {
         &self,
         begun: Option<&StoredPeriod>,
         upcoming: Option<&StoredPeriod>,
+        is_copy: bool,
         now: u64,
     ) -> Option<(Terms, Option<u32>)> {
         let is_as_set = |stored: &StoredPeriod| stored.terms == self.terms(stored.number(), stored.terms.period.start);
@@ -58,13 +64,21 @@ impl Planner {
             return upcoming.is_none().then(|| (self.terms(1, now), None));
         };
         // The next round may have been handed out by the time that another replica hears of the cut.
-        let cut =
-            begun.round_at(now + 2).map(|round| round + 1).filter(|rounds| !is_as_set(begun) && *rounds < begun.rounds);
+        let cut = begun.round_at(now + 2).map(|round| round + 1);
+        // A period keeps the amount under which it began. Only one that pays nothing makes way for one that pays.
+        let treasury = begun.terms.treasury.filter(|amount| *amount > Amount::ZERO).or(Some(self.local.treasury));
+        let goes_on = begun.terms == Terms { treasury, ..self.terms(begun.number(), begun.terms.period.start) };
+        let cut = cut.filter(|rounds| !goes_on && *rounds < begun.rounds);
         let end = begun.terms.period.round_start(cut.unwrap_or(begun.rounds));
         let is_due = cut.is_some() || upcoming.is_none() && now + SCHEDULE_AHEAD >= end;
         let is_outdated = upcoming.is_some_and(|next| !is_as_set(next) && next.terms.period.start > now + 2);
-        let is_next = upcoming.is_none_or(|next| next.number() == begun.number() + 1 && next.judged == 0);
-        (is_next && (is_due || is_outdated)).then(|| (self.terms(begun.number() + 1, end.max(now)), cut))
+        let is_next = upcoming.is_none_or(|next| next.number() > begun.number() && next.judged == 0);
+        // After a gap, the database may be a backup whose original went on. That cannot have begun more than one period
+        // a second, so this number is new.
+        let beyond = begun.number() + 2 + now.saturating_sub(begun.terms.period.start);
+        let number = if is_copy || now > end + 1 { beyond } else { begun.number() + 1 };
+        let number = upcoming.map_or(number, StoredPeriod::number);
+        (is_next && (is_due || is_outdated)).then(|| (self.terms(number, end.max(now)), cut))
     }
 
     fn terms(&self, number: u64, from: u64) -> Terms {
@@ -95,7 +109,7 @@ impl Planner {
             price: Amount::ZERO,
             referee: Some(self.campaign.contract),
         };
-        Terms { period, beacon: self.beacon.clone(), targets: None }
+        Terms { period, beacon: self.beacon.clone(), targets: None, treasury: Some(self.local.treasury) }
     }
 }
 
@@ -117,7 +131,7 @@ mod tests {
 
     fn next(seconds: u32, begun: Option<u64>, upcoming: Option<u64>, now: u64) -> Option<(u64, u64, Option<u32>)> {
         let (begun, upcoming) = (begun.map(|start| stored(1, start)), upcoming.map(|start| stored(2, start)));
-        let next = planner(seconds).next(begun.as_ref(), upcoming.as_ref(), now);
+        let next = planner(seconds).next(begun.as_ref(), upcoming.as_ref(), false, now);
         next.map(|(terms, cut)| (terms.period.number, terms.period.start, cut))
     }
 
@@ -127,7 +141,7 @@ mod tests {
         assert_eq!(next(60, Some(1000), None, 1500), None);
         assert_eq!(next(60, Some(1000), None, 1590), Some((2, 1600, None)));
         assert_eq!(next(60, Some(1000), Some(1600), 1595), None);
-        assert_eq!(next(60, Some(1000), None, 9000), Some((2, 9000, None)));
+        assert_eq!(next(60, Some(1000), None, 9000), Some((8003, 9000, None)));
         assert_eq!(next(60, None, Some(1600), 500), None, "the clock was set back");
     }
 
@@ -135,6 +149,22 @@ mod tests {
     fn a_new_round_length_holds_from_the_next_round() {
         assert_eq!(next(5, Some(1000), None, 1070), Some((2, 1120, Some(2))));
         assert_eq!(next(5, Some(1000), Some(1600), 1580), Some((2, 1600, None)));
+    }
+
+    #[test]
+    fn a_period_keeps_its_amount_and_one_that_pays_nothing_makes_way() {
+        let paying = |treasury| Planner { local: Chainless { treasury, ..planner(60).local }, ..planner(60) };
+        let paid = StoredPeriod { terms: paying(Amount(5)).terms(1, 1000), ..stored(1, 1000) };
+        for amount in [0, 9].map(Amount) {
+            assert_eq!(paying(amount).next(Some(&paid), None, false, 1070), None);
+            assert_eq!(paying(amount).next(Some(&paid), None, false, 1590).unwrap().0.treasury, Some(amount));
+        }
+        assert_eq!(paying(Amount(5)).next(Some(&stored(1, 1000)), None, false, 1070).unwrap().1, Some(2));
+    }
+
+    #[test]
+    fn a_backup_goes_on_beyond_every_number_that_its_original_can_have_used() {
+        assert_eq!(planner(60).next(Some(&stored(1, 1000)), None, true, 1590).unwrap().0.period.number, 593);
     }
 
     #[test]

@@ -29,7 +29,7 @@ use serde_json::json;
 use crate::wire::{Actor, Hex, Line};
 
 /// The version whose actors `tests/peers/actors` writes.
-const NETWORK: NetworkVersion = NetworkVersion::V28;
+const NETWORK: NetworkVersion = NetworkVersion::V29;
 
 /// The id of the actor that makes contracts, and so the namespace of f410 addresses.
 pub const EAM: u64 = 10;

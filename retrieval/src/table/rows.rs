@@ -6,33 +6,55 @@ use csv::{ReaderBuilder, StringRecord};
 use lookout_net::without_access;
 
 use super::{
-    Error, INCOMPLETE, Row,
-    comments::{Uncommented, holds_cid, is_comment},
+    Column, Error, INCOMPLETE, QUOTED_CHARS, clean,
+    comments::{Uncommented, is_comment},
     decode::{HEAD_BYTES, Meter},
-    row::{Cells, Column, QUOTED_CHARS, clean},
 };
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The header is among this many lines, besides comments that cannot be it. Each is tried with a new CSV reader, which is slow to make.
 const HEADER_LINES: usize = 100;
 
-struct Header {
+struct Header<C> {
     /// Bytes and lines up to the first row.
     bytes: usize,
     lines: u64,
     separator: u8,
     names: Vec<String>,
-    columns: Vec<Option<Column>>,
+    columns: Vec<Option<C>>,
 }
 
-pub(super) fn read(
+/// One row of a table.
+pub struct Record<'a, C> {
+    /// The line on which it starts.
+    pub line: u64,
+    header: &'a Header<C>,
+    cells: Vec<&'a str>,
+}
+
+impl<C: Column> Record<'_, C> {
+    /// Each known column of the header, with this row's cell, which may be empty.
+    pub fn known(&self) -> impl Iterator<Item = (C, &str)> {
+        let cells = self.cells.iter().copied().chain(std::iter::repeat(""));
+        self.header.columns.iter().zip(cells).filter_map(|(column, cell)| Some(((*column)?, cell)))
+    }
+
+    /// The other columns' names, each with this row's cell.
+    pub(crate) fn unknown(&self) -> impl Iterator<Item = (&str, &str)> {
+        let columns = self.header.names.iter().zip(&self.header.columns).zip(&self.cells);
+        columns.filter(|((_, column), _)| column.is_none()).map(|((name, _), cell)| (name.as_str(), *cell))
+    }
+}
+
+/// Gives the names of the columns that are not known.
+pub(crate) fn read_lines<C: Column>(
     mut text: impl BufRead,
     commented: &Cell<u64>,
-    each: &mut dyn FnMut(Row) -> Result<(), Error>,
+    each: &mut dyn FnMut(&Record<'_, C>) -> Result<(), Error>,
 ) -> Result<BTreeSet<String>, Error> {
-    let header = find_header(text.fill_buf()?)?;
+    let header = find_header::<C>(text.fill_buf()?)?;
     text.consume(header.bytes);
-    let (meter, text) = (Meter::default(), Uncommented::new(text, Some(header.separator), commented));
+    let (meter, text) = (Meter::default(), Uncommented::new(text, Some(header.separator), C::is_row, commented));
     let mut reader = builder(header.separator).from_reader(meter.reading(text));
     let mut record = StringRecord::new();
     loop {
@@ -49,7 +71,7 @@ pub(super) fn read(
             return Err(Error::Incomplete);
         }
         if let Some(cells) = header.cells(&record).map_err(|problem| Error::at(line, problem))? {
-            each(cells.into_row(line).map_err(|error| header.explain(&record, error))?)?;
+            each(&Record { line, header: &header, cells }).map_err(|error| header.explain(&record, error))?;
         }
     }
     let names = header.names.into_iter().zip(header.columns);
@@ -62,11 +84,11 @@ fn builder(separator: u8) -> ReaderBuilder {
     builder
 }
 
-/// The header is the first line that names a `cid` column beside another that we know. Titles may stand above it.
+/// The header is the first line that names the columns that are needed. Titles may stand above it.
 /// One that starts with `#` counts only if no other follows before the first row, since it may be an older one.
-fn find_header(head: &[u8]) -> Result<Header, Error> {
+fn find_header<C: Column>(head: &[u8]) -> Result<Header<C>, Error> {
     let (mut bytes, mut tried, mut first_text, mut nearest, mut commented) = (0, 0, None, None, None);
-    // The line of the first CID, and the line of text before it.
+    // The line of the first row, and the line of text before it.
     let mut first_row = None;
     let mut above_rows = None;
     for (lines, text) in (1..).zip(head.split_inclusive(|byte| *byte == b'\n')) {
@@ -75,11 +97,11 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
             return Err(Error::Incomplete);
         }
         let is_comment = is_comment(text, None);
-        if is_comment && !text.windows(3).any(|word| word.eq_ignore_ascii_case(b"cid")) {
+        if is_comment && !text.windows(C::KEYWORD.len()).any(|word| word.eq_ignore_ascii_case(C::KEYWORD)) {
             continue;
         }
         tried += 1;
-        if tried > HEADER_LINES || commented.is_some() && !is_comment && holds_cid(text) {
+        if tried > HEADER_LINES || commented.is_some() && !is_comment && C::is_row(text) {
             break;
         }
         if text.starts_with(b"{\"") || text.starts_with(b"[{") || matches!(text, b"[\n" | b"{\n") {
@@ -90,7 +112,7 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         }
         if !is_comment && !clean(&String::from_utf8_lossy(text)).is_empty() {
             first_text.get_or_insert(lines);
-            match (holds_cid(text), &first_row) {
+            match (C::is_row(text), &first_row) {
                 (true, None) => first_row = Some(lines),
                 (false, None) => above_rows = Some((lines, text)),
                 (_, Some(_)) => {}
@@ -101,9 +123,9 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
                 continue;
             };
             let names: Vec<String> = record.iter().map(|name| clean(name).to_owned()).collect();
-            let columns: Vec<Option<Column>> = names.iter().map(|name| Column::named(name)).collect();
-            let known: Vec<Column> = columns.iter().flatten().copied().collect();
-            match Column::missing(&known) {
+            let columns: Vec<Option<C>> = names.iter().map(|name| C::named(name)).collect();
+            let known: Vec<C> = columns.iter().flatten().copied().collect();
+            match C::missing(&known) {
                 None if is_comment => commented = Some(Header { bytes, lines, separator, names, columns }),
                 None => return Header { bytes, lines, separator, names, columns }.checked(),
                 Some(missing) if known.len() > 1 && !is_comment => _ = nearest.get_or_insert((lines, missing, names)),
@@ -116,8 +138,8 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
     }
     let unknown = above_rows.filter(|_| first_row.is_some()).and_then(|(line, text)| {
         let names = names_in(text);
-        let known = Vec::from_iter(names.iter().filter_map(|name| Column::named(name)));
-        (names.len() > 1 || !known.is_empty()).then_some((line, Column::missing(&known), names))
+        let known = Vec::from_iter(names.iter().filter_map(|name| C::named(name)));
+        (names.len() > 1 || !known.is_empty()).then_some((line, C::missing(&known), names))
     });
     Err(match (nearest.map(|(line, missing, names)| (line, Some(missing), names)).or(unknown), first_text) {
         (Some((line, Some(missing), names)), _) => {
@@ -131,7 +153,9 @@ fn find_header(head: &[u8]) -> Result<Header, Error> {
         (Some((line, None, _)), _) => {
             Error::at(line, "spaces separate the columns; save the file as CSV, or with tabs")
         }
-        (None, Some(line)) => Error::at(line, "no header was found; start with a line such as `target,address,cid`"),
+        (None, Some(line)) => {
+            Error::at(line, format!("no header was found; start with a line such as `{}`", C::HEADER))
+        }
         (None, None) if tried > HEADER_LINES => {
             Error::at(1, format!("the first {HEADER_LINES} lines are blank; remove them"))
         }
@@ -150,15 +174,13 @@ fn names_in(line: &[u8]) -> Vec<String> {
     line.split(separator).map(clean).filter(|name| !name.is_empty()).map(str::to_owned).collect()
 }
 
-impl Header {
+impl<C: Column> Header<C> {
     /// A row's error in the words of its cause, where the row does not fit the header.
     fn explain(&self, record: &StringRecord, error: Error) -> Error {
         let Error::Line { line, problem } = error else { return error };
         let own = char::from(self.separator);
         let other =
             SEPARATORS.map(char::from).into_iter().find(|other| record.len() == 1 && record[0].contains(*other));
-        let unused = self.names.iter().zip(&self.columns).zip(record).filter(|((_, column), _)| column.is_none());
-        let mut unused = unused.map(|((name, _), cell)| (name, clean(cell)));
         let problem = match other {
             Some(other) if other == own => {
                 "the whole row is in quotes; split it into columns, and save it again".into()
@@ -172,14 +194,6 @@ impl Header {
                     record.len(),
                     self.columns.len()
                 )
-            }
-            None if problem.contains("no `piece_size` column") => {
-                match unused.find(|(name, cell)| name.to_lowercase().contains("size") && !cell.is_empty()) {
-                    Some((name, _)) => format!(
-                        "a v1 piece CID does not fix a size; if {name:?} is the padded size, name that column `piece_size`"
-                    ),
-                    None => problem,
-                }
             }
             None => problem,
         };
@@ -197,10 +211,10 @@ impl Header {
     }
 
     /// The record's cells, or `None` for a blank line, a comment that a spreadsheet quoted, or the header again where files were joined.
-    fn cells(&self, record: &StringRecord) -> Result<Option<Cells>, String> {
+    fn cells<'r>(&self, record: &'r StringRecord) -> Result<Option<Vec<&'r str>>, String> {
         let values: Vec<&str> = record.iter().map(clean).collect();
         let used = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);
-        let repeats = || values.iter().map(|value| Column::named(value)).eq(self.columns.iter().copied());
+        let repeats = || values.iter().map(|value| C::named(value)).eq(self.columns.iter().copied());
         if used == 0 || (used == 1 && values[0].starts_with('#')) || repeats() {
             return Ok(None);
         }
@@ -214,18 +228,10 @@ impl Header {
         if record.iter().flat_map(|cell| cell.lines().skip(1)).any(|line| self.looks_like_row(line)) {
             return Err("a quote opens here and runs into the rows below; close it".to_owned());
         }
-        let mut cells = Cells::default();
-        for (at, column) in self.columns.iter().enumerate() {
-            if let Some(column) = column {
-                cells.set(*column, values.get(at).copied().unwrap_or_default());
-            }
-        }
-        Ok(Some(cells))
+        Ok(Some(values))
     }
 
     fn looks_like_row(&self, line: &str) -> bool {
-        let mut cells = line.split(char::from(self.separator));
-        line.contains(char::from(self.separator))
-            && cells.any(|cell| clean(cell).parse::<lookout_proofs::Cid>().is_ok())
+        line.contains(char::from(self.separator)) && C::is_row(line.as_bytes())
     }
 }

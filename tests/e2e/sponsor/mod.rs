@@ -1,5 +1,10 @@
 //! `lookout deploy`, `lookout campaign` and `lookout treasury`, on anvil and on Filecoin's VM.
 
+mod ending;
+#[cfg(unix)]
+mod rehearsal;
+mod treasury;
+
 use std::{
     fs,
     io::Write,
@@ -90,6 +95,22 @@ impl Shell {
         (shell, contract)
     }
 
+    async fn deployed_with_a_minutes_delay() -> (Self, Contract) {
+        let mut shell = Self::new().await;
+        let address = shell.ok("deploy --yes")["contract"].as_str().unwrap().to_owned();
+        let contract = Contract::connect(shell.node.rpc().clone(), address.parse().unwrap()).await.unwrap();
+        shell.env.extend([("LOOKOUT_CONTRACT", address), ("LOOKOUT_CAMPAIGN", "1".into())]);
+        (shell, contract)
+    }
+
+    /// What a command that must succeed says on stderr.
+    fn said(&self, line: &str) -> String {
+        let output = self.typing(line, "");
+        let said = String::from_utf8_lossy(&output.stderr).into_owned();
+        assert!(output.status.success(), "{line}: {said}");
+        said
+    }
+
     async fn balance(&self, account: Address) -> Amount {
         self.node.rpc().balance(account).await.unwrap()
     }
@@ -109,11 +130,9 @@ impl Shell {
 
 #[tokio::test]
 async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
-    let mut shell = Shell::new().await;
-    let address = shell.ok("deploy --yes")["contract"].as_str().unwrap().to_owned();
-    let contract = Contract::connect(shell.node.rpc().clone(), address.parse().unwrap()).await.unwrap();
+    let (mut shell, contract) = Shell::deployed_with_a_minutes_delay().await;
     assert_eq!((contract.beacon_source(), contract.safe_delay()), (&BeaconSource::quicknet(), 60));
-    shell.env.extend([("LOOKOUT_CONTRACT", address), ("LOOKOUT_CAMPAIGN", "1".into()), ("LOOKOUT_YES", "true".into())]);
+    shell.env.push(("LOOKOUT_YES", "true".into()));
 
     shell.targets("first.csv", &[("a", "a"), ("b", "b")]);
     shell.ok(&format!("campaign create --targets first.csv --price 0.0001 --bond 0.5 --referee {REFEREE} --funds 10"));
@@ -139,7 +158,7 @@ async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
     let targets: Vec<_> = shown["targets"].as_array().unwrap().iter().map(|target| &target["addresses"][0]).collect();
     assert_eq!(targets, ["https://elsewhere.example", "https://b.example"]);
     let words = String::from_utf8(shell.typing("campaign show", "").stdout).unwrap();
-    assert!(words.contains("12.5 FIL unreserved") && words.contains("the first needs 3 checkers"), "{words}");
+    assert!(words.contains("12.5 FIL unreserved") && words.contains("the first needs 4 checkers"), "{words}");
 
     shell.fails("campaign withdraw 13", 1, "has 12.5 FIL to withdraw");
     let before = shell.balance(shell.key.address()).await;
@@ -149,14 +168,16 @@ async fn a_sponsor_runs_a_campaign_from_deployment_to_withdrawal() {
 
 #[tokio::test]
 async fn nothing_is_spent_without_a_yes_or_on_settings_that_cannot_work() {
-    let (shell, contract) = Shell::deployed().await;
+    let (shell, contract) = Shell::deployed_with_a_minutes_delay().await;
     shell.targets("targets.csv", &[("a", "a")]);
+    let before = shell.balance(shell.key.address()).await;
     let create = format!("campaign create --referee {REFEREE} --funds 10");
     for (flags, words) in [
         ("--price 0.001 --targets targets.csv --checks 4000", "too few for a quorum"),
         ("--price 0.001 --checks 20000 --draws 64", "message limit"),
         ("--price 0.0000001 --checks 20000", "beacons included"),
         ("--price 0.001 --checks 20000 --period 90s", "whole number of rounds"),
+        ("--price 0.001 --checks 20000 --period 1m", "make it at least"),
         ("--price 1,000 --checks 20000", "comma"),
         ("--price 0.001 --checks 20000 --network mainnet", "mainnet is chain 314"),
         ("--price 0.001", "--targets or --checks"),
@@ -172,11 +193,49 @@ async fn nothing_is_spent_without_a_yes_or_on_settings_that_cannot_work() {
         declined.status.code() == Some(1) && said.contains("sends  10 FIL") && said.contains("gas    about 0.0"),
         "{said}"
     );
-    assert_eq!(shell.balance(shell.key.address()).await, Amount::fil(10_000));
+    assert_eq!(shell.balance(shell.key.address()).await, before);
 
     assert!(shell.typing(&create, "y\n").status.success());
     assert_eq!(contract.campaign(1).await.unwrap().funds, Amount::fil(10));
     shell.fails("campaign fund 20000 --yes", 1, "send it more");
+}
+
+#[tokio::test]
+async fn a_proposal_gives_all_costs_and_marks_what_changes_and_no_other_commands_variable_reaches_it() {
+    let (mut shell, contract) = Shell::deployed_with_a_minutes_delay().await;
+    let create = format!("campaign create --referee {REFEREE} --price 0.001 --yes");
+    let said = shell.said(&format!("{create} --checks 50000 --checkers 5000 --bond 0.1"));
+    assert!(said.contains("500 FIL for their bonds") && said.contains("stops at 100 checkers"), "{said}");
+
+    let before = contract.campaign(1).await.unwrap().settings;
+    for (name, value) in [("LOOKOUT_BYTE_LIMIT", "1KiB"), ("LOOKOUT_ROUND", "30s"), ("LOOKOUT_PERIOD", "1h")] {
+        shell.env.push((name, value.into()));
+    }
+    let said = shell.said("campaign configure --price 0.002 --yes");
+    let changes = Vec::from_iter(said.lines().filter(|line| line.starts_with("changes")));
+    assert_eq!(changes, ["changes  --price from 0.001 FIL to 0.002 FIL"]);
+    assert_eq!(contract.campaign(1).await.unwrap().settings, Settings { price: "0.002".parse().unwrap(), ..before });
+
+    shell.said(&format!("{create} --checks 500 --period 5m"));
+    let short = contract.campaign(2).await.unwrap().settings;
+    assert!(short.lead + short.open_window < 300 && short.min_checkers == 4, "{short:?}");
+}
+
+#[tokio::test]
+async fn an_orchestrator_spends_nothing_on_a_campaign_that_nobody_named() {
+    let (mut shell, _) = Shell::deployed().await;
+    shell.ok(&format!("campaign create --price 0.001 --checks 30000 --bond 1 --referee {REFEREE} --yes"));
+    shell.env.retain(|(name, _)| *name != "LOOKOUT_CAMPAIGN");
+    let node = shell.node.url();
+    let serve = format!("orchestrator --listen 127.0.0.1:0 --data-dir data --drand {node} --reference {node} --json");
+    shell.fails(&serve, 2, "no campaign of this contract names");
+
+    let own = shell.ok("orchestrator --print-key --data-dir data")["signer"].as_str().unwrap().to_owned();
+    shell.ok(&format!("campaign create --price 0.001 --checks 30000 --referee {own} --yes"));
+    let orchestrator = Process::spawn(shell.folder.path(), "orchestrator", shell.command(&serve));
+    let url = orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
+    let served = eventually("the campaign", async || crate::process::get(&format!("{url}/v1/campaign")).await).await;
+    assert_eq!(served["campaign"]["id"], 2, "{served}");
 }
 
 #[tokio::test]
@@ -335,42 +394,4 @@ async fn every_command_works_on_filecoin_through_a_node_that_limits_requests() {
     assert_eq!(lotus.direct().balance(Address::repeat_byte(200)).await, Ok(Amount(7)));
     let seen = lotus.seen();
     assert!(seen.limited > 0 && seen.out_of_gas + seen.reverted + seen.violations == 0, "{seen:?}");
-}
-
-#[tokio::test]
-async fn a_payout_list_is_paid_once_however_it_is_run_again() {
-    let (shell, _) = Shell::deployed().await;
-    let payout = |number: u8| Address::repeat_byte(number);
-    let line = |number: u8| {
-        let (payout, amount) = (payout(number), Amount::fil(number.into()));
-        json!({ "orchestrator": REFEREE, "period": 4, "payout": payout, "checks": 1, "amount": amount })
-    };
-    shell.write("list.json", &json!({ "payouts": Vec::from_iter((1..=70).map(line)) }).to_string());
-    let row = |number: u8| format!("{REFEREE},4,{},1,{}\r\n", payout(number), Amount::fil(number.into()).0);
-    let header = "\u{feff}orchestrator,period,payout,checks,amount\r\n";
-    shell.write("list.csv", &format!("{header}{}", String::from_iter((1..=70).map(row))));
-    shell.write("twice.csv", &format!("{header}{}{}", row(1), row(1)));
-    shell.write("rounded.csv", &format!("{header}{REFEREE},4,{REFEREE},1,1E+18"));
-    shell.write("later.json", &json!({ "version": 2, "payouts": [line(1)] }).to_string());
-    shell.fails("treasury pay later.json --yes", 2, "upgrade Lookout");
-    shell.fails("treasury pay twice.csv --yes", 2, "stands twice");
-    shell.fails("treasury pay rounded.csv --yes", 2, "line: 2");
-    shell.node.set_balance(shell.key.address(), Amount::fil(2_400)).await.unwrap();
-    shell.fails("treasury pay list.csv --yes", 1, "the list needs 2485 FIL");
-    assert_eq!(shell.balance(payout(1)).await, Amount::ZERO);
-
-    shell.node.set_balance(shell.key.address(), Amount::fil(2_486)).await.unwrap();
-    shell.node.request("anvil_setCode", json!([payout(9), "0x5f5ffd"])).await.unwrap();
-    shell.interrupt("treasury pay list.json --yes").await;
-    let elsewhere = shell.typing("treasury pay list.csv --yes --state-dir another-machine", "");
-    assert!(
-        elsewhere.status.code() == Some(1) && String::from_utf8_lossy(&elsewhere.stdout).contains("Not paid: 9 FIL")
-    );
-    shell.node.request("anvil_setCode", json!([payout(9), "0x"])).await.unwrap();
-    let summary = |paid: u64| json!({ "type": "summary", "paid": paid, "already_paid": 70 - paid, "failed": 0, "amount": Amount::fil(9 * paid) });
-    assert_eq!(shell.ok("treasury pay list.csv --yes"), summary(1));
-    assert_eq!(shell.ok("treasury pay list.json"), summary(0));
-    for number in 1..=70 {
-        assert_eq!(shell.balance(payout(number)).await, Amount::fil(number.into()));
-    }
 }

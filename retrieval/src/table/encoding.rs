@@ -57,14 +57,14 @@ impl fmt::Display for Encoding {
 
 /// The legacy encoding that a file seemed to be in.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Guess {
-    pub(super) encoding: Encoding,
+pub(crate) struct Guess {
+    pub(crate) encoding: Encoding,
     /// A cell that would read otherwise in another encoding, by which a person can judge the guess.
-    pub(super) example: String,
+    pub(crate) example: String,
 }
 
 /// The text of a file. A byte-order mark decides, then `named`, then the bytes themselves.
-pub(super) fn decoded<'a>(
+pub(crate) fn decoded<'a>(
     mut input: impl Read + 'a,
     named: Option<Encoding>,
     guessed: &'a OnceCell<Guess>,

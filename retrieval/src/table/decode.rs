@@ -3,9 +3,9 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 /// The first fill is this long where the file is, and the format and header are looked for in it.
-pub(super) const HEAD_BYTES: usize = 64 * 1024;
+pub(crate) const HEAD_BYTES: usize = 64 * 1024;
 
-pub(super) fn lines(text: impl Read) -> impl BufRead {
+pub(crate) fn lines(text: impl Read) -> impl BufRead {
     BufReader::with_capacity(HEAD_BYTES, Lines { inner: text, last: b'\n' })
 }
 
@@ -43,32 +43,32 @@ impl<R: Read> Read for Lines<R> {
 }
 
 /// Counts lines as a parser reads, and stops a row that never ends before it fills memory.
-pub(super) struct Metered<'a, R> {
+pub(crate) struct Metered<'a, R> {
     inner: R,
     meter: &'a Meter,
 }
 
 /// How far a [`Metered`] reader has come.
 #[derive(Default)]
-pub(super) struct Meter {
+pub(crate) struct Meter {
     newlines: std::cell::Cell<u64>,
     since_row: std::cell::Cell<usize>,
 }
 
 /// No row comes near this, even with a list of Spark's clients in it.
-pub(super) const MAX_ROW_BYTES: usize = 1024 * 1024;
+pub(crate) const MAX_ROW_BYTES: usize = 1024 * 1024;
 
 impl Meter {
-    pub(super) fn reading<R>(&self, inner: R) -> Metered<'_, R> {
+    pub(crate) fn reading<R>(&self, inner: R) -> Metered<'_, R> {
         Metered { inner, meter: self }
     }
 
     /// The line of the next byte.
-    pub(super) fn line(&self) -> u64 {
+    pub(crate) fn line(&self) -> u64 {
         self.newlines.get() + 1
     }
 
-    pub(super) fn row_ended(&self) {
+    pub(crate) fn row_ended(&self) {
         self.since_row.set(0);
     }
 }
