@@ -183,8 +183,8 @@ pub(crate) mod gas {
         checker: 165_000_000,
         draw: 7_500_000,
         path_byte: 4_000,
-        member: 200_000_000,
-        target: 120_000_000,
+        member: 220_000_000,
+        target: 90_000_000,
     };
     /// Verifying and storing a drand beacon.
     pub(crate) const BEACON: u64 = 200_000;

@@ -16,7 +16,7 @@ use crate::{
     catalog::{Freshness, life_of_verdicts},
     clock,
     error::Result,
-    limits::{SCHEDULE_POLL, STORE_STALL},
+    limits::{FAILURES_BEFORE_ALERT, SCHEDULE_POLL, STORE_STALL},
     model::{Alert, Change, Event, all_clear},
     store::{Leader, Store},
 };
@@ -57,7 +57,12 @@ impl Ageing {
                 Some(alert) if has_verdicts => {
                     self.freshness.set_alert(None);
                     if self.is_told.swap(false, Relaxed) {
-                        self.tell(false, all_clear(ALERT, clock::now().saturating_sub(alert.since))).await;
+                        let words = all_clear(ALERT, clock::now().saturating_sub(alert.since));
+                        for _ in 0..FAILURES_BEFORE_ALERT {
+                            if self.tell(false, words.clone()).await {
+                                break;
+                            }
+                        }
                     }
                 }
                 // The leader has had its turn to store it, and chats and webhooks then carry it as any other.

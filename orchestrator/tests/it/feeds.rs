@@ -62,7 +62,7 @@ async fn a_period_among_liars(change: impl FnOnce(&mut Config)) {
     let csv = api.text("/v1/periods/1/payouts?format=csv").await;
     assert_eq!(
         (csv.lines().next(), csv.lines().count()),
-        (Some("orchestrator,period,payout,checks,amount"), receipts.len() + 1)
+        (Some("orchestrator,period,payout,checks,amount,count,total"), receipts.len() + 1)
     );
 
     target_feeds(api).await;

@@ -33,12 +33,13 @@ async fn a_period_keeps_its_amount_and_a_restored_database_repeats_no_number() {
     let running = Running::start(&config).await;
     let list = running.api.until(&format!("/v1/periods/{worked}/payouts"), |_| true).await;
     assert_eq!([&list["count"], &list["total"]], [&json!(1), &json!(Amount::fil(3))]);
+    // The period after the worked one was planned before the copy was made.
     let newest = |periods: &serde_json::Value| rows(&periods["periods"])[0]["period"].as_u64().unwrap();
-    let used = newest(&running.api.until("/v1/periods", |periods| newest(periods) > worked).await);
+    let used = newest(&running.api.until("/v1/periods", |periods| newest(periods) > worked + 1).await);
     running.stop().await;
 
     config.database = Database::Sqlite(copy);
     let running = Running::start(&config).await;
-    let next = newest(&running.api.until("/v1/periods", |periods| newest(periods) > worked).await);
+    let next = newest(&running.api.until("/v1/periods", |periods| newest(periods) > worked + 1).await);
     assert!(next > used, "{next} after {used}");
 }

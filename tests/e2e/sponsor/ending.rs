@@ -75,7 +75,7 @@ async fn the_open_period_is_paid_in_full_and_the_relays_bonds_return_while_the_c
 
     let mut network = Network::start(Plan { more_periods: 5, ..Plan::default() }).await;
     network.period(1).await;
-    network.campaign("end").await;
+    network.campaign("end --campaign 1").await;
     let periods = network.contract.campaign(1).await.unwrap().periods;
     let is_told = async || network.checkers[0].process.stdout().contains("The campaign is over").then_some(());
     eventually("the checker to hear of the end", is_told).await;
@@ -85,7 +85,7 @@ async fn the_open_period_is_paid_in_full_and_the_relays_bonds_return_while_the_c
     network.when(periods, |period| period.closed).await;
     let is_back = async || network.contract.account(network.relay).await.ok().filter(|it| it.paid == BOND.times(3));
     eventually("the relay's bonds", is_back).await;
-    assert_eq!(network.campaign("end").await["done"], true);
+    assert_eq!(network.campaign("end --campaign 1").await["done"], true);
     assert_eq!(network.contract.campaign(1).await.unwrap().periods, periods);
     let rpc = network.contract.rpc();
     assert_eq!(rpc.balance(network.contract.address()).await.unwrap(), Amount::ZERO);

@@ -235,7 +235,7 @@ async fn an_orchestrator_spends_nothing_on_a_campaign_that_nobody_named() {
     let orchestrator = Process::spawn(shell.folder.path(), "orchestrator", shell.command(&serve));
     let url = orchestrator.event("ready").await["url"].as_str().unwrap().trim_end_matches('/').to_owned();
     let served = eventually("the campaign", async || crate::process::get(&format!("{url}/v1/campaign")).await).await;
-    assert_eq!(served["campaign"]["id"], 2, "{served}");
+    assert_eq!(served["id"], 2, "{served}");
 }
 
 #[tokio::test]
