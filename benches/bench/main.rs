@@ -17,6 +17,7 @@ mod ingest;
 #[path = "../../tests/support/market.rs"]
 mod market;
 mod meter;
+mod monitor;
 mod orchestrator;
 #[path = "../../tests/peers/mod.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -36,7 +37,8 @@ use std::process::ExitCode;
 use figures::Figures;
 use orchestrator::Database;
 
-const USUAL: &str = "http bitswap graphsync small piece far checker ingest round feeds sum-tree targets deals gas";
+const USUAL: &str =
+    "http bitswap graphsync small piece far monitor checker ingest round feeds sum-tree targets deals gas";
 /// These run only when named, since each takes minutes more.
 const EXTRA: [&str; 2] = ["round-postgres", "feeds-postgres"];
 
@@ -62,6 +64,7 @@ async fn main() -> ExitCode {
             "small" => probe::small(out).await,
             "piece" => piece::run(out).await,
             "far" => far::run(out).await,
+            "monitor" => monitor::run(out).await,
             "checker" => checker::run(out).await,
             "ingest" => ingest::run(out).await,
             "round" => {

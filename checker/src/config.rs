@@ -56,9 +56,6 @@ pub struct Config {
     /// What probes start from, such as more root certificates.
     #[doc(hidden)]
     pub probing: lookout_retrieval::Config,
-    /// Whether the orchestrator is in this process, so that no proxy could reach it.
-    #[doc(hidden)]
-    pub is_built_in: bool,
 }
 
 impl Config {
@@ -85,7 +82,6 @@ impl Config {
             page: None,
             has_no_wallet: false,
             probing: lookout_retrieval::Config::default(),
-            is_built_in: false,
         }
     }
 }

@@ -22,7 +22,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use client::{BodyError, PrivateAddress, USER_AGENT, client_builder, http_client, http_client_trusting, read_body};
 pub use connect::{first_to_connect, has_route, tcp};
-pub use dns::{Dns, Family, Host};
+pub use dns::{
+    Dns, Family, Host,
+    update::{DnsName, TsigKey, UpdateError},
+};
 pub use drand::{Drand, DrandError};
 pub use fault::{Cause, Fault, causes};
 pub use guard::{Distance, is_loopback, is_private};
@@ -30,7 +33,7 @@ pub use proxy::ignore_proxies;
 pub use retry_after::retry_after;
 pub use secrets::{Secrets, basic_authorization, without_access};
 pub use server::{one_client, serve};
-pub use tls::{HUNG_UP, Tls, certificate_ends, provider as tls_provider};
+pub use tls::{HUNG_UP, Tls, Validity, provider as tls_provider};
 
 /// A connection, with or without TLS.
 pub trait Io: tokio::io::AsyncRead + tokio::io::AsyncWrite + Send + Unpin {}

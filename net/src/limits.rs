@@ -83,3 +83,9 @@ pub(crate) const SHORTEST_KEY: usize = 8;
 
 /// The same for a value in its query, which is seldom anything else.
 pub(crate) const SHORTEST_TOKEN: usize = 4;
+
+/// The time for a name server to answer a query or an update.
+pub(crate) const DNS_UPDATE: Duration = Duration::from_secs(10);
+
+/// The seconds by which its clock may differ from ours, as RFC 8945 advises.
+pub(crate) const TSIG_FUDGE: u16 = 300;

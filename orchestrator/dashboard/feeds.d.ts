@@ -7,6 +7,7 @@ export type Phase =
 export type Amount = string;
 
 export interface Summary {
+  monitor: boolean;
   time: number;
   version: string;
   orchestrator: string;
@@ -74,7 +75,18 @@ export interface Point extends Stats {
   seconds: number;
 }
 
+export interface AddressHealth {
+  address: string | null;
+  ip: string | null;
+  serves: boolean;
+  reason: string | null;
+}
+
 export interface TargetRow {
+  said: string | null;
+  address_health: AddressHealth[];
+  from_cache: boolean;
+  planned: TargetRow["maintenance"];
   name: string;
   addresses: string[];
   protocol: string | null;
@@ -88,7 +100,7 @@ export interface TargetRow {
   held: boolean;
   reason: string | null;
   unknown_because: string | null;
-  maintenance: { from: number; until: number; note: string | null } | null;
+  maintenance: { from: number; until: number; note: string | null; drain: boolean } | null;
   certificate_ends: number | null;
   recent: Status[];
   day: Stats;

@@ -10,7 +10,7 @@ use std::{
 
 use ipnet::IpNet;
 use lookout_contracts::DEFAULT_MAX_FEE;
-use lookout_net::is_loopback;
+use lookout_net::{DnsName, is_loopback};
 use lookout_proofs::{
     Address, Amount, BeaconSource, Key,
     limits::{DEFAULT_BYTE_LIMIT, MAX_SLOTS},
@@ -79,9 +79,17 @@ pub struct Config {
     pub metric_targets: usize,
     /// Where to serve a status page as well, which shows no address and has no route for checkers or the operator.
     pub public_listen: Option<SocketAddr>,
-    /// A checker that starts with this orchestrator, and so has jobs before its first heartbeat.
-    #[doc(hidden)]
-    pub own_checker: Option<Address>,
+    /// Whether it is a monitor. Its own probe is then the first vote, only named checkers get jobs, and strangers get the
+    /// public view.
+    pub is_monitor: bool,
+    /// The networks besides this machine that see all of a monitor.
+    pub trusted_networks: Vec<IpNet>,
+    /// Where people reach the dashboard, for the links in messages.
+    pub url: Option<Url>,
+    /// Alertmanagers, which are told of all that stands.
+    pub alertmanagers: Vec<Url>,
+    /// A name whose addresses are kept equal to those of the listed nodes.
+    pub dns: Option<DnsName>,
 }
 
 /// Where everything is stored.
@@ -182,7 +190,11 @@ impl Config {
             slow: None,
             metric_targets: 1000,
             public_listen: None,
-            own_checker: None,
+            is_monitor: false,
+            trusted_networks: Vec::new(),
+            url: None,
+            alertmanagers: Vec::new(),
+            dns: None,
         }
     }
 

@@ -29,5 +29,5 @@ pub use replica::Orchestrator;
 #[doc(hidden)]
 pub use self::{
     model::MaintenanceOrder,
-    replica::chores::{copy_database, order_maintenance},
+    replica::chores::{copy_database, is_in_use, order_maintenance},
 };

@@ -125,6 +125,9 @@ pub(crate) const ROWS_PER_STATEMENT: usize = 128;
 /// Connections for reading. PostgreSQL allows 100 in all by default, which is then six replicas' worth.
 pub(crate) const READERS: u32 = 8;
 
+/// The same for a monitor on SQLite, where each is a thread with a cache of its own.
+pub(crate) const LIGHT_READERS: u32 = 2;
+
 /// PostgreSQL connections for writing. SQLite has one.
 pub(crate) const WRITERS: u32 = 6;
 
@@ -219,6 +222,9 @@ pub(crate) const LABEL_CHARS: usize = 128;
 /// How often the target file and the schedule are looked at. A changed file must hold still for one such wait.
 pub(crate) const SCHEDULE_POLL: Duration = Duration::from_millis(500);
 
+/// Without a chain, idle duties look this many times in a round, and at least once in this time.
+pub(crate) const GLANCES: (u32, Duration) = (12, Duration::from_secs(5));
+
 /// Seconds before its start at which a period without a chain is made, so that a change of leader leaves no gap.
 pub(crate) const SCHEDULE_AHEAD: u64 = 30;
 
@@ -298,14 +304,46 @@ pub(crate) const IMPORT_PROGRESS: Duration = Duration::from_secs(2);
 /// How long a read of the target file or of an outline may bring nothing before the operator is told.
 pub(crate) const DISK_STALL: Duration = Duration::from_secs(15);
 
-/// Seconds before a certificate ends from which it is an alert. Let's Encrypt renews 30 days before.
-pub(crate) const CERTIFICATE_NOTICE: u64 = 14 * DAY;
+/// A certificate is an alert for this many seconds before it ends, or for one part in this many of its life if that is
+/// less. Clients of Let's Encrypt renew when a third is left, or half of a short life.
+pub(crate) const CERTIFICATE_NOTICE: (u64, u64) = (14 * DAY, 4);
+
+/// It is told again when that time, divided by each of these, is left: a week, three days and a half, and a day.
+pub(crate) const CERTIFICATE_REMINDERS: [u64; 3] = [2, 4, 14];
+
+/// Rounds in a row that must show a later certificate before an earlier one is taken to be gone. While a renewal
+/// spreads, a node's servers show both in turn.
+pub(crate) const CERTIFICATE_ROUNDS: u8 = 10;
+
+/// A monitor's probe that has been silent for this long gives its turn to the next, and waits on without one.
+pub(crate) const QUIET_PROBE: Duration = Duration::from_secs(1);
+
+/// A monitor's probes at once, silent ones included. Each holds a socket, of the 65,536 that it asks for.
+pub(crate) const OPEN_PROBES: usize = 16_384;
+
+/// The time for a sidecar's self-test, and the bytes of its answer.
+pub(crate) const SIDECAR_TEST: (Duration, usize) = (Duration::from_secs(10), 4 * KIB);
+
+/// The jobs of one checker in a round must fit the 8 MiB that checkers read. Each takes this much beside its target.
+pub(crate) const JOBS_BYTES: (usize, usize) = (7 * MIB, 600);
+
+/// How often a name's records are compared with the node list, at least. Every event also prompts that.
+pub(crate) const DNS_POLL: Duration = Duration::from_secs(15);
+
+/// How often Alertmanager hears again of what stands, and the seconds after which it takes silence for an end.
+pub(crate) const ALERTMANAGER_PACE: (Duration, u64) = (Duration::from_secs(30), 300);
+
+/// How long a command waits for a replica that has only just started to take the lead.
+pub(crate) const LEAD_WAIT: Duration = Duration::from_secs(2);
 
 /// Targets that an alert names. The feeds have the rest.
 pub(crate) const NAMED_TARGETS: usize = 5;
 
 /// How long no period may run before that is an alert. The first one takes some blocks to open.
 pub(crate) const NO_PERIOD: Duration = Duration::from_secs(300);
+
+/// How many seconds ahead maintenance can be planned.
+pub(crate) const MAINTENANCE_AHEAD: u64 = 366 * DAY;
 
 /// The targets with maintenance in a day, its longest time in seconds, and the characters of its note.
 pub(crate) const MAINTENANCE_LIMITS: (usize, u64, usize) = (1000, 30 * DAY, 200);

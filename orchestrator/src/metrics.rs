@@ -25,6 +25,7 @@ pub(crate) struct Metrics {
     pub calls: Tallied,
     pub webhooks: Tallied,
     pub chats: Tallied,
+    pub alertmanagers: Tallied,
     pub check_seconds: Histogram,
     pub judge_seconds: Histogram,
 }
@@ -60,6 +61,7 @@ impl Default for Metrics {
             calls: tallied("relay_calls", "result", "Calls that the relay sent or left out"),
             webhooks: tallied("webhooks", "result", "Attempts to deliver a webhook"),
             chats: tallied("chat_messages", "result", "Attempts to post to a chat"),
+            alertmanagers: tallied("alertmanager_posts", "result", "Attempts to post to an Alertmanager"),
             leader: Gauge::default(),
             requests: Family::default(),
             request_seconds: Family::new_with_constructor(seconds),

@@ -60,5 +60,5 @@ pub use self::{
     referee::{Ground, Record, rule},
     text::{as_cell, printable},
     tokens::Hello,
-    verdict::{Evidence, Probed, Subnet, Verdict},
+    verdict::{Evidence, OwnVote, Probed, Subnet, Verdict, Voice},
 };

@@ -61,6 +61,17 @@ pub struct Timings {
 }
 
 impl Measurements {
+    /// Whether the answer's headers say that it came from a cache, and so shows nothing of the origin.
+    pub fn is_from_cache(&self) -> bool {
+        self.headers.iter().any(|(name, value)| match &name[..] {
+            "age" => value.parse::<u64>().is_ok_and(|age| age > 0),
+            name if name.contains("cache") => {
+                ["hit", "stale", "updating"].iter().any(|word| value.to_ascii_lowercase().contains(word))
+            }
+            _ => false,
+        })
+    }
+
     /// Cuts text that a target controls to size, so that it cannot make a report too large to accept.
     pub(crate) fn clip(&mut self) {
         let clipped = |mut text: String, limit: usize| {

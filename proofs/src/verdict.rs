@@ -80,6 +80,30 @@ impl Probed {
     }
 }
 
+/// The first vote in a monitor: what its own probes of a target came to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OwnVote {
+    /// None failed.
+    Ok,
+    /// One address or CID passed, and another failed.
+    Partly,
+    /// None passed.
+    Failed,
+}
+
+/// What a checker's word is worth.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Voice {
+    /// Its `ok` votes only where it is borne out.
+    #[default]
+    Stranger,
+    /// The operator named it, so its `ok` always votes.
+    Named,
+    /// The report shows a fault of the checker's own settings, and counts for nothing.
+    Muted,
+}
+
 /// One report that arrived in time, with what the orchestrator found out about it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Evidence {
@@ -101,6 +125,8 @@ pub struct Evidence {
     pub digest_matches: Option<bool>,
     /// The orchestrator's own probe of that target and CID.
     pub probed: Probed,
+    /// What its checker's word is worth.
+    pub voice: Voice,
 }
 
 impl Evidence {
@@ -109,9 +135,14 @@ impl Evidence {
         self.outcome == Outcome::Ok && (self.receipted || self.digest_matches == Some(true))
     }
 
-    /// `true` for `ok` and `false` for `failed`. An `ok` that nobody bears out may come from a cache, and has no vote.
-    fn vote(&self) -> Option<bool> {
-        if self.outcome == Outcome::Failed { Some(false) } else { self.is_verified().then_some(true) }
+    /// `true` for `ok` and `false` for `failed`. A stranger's `ok` that nobody bears out may come from a cache.
+    pub fn vote(&self) -> Option<bool> {
+        match (self.outcome, self.voice) {
+            (Outcome::Inconclusive, _) | (_, Voice::Muted) => None,
+            (Outcome::Failed, _) => Some(false),
+            (Outcome::Ok, Voice::Named) if self.digest_matches.is_none() => Some(true),
+            (Outcome::Ok, _) => self.is_verified().then_some(true),
+        }
     }
 }
 
@@ -142,7 +173,7 @@ impl Lead {
 
 impl Verdict {
     /// The verdict on one target, from all of its evidence in a round. The order does not matter.
-    pub fn of<'a>(quorum: u32, evidence: impl IntoIterator<Item = &'a Evidence>) -> Self {
+    pub fn of<'a>(quorum: u32, own: Option<OwnVote>, evidence: impl IntoIterator<Item = &'a Evidence>) -> Self {
         let mut checkers: BTreeMap<Address, (u64, Lead)> = BTreeMap::new();
         let (mut any_probed, mut all_failed) = (false, true);
         for report in evidence.into_iter().filter(|report| report.outcome != Outcome::Inconclusive) {
@@ -159,11 +190,18 @@ impl Verdict {
         for (subnet, lead) in checkers.values() {
             subnets.entry(*subnet).or_default().add(lead.is_ok());
         }
-        let (votes, ok) = (subnets.len() as u32, subnets.values().filter(|lead| lead.is_ok()).count() as u32);
+        let mut votes = subnets.len() as u32;
+        let mut ok = subnets.values().filter(|lead| lead.is_ok()).count() as u32;
+        if let Some(own) = own {
+            any_probed = true;
+            all_failed = own == OwnVote::Failed;
+            votes += 1;
+            ok += u32::from(own != OwnVote::Failed);
+        }
         let failed = votes - ok;
         let status = if votes < quorum.max(1) || !any_probed {
             Status::Unknown
-        } else if ok * 3 >= votes * 2 {
+        } else if ok * 3 >= votes * 2 && own != Some(OwnVote::Partly) {
             Status::Up
         } else if failed * 3 >= votes * 2 && all_failed {
             Status::Down
@@ -176,12 +214,17 @@ impl Verdict {
     /// The verdict on each target that the evidence names, by its position.
     ///
     /// `served` are the targets that passed any own probe, even of a CID that nobody reported. None of them is down.
-    pub fn of_each(quorum: u32, evidence: &[Evidence], served: &BTreeSet<u32>) -> BTreeMap<u32, Self> {
+    pub fn of_each(
+        quorum: u32,
+        own: &BTreeMap<u32, OwnVote>,
+        evidence: &[Evidence],
+        served: &BTreeSet<u32>,
+    ) -> BTreeMap<u32, Self> {
         let mut targets: BTreeMap<u32, Vec<&Evidence>> = BTreeMap::new();
         for report in evidence {
             targets.entry(report.target).or_default().push(report);
         }
-        let verdict = |(target, evidence)| match Self::of(quorum, evidence) {
+        let verdict = |(target, evidence)| match Self::of(quorum, own.get(&target).copied(), evidence) {
             verdict if verdict.status == Status::Down && served.contains(&target) => {
                 (target, Self { status: Status::Degraded, ..verdict })
             }
@@ -210,6 +253,7 @@ pub(crate) mod tests {
             receipted: false,
             digest_matches: (outcome == Outcome::Ok && probed.passed).then_some(true),
             probed,
+            voice: Voice::Stranger,
         }
     }
 
@@ -219,7 +263,7 @@ pub(crate) mod tests {
     }
 
     fn status(evidence: &[Evidence]) -> Status {
-        Verdict::of(3, evidence).status
+        Verdict::of(3, None, evidence).status
     }
 
     #[test]
@@ -239,7 +283,7 @@ pub(crate) mod tests {
     fn down_needs_every_own_probe_to_have_failed_twice() {
         assert_eq!(status(&votes(0, 9, PASSED)), Status::Degraded);
         assert_eq!(status(&votes(0, 9, Probed { passed: true, failures: 2 })), Status::Degraded);
-        assert_eq!(Verdict::of_each(3, &votes(0, 9, FAILED), &[0].into())[&0].status, Status::Degraded);
+        assert_eq!(Verdict::of_each(3, &[].into(), &votes(0, 9, FAILED), &[0].into())[&0].status, Status::Degraded);
         for other_cid in [PASSED, Probed::default()] {
             assert_eq!(
                 status(&[votes(0, 8, FAILED), vec![report(9, Outcome::Failed, other_cid)]].concat()),
@@ -259,20 +303,36 @@ pub(crate) mod tests {
         let roaming = (10..20).map(|subnet| Evidence { subnet, ..report(9, Outcome::Failed, PASSED) });
         let crowd = (20..90).map(|checker| Evidence { subnet: 99, ..report(checker, Outcome::Failed, PASSED) });
         let evidence: Vec<_> = votes(4, 0, PASSED).into_iter().chain(roaming).chain(crowd).collect();
-        assert_eq!(Verdict::of(3, &evidence), Verdict { status: Status::Up, ok: 4, failed: 2 });
-        assert_eq!(Verdict::of(3, evidence.iter().rev()), Verdict::of(3, &evidence));
+        assert_eq!(Verdict::of(3, None, &evidence), Verdict { status: Status::Up, ok: 4, failed: 2 });
+        assert_eq!(Verdict::of(3, None, evidence.iter().rev()), Verdict::of(3, None, &evidence));
     }
 
     #[test]
     fn only_an_ok_that_is_borne_out_votes() {
         let mut evidence = votes(6, 3, FAILED);
-        assert_eq!(Verdict::of(3, &evidence), Verdict { status: Status::Down, ok: 0, failed: 3 });
+        assert_eq!(Verdict::of(3, None, &evidence), Verdict { status: Status::Down, ok: 0, failed: 3 });
         evidence.iter_mut().for_each(|report| report.receipted = true);
         assert_eq!(status(&evidence), Status::Up);
 
         let invented = Evidence { digest_matches: Some(false), ..report(7, Outcome::Ok, PASSED) };
         let unsure = report(8, Outcome::Inconclusive, PASSED);
         assert_eq!(status(&[votes(2, 0, PASSED), vec![invented, unsure]].concat()), Status::Unknown);
+    }
+
+    #[test]
+    fn a_monitors_own_probe_is_the_first_vote_and_a_named_pass_keeps_a_node_from_down() {
+        let other = |outcome, voice| vec![Evidence { voice, ..report(1, outcome, Probed::default()) }];
+        for (own, evidence, expected) in [
+            (OwnVote::Ok, vec![], Status::Up),
+            (OwnVote::Partly, vec![], Status::Degraded),
+            (OwnVote::Failed, vec![], Status::Down),
+            (OwnVote::Failed, other(Outcome::Ok, Voice::Named), Status::Degraded),
+            (OwnVote::Failed, other(Outcome::Ok, Voice::Stranger), Status::Down),
+            (OwnVote::Ok, other(Outcome::Failed, Voice::Named), Status::Degraded),
+            (OwnVote::Ok, other(Outcome::Failed, Voice::Muted), Status::Up),
+        ] {
+            assert_eq!(Verdict::of(1, Some(own), &evidence).status, expected, "{own:?} {evidence:?}");
+        }
     }
 
     #[test]

@@ -1,11 +1,14 @@
 //! One try of one protocol at one address: its verifier, and how it is judged when time runs out.
 
-use std::sync::{
-    Arc, Mutex,
-    atomic::{AtomicU64, Ordering::Relaxed},
+use std::{
+    net::IpAddr,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
-use lookout_net::locked;
+use lookout_net::{Validity, locked};
 use lookout_proofs::Measurements;
 use tokio::time::Instant;
 
@@ -51,6 +54,15 @@ impl Sink<'_> {
     }
 }
 
+/// The target's own server, as a connection showed it.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Met {
+    /// The one of its IPs that took the connection.
+    pub ip: Option<IpAddr>,
+    /// The dates of the certificate that its trust ends with.
+    pub certificate: Option<Validity>,
+}
+
 /// How an attempt or a look-up ended.
 pub(crate) struct Finding {
     pub(crate) failure: Option<Failure>,
@@ -60,7 +72,7 @@ pub(crate) struct Finding {
     pub(crate) piece: Option<Passed>,
     /// The length that the server gives its copy of a piece.
     pub(crate) copy_bytes: Option<u64>,
-    pub(crate) certificate_ends: Option<u64>,
+    pub(crate) met: Met,
     pub(crate) place: Option<Arc<Place>>,
 }
 
@@ -75,7 +87,7 @@ impl Finding {
             measurements,
             piece: None,
             copy_bytes: None,
-            certificate_ends: None,
+            met: Met::default(),
             place: None,
         }
     }
@@ -136,7 +148,7 @@ pub(crate) struct Attempt<'a, V = Verifier> {
     /// What an end without an answer means once other blocks than the needed ones have come.
     pub(crate) after_unasked: Reason,
     pub(crate) clock: Stopwatch,
-    pub(crate) certificate_ends: Option<u64>,
+    pub(crate) met: Met,
     /// The address's own server.
     pub(crate) place: Arc<Place>,
     sink: &'a Sink<'a>,
@@ -194,7 +206,7 @@ impl<'a, V: Tally> Attempt<'a, V> {
             measurements: Measurements::default(),
             after_unasked: Reason::Timeout,
             clock,
-            certificate_ends: None,
+            met: Met::default(),
             place,
             sink,
             last_block: None,
@@ -283,7 +295,7 @@ impl<'a, V: Tally> Attempt<'a, V> {
             measurements,
             piece: None,
             copy_bytes: None,
-            certificate_ends: self.certificate_ends,
+            met: self.met,
             place: Some(self.place),
         }
     }

@@ -46,6 +46,7 @@ pub mod piece;
 pub mod wire;
 
 pub use address::{Access, Address, AddressError, Pasted};
+pub use attempt::Met;
 pub use content_path::{ByteRange, ContentPath, RequestError};
 pub use limits::Limits;
 pub use prober::{Config, Probe, Prober};

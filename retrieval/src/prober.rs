@@ -21,7 +21,7 @@ use url::Url;
 use crate::{
     Address, Failure, Reason, Request,
     address::Kind,
-    attempt::{Finding, Sink},
+    attempt::{Finding, Met, Sink},
     connector::Connector,
     dag::Key,
     discovery::{Services, Sources},
@@ -95,6 +95,11 @@ impl Config {
         Ok(())
     }
 
+    /// Whether it trusts roots that another machine may lack.
+    pub fn has_extra_roots(&self) -> bool {
+        !self.extra_roots.is_empty()
+    }
+
     /// A client for a target's other services, such as its sidecar, which trusts the same roots.
     #[doc(hidden)]
     pub fn http_client(&self, allow_private: bool) -> reqwest::Result<reqwest::Client> {
@@ -136,9 +141,8 @@ pub struct Probe {
     /// The outline of a piece that was read whole, and passed.
     #[doc(hidden)]
     pub outline: Option<Arc<Outline>>,
-    /// When the certificate of an HTTPS address ends, in Unix seconds.
-    #[doc(hidden)]
-    pub certificate_ends: Option<u64>,
+    /// What the connection to an HTTP address showed.
+    pub met: Met,
     /// The length that the server gives its copy of a piece.
     pub copy_bytes: Option<u64>,
     /// Where the address's name led.
@@ -311,7 +315,7 @@ impl Prober {
             finding = Box::pin(race.run(&sink)) => finding,
             never = Box::pin(vigil.keep()) => match never {},
         };
-        let Finding { mut failure, step, mut measurements, mut piece, copy_bytes, certificate_ends, place } = finding;
+        let Finding { mut failure, step, mut measurements, mut piece, copy_bytes, met, place } = finding;
         let took = began.elapsed();
         if let Some(pause) = vigil.pause() {
             // Nobody knows in which phase it fell.
@@ -342,7 +346,7 @@ impl Prober {
             failure,
             measurements,
             wire_bytes,
-            certificate_ends,
+            met,
             copy_bytes,
             server: place.map(|place| place.server()),
             outline: piece.and_then(|passed| passed.outline),

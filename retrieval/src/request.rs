@@ -37,6 +37,8 @@ pub struct Request {
     /// Gives no digest, which takes a sixth of the time to verify a piece.
     #[doc(hidden)]
     pub skips_digest: bool,
+    /// Whether the target is asked so seldom that only the last seconds' requests can be why it says "too many".
+    pub is_sparse: bool,
 }
 
 /// What a window of a piece is verified against.
@@ -70,6 +72,7 @@ impl Request {
             limits: Limits::default(),
             guide: Guide::None,
             skips_digest: false,
+            is_sparse: false,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     net::SocketAddr,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, Once},
     time::Duration,
 };
 
@@ -24,6 +24,9 @@ use crate::{
 /// What the user is told when no host answers.
 pub const OFFLINE: &str = "Several hosts fell silent and no other answers, so this machine seems to be offline. \
     Its checks count against nobody until one answers.";
+
+const TOO_NEAR: &str = "A reference is nearer than a silent target, and would answer with the way to that target cut. \
+    It is not asked about that target, so also name a reference that is as far away.";
 
 /// What is shown of our own network.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,6 +56,7 @@ pub(crate) struct Uplink {
     connector: Arc<Connector>,
     references: Vec<Url>,
     servers: Vec<Url>,
+    too_near: Once,
     /// By distance. Checks that ask at once share one round of knocks.
     unanswered: [tokio::sync::Mutex<Option<Unanswered>>; 3],
 }
@@ -64,8 +68,16 @@ async fn connects(sockets: &[SocketAddr]) -> bool {
 
 impl Uplink {
     pub(crate) fn new(connector: Arc<Connector>, dns: Dns, references: Vec<Url>, servers: Vec<Url>) -> Self {
-        let is_down = watch::Sender::new(false);
-        Self { heard: Mutex::default(), is_down, dns, connector, references, servers, unanswered: Default::default() }
+        Self {
+            heard: Mutex::default(),
+            is_down: watch::Sender::new(false),
+            dns,
+            connector,
+            references,
+            servers,
+            too_near: Once::new(),
+            unanswered: Default::default(),
+        }
     }
 
     /// How the way to this distance stands, by evidence no older than `age`. `own` are the silent target's servers.
@@ -139,7 +151,10 @@ impl Uplink {
                     Some((_, Some(true))) | None => break,
                     Some((_, Some(false))) => {}
                     Some((position, None)) => {
-                        tally.references -= usize::from(position < self.references.len());
+                        if position < self.references.len() {
+                            tally.references -= 1;
+                            self.too_near.call_once(|| tracing::warn!("{TOO_NEAR}"));
+                        }
                         tally.all -= 1;
                     }
                 },

@@ -13,12 +13,15 @@ use lookout_orchestrator::{Database, copy_database};
 use serde_json::json;
 
 use super::{
-    monitor::CHECKER,
     orchestrator::store::{DATABASE_FILE, KEY_FILE, StoreArgs},
-    output, usage,
+    output, shutdown, usage,
 };
 
-/// Copy a monitor's or an orchestrator's database and keys while it runs. The copy is a data folder.
+/// How the folder of an unfinished backup is named, and the file in it that its writer keeps locked.
+const DRAFT: &str = ".lookout-backup-";
+const DRAFT_LOCK: &str = "orchestrator.db.lock";
+
+/// Copy a monitor's or an orchestrator's database and key while it runs. The copy is a data folder.
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   lookout backup backups/monday --data-dir /var/lib/lookout-monitor
@@ -29,20 +32,35 @@ pub(crate) struct Args {
     folder: PathBuf,
     #[command(flatten)]
     store: StoreArgs,
+    /// Copy a database that no monitor runs on.
+    #[arg(long, env = "LOOKOUT_STOPPED")]
+    stopped: bool,
     /// Write the result as a line of JSON.
     #[arg(long, env = "LOOKOUT_JSON")]
     json: bool,
 }
 
-/// Copies the keys that the folder has, and says whether the orchestrator's is among them.
-fn copy_keys(from: &Path, to: &Path) -> io::Result<bool> {
-    for inner in ["", CHECKER].into_iter().filter(|inner| from.join(inner).join(KEY_FILE).exists()) {
-        let copy = to.join(inner).join(KEY_FILE);
-        fs::create_dir_all(to.join(inner))?;
-        fs::copy(from.join(inner).join(KEY_FILE), &copy)?;
-        flush(&copy)?;
+/// Copies the key, and says whether the folder has one.
+fn copy_key(from: &Path, to: &Path) -> io::Result<bool> {
+    if !from.join(KEY_FILE).exists() {
+        return Ok(false);
     }
-    Ok(to.join(KEY_FILE).exists())
+    fs::copy(from.join(KEY_FILE), to.join(KEY_FILE))?;
+    flush(&to.join(KEY_FILE)).map(|()| true)
+}
+
+/// Removes what backups that were killed have left in this folder.
+fn remove_drafts(parent: &Path) {
+    let entries = fs::read_dir(parent).into_iter().flatten().flatten();
+    for draft in entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(DRAFT)) {
+        let is_abandoned = match File::open(draft.path().join(DRAFT_LOCK)) {
+            Ok(lock) => lock.try_lock().is_ok(),
+            Err(_) => draft.path().join(DATABASE_FILE).exists(),
+        };
+        if is_abandoned {
+            drop(fs::remove_dir_all(draft.path()));
+        }
+    }
 }
 
 fn flush(file: &Path) -> io::Result<()> {
@@ -50,8 +68,13 @@ fn flush(file: &Path) -> io::Result<()> {
     sync_name(file)
 }
 
-pub(crate) async fn run(Args { folder, store, json }: Args) -> anyhow::Result<ExitCode> {
-    let (data, Database::Sqlite(database)) = store.existing().map_err(usage)? else {
+pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    // The draft is removed as the work is dropped.
+    shutdown::on_signal()?.run_until_cancelled(back_up(args)).await.context("stopped, so there is no backup")?
+}
+
+async fn back_up(Args { folder, store, stopped, json }: Args) -> anyhow::Result<ExitCode> {
+    let (data, Database::Sqlite(database)) = store.existing(stopped).await.map_err(usage)? else {
         return Err(usage(anyhow!("back PostgreSQL up with pg_dump, and keep the orchestrator's key beside that")));
     };
     if folder.exists() && !fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_none()) {
@@ -61,12 +84,16 @@ pub(crate) async fn run(Args { folder, store, json }: Args) -> anyhow::Result<Ex
     let (parent, unwritable) = (folder.parent().unwrap_or(&folder), || format!("cannot write {}", folder.display()));
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    let draft = fs::create_dir_all(parent).and_then(|()| builder.prefix(".lookout-backup-").tempdir_in(parent));
+    remove_drafts(parent);
+    let draft = fs::create_dir_all(parent).and_then(|()| builder.prefix(DRAFT).tempdir_in(parent));
     let draft = draft.with_context(unwritable).map_err(usage)?;
+    let lock = File::create(draft.path().join(DRAFT_LOCK)).with_context(unwritable)?;
+    lock.lock().with_context(unwritable)?;
 
     let (copy, bar) = (draft.path().join(DATABASE_FILE), output::progress(None, "{spinner} Copying  {elapsed}")?);
     copy_database(&database, &copy).await.with_context(|| format!("cannot copy {}", database.display()))?;
-    let has_key = data.map_or(Ok(false), |data| copy_keys(&data, draft.path())).context("cannot copy the keys")?;
+    let has_key = data.map_or(Ok(false), |data| copy_key(&data, draft.path())).context("cannot copy the key")?;
+    drop(lock);
     let bytes = fs::metadata(&copy)?.len();
     flush(&copy)
         .and_then(|()| fs::rename(draft.path(), &folder))

@@ -33,7 +33,11 @@ mod verify;
 
 use std::{io::IsTerminal, process::ExitCode};
 
-use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, builder::BoolishValueParser};
+use clap::{
+    ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand,
+    builder::BoolishValueParser,
+    error::{ContextKind, ContextValue},
+};
 use tokio::runtime::Runtime;
 use tracing_subscriber::EnvFilter;
 
@@ -112,6 +116,17 @@ fn lenient(command: clap::Command) -> clap::Command {
         .mut_subcommands(lenient)
 }
 
+/// A URL that cannot be read may still hold a token, anywhere in it.
+fn without_secrets(mut error: clap::Error) -> clap::Error {
+    let has = |kind, words| error.get(kind).is_some_and(|text| text.to_string().contains(words));
+    if has(ContextKind::InvalidArg, "://") {
+        error.insert(ContextKind::InvalidArg, ContextValue::String("…".into()));
+    } else if has(ContextKind::InvalidArg, "<URL>") && error.kind() == clap::error::ErrorKind::ValueValidation {
+        error.insert(ContextKind::InvalidValue, ContextValue::String("…".into()));
+    }
+    error
+}
+
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
     match command {
         Command::Probe(args) if args.is_single() => probe::runtime(),
@@ -125,6 +140,7 @@ pub(crate) fn main() -> ExitCode {
     {
         Ok(matches) => matches,
         Err(error) => {
+            let error = without_secrets(error);
             std::thread::sleep(checker::pause_before_exit().filter(|_| error.use_stderr()).unwrap_or_default());
             error.exit()
         }

@@ -73,6 +73,24 @@ pub(super) fn http_url(text: &str) -> Result<Url, &'static str> {
     url.ok_or("write a whole URL that starts with https:// or http://")
 }
 
+/// A server to connect to, as a URL or as `HOST:PORT`.
+pub(super) fn server_url(text: &str) -> Result<Url, &'static str> {
+    let url =
+        Url::parse(&if text.contains("://") { text.trim().to_owned() } else { format!("https://{}", text.trim()) });
+    url.ok().filter(|url| url.has_host() && url.port_or_known_default().is_some()).ok_or("write a URL, or HOST:PORT")
+}
+
+/// A moment to come, in Unix seconds: a time with its zone, or a wait from now.
+pub(super) fn moment(text: &str) -> Result<u64, String> {
+    let now = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    if let Ok(wait) = humantime::parse_duration(text.trim().trim_start_matches('+')) {
+        return Ok(now.saturating_add(wait.as_secs()));
+    }
+    let with_zone = text.trim().replace(" UTC", "Z").parse::<jiff::Timestamp>();
+    let advice = "write a time with its zone, as in 2027-03-01T22:00Z or 2027-03-01T23:00+01:00, or a wait, as in 2h";
+    with_zone.ok().and_then(|time| time.as_second().try_into().ok()).ok_or_else(|| advice.into())
+}
+
 /// One of Filecoin's public networks.
 pub(super) fn preset(name: &str) -> Result<Preset, &'static str> {
     let found = Preset::ALL.iter().copied().find(|preset| preset.name.eq_ignore_ascii_case(name));

@@ -2,7 +2,6 @@
 
 use std::{io, sync::Arc};
 
-use lookout_net::client_builder;
 use lookout_proofs::Campaign;
 use url::Url;
 
@@ -32,9 +31,8 @@ pub(super) fn build(
     let failed = |error| Error::Http(io::Error::other(error));
     let client = |allow_private| config.probing.http_client(allow_private).map_err(failed);
     let (trusting, guarded, folder) = (client(true)?, client(config.allow_private)?, Folder::new(&config.state));
-    let http =
-        if config.is_built_in { client_builder(true).no_proxy().build().map_err(failed)? } else { trusting.clone() };
-    let clients = |urls: &[Url]| urls.iter().map(|url| Client::new(http.clone(), url.clone())).collect();
+
+    let clients = |urls: &[Url]| urls.iter().map(|url| Client::new(trusting.clone(), url.clone())).collect();
     let (status, clock) = (Arc::new(StatusFile::new(folder.clone())), Arc::new(Clock::new()));
     let notices = Arc::new(Notices { status: status.clone(), events });
     let servers = Arc::new(Servers::new(clients(&config.relays), clock.clone(), notices.clone()));

@@ -18,7 +18,7 @@ impl<'a> Probers<'a> {
         config.user_agent.iter().try_for_each(|agent| probing.set_user_agent(agent)).map_err(Error::Http)?;
         // These are connected to without the guard, so none of them is an advertised one.
         let own = [&config.orchestrators, &config.relays, &config.rpc, &config.drand];
-        probing.references.extend(own.into_iter().flatten().filter(|_| !config.is_built_in).cloned());
+        probing.references.extend(own.into_iter().flatten().cloned());
         probing.ipni = config.ipni.clone().unwrap_or(probing.ipni);
         Ok(Self { config, probing, last: None })
     }

@@ -2,6 +2,7 @@
 
 mod host;
 mod queries;
+pub(crate) mod update;
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs},

@@ -2,6 +2,7 @@
 
 mod certificate;
 mod hello;
+mod validity;
 mod verifier;
 
 use std::{
@@ -22,6 +23,7 @@ use rustls::{
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsConnector, client::TlsStream};
 
+pub use self::validity::Validity;
 use self::verifier::{Handshake, Roots};
 use crate::{Cause, Fault, fault::in_words, locked};
 
@@ -31,12 +33,6 @@ pub const HUNG_UP: &str = "the server hung up during the handshake";
 /// The one back end that Lookout's own TLS uses. ring has no P-521.
 pub fn provider() -> CryptoProvider {
     aws_lc_rs::default_provider()
-}
-
-/// When the server's own certificate ends, in Unix seconds.
-pub fn certificate_ends(connection: &TlsStream<TcpStream>) -> Option<u64> {
-    let (_, parsed) = x509_parser::parse_x509_certificate(connection.get_ref().1.peer_certificates()?.first()?).ok()?;
-    parsed.validity.not_after.timestamp().try_into().ok()
 }
 
 /// Makes TLS connections.
@@ -72,6 +68,11 @@ impl Tls {
             .with_no_client_auth();
         config.alpn_protocols = alpn.iter().map(|name| name.as_bytes().to_vec()).collect();
         config
+    }
+
+    /// The dates of the certificate whose end will end the trust in this server.
+    pub fn validity(&self, connection: &TlsStream<TcpStream>, name: String) -> Option<Validity> {
+        validity::of(connection.get_ref().1.peer_certificates()?, &ServerName::try_from(name).ok()?, &self.roots)
     }
 
     /// Secures a socket to the server of this name.

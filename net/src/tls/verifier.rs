@@ -20,7 +20,7 @@ use crate::{Fault, locked};
 #[derive(Debug)]
 pub(super) struct Roots {
     pub(super) provider: Arc<CryptoProvider>,
-    extra: Vec<CertificateDer<'static>>,
+    pub(super) extra: Vec<CertificateDer<'static>>,
     verifier: OnceLock<Result<Verifier, Error>>,
     system: OnceLock<Vec<CertificateDer<'static>>>,
 }

@@ -16,18 +16,19 @@ import { checkerLink, code, hex, icon, noted, periodLink, pill, quiet, status, w
 import { offset } from "../route.js";
 
 /** @param {TargetDetail} detail @param {(ReasonRow | FailureRow)[]} hinted @param {Summary} summary */
-function diagnosis({ status, reason, held, listed, unknown_because }, hinted, summary) {
+function diagnosis({ status, reason, said, held, listed, unknown_because }, hinted, summary) {
   if (status === "up") return null;
   if (status === "unknown") {
     const needs = `A verdict needs reports from ${count(summary.quorum, "subnet")} in one round, and the orchestrator's own probe.`;
     return notice("none", "There is no verdict.", `${unknown_because ?? needs} This does not count against the target.`);
   }
   const hint = hinted.find((row) => row.reason === reason)?.hint;
-  const what =
-    status === "down" ? "Checkers fail to retrieve from it, and so does the orchestrator" : "Some checks of it fail";
+  const failing = summary.monitor ? "It does not serve" : "Checkers fail to retrieve from it, and so does the orchestrator";
+  const what = status === "down" ? failing : "Some checks of it fail";
   return notice(
     status === "down" ? "bad" : "warn",
     [what, reason ? [": ", code(reason)] : "."],
+    said && ["It said: ", h("bdi", {}, said)],
     hint,
     held
       ? "It stays in the node list only because most targets failed at once."
@@ -43,7 +44,34 @@ const maintenanceNotice = ({ maintenance }) =>
     `It is in maintenance until ${moment(maintenance.until)}.`,
     maintenance.note && h("bdi", {}, maintenance.note),
     "Its faults send no message, and do not count against its uptime.",
+    maintenance.drain && "It gets no traffic meanwhile.",
   );
+
+/** @param {TargetDetail} detail */
+const plannedNotice = ({ planned }) =>
+  planned &&
+  notice(
+    "none",
+    `Maintenance is planned from ${moment(planned.from)} until ${moment(planned.until)}.`,
+    planned.note && h("bdi", {}, planned.note),
+  );
+
+/** @param {TargetDetail} detail @param {Summary} summary */
+const cacheNotice = ({ from_cache }, summary) =>
+  from_cache &&
+  !summary.public &&
+  notice(
+    "none",
+    "Its answers come from a cache.",
+    "They would pass even if its origin were dead. To check that too, list content that the cache does not hold.",
+  );
+
+/** @param {TargetDetail} detail @param {string} address */
+function addressRow(detail, address) {
+  const health = detail.address_health.find((it) => it.address === address);
+  const state = health && (health.reason ? [" ", code(health.reason)] : ` serves at ${health.ip}`);
+  return h("div", {}, code(address), state);
+}
 
 /** @param {FailureRow["timings"]} timings */
 const phases = (timings) =>
@@ -114,7 +142,7 @@ function about(detail, window) {
   // A browser loads an image again only when its URL changes.
   const fresh = `${badge}&at=${detail.status}-${detail.judged_at ?? 0}`;
   return facts([
-    ["Addresses", detail.addresses.length > 0 && detail.addresses.map((address) => h("div", {}, code(address)))],
+    ["Addresses", detail.addresses.length > 0 && detail.addresses.map((address) => addressRow(detail, address))],
     ["Certificate", detail.certificate_ends !== null && `Ends ${moment(detail.certificate_ends)}`],
     ["Protocol", detail.protocol ?? "By address"],
     ["Scope", detail.scope],
@@ -148,6 +176,8 @@ export async function target(route, summary) {
     body: [
       heading(h("bdi", {}, name), { section: "targets", beside: status(detail.status), below }),
       maintenanceNotice(detail),
+      plannedNotice(detail),
+      cacheNotice(detail, summary),
       diagnosis(detail, [...failures.rows, ...reasons.rows], summary),
       card("Latest rounds", stripLegend(), h("div", { class: "large" }, strip(detail.recent))),
       historyCard(route, detail.windows, points.rows),

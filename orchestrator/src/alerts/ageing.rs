@@ -16,13 +16,14 @@ use crate::{
     catalog::{Freshness, life_of_verdicts},
     clock,
     error::Result,
-    limits::{FAILURES_BEFORE_ALERT, SCHEDULE_POLL, STORE_STALL},
+    limits::{FAILURES_BEFORE_ALERT, STORE_STALL},
     model::{Alert, Change, Event, all_clear},
     store::{Leader, Store},
 };
 
 const ALERT: &str = "no_verdicts";
 
+#[derive(Clone)]
 pub(crate) struct Ageing {
     pub store: Store,
     pub freshness: Arc<Freshness>,
@@ -30,6 +31,7 @@ pub(crate) struct Ageing {
     pub is_told: Arc<AtomicBool>,
     pub chats: Vec<Chat>,
     pub webhooks: Vec<Webhook>,
+    pub glance: Duration,
 }
 
 /// What the store last said of the rounds.
@@ -45,7 +47,7 @@ impl Ageing {
         let mut expectation = Expectation { patience: Duration::MAX, is_running: false };
         let mut waiting_since = Instant::now();
         loop {
-            sleep(SCHEDULE_POLL).await;
+            sleep(self.glance).await;
             let looked = timeout(STORE_STALL, self.look(&mut expectation)).await;
             let has_verdicts = matches!(looked, Ok(Ok(true)));
             let is_idle = matches!(looked, Ok(Ok(_))) && !expectation.is_running && !self.freshness.is_clock_behind();
@@ -76,7 +78,7 @@ impl Ageing {
                              keeps its last members. {cause}"
                         );
                         self.freshness.set_alert(Some(Alert { alert: ALERT.into(), message, since: clock::now() }));
-                        sleep(3 * SCHEDULE_POLL).await;
+                        sleep(3 * self.glance).await;
                     }
                     None => waiting_since = Instant::now(),
                 },
@@ -135,13 +137,13 @@ impl Ageing {
 }
 
 /// Keeps the stored alert equal to this replica's, for as long as the store takes writes.
-pub(crate) async fn store((leader, freshness, is_told): (Leader, Arc<Freshness>, Arc<AtomicBool>)) -> Result<()> {
+pub(crate) async fn store((leader, Ageing { freshness, is_told, glance, .. }): (Leader, Ageing)) -> Result<()> {
     loop {
         let message = freshness.alert().filter(|_| !is_told.load(Relaxed)).map(|alert| alert.message);
         // A new leader has not waited long enough to know that an earlier one's alert is over.
         if message.is_some() || !freshness.has_aged() {
             leader.alert(ALERT, message).await?;
         }
-        sleep(SCHEDULE_POLL).await;
+        sleep(glance).await;
     }
 }

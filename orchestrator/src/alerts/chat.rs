@@ -5,8 +5,9 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use tokio::time::{sleep, timeout};
 
 use super::{
+    links::Links,
     markup::{self, Dialect},
-    receiver::{Receiver, unless_full},
+    receiver::Receiver,
 };
 use crate::{
     clock,
@@ -14,16 +15,20 @@ use crate::{
     limits::{CHAT_PACE, MAX_PAGE, SCHEDULE_POLL},
     model::{
         Change,
+        health::MASS_FAILURE,
         herald::{Herald, Pace},
     },
-    store::{Leader, News, Store},
+    store::{Leader, News, Store, unless_full},
 };
 
 #[derive(Clone)]
 pub(crate) struct Chat {
     pub receiver: Receiver,
     pub after: Duration,
+    pub links: Links,
     pub news: Arc<News>,
+    /// The wait between two looks, while there is nothing to tell.
+    pub glance: Duration,
 }
 
 impl Chat {
@@ -41,8 +46,8 @@ impl Chat {
     }
 
     pub(super) async fn post_once(&self, text: &str) -> bool {
-        let body = markup::body(text, Dialect::of(&self.receiver.url)).to_string();
-        self.receiver.post_once(|request| request.body(body.clone())).await
+        let body = markup::body(&[(text.into(), None)], Dialect::of(&self.receiver.url)).to_string();
+        self.receiver.attempt(|request| request.body(body.clone())).await.is_ok()
     }
 
     /// What it has heard is stored only once the chat has taken the message, so a restart loses none.
@@ -68,18 +73,21 @@ impl Chat {
                 }
             }
             // The message of the held nodes says all that this one does.
-            alerts.remove("list_held");
-            let silenced = if herald.is_idle() { BTreeMap::new() } else { store.maintenance().await? };
+            alerts.retain(|alert, text| {
+                alert != "list_held" || text.starts_with("Alert: ") && !text.contains(MASS_FAILURE)
+            });
+            let silenced = if herald.is_idle() { BTreeMap::new() } else { store.maintenance(now).await?.running };
             let lines = herald.due(now, pace, |name| silenced.get(name).is_some_and(|order| order.until > now));
-            for text in markup::news(&lines, dialect).into_iter().chain(alerts.into_values()) {
-                let body = markup::body(&text, dialect).to_string();
+            let of_nodes = (!lines.is_empty()).then(|| markup::news(&lines, dialect, &this.links));
+            for message in of_nodes.into_iter().chain(alerts.into_values().map(|text| vec![(text, None)])) {
+                let body = markup::body(&message, dialect).to_string();
                 this.receiver.deliver(&leader, now, |request| request.body(body.clone())).await?;
                 sleep(CHAT_PACE).await;
             }
             if herald != stored && unless_full(leader.set_meta(&this.name(), &herald).await)? {
                 stored = herald.clone();
             }
-            drop(timeout(SCHEDULE_POLL, news.changed()).await);
+            drop(timeout(if herald.is_idle() { this.glance } else { SCHEDULE_POLL }, news.changed()).await);
         }
     }
 }

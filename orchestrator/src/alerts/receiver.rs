@@ -1,24 +1,34 @@
 //! Posts to one of the operator's URLs until it takes the message, and alerts while it does not.
 
+use std::time::Duration;
+
 use data_encoding::HEXLOWER;
 use lookout_net::{causes, read_body, retry_after};
 use reqwest::{RequestBuilder, StatusCode};
 use sha2::{Digest, Sha256};
 use url::Url;
 
+use super::markup::Dialect;
 use crate::{
     clock,
-    error::{Fault, Result},
+    error::Result,
     limits::{FAILURES_BEFORE_ALERT, WEBHOOK_ANSWER_BYTES, WEBHOOK_PATIENCE, WEBHOOK_RETRY, WEBHOOK_TIMEOUT},
     metrics::Tallied,
     model::quote,
-    store::Leader,
+    store::{Leader, unless_full},
 };
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Webhook,
+    Chat,
+    Alertmanager,
+}
 
 #[derive(Clone)]
 pub(crate) struct Receiver {
-    /// `webhook` or `chat`, and its place among those of its kind, from 1.
-    kind: &'static str,
+    kind: Kind,
+    /// Its place among those of its kind, from 1.
     number: usize,
     pub(super) url: Url,
     /// For URLs that the operator gave, which may be private.
@@ -26,10 +36,16 @@ pub(crate) struct Receiver {
     attempts: Tallied,
 }
 
+/// Why a receiver did not take a message, and the wait that it asks for.
+pub(super) struct Refusal {
+    pub why: String,
+    wait: Duration,
+}
+
 impl Receiver {
-    pub(crate) fn each(kind: &'static str, urls: Vec<Url>, http: &reqwest::Client, attempts: &Tallied) -> Vec<Self> {
+    pub(crate) fn each(kind: Kind, urls: &[Url], http: &reqwest::Client, attempts: &Tallied) -> Vec<Self> {
         let new = |(number, url)| Self { kind, number, url, http: http.clone(), attempts: attempts.clone() };
-        (1..).zip(urls).map(new).collect()
+        (1..).zip(urls.iter().cloned()).map(new).collect()
     }
 
     /// What stands for it in the store and in alerts, since its URL may hold a secret.
@@ -37,19 +53,71 @@ impl Receiver {
         HEXLOWER.encode(&Sha256::digest(self.url.as_str())[..4])
     }
 
-    fn alert(&self) -> String {
-        format!("{}_failing_{}", self.kind, self.tag())
+    pub(crate) fn alert(&self) -> String {
+        format!("{:?}_failing_{}", self.kind, self.tag()).to_lowercase()
     }
 
-    fn request(&self) -> RequestBuilder {
-        self.http.post(self.url.clone()).timeout(WEBHOOK_TIMEOUT).header("content-type", "application/json")
+    fn endpoint(&self) -> Url {
+        let mut url = self.url.clone();
+        match self.kind {
+            Kind::Alertmanager => {
+                let base = url.path().trim_end_matches('/').trim_end_matches("/api/v2/alerts");
+                url.set_path(&format!("{base}/api/v2/alerts"));
+            }
+            // Without it, Discord reports success for a message that it does not store.
+            Kind::Chat if url.path().contains("/webhooks/") => {
+                let others = self.url.query_pairs().filter(|(name, _)| name != "wait");
+                url.query_pairs_mut().clear().extend_pairs(others).append_pair("wait", "true");
+            }
+            Kind::Chat | Kind::Webhook => {}
+        }
+        url
     }
 
-    /// Makes one attempt, which needs no store, and says whether it was taken.
-    pub(super) async fn post_once(&self, finish: impl Fn(RequestBuilder) -> RequestBuilder) -> bool {
-        let is_taken = finish(self.request()).send().await.is_ok_and(|response| response.status().is_success());
-        self.attempts.add(if is_taken { "delivered" } else { "failed" }, 1);
-        is_taken
+    /// Makes one attempt, which needs no store.
+    pub(super) async fn attempt(&self, finish: impl Fn(RequestBuilder) -> RequestBuilder) -> Result<(), Refusal> {
+        let request =
+            self.http.post(self.endpoint()).timeout(WEBHOOK_TIMEOUT).header("content-type", "application/json");
+        let outcome = match finish(request).send().await {
+            Ok(response) => self.read(response).await,
+            Err(error) => Err(Refusal {
+                why: format!("it does not answer: {}", causes(&error.without_url())),
+                wait: Duration::ZERO,
+            }),
+        };
+        self.attempts.add(if outcome.is_ok() { "delivered" } else { "failed" }, 1);
+        outcome
+    }
+
+    async fn read(&self, response: reqwest::Response) -> Result<(), Refusal> {
+        let status = response.status();
+        // Servers that speak Slack's or Discord's format answer 200 or 204. Workflow engines say 202 to any body.
+        if status == StatusCode::ACCEPTED && self.kind == Kind::Chat && Dialect::of(&self.url) == Dialect::Both {
+            let why = "it answers 202, so it is no chat that Lookout speaks to. Use --alertmanager or --webhook";
+            return Err(Refusal { why: why.into(), wait: Duration::ZERO });
+        }
+        if status.is_success() {
+            return Ok(());
+        }
+        let named = retry_after(response.headers());
+        let said = read_body(response, WEBHOOK_ANSWER_BYTES).await.unwrap_or_default();
+        // Discord gives the wait in the body too, with its fractions.
+        let exact = serde_json::from_slice::<serde_json::Value>(&said).unwrap_or_default();
+        let exact = exact["retry_after"].as_f64().and_then(|wait| Duration::try_from_secs_f64(wait).ok());
+        let wait = named.max(exact).filter(|_| status == StatusCode::TOO_MANY_REQUESTS).unwrap_or_default();
+        let colon = if said.is_empty() { "" } else { ": " };
+        Err(Refusal { why: format!("it answers {status}{colon}{}", String::from_utf8_lossy(&said)), wait })
+    }
+
+    /// Clears its alert, or raises it after several failures in a row.
+    pub(super) async fn note(&self, leader: &Leader, failures: u32, why: Option<&String>) -> Result<()> {
+        let Self { kind, number, url, .. } = self;
+        let words =
+            |why| format!("{kind:?} {number} takes no events: {}. They are kept and sent again.", quote(why, [url]));
+        if why.is_none() || failures >= FAILURES_BEFORE_ALERT {
+            unless_full(leader.alert(&self.alert(), why.map(words)).await)?;
+        }
+        Ok(())
     }
 
     /// Posts JSON about something that happened at `time`. `finish` gives each attempt its body and its headers.
@@ -59,61 +127,25 @@ impl Receiver {
         time: u64,
         finish: impl Fn(RequestBuilder) -> RequestBuilder,
     ) -> Result<()> {
-        let (Self { kind, number, url, .. }, mut wait) = (self, WEBHOOK_RETRY.0);
+        let mut wait = WEBHOOK_RETRY.0;
         for failures in 1.. {
-            let why = match finish(self.request()).send().await {
-                Ok(response) if response.status().is_success() => {
-                    self.attempts.add("delivered", 1);
-                    return unless_full(leader.alert(&self.alert(), None).await).map(drop);
-                }
-                Ok(response) => {
-                    let (status, named) = (response.status(), retry_after(response.headers()));
-                    let said = read_body(response, WEBHOOK_ANSWER_BYTES).await.unwrap_or_default();
-                    if status == StatusCode::TOO_MANY_REQUESTS {
-                        // Discord gives the wait in the body too, with its fractions.
-                        let exact = serde_json::from_slice::<serde_json::Value>(&said).unwrap_or_default();
-                        let exact = exact["retry_after"]
-                            .as_f64()
-                            .and_then(|wait| std::time::Duration::try_from_secs_f64(wait).ok());
-                        wait = wait.max(named.max(exact).unwrap_or_default().min(WEBHOOK_RETRY.1));
-                    }
-                    format!(
-                        "it answers {status}{}{}",
-                        if said.is_empty() { "" } else { ": " },
-                        String::from_utf8_lossy(&said)
-                    )
-                }
-                Err(error) => format!("it does not answer: {}", causes(&error.without_url())),
-            };
-            self.attempts.add("failed", 1);
-            if failures >= FAILURES_BEFORE_ALERT {
-                let (who, why) = (kind[..1].to_uppercase() + &kind[1..], quote(why, [url]));
-                let message = format!("{who} {number} takes no events: {why}. They are kept and sent again.");
-                unless_full(leader.alert(&self.alert(), Some(message)).await)?;
-            }
+            let refusal = self.attempt(&finish).await.err();
+            self.note(leader, failures, refusal.as_ref().map(|refusal| &refusal.why)).await?;
+            let Some(refusal) = refusal else { break };
             if clock::now() > time + WEBHOOK_PATIENCE {
-                tracing::warn!("{kind} {number} never took a message, which is now given up");
+                tracing::warn!("{:?} {} never took a message, which is now given up", self.kind, self.number);
                 break;
             }
+            wait = wait.max(refusal.wait).min(WEBHOOK_RETRY.1);
             tokio::time::sleep(wait).await;
-            wait = (wait * 2).min(WEBHOOK_RETRY.1);
+            wait *= 2;
         }
         Ok(())
     }
 }
 
-/// Says whether a write was stored. One that the database refuses ends no delivery, which would start again and repeat
-/// its last message for as long as the disk is full.
-pub(super) fn unless_full(written: Result<()>) -> Result<bool> {
-    match written {
-        Err(Fault::Store(_)) => Ok(false),
-        other => other.map(|()| true),
-    }
-}
-
 /// Clears the alerts of receivers that are no longer configured.
-pub(crate) async fn forget_removed(leader: &Leader, receivers: &[Receiver]) -> Result<()> {
-    let configured = Vec::from_iter(receivers.iter().map(Receiver::alert));
+pub(crate) async fn forget_removed(leader: &Leader, configured: &[String]) -> Result<()> {
     for standing in leader.store.alerts().await? {
         if standing.alert.contains("_failing_") && !configured.contains(&standing.alert) {
             leader.alert(&standing.alert, None).await?;

@@ -12,7 +12,7 @@ use crate::{
     catalog::{Catalog, Freshness},
     clock,
     error::{Fault, Result},
-    limits::{LEAST_VERDICT_AGE, NO_PERIOD, SCHEDULE_POLL, SEAT},
+    limits::{LEAST_VERDICT_AGE, NO_PERIOD, SEAT},
     model::{CampaignView, quote},
     store::{Leader, names::CAMPAIGN},
 };
@@ -61,7 +61,7 @@ pub(crate) async fn watch((leader, args): (Leader, Arc<ScheduleArgs>)) -> Result
                 Err(fault) => return Err(fault),
             }
         }
-        sleep(SCHEDULE_POLL).await;
+        sleep(catalog.rules.glance).await;
     }
 }
 

@@ -9,13 +9,13 @@ use hmac::{Hmac, KeyInit, Mac};
 use lookout_proofs::Address;
 use sha2::Sha256;
 
-use super::receiver::{Receiver, unless_full};
+use super::receiver::Receiver;
 use crate::{
     clock,
     error::{Fault, Result},
     limits::PAGE,
     model::Event,
-    store::{Leader, News, Store},
+    store::{Leader, News, Store, unless_full},
 };
 
 #[derive(Clone)]
@@ -70,7 +70,7 @@ impl Webhook {
     /// Posts an event that the store could not take, and so gave no id.
     pub(super) async fn post_once(&self, event: &Event) -> bool {
         let id = format!("0_{}", clock::now_ms());
-        self.receiver.post_once(|request| self.signed(request, &id, event)).await
+        self.receiver.attempt(|request| self.signed(request, &id, event)).await.is_ok()
     }
 
     pub(crate) async fn run((this, leader): (Self, Leader)) -> Result<()> {

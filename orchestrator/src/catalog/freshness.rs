@@ -57,7 +57,8 @@ impl Freshness {
         }
         // The round may be old: it was judged before this replica started, or is one that an outage left over.
         let deadline = *period.receipt_window(stored.judged - 1).end();
-        let seen_at = if last.is_some() { clock::now().min(deadline + PROBE_PATIENCE) } else { deadline };
+        let seen_at = if last.is_some() { deadline + PROBE_PATIENCE } else { deadline }
+            .min(clock::now().max(period.round_start(stored.judged - 1)));
         let life = life_of_verdicts(period.round_seconds);
         *last = Some(Judged { period: period.number, rounds: stored.judged, seen: Instant::now(), seen_at, life });
         Ok(true)
@@ -67,6 +68,11 @@ impl Freshness {
     pub(crate) fn has_aged(&self) -> bool {
         locked(&self.last)
             .is_some_and(|last| last.seen.elapsed() > last.life || clock::now() > last.seen_at + last.life.as_secs())
+    }
+
+    /// Whether a verdict of the round that began at this time is young, though that round is not judged yet.
+    pub(crate) fn is_young(&self, round: u64) -> bool {
+        locked(&self.last).is_some_and(|last| (round..round + last.life.as_secs()).contains(&clock::now()))
     }
 
     /// Whether the clock shows a time before the latest judged round.

@@ -12,7 +12,7 @@ use super::{beacons::Beacons, round::Round};
 use crate::{
     clock,
     error::Result,
-    limits::{CACHED_CIDS, CACHED_PIECES, CACHED_ROUNDS, CACHED_WINDOWS, FRESH},
+    limits::{CACHED_CIDS, CACHED_PIECES, CACHED_ROUNDS, CACHED_WINDOWS, FRESH, JOBS_BYTES},
     model::{Plan, Rules, StoredPeriod},
     store::{Store, names::CURRENT_TARGETS},
 };
@@ -20,7 +20,7 @@ use crate::{
 pub(crate) struct Catalog {
     beacons: Arc<Beacons>,
     store: Store,
-    rules: Rules,
+    pub(crate) rules: Rules,
     periods: Cache<u64, Arc<StoredPeriod>>,
     /// By the period's number and start, since a reorg can open the same number anew, and by the round.
     rounds: Cache<(u64, u64, u32), Arc<Round>>,
@@ -139,7 +139,8 @@ impl Catalog {
             None if stored.round_at(clock::now()) == Some(index) && stored.terms.beacon == *self.beacons.source() => {
                 let Some(id) = self.store.meta(CURRENT_TARGETS).await? else { return Ok(None) };
                 let subnets = self.store.seated_subnets(period.round_start(index)).await?;
-                (id, jobs_each(self.targets(id).await?.len() as u64, self.rules.votes_wanted.into(), subnets))
+                let targets = self.targets(id).await?;
+                (id, jobs_each(targets.len() as u64, self.rules.votes_wanted.into(), subnets).min(most_jobs(&targets)))
             }
             None => return Ok(None),
         };
@@ -194,6 +195,16 @@ impl Catalog {
     pub(crate) async fn outline(&self, piece: Piece) -> Result<Option<Arc<Outline>>> {
         found(&self.outlines, piece.key(), async { Ok(self.store.outline(piece).await?.map(Arc::new)) }).await
     }
+}
+
+/// How many jobs fit one answer, however long the targets' addresses and content lists are.
+fn most_jobs(targets: &[Target]) -> u32 {
+    let bytes = |target: &Target| {
+        let texts = target.addresses.iter().chain(&target.receipt_url).chain([&target.name]);
+        let hashes = target.content.size.max(1).ilog2() as usize + 1;
+        JOBS_BYTES.1 + texts.map(|text| text.len() + 3).sum::<usize>() + 69 * hashes
+    };
+    (JOBS_BYTES.0 / targets.iter().map(bytes).max().unwrap_or(1)) as u32
 }
 
 /// Jobs for each checker, so that a target gets `wanted` votes. A second job on one target would add no vote.

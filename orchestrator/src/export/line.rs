@@ -51,6 +51,8 @@ pub(super) struct RoundLine {
     pub verdicts: BTreeMap<String, Verdict>,
     /// The positions of the targets that passed an own probe.
     pub served: BTreeSet<u32>,
+    #[serde(default)]
+    pub voices: crate::model::Voices,
 }
 
 /// A CID that the round's next report names, with its place in the content list and the referee's probe of it.

@@ -1,5 +1,6 @@
 //! A period's export: JSON Lines that hold all that is needed to check its verdicts and roots offline.
 
+pub(crate) mod dns;
 mod line;
 mod verify;
 mod write;

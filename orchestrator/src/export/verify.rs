@@ -94,6 +94,7 @@ struct Open {
     quorum: u32,
     verdicts: BTreeMap<String, Verdict>,
     served: BTreeSet<u32>,
+    voices: crate::model::Voices,
     contents: HashMap<(u32, Cid), (Vec<B256>, Probed)>,
     slots: HashSet<(Address, u32)>,
     evidence: Vec<Evidence>,
@@ -184,12 +185,12 @@ impl Verifier {
                 require(is_whole, "the period has another number of targets")?;
                 (self.period.targets, self.targets) = (targets.len() as u32, targets);
             }
-            Line::Round(RoundLine { round: index, beacon, quorum, verdicts, served }) => {
+            Line::Round(RoundLine { round: index, beacon, quorum, verdicts, served, voices }) => {
                 require((self.next_round..self.period.rounds).contains(&index), "the round is out of order")?;
                 require(beacon.round == self.period.beacon_round(index), "the beacon is another round's")?;
                 let beacon = self.source.verify(&beacon).map_err(text)?;
                 let (contents, slots, evidence) = Default::default();
-                self.round = Some(Open { index, beacon, quorum, verdicts, served, contents, slots, evidence });
+                self.round = Some(Open { index, beacon, quorum, verdicts, served, voices, contents, slots, evidence });
                 (self.next_round, self.found.rounds) = (index + 1, self.found.rounds + 1);
             }
             Line::Content(ContentLine { target, cid, content_path, probed }) => {
@@ -250,7 +251,9 @@ impl Verifier {
             require(arrived <= *self.period.receipt_window(round.index).end(), "a late report was judged")?;
             require(digest_matches.is_none() || probed.passed, "a digest was compared though no probe passed")?;
             let (target, receipted, probed) = (job.target, signed.is_some(), *probed);
-            let evidence = Evidence { checker, slot, subnet, target, cid, outcome, receipted, digest_matches, probed };
+            let voice = round.voices.of(checker, slot);
+            let evidence =
+                Evidence { checker, slot, subnet, target, cid, outcome, receipted, digest_matches, probed, voice };
             // A checker's record comes from earlier periods too, so only that it was held against it can be seen.
             let is_withheld = matches!(reason, Ground::BadRecord | Ground::TooFewSuccesses | Ground::NoReferee);
             if reason != evidence.ground() && !(is_withheld && evidence.ground().is_refereed()) {
@@ -269,10 +272,10 @@ impl Verifier {
     }
 
     fn end_round(&mut self) -> Result<(), String> {
-        let Some(Open { index, quorum, mut verdicts, served, evidence, .. }) = self.round.take() else {
+        let Some(Open { index, quorum, mut verdicts, served, voices, evidence, .. }) = self.round.take() else {
             return Ok(());
         };
-        for (target, verdict) in Verdict::of_each(quorum, &evidence, &served) {
+        for (target, verdict) in Verdict::of_each(quorum, &voices.own, &evidence, &served) {
             let name = &self.targets[target as usize].name;
             if verdicts.remove(name) != Some(verdict) {
                 let Verdict { status, ok, failed } = verdict;

@@ -119,7 +119,8 @@ impl Writer {
             judgement.verdicts.iter().map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
         let (beacon, quorum) = (round.plan.beacon.clone(), judgement.quorum);
         let (verdicts, served) = (verdicts.collect(), served(&judgement.probes));
-        self.line(&Line::Round(RoundLine { round: round.index, beacon, quorum, verdicts, served }))?;
+        let voices = judgement.voices;
+        self.line(&Line::Round(RoundLine { round: round.index, beacon, quorum, verdicts, served, voices }))?;
 
         let (mut after, mut written) = (None, HashSet::new());
         loop {

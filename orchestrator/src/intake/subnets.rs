@@ -10,14 +10,15 @@ use crate::config::Config;
 pub(crate) struct Subnets {
     secret: B256,
     allow_private: bool,
-    allowed: Vec<Address>,
+    /// Where it is set, no other checker is let in.
+    allowed: Option<Vec<Address>>,
     cap: u32,
 }
 
 impl Subnets {
     pub(crate) fn new(config: &Config, secret: B256) -> Self {
-        let (allowed, cap) = (config.allowed_checkers.clone(), config.checkers_per_subnet);
-        Self { secret, allow_private: config.prober.allow_private, allowed, cap }
+        let allowed = Some(config.allowed_checkers.clone()).filter(|allowed| config.is_monitor || !allowed.is_empty());
+        Self { secret, allow_private: config.prober.allow_private, allowed, cap: config.checkers_per_subnet }
     }
 
     /// What stands for a checker's subnet in the store.
@@ -28,10 +29,9 @@ impl Subnets {
 
     /// How many checkers of one subnet may be let in beside this one, or `None` where an allow-list leaves it out.
     pub(crate) fn cap(&self, checker: Address) -> Option<u64> {
-        if self.allowed.is_empty() {
-            Some(self.cap.into())
-        } else {
-            self.allowed.contains(&checker).then_some(u64::MAX)
+        match &self.allowed {
+            None => Some(self.cap.into()),
+            Some(allowed) => allowed.contains(&checker).then_some(u64::MAX),
         }
     }
 }

@@ -3,7 +3,8 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use data_encoding::HEXLOWER;
-use lookout_proofs::{B256, Cid};
+use lookout_proofs::{B256, Cid, Target};
+use lookout_retrieval::Address;
 use sha2::{Digest, Sha256};
 
 /// Whether a text holds a URL, a multiaddr, an IP address or a CID, whatever stands around it.
@@ -20,10 +21,29 @@ pub(crate) fn is_revealing(text: &str) -> bool {
         || runs(|sign| sign.is_ascii_alphanumeric()).any(|run| run.len() > 40 && run.parse::<Cid>().is_ok())
 }
 
-/// What stands for such a name. Without the secret, nobody can try every address to find it.
+/// Whether a target's name shows the host of one of its addresses, or a host that only an inner network knows.
+pub(crate) fn shows_host(target: &Target) -> bool {
+    let name = target.name.to_ascii_lowercase();
+    let hosts =
+        Vec::from_iter(target.addresses.iter().filter_map(|address| address.parse::<Address>().ok()?.host_name()));
+    let mut words = name.split(|sign: char| !sign.is_ascii_alphanumeric() && !".-_".contains(sign));
+    is_revealing(&name) || words.any(|word| hosts.iter().any(|host| host == word) || has_inner_zone(word))
+}
+
+/// Whether a host's name is in a zone that nobody can register.
+pub(crate) fn has_inner_zone(host: &str) -> bool {
+    let zones = [".internal", ".local", ".localhost", ".localdomain", ".lan", ".home", ".corp", ".home.arpa"];
+    zones.iter().any(|zone| host.ends_with(zone))
+}
+
+/// What stands for a name. Without the secret, nobody can try every address to find it.
+pub(crate) fn masked(name: &str, secret: B256) -> String {
+    format!("node-{}", HEXLOWER.encode(&Sha256::new_with_prefix(secret).chain_update(name).finalize()[..6]))
+}
+
+/// What stands for a name that holds an address.
 pub(crate) fn alias(name: &str, secret: B256) -> Option<String> {
-    let hash = || Sha256::new_with_prefix(secret).chain_update(name).finalize();
-    is_revealing(name).then(|| format!("node-{}", HEXLOWER.encode(&hash()[..6])))
+    is_revealing(name).then(|| masked(name, secret))
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{event::span, health::Health, signs::Obstacle};
-use crate::limits::{CERTIFICATE_NOTICE, NAMED_TARGETS};
+use crate::limits::NAMED_TARGETS;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Concern {
@@ -35,9 +35,17 @@ impl Concern {
     pub(crate) fn holds(self, Health { signs, .. }: &Health, slow: Option<Duration>, now: u64) -> bool {
         match self {
             Self::Unknown => signs.obstacle.is_some(),
-            Self::Certificate => signs.certificate_ends.is_some_and(|ends| ends <= now + CERTIFICATE_NOTICE),
+            Self::Certificate => signs.certificate_reminders(now).is_some(),
             Self::Slow => signs.slow.0 && slow.is_some(),
             Self::Unsigned => signs.unsigned.0,
+        }
+    }
+
+    /// What stands for the target among those that the alert has told of. A new one is told.
+    pub(crate) fn mention(self, name: &str, health: &Health, now: u64) -> String {
+        match health.signs.certificate_reminders(now).filter(|_| self == Self::Certificate) {
+            Some(reminders @ 1..) => format!("{name}\n{reminders}"),
+            _ => name.to_owned(),
         }
     }
 

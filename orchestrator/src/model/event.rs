@@ -33,6 +33,9 @@ pub(crate) enum Change {
         previous: Status,
         listed: bool,
         reason: Option<String>,
+        /// What the node said as it failed.
+        #[serde(default)]
+        said: Option<String>,
         /// Whether it is listed only because most targets failed at once.
         #[serde(default)]
         held: bool,
@@ -51,6 +54,8 @@ pub(crate) enum Change {
     Round { period: u64, round: u32 },
     /// A period was opened, or its settlement moved on. Only the stream carries these.
     Period { period: u64 },
+    /// The list of targets or their maintenance changed. Only the stream carries these.
+    Targets,
 }
 
 /// The message of an alert that has cleared after these seconds.
@@ -62,6 +67,8 @@ pub(crate) fn all_clear(alert: &str, lasted: u64) -> String {
         "no_receipts" => " Every sidecar signs again.",
         "certificates_ending" => " No certificate ends soon.",
         "targets_slow" => " Every target is fast enough.",
+        "checkers_unfit" => " Every checker counts again.",
+        "dns_update" => " The records are those of the node list.",
         "list_held" => " No node is held in the list.",
         _ => "",
     };

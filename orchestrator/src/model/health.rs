@@ -6,6 +6,7 @@ use lookout_proofs::{Status, printable};
 use serde::{Deserialize, Serialize};
 
 use super::{
+    addresses::{Addresses, Visit},
     event::Change,
     maintenance::Maintenance,
     signs::{Obstacle, Signs},
@@ -21,18 +22,30 @@ const LETTERS: [(Status, char); 4] =
 pub(crate) struct Health {
     pub status: Status,
     pub since: Option<u64>,
+    /// Since when it has been down or degraded, with no `up` between.
+    pub faulty_since: Option<u64>,
     /// The start of the latest round that gave a verdict.
     pub judged: Option<u64>,
     pub reason: Option<String>,
-    /// Whether it stays listed only because most targets failed at once.
+    /// The node's own words for that.
+    pub said: Option<String>,
+    pub addresses: Addresses,
+    /// Whether it stays listed only because most targets failed, or left the file, at once.
     pub held: bool,
+    /// Whether the target file lacks it.
+    pub is_missing: bool,
+    /// Whether maintenance keeps it out of the list.
+    pub is_drained: bool,
     /// Failed reports that have been kept as evidence, ever.
     pub failures: u64,
+    /// What the latest round's own failures had in common, and whether the round before had the same.
+    streak: Option<(u32, bool)>,
     pub signs: Signs,
     /// Its latest maintenance, which may be over.
     pub maintenance: Option<Maintenance>,
+    pub planned: Option<Maintenance>,
     place: Place,
-    /// Its place before the running round showed it to be down, until that round is judged.
+    /// Its place before the running round gave an early verdict, until that round is judged.
     fell_from: Option<Place>,
     /// The latest rounds, a letter each.
     recent: String,
@@ -49,22 +62,55 @@ enum Place {
     Out {
         /// The start of the round in which it left the list, if it was in it.
         left: Option<u64>,
-        /// Rounds in a row that were `up` since.
+        /// Rounds in a row since that were not `down`.
         good: u8,
     },
 }
 
 impl Default for Health {
     fn default() -> Self {
-        let (since, judged, reason, held, failures, fell_from, recent, quiet) = Default::default();
-        let (status, place, signs, maintenance) = (Status::Unknown, Place::New, Signs::default(), None);
-        Self { status, since, judged, reason, held, failures, signs, maintenance, place, fell_from, recent, quiet }
+        Self {
+            status: Status::Unknown,
+            since: None,
+            faulty_since: None,
+            judged: None,
+            reason: None,
+            said: None,
+            addresses: Addresses::default(),
+            held: false,
+            is_missing: false,
+            is_drained: false,
+            failures: 0,
+            streak: None,
+            signs: Signs::default(),
+            maintenance: None,
+            planned: None,
+            place: Place::New,
+            fell_from: None,
+            recent: String::new(),
+            quiet: 0,
+        }
     }
 }
 
 impl Health {
     pub(crate) fn is_listed(&self) -> bool {
-        self.place == Place::In || self.held
+        (self.place == Place::In || self.held) && !self.is_drained && !self.addresses.are_useless()
+    }
+
+    /// Whether it is listed on its own merit.
+    pub(crate) fn is_standing(&self) -> bool {
+        self.place == Place::In && self.is_listed()
+    }
+
+    /// Whether it has never had a verdict.
+    pub(crate) fn is_new(&self) -> bool {
+        self.place == Place::New
+    }
+
+    /// Whether the first round since it was added is still to end.
+    pub(crate) fn is_untried(&self) -> bool {
+        self.is_new() && self.recent.is_empty()
     }
 
     /// Its maintenance, if that is not over at this time.
@@ -79,11 +125,12 @@ impl Health {
             .then_some(obstacle)
     }
 
-    fn sentence(&self, target: &str, before: Status) -> String {
+    pub(crate) fn sentence(&self, target: &str, before: Status) -> String {
         let why = self.reason.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
         let sentence = match self.status {
             Status::Unknown if !why.is_empty() => format!("{target} is no longer a target."),
-            status if self.held && status != Status::Up => {
+            status if self.is_drained && status == before => format!("{target} is {status}{why}, and drained."),
+            status if self.held && !self.is_missing && status != Status::Up => {
                 format!("{target} is {status}{why}, but held in /nodes because most nodes failed at once.")
             }
             status if status != before => format!("{target} is {status}{why}."),
@@ -99,12 +146,34 @@ impl Health {
         self.recent.chars().filter_map(status).collect()
     }
 
-    /// Takes a `down` that the round which began at `round` shows before it is over.
-    pub(crate) fn fall(&mut self, reason: Option<&str>, round: u64, now: u64) {
-        if self.judged.is_none_or(|judged| judged < round) {
+    /// Takes a verdict that the round which began at `round` shows before it is judged.
+    pub(crate) fn foresee(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
+        if self.judged.is_none_or(|judged| judged < round) && status != Status::Unknown {
             self.fell_from = Some(self.place);
-            self.observe(Status::Down, reason, round, now);
+            self.observe(status, reason, round, now);
         }
+    }
+
+    /// Takes what that round's own probes heard and found, unless a later round has spoken.
+    pub(crate) fn note(&mut self, said: Option<&str>, visits: &[Visit], round: u64) {
+        if self.judged.is_none_or(|judged| judged <= round) {
+            self.said = said.or(self.said.as_deref()).filter(|_| self.reason.is_some()).map(str::to_owned);
+            if !visits.is_empty() {
+                self.addresses.update(visits);
+            }
+        }
+    }
+
+    /// Counts a round's failures, and gives the first one's position in the ring. Of a run of rounds that fail in the
+    /// same way, only the first and the latest are kept, so that a long outage pushes no other evidence out.
+    pub(crate) fn count_failures(&mut self, count: u64, kind: Option<u32>) -> u64 {
+        let is_same = |repeated| kind.is_some_and(|kind| self.streak == Some((kind, repeated)));
+        let (is_second, is_later) = (is_same(false), is_same(true));
+        self.streak = kind.map(|kind| (kind, is_second || is_later));
+        if !is_later {
+            self.failures += count;
+        }
+        self.failures - count
     }
 
     fn observe(&mut self, status: Status, reason: Option<&str>, round: u64, now: u64) {
@@ -120,6 +189,11 @@ impl Health {
         } else {
             (self.quiet, self.judged) = (0, Some(round));
         }
+        self.faulty_since = match status {
+            Status::Up => None,
+            Status::Unknown => self.faulty_since,
+            Status::Degraded | Status::Down => self.faulty_since.or(Some(now)),
+        };
         if self.status != status {
             (self.status, self.since) = (status, Some(now));
         }
@@ -129,9 +203,9 @@ impl Health {
             (Place::New | Place::In, Status::Up | Status::Degraded) => Place::In,
             (Place::New, Status::Down) => Place::Out { left: None, good: 0 },
             (Place::In, Status::Down) => Place::Out { left: Some(round), good: 0 },
-            (Place::Out { good, .. }, Status::Up) if good + 1 >= GOOD_ROUNDS => Place::In,
-            (Place::Out { left, good }, Status::Up) => Place::Out { left, good: good + 1 },
-            (Place::Out { left, .. }, Status::Degraded | Status::Down) => Place::Out { left, good: 0 },
+            (Place::Out { left, .. }, Status::Down) => Place::Out { left, good: 0 },
+            (Place::Out { good, .. }, _) if good + 1 >= GOOD_ROUNDS => Place::In,
+            (Place::Out { left, good }, _) => Place::Out { left, good: good + 1 },
         };
     }
 
@@ -140,10 +214,9 @@ impl Health {
         self.recent.extend(LETTERS.iter().filter(|(s, _)| *s == status).map(|(_, letter)| letter));
         self.recent.drain(..self.recent.len().saturating_sub(RECENT_ROUNDS));
         // Later reports can overturn an early `down`, and the node then has nothing to make up for.
-        if let Some(place) = self.fell_from.take_if(|_| self.judged == Some(round))
-            && status != Status::Down
-        {
-            (self.place, self.quiet) = (place, QUIET_ROUNDS);
+        if let Some(place) = self.fell_from.take_if(|_| self.judged == Some(round)) {
+            self.place = place;
+            self.quiet = QUIET_ROUNDS;
         }
         self.observe(status, reason, round, now);
     }
@@ -155,6 +228,7 @@ impl Health {
             self.since = None;
         }
         self.reason = None;
+        self.said = None;
         self.signs.obstacle = Some(Obstacle::Aged);
         self.signs.unjudged = QUIET_ROUNDS;
         self.signs.phases = Default::default();
@@ -169,8 +243,16 @@ impl Health {
 
     fn is_falling(&self, since: u64, now: u64) -> bool {
         self.maintenance_at(now).is_none()
-            && matches!(self.place, Place::Out { left, .. } if self.held || left.is_some_and(|left| left >= since))
+            && matches!(self.place, Place::Out { left, .. } if self.held && !self.is_missing || left.is_some_and(|left| left >= since))
     }
+}
+
+/// How the alert of a mass failure begins.
+pub(crate) const MASS_FAILURE: &str = "Most nodes failed at once";
+
+/// Whether this many nodes that go together are too many to believe, beside those that stay.
+pub(crate) fn is_most(going: usize, staying: usize) -> bool {
+    going > staying.max(1)
 }
 
 /// Keeps the nodes that left in rounds from `since` on, and those that are held already, if they outnumber the rest.
@@ -179,9 +261,10 @@ impl Health {
 /// answer helps nobody. A node in maintenance is expected to fail, so it neither counts nor stays.
 pub(crate) fn hold(targets: &mut BTreeMap<String, Health>, since: u64, now: u64) {
     let falling = targets.values().filter(|health| health.is_falling(since, now)).count();
-    let standing = targets.values().filter(|health| health.place == Place::In).count();
+    let standing = targets.values().filter(|health| health.is_standing()).count();
     for health in targets.values_mut() {
-        health.held = falling > standing.max(1) && health.is_falling(since, now);
+        let has_fallen = is_most(falling, standing) && health.is_falling(since, now);
+        health.held = has_fallen || health.is_missing && health.is_standing();
     }
 }
 
@@ -193,6 +276,7 @@ pub(crate) fn change(target: &str, before: &Health, after: &Health, now: u64) ->
         previous: before.status,
         listed: after.is_listed(),
         reason: after.reason.clone(),
+        said: after.said.clone(),
         held: after.held,
         maintenance: after.maintenance_at(now).is_some(),
         message: after.sentence(target, before.status),
@@ -219,7 +303,8 @@ mod tests {
             (&[Up, Degraded, Unknown, Unknown, Unknown], true),
             (&[Up, Down], false),
             (&[Up, Down, Up], false),
-            (&[Up, Down, Up, Degraded, Up], false),
+            (&[Up, Down, Up, Down, Up], false),
+            (&[Up, Down, Degraded, Degraded], true),
             (&[Up, Down, Up, Unknown, Up], true),
             (&[Down, Up, Up], true),
         ] {
@@ -238,7 +323,7 @@ mod tests {
     #[test]
     fn an_older_round_does_not_undo_a_newer_down() {
         let mut health = after(&[Up]);
-        health.fall(Some("timeout"), 2, 2);
+        health.foresee(Down, Some("timeout"), 2, 2);
         health.conclude(Up, None, 1, 3);
         assert_eq!((health.status, health.is_listed(), health.reason.as_deref()), (Down, false, Some("timeout")));
     }
@@ -247,7 +332,7 @@ mod tests {
     fn a_node_is_back_at_once_where_the_round_overturns_its_early_down() {
         for (verdict, listed) in [(Up, true), (Degraded, true), (Unknown, true), (Down, false)] {
             let mut health = after(&[Up]);
-            health.fall(None, 1, 1);
+            health.foresee(Down, None, 1, 1);
             assert!(!health.is_listed());
             health.conclude(verdict, None, 1, 2);
             assert_eq!((health.status, health.is_listed()), (verdict, listed));
@@ -255,9 +340,24 @@ mod tests {
     }
 
     #[test]
+    fn an_early_up_counts_once_towards_the_return() {
+        let mut health = after(&[Up, Down]);
+        health.foresee(Up, None, 2, 2);
+        health.conclude(Up, None, 2, 3);
+        assert_eq!((health.status, health.is_listed()), (Up, false));
+    }
+
+    #[test]
+    fn a_long_outage_keeps_its_first_and_its_latest_failure() {
+        let mut health = Health::default();
+        let rounds = [(1, Some(7)), (1, Some(7)), (1, Some(7)), (1, Some(7)), (2, Some(8)), (0, None), (2, Some(8))];
+        assert_eq!(rounds.map(|(count, kind)| health.count_failures(count, kind)), [0, 1, 1, 1, 2, 4, 4]);
+    }
+
+    #[test]
     fn nodes_that_fall_during_their_maintenance_leave_the_list_however_many_they_are() {
         for (until, listed) in [(9, 1), (1, 3)] {
-            let maintenance = Some(Maintenance { from: 0, until, note: Default::default() });
+            let maintenance = Some(Maintenance { from: 0, until, note: None, drain: false });
             let fallen = Health { maintenance, ..after(&[Up, Down]) };
             let mut targets =
                 BTreeMap::from([("a".into(), fallen.clone()), ("b".into(), fallen), ("c".into(), after(&[Up]))]);

@@ -1,5 +1,6 @@
 //! What the orchestrator knows, and the decisions on it that need no I/O.
 
+pub(crate) mod addresses;
 pub(crate) mod alias;
 mod campaign;
 pub(crate) mod concern;
@@ -28,9 +29,9 @@ pub(crate) use self::{
     cores::Cores,
     event::{Alert, Change, Event, all_clear},
     flaw::Flaw,
-    judgement::{Judgement, served},
+    judgement::{Judgement, Voices, served},
     keys::Keys,
-    maintenance::Maintenance,
+    maintenance::{Calendar, Maintenance},
     own_check::OwnCheck,
     period::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
     quote::quote,

@@ -125,21 +125,30 @@ impl Lookback {
 #[serde(default)]
 pub(crate) struct Tally {
     up: u64,
+    #[serde(skip_serializing_if = "is_default")]
     degraded: u64,
+    #[serde(skip_serializing_if = "is_default")]
     down: u64,
+    #[serde(skip_serializing_if = "is_default")]
     pub maintenance: u64,
     #[serde(flatten)]
     checks: Counts,
     /// Roll-ups of format 1 have no samples.
     samples: u64,
     /// Those for which the target named no usable address. They count once it has passed any check.
+    #[serde(skip_serializing_if = "is_default")]
     misdirected_samples: u64,
     /// The samples that passed, in [`PARTS`].
     passed: u64,
     pub latency: Histogram,
     pub first_byte: Histogram,
     /// By protocol, then by reason. Only daily roll-ups keep them.
+    #[serde(skip_serializing_if = "is_default")]
     pub reasons: BTreeMap<String, BTreeMap<String, u64>>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Tally {
@@ -148,6 +157,11 @@ impl Tally {
         let mut sum = Self::default();
         tallies.into_iter().for_each(|tally| sum.add(tally, false));
         sum
+    }
+
+    /// A round in maintenance, whose checks count for nothing.
+    pub(crate) fn of_maintenance() -> Self {
+        Self { maintenance: 1, ..Self::default() }
     }
 
     pub(crate) fn verdict(&mut self, status: Status) {

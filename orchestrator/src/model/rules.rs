@@ -1,5 +1,7 @@
 //! What the way of settling decides about rounds and reports. `settlement` gives the values.
 
+use std::time::Duration;
+
 use lookout_proofs::{Ground, Period};
 
 use super::{flaw::Flaw, period::StoredPeriod};
@@ -8,6 +10,8 @@ use super::{flaw::Flaw, period::StoredPeriod};
 pub(crate) struct Rules {
     /// Whether a heartbeat asks for a seat, which then spans times and not periods. Only the latest one is known.
     pub seats_by_heartbeat: bool,
+    /// How long an idle duty waits between two looks at the store.
+    pub glance: Duration,
     /// Whether checkers earn anything.
     pub pays: bool,
     /// The votes that a target should get in a round, unless the period fixes the slots.

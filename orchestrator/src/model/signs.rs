@@ -1,10 +1,11 @@
 //! What rounds show of a target besides its status: its counts and times, and what may need the operator.
 
+use lookout_net::Validity;
 use lookout_proofs::Timings;
 use lookout_retrieval::Reason;
 use serde::{Deserialize, Serialize};
 
-use crate::limits::QUIET_ROUNDS;
+use crate::limits::{CERTIFICATE_NOTICE, CERTIFICATE_REMINDERS, CERTIFICATE_ROUNDS, QUIET_ROUNDS};
 
 /// A finding that changes only after several contrary rounds in a row.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,7 +64,8 @@ impl Obstacle {
 pub(crate) struct Met {
     /// Only a probe that passed has them.
     pub timings: Option<Timings>,
-    pub certificate_ends: Option<u64>,
+    pub certificate: Option<Validity>,
+    pub is_from_cache: bool,
 }
 
 /// What one round showed. The default is a round without reports.
@@ -95,6 +97,12 @@ pub(crate) struct Signs {
     /// Microseconds in each of [`PHASES`], if the latest own probe passed.
     pub phases: [Option<u64>; 6],
     pub certificate_ends: Option<u64>,
+    /// When that certificate began. Format 2 did not store it.
+    certificate_from: u64,
+    /// Rounds in a row that have shown only a later one.
+    certificate_unseen: u8,
+    /// Whether the latest own probe passed on an answer from a cache.
+    pub is_from_cache: bool,
     pub slow: Streak,
     pub unsigned: Streak,
     /// What last kept a round from a verdict, until several in a row have had one.
@@ -105,13 +113,35 @@ pub(crate) struct Signs {
 }
 
 impl Signs {
+    fn see(&mut self, certificate: Validity) {
+        self.certificate_unseen += 1;
+        let is_soonest = self.certificate_ends.is_none_or(|ends| certificate.ends <= ends);
+        if is_soonest || self.certificate_unseen >= CERTIFICATE_ROUNDS {
+            self.certificate_ends = Some(certificate.ends);
+            self.certificate_from = certificate.from;
+            self.certificate_unseen = 0;
+        }
+    }
+
+    /// How many reminders are due of a certificate whose renewal is overdue.
+    pub(crate) fn certificate_reminders(&self, now: u64) -> Option<usize> {
+        let ends = self.certificate_ends?;
+        let notice = CERTIFICATE_NOTICE.0.min(ends.saturating_sub(self.certificate_from) / CERTIFICATE_NOTICE.1);
+        let left = ends.saturating_sub(now);
+        (left <= notice).then(|| CERTIFICATE_REMINDERS.iter().filter(|part| left <= notice / **part).count())
+    }
+
     pub(crate) fn add(&mut self, shown: &Shown) {
         self.checks = std::array::from_fn(|at| self.checks[at] + shown.checks[at]);
         self.phases = shown.met.and_then(|met| met.timings).map_or([None; 6], |it| {
             [it.resolve_us, it.connect_us, it.tls_us, it.first_byte_us, it.transfer_us, Some(it.total_us)]
         });
-        let known = self.certificate_ends.filter(|_| shown.has_tls || shown.met.is_none());
-        self.certificate_ends = shown.met.and_then(|met| met.certificate_ends).or(known);
+        self.is_from_cache = shown.met.is_some_and(|met| met.is_from_cache);
+        match shown.met.map(|met| met.certificate) {
+            Some(Some(certificate)) => self.see(certificate),
+            Some(None) if !shown.has_tls => self.certificate_ends = None,
+            _ => {}
+        }
         self.slow.note(shown.is_slow);
         self.unsigned.note(shown.is_unsigned);
         let run = |goes_on: bool, rounds: u8| if goes_on { QUIET_ROUNDS.min(rounds + 1) } else { 0 };
@@ -129,15 +159,38 @@ impl Signs {
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_certificate_is_remembered_while_another_address_passes_in_its_place() {
-        let mut signs = Signs::default();
-        let rounds = [(Some(5), true), (None, true), (Some(9), true), (None, false)];
-        let ends = rounds.map(|(certificate_ends, has_tls)| {
-            signs.add(&Shown { met: Some(Met { timings: None, certificate_ends }), has_tls, ..Shown::default() });
-            signs.certificate_ends
+    const DAY: u64 = 86_400;
+
+    fn round(signs: &mut Signs, ends: Option<u64>, has_tls: bool) -> Option<u64> {
+        let certificate = ends.map(|ends| Validity { from: 0, ends });
+        signs.add(&Shown {
+            met: Some(Met { timings: None, certificate, is_from_cache: false }),
+            has_tls,
+            ..Shown::default()
         });
-        assert_eq!(ends, [Some(5), Some(5), Some(9), None]);
+        signs.certificate_ends
+    }
+
+    #[test]
+    fn the_earlier_certificate_stands_until_it_is_no_longer_served() {
+        let mut signs = Signs::default();
+        for ends in [Some(5), None, Some(9), Some(5)].repeat(9) {
+            assert_eq!(round(&mut signs, ends, true), Some(5));
+        }
+        let later = Vec::from_iter((0..CERTIFICATE_ROUNDS).map(|_| round(&mut signs, Some(9), true)));
+        assert!(later.ends_with(&[Some(5), Some(9)]));
+        assert_eq!(round(&mut signs, None, false), None);
+    }
+
+    #[test]
+    fn the_notice_follows_a_certificates_life_and_is_repeated_as_its_end_nears() {
+        let reminders = |days: u64, hours_left: &[u64]| {
+            let mut signs = Signs::default();
+            round(&mut signs, Some(days * DAY), true);
+            Vec::from_iter(hours_left.iter().map(|left| signs.certificate_reminders(days * DAY - left * 3600)))
+        };
+        assert_eq!(reminders(90, &[15 * 24, 14 * 24, 7 * 24, 80, 24]), [None, Some(0), Some(1), Some(2), Some(3)]);
+        assert_eq!(reminders(6, &[143, 48, 36, 18, 2]), [None, None, Some(0), Some(1), Some(3)]);
     }
 
     #[test]

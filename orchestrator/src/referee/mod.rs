@@ -2,6 +2,7 @@
 //!
 //! All that it holds in memory can be read or probed again, so after any fault it simply starts afresh.
 
+mod ballot;
 mod concerns;
 mod finding;
 mod judge;
@@ -10,8 +11,11 @@ mod probe;
 pub(crate) mod reader;
 mod rounds;
 mod standings;
+mod sweep;
+mod unfit;
 
 pub(crate) use self::{
     probe::Probes,
     rounds::{RefereeArgs, run},
+    sweep::Sweeper,
 };

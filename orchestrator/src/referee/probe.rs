@@ -5,8 +5,8 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use lookout_proofs::{B256, Cid, Counted, Digester, Outcome, Probed, Scope, piece::Piece};
-use lookout_retrieval::{Config, Guide, Limits, Probe, Prober, Reason, Request};
+use lookout_proofs::{B256, Cid, Counted, Digester, Outcome, Probed, Scope, Target, piece::Piece};
+use lookout_retrieval::{Address, Config, Guide, Limits, Probe, Prober, Reason, Request};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use url::Url;
@@ -17,7 +17,12 @@ use crate::{
     error::Result,
     limits::{CLOCK_CHECK, KEPT_BYTES, PROBE_STALE, PROBE_TIMEOUT},
     metrics::Tallied,
-    model::{Cores, OwnCheck, quote, signs::Met},
+    model::{
+        Cores, OwnCheck,
+        addresses::{AddressHealth, Visit},
+        quote,
+        signs::Met,
+    },
 };
 
 /// What a kept block costs beyond its bytes.
@@ -51,15 +56,18 @@ pub(super) struct Found {
     pub obstacle: Option<String>,
     pub reason: Option<Reason>,
     pub met: Option<Met>,
+    /// The address that passed.
+    pub visit: Option<Visit>,
     /// The last probe that the target had a part in, and how it counts.
     pub own: Option<(Counted, OwnCheck)>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Probes {
-    catalog: Arc<Catalog>,
+    pub(super) catalog: Arc<Catalog>,
     cores: Cores,
-    outcomes: Tallied,
+    pub(super) outcomes: Tallied,
+    pub(super) has_extra_roots: bool,
     /// One for the replica's whole life, since it paces the dials and requests to each host.
     pub(super) prober: Prober,
     /// The servers that it looks miners up on, whose URLs may be private.
@@ -81,7 +89,18 @@ impl Probes {
         let [turns, passed_turns, memory] =
             [concurrency as usize, concurrency as usize, KEPT_BYTES].map(|permits| Arc::new(Semaphore::new(permits)));
         let sources = [prober.lotus_rpc.clone(), prober.ipni.clone()].into();
-        Self { catalog, cores, outcomes, prober: Prober::new(prober), sources, turns, passed_turns, memory }
+        let has_extra_roots = prober.has_extra_roots();
+        Self {
+            catalog,
+            cores,
+            outcomes,
+            has_extra_roots,
+            prober: Prober::new(prober),
+            sources,
+            turns,
+            passed_turns,
+            memory,
+        }
     }
 
     /// Lets a certificate that is not valid yet count against its target, for as long as drand confirms the clock.
@@ -90,6 +109,23 @@ impl Probes {
             probes.prober.set_time(beacons.confirm(clock::now()).await.then(SystemTime::now));
             tokio::time::sleep(CLOCK_CHECK.0).await;
         }
+    }
+
+    pub(super) async fn request(&self, round: &Round, target: &Target, cid: Cid, scope: Scope) -> Result<Request> {
+        let period = &round.period;
+        let mut request = Request::new(cid, &target.addresses, scope);
+        request.protocol = target.protocol;
+        request.limits = Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
+        if let Some(piece) = Piece::of(&cid) {
+            // Checkers have judged one window, so to read the whole piece instead could blame them wrongly.
+            request.guide = self.catalog.outline(piece).await?.map_or(Guide::AskAnyway, Guide::Outline);
+        }
+        Ok(request)
+    }
+
+    /// Why a probe reached no result, in words for an alert.
+    pub(super) fn obstacle(&self, reason: Reason, message: &str) -> String {
+        format!("{}. {}", quote(format_args!("{reason}: {message}"), &*self.sources), reason.hint())
     }
 
     /// Fetches until it passes, twice at most. The bytes are kept for later claims if memory allows.
@@ -112,18 +148,13 @@ impl Probes {
             turn = as_passed => turn,
             turn = self.turns.acquire() => turn,
         };
-        let (period, target) = (&round.period, &round.targets[target as usize]);
-        let mut request = Request::new(cid, &target.addresses, scope);
-        request.protocol = target.protocol;
-        request.limits = Limits::new(period.byte_limit, timeout(period.round_seconds, period.grace));
-        if let Some(piece) = Piece::of(&cid) {
-            // Checkers have judged one window, so to read the whole piece instead could blame them wrongly.
-            let Ok(outline) = self.catalog.outline(piece).await else {
-                let obstacle = Some("the database does not give the pieces' outlines.".into());
-                return Found { left: claims, obstacle, ..Found::default() };
-            };
-            request.guide = outline.map_or(Guide::AskAnyway, Guide::Outline);
-        }
+        let period = &round.period;
+        let Ok(mut request) = self.request(&round, &round.targets[target as usize], cid, scope).await else {
+            let obstacle = Some("the database does not give the pieces' outlines.".into());
+            return Found { left: claims, obstacle, ..Found::default() };
+        };
+        // The node list hands out the address that passed.
+        request.addresses.sort_by_cached_key(|address| !is_http(address));
         // Content never changes, so a late pass still verifies digests. A late failure shows nothing of the round.
         let is_fresh = clock::now() <= round.deadline() + PROBE_STALE.max(period.round_seconds.into());
 
@@ -142,12 +173,12 @@ impl Probes {
             };
             let probe = self.prober.probe_with(&request, take).await;
             let counted = probe.counted();
-            let Probe { outcome, failure, measurements, certificate_ends, .. } = probe;
+            found.met =
+                Some(met(&probe)).filter(|met| met.timings.is_some() || met.certificate.is_some()).or(found.met);
+            let passed_at = probe.measurements.address.as_ref().filter(|_| probe.failure.is_none());
+            found.visit = passed_at.map(|address| visit(address, &probe));
+            let Probe { outcome, failure, measurements, .. } = probe;
             self.outcomes.add(outcome.as_str(), 1);
-            let timings = failure.is_none().then_some(measurements.timings);
-            if timings.is_some() || certificate_ends.is_some() {
-                found.met = Some(Met { timings, certificate_ends });
-            }
             if let Some(counted) = counted.filter(|_| is_fresh) {
                 let timeout_ms = request.limits.timeout.as_millis() as u64;
                 found.own = Some((counted, OwnCheck { time: clock::now(), cid, scope, timeout_ms, measurements }));
@@ -163,7 +194,7 @@ impl Probes {
                 Some(_) if outcome == Outcome::Failed => found.probed.failures += u8::from(is_fresh),
                 Some(why) => {
                     found.reason = Some(why.reason);
-                    found.obstacle = Some(format!("{}. {}", quote(&why, &*self.sources), why.reason.hint()));
+                    found.obstacle = Some(self.obstacle(why.reason, &why.message));
                     // The target would give the same answer again.
                     if counted.is_some() {
                         break;
@@ -187,6 +218,31 @@ impl Probes {
             Err(_) => Found { left, ..Found::default() },
         }
     }
+}
+
+fn is_http(address: &str) -> bool {
+    address.parse::<Address>().is_ok_and(|address| address.http_url().is_some())
+}
+
+pub(super) fn met(probe: &Probe) -> Met {
+    let has_passed = probe.failure.is_none();
+    Met {
+        timings: has_passed.then_some(probe.measurements.timings),
+        certificate: probe.met.certificate,
+        is_from_cache: has_passed && probe.measurements.is_from_cache(),
+    }
+}
+
+/// What a probe showed of the address that it asked.
+pub(super) fn visit(address: &str, probe: &Probe) -> Visit {
+    let found = AddressHealth {
+        address: address.to_owned(),
+        is_http: is_http(address),
+        ip: probe.met.ip.or(probe.server.map(|server| server.ip())),
+        serves: probe.failure.is_none(),
+        reason: probe.measurements.reason.clone(),
+    };
+    Visit { found, has_failed: probe.outcome == Outcome::Failed }
 }
 
 /// A checker waits for half of the round and its grace time. The referee never waits less.

@@ -81,7 +81,7 @@ pub(crate) async fn run((leader, args): (Leader, Arc<ReaderArgs>)) -> Result<()>
         reader.start_some().await?;
         tokio::select! {
             Some(ended) = reader.work.join_next() => reader.finish(ended?).await?,
-            () = tokio::time::sleep(SCHEDULE_POLL) => {}
+            () = tokio::time::sleep(if reader.queues.is_empty() { reader.args.catalog.rules.glance } else { SCHEDULE_POLL }) => {}
         }
     }
 }

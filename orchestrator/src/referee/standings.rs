@@ -1,8 +1,11 @@
 //! Every target's health in memory, and storing what changes together with its events.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
-use lookout_proofs::Target;
+use lookout_proofs::{Status, Target};
 
 use super::concerns::{Concerns, Turnout};
 use crate::{
@@ -10,15 +13,23 @@ use crate::{
     clock,
     error::Result,
     model::{
-        Change,
-        health::{self, Health},
+        Calendar, Change,
+        health::{self, Health, MASS_FAILURE},
         quote,
     },
-    store::{Leader, Tx, names::RELEASE_HOLD},
+    store::{
+        Leader, Tx,
+        names::{MISSING, RELEASE_HOLD},
+    },
 };
 
 pub(super) struct Standings {
     targets: Option<Arc<[Target]>>,
+    /// The maintenance that has been taken up, and the targets that it then drained.
+    calendar: Calendar,
+    drained: BTreeSet<String>,
+    missing: BTreeSet<String>,
+    is_held: bool,
     now: BTreeMap<String, Health>,
     stored: BTreeMap<String, Health>,
     concerns: Concerns,
@@ -27,12 +38,31 @@ pub(super) struct Standings {
 impl Standings {
     pub(super) async fn load(leader: &Leader, concerns: Concerns) -> Result<Self> {
         let stored = leader.store.health().await?;
-        Ok(Self { targets: None, now: stored.clone(), stored, concerns })
+        Ok(Self {
+            targets: None,
+            calendar: Calendar::default(),
+            drained: BTreeSet::new(),
+            missing: BTreeSet::new(),
+            is_held: false,
+            now: stored.clone(),
+            stored,
+            concerns,
+        })
     }
 
     /// A target's health, unless it has been removed.
     pub(super) fn get(&mut self, target: &str) -> Option<&mut Health> {
         self.now.get_mut(target)
+    }
+
+    pub(super) fn is_down(&self, target: &str) -> bool {
+        self.now.get(target).is_some_and(|health| health.status == Status::Down)
+    }
+
+    /// Whether memory holds anything of this target that the node list or an event would show.
+    pub(super) fn has_news(&self, target: &str) -> bool {
+        let shown = |health: &Health| (health.status, health.is_listed(), health.addresses.clone());
+        self.now.get(target).map(shown) != self.stored.get(target).map(shown)
     }
 
     pub(super) fn all(&mut self) -> impl Iterator<Item = (&String, &mut Health)> {
@@ -42,14 +72,16 @@ impl Standings {
     /// Takes up added and removed targets, maintenance, and a release of the hold.
     pub(super) async fn follow_operator(&mut self, leader: &Leader, catalog: &Catalog) -> Result<()> {
         let targets = catalog.current_targets().await?;
-        let is_held = self.now.values().any(|health| health.held);
-        let release = is_held && leader.store.meta(RELEASE_HOLD).await? == Some(true);
-        let mut orders = leader.store.maintenance().await?;
-        orders
-            .retain(|name, order| self.now.get(name).is_some_and(|health| health.maintenance.as_ref() != Some(order)));
+        let now = clock::now();
+        let release = self.is_held && leader.store.meta(RELEASE_HOLD).await? == Some(true);
+        let calendar = leader.store.maintenance(now).await?;
+        let draining = calendar.running.iter().filter(|(_, order)| order.drain && order.until > now);
+        let drained = BTreeSet::from_iter(draining.map(|(name, _)| name.clone()));
+        let missing = leader.store.meta(MISSING).await?.unwrap_or_default();
+        let has_same_targets = self.targets.as_ref().is_some_and(|it| Arc::ptr_eq(it, &targets) || *it == targets);
         if !release
-            && orders.is_empty()
-            && self.targets.as_ref().is_some_and(|known| Arc::ptr_eq(known, &targets) || *known == targets)
+            && has_same_targets
+            && (&calendar, &drained, &missing) == (&self.calendar, &self.drained, &self.missing)
         {
             return Ok(());
         }
@@ -61,20 +93,29 @@ impl Standings {
         self.targets = Some(targets);
         self.now.values_mut().filter(|_| release).for_each(Health::release);
         let mut events = Vec::new();
-        for (target, order) in orders {
-            let Some(health) = self.now.get_mut(&target) else { continue };
-            events.push(Change::Maintenance { target, until: order.until, note: order.note.clone() });
-            health.maintenance = Some(order);
+        for (name, health) in &mut self.now {
+            health.is_drained = drained.contains(name);
+            health.is_missing = missing.contains(name);
+            health.planned = calendar.planned.get(name).cloned();
+            if let Some(order) = calendar.running.get(name).filter(|order| health.maintenance.as_ref() != Some(order)) {
+                events.push(Change::Maintenance { target: name.clone(), until: order.until, note: order.note.clone() });
+                health.maintenance = Some(order.clone());
+            }
         }
+        self.calendar = calendar;
+        self.drained = drained;
+        self.missing = missing;
+        // It tells the feeds of what no other event does.
+        events.push(Change::Targets);
         let mut tx = leader.begin().await?;
-        tx.add_events(clock::now(), &events).await?;
+        tx.add_events(now, &events).await?;
         self.save(&mut tx, None).await?;
         leader.commit(tx).await
     }
 
     /// Raises and clears the alerts that follow from the targets' health after a round.
-    pub(super) async fn review(&mut self, tx: &mut Tx, turnout: Turnout) -> Result<()> {
-        self.concerns.review(tx, &self.now, turnout, clock::now()).await
+    pub(super) async fn review(&mut self, tx: &mut Tx, turnout: Turnout, unfit: Option<String>) -> Result<()> {
+        self.concerns.review(tx, &self.now, turnout, unfit, clock::now()).await
     }
 
     /// Decides on the hold after verdicts of this round, and writes what has changed.
@@ -104,21 +145,30 @@ impl Standings {
         let held = |targets: &BTreeMap<String, Health>| targets.values().filter(|health| health.held).count();
         let (was, is) = (held(&self.stored), held(&self.now));
         if was != is {
-            let mut reasons: Vec<_> =
-                self.now.values().filter(|at| at.held).filter_map(|at| at.reason.as_ref()).collect();
-            reasons.sort_unstable();
-            let most = reasons.chunk_by(PartialEq::eq).max_by_key(|run| run.len());
-            let why = most.map(|run| format!(", {} of them with {}", run.len(), quote(run[0], []))).unwrap_or_default();
-            let message = format!(
-                "Most nodes failed at once{why}, so {is} that are down stay in the node list. \
-                 If they are really gone, release them with DELETE /v1/admin/hold."
-            );
-            tx.set_alert(now, "list_held", Some(message.as_str()).filter(|_| is > 0)).await?;
+            tx.set_alert(now, "list_held", self.hold_in_words().as_deref()).await?;
         }
+        self.is_held = is > 0;
         if (was == 0) != (is == 0) {
             tx.set_meta(RELEASE_HOLD, &false).await?;
         }
-        self.stored.clone_from(&self.now);
+        self.stored.retain(|name, _| self.now.contains_key(name));
+        self.stored.extend(changed.into_iter().map(|(name, health)| (name.clone(), health.clone())));
         Ok(())
+    }
+
+    fn hold_in_words(&self) -> Option<String> {
+        let held = || self.now.values().filter(|health| health.held);
+        let missing = held().filter(|health| health.is_missing).count();
+        let cause = if missing > 0 {
+            format!("The target file lacks most nodes, as if it was cut short, so {missing} that still serve")
+        } else {
+            let mut reasons = Vec::from_iter(held().filter_map(|health| health.reason.as_ref()));
+            reasons.sort_unstable();
+            let most = reasons.chunk_by(PartialEq::eq).max_by_key(|run| run.len());
+            let why = most.map(|run| format!(", {} of them with {}", run.len(), quote(run[0], []))).unwrap_or_default();
+            format!("{MASS_FAILURE}{why}, so {} that are down", held().count())
+        };
+        let advice = "If they are really gone, drain them with `lookout maintenance`, or send DELETE /v1/admin/hold.";
+        held().next().map(|_| format!("{cause} stay in the node list. {advice}"))
     }
 }

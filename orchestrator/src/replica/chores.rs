@@ -6,18 +6,29 @@ use crate::{
     clock,
     config::Database,
     error::StartError,
+    limits::LEAD_WAIT,
     model::MaintenanceOrder,
-    store::{Store, backup},
+    store::{Load, Store, backup, is_led},
 };
+
+/// Whether a monitor or an orchestrator runs on this SQLite file.
+pub async fn is_in_use(file: &Path) -> bool {
+    let led = async {
+        while !is_led(file) {
+            tokio::time::sleep(LEAD_WAIT / 20).await;
+        }
+    };
+    tokio::time::timeout(LEAD_WAIT, led).await.is_ok()
+}
 
 /// Copies a SQLite database, as it stands at one moment, into a new file.
 pub async fn copy_database(from: &Path, to: &Path) -> Result<(), StartError> {
     Ok(backup::copy(from, to).await?)
 }
 
-/// Stores the order, which the leader follows within a second, and gives the maintenance's end.
+/// Stores the order, which the leader follows within two seconds, and gives the maintenance's end.
 pub async fn order_maintenance(database: &Database, order: &MaintenanceOrder) -> Result<u64, StartError> {
-    let store = Store::open(database).await?;
+    let store = Store::open(database, Load::Light).await?;
     let until = store.order_maintenance(order, clock::now()).await;
     store.close().await;
     until?.map_err(StartError::Config)

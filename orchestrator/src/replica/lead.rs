@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Instant};
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::{task::JoinSet, time::sleep};
 
+use super::duties::Duties;
 use crate::{
     error::Fault,
     limits::{LEAD_POLL, RESTART},
@@ -17,7 +18,7 @@ pub(super) struct Candidate {
     pub news: Arc<News>,
     /// 1 while it leads.
     pub leads: Gauge,
-    pub duties: Box<dyn Fn(Leader) -> Vec<Duty> + Send + Sync>,
+    pub duties: Vec<Duties>,
 }
 
 impl Candidate {
@@ -29,7 +30,7 @@ impl Candidate {
                 let leader = Leader::new(self.store.clone(), self.news.clone()).await?;
                 tracing::info!("this replica leads");
                 self.leads.set(1);
-                serve_term((self.duties)(leader), lead).await;
+                serve_term(self.duties.iter().flat_map(|duties| duties(&leader)).collect(), lead).await;
                 self.leads.set(0);
                 tracing::warn!("this replica has lost the lead");
                 Ok::<_, Fault>(())
@@ -46,14 +47,9 @@ impl Candidate {
 
 async fn serve_term(duties: Vec<Duty>, mut lead: Lead) {
     let mut tasks: JoinSet<()> = duties.into_iter().map(keep).collect();
-    let held = async {
-        while lead.is_held().await {
-            sleep(LEAD_POLL).await;
-        }
-    };
     // A task ends only when it is deposed or panics. Either way all start again, here or on another replica.
     tokio::select! {
-        () = held => {}
+        () = lead.lost() => {}
         _ = tasks.join_next() => {}
     }
     tasks.shutdown().await;

@@ -2,51 +2,107 @@
 
 mod assembly;
 pub(crate) mod chores;
+mod duties;
 mod lead;
+mod routes;
 
-use std::net::SocketAddr;
+use std::{
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+};
 
-use futures::future::OptionFuture;
+use futures::{Stream, StreamExt, future::OptionFuture};
 use lookout_proofs::Address;
 use tokio::{net::TcpListener, task::JoinSet};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use url::Url;
 
-use crate::{api::guard::public, config::Config, error::StartError, limits::DRAIN, store::Store};
+use self::{assembly::Handles, duties::Audience, lead::Candidate};
+use crate::{
+    api::guard::{insiders::Insiders, masks::Masker, public::viewed},
+    catalog,
+    config::Config,
+    error::StartError,
+    limits::DRAIN,
+    store::{Load, News, Store},
+};
 
 /// A running replica. Dropping it stops it without waiting.
-#[derive(Debug)]
 pub struct Orchestrator {
     local_addr: SocketAddr,
     public_addr: Option<SocketAddr>,
     address: Address,
+    store: Store,
+    news: Arc<News>,
+    /// The latest event when it started.
+    first_event: u64,
     task: AbortOnDropHandle<()>,
 }
 
-async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr), StartError> {
+impl std::fmt::Debug for Orchestrator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Orchestrator").field("local_addr", &self.local_addr).finish_non_exhaustive()
+    }
+}
+
+/// The URL at which this machine reaches a listener of its own.
+fn own_url(address: SocketAddr) -> Url {
+    let ip = match address.ip() {
+        ip if !ip.is_unspecified() => ip,
+        ip if ip.is_ipv4() => Ipv4Addr::LOCALHOST.into(),
+        _ => Ipv6Addr::LOCALHOST.into(),
+    };
+    Url::parse(&format!("http://{}", SocketAddr::new(ip, address.port()))).expect("an IP and a port are a URL's host")
+}
+
+async fn bind(address: SocketAddr, flag: &str) -> Result<(TcpListener, SocketAddr), StartError> {
     let bound = TcpListener::bind(address).await.and_then(|listener| listener.local_addr().map(|at| (listener, at)));
-    bound.map_err(|error| {
-        StartError::Unavailable(format!("cannot listen on {address}: {error}; choose another --listen"))
-    })
+    bound
+        .map_err(|error| StartError::Unavailable(format!("cannot listen on {address}: {error}; choose another {flag}")))
 }
 
 impl Orchestrator {
     /// Starts serving, and goes on until `stop` is cancelled. Once it has started, it outlasts every fault.
-    pub async fn start(config: Config, stop: CancellationToken) -> Result<Self, StartError> {
+    pub async fn start(mut config: Config, stop: CancellationToken) -> Result<Self, StartError> {
         config.check().map_err(StartError::Config)?;
-        let (listener, local_addr) = bind(config.listen).await?;
-        let (public, public_addr) = OptionFuture::from(config.public_listen.map(bind)).await.transpose()?.unzip();
+        let public = OptionFuture::from(config.public_listen.map(|address| bind(address, "--listen")));
+        let (public, public_addr) = public.await.transpose()?.unzip();
+        let (listener, local_addr) =
+            bind(config.listen, if public.is_some() { "--private-listen" } else { "--listen" }).await?;
         let stop = stop.child_token();
         let stop_on_drop = stop.clone().drop_guard();
         let mut background = JoinSet::new();
-        let store = Store::open(&config.database).await?;
-        let (address, router, candidate) = assembly::assemble(config, &store, &stop, &mut background).await?;
+        let store = Store::open(&config.database, if config.is_monitor { Load::Light } else { Load::Heavy }).await?;
+        let handles = Handles::open(&mut config, store.clone()).await?;
+        let audience = Audience::new(&config, &handles, config.url.clone().unwrap_or_else(|| own_url(local_addr)));
+        audience.register(&handles).await?;
+        let candidate = Candidate {
+            store: store.clone(),
+            news: handles.news.clone(),
+            leads: handles.metrics.leader.clone(),
+            duties: vec![
+                duties::of_settling(&config, &handles),
+                duties::of_judging(&config, &handles),
+                audience.duties(&config, &handles, &mut background),
+            ],
+        };
+        background.spawn(handles.news.clone().follow(store.clone(), handles.metrics.leader.clone()));
+        if let Some(folder) = config.outlines.clone() {
+            background.spawn(catalog::folder::watch(folder, store.clone()));
+        }
+        let mut router = routes::all(&config, &handles, &stop, &mut background);
+        let masker = Arc::new(Masker::new(handles.catalog.clone(), handles.secret("alias")));
+        let public =
+            public.map(|it| lookout_net::serve(it, viewed(router.clone(), masker.clone(), None), stop.clone()));
+        if config.is_monitor {
+            router = viewed(router, masker, Some(Insiders::new(&config)));
+        }
+        let first_event = *handles.news.latest.borrow();
 
         let task = tokio::spawn(async move {
             let _stop_on_drop = stop_on_drop;
-            let public =
-                public.map(|listener| lookout_net::serve(listener, public::only(router.clone()), stop.clone()));
-            let (serve, public) = (lookout_net::serve(listener, router, stop.clone()), OptionFuture::from(public));
+            let serve = lookout_net::serve(listener, router, stop.clone());
+            let public = OptionFuture::from(public);
             let drained = async {
                 stop.cancelled().await;
                 tokio::time::sleep(DRAIN).await;
@@ -59,7 +115,25 @@ impl Orchestrator {
             // Whatever was acknowledged is durable, so connections that do not close in time lose nothing.
             let _ = tokio::time::timeout(DRAIN, store.close()).await;
         });
-        Ok(Self { local_addr, public_addr, address, task: AbortOnDropHandle::new(task) })
+        Ok(Self {
+            local_addr,
+            public_addr,
+            address: handles.keys.current.address(),
+            store: handles.store,
+            news: handles.news,
+            first_event,
+            task: AbortOnDropHandle::new(task),
+        })
+    }
+
+    /// Every event since it started, as the stream of the API gives it.
+    pub fn events(&self) -> impl Stream<Item = serde_json::Value> + use<> {
+        self.news.after(self.store.clone(), self.first_event).map(|event| serde_json::json!(event))
+    }
+
+    /// The URL of its public status page.
+    pub fn public_url(&self) -> Option<Url> {
+        self.public_addr.map(own_url)
     }
 
     /// Where it listens.
@@ -75,11 +149,7 @@ impl Orchestrator {
 
     /// Its own address as a URL.
     pub fn url(&self) -> Url {
-        let mut address = self.local_addr;
-        if let SocketAddr::V6(address) = &mut address {
-            address.set_scope_id(0);
-        }
-        Url::parse(&format!("http://{address}")).expect("a socket address without a scope is a URL's host")
+        own_url(self.local_addr)
     }
 
     /// The address of its key: the referee to name in a campaign, and the account that needs gas.

@@ -48,6 +48,6 @@ pub(crate) async fn open(
     if config.prober.references.is_empty() {
         config.prober.references = [&config.drand, rpc].concat();
     }
-    config.prober.servers.extend([&config.drand, rpc, &config.chats, &config.webhooks].concat());
+    config.prober.servers.extend([&config.drand, rpc, &config.chats, &config.webhooks, &config.alertmanagers].concat());
     Ok((keys, settler, link, payouts))
 }

@@ -24,3 +24,15 @@ pub(crate) async fn copy(from: &Path, to: &Path) -> Result<()> {
     copy.close().await?;
     if found == "ok" { Ok(()) } else { Err(Fault::damaged(found)) }
 }
+
+/// Copies the database before an upgrade. The copy gets its name only once it is whole.
+pub(super) async fn keep(file: &Path, to: &Path) -> Result<()> {
+    tracing::info!("copying the database to {} before it is upgraded; delete that once all is well", to.display());
+    let draft = to.with_added_extension("part");
+    drop(std::fs::remove_file(&draft));
+    let copied = copy(file, &draft).await.map_err(|fault| fault.to_string());
+    copied.and_then(|()| std::fs::rename(&draft, to).map_err(|error| error.to_string())).map_err(|why| {
+        drop(std::fs::remove_file(&draft));
+        Fault::Store(format!("no copy can be kept before its upgrade ({why}); make room for one on that disk"))
+    })
+}

@@ -78,6 +78,11 @@ impl Store {
         Ok(self.seats_of(&[checker]).await?.remove(&checker))
     }
 
+    /// The subnet that a checker's latest heartbeat came from.
+    pub(crate) async fn subnet_of(&self, checker: Address) -> Result<Option<u64>> {
+        self.first(sql!("SELECT subnet FROM seats WHERE checker = $1", checker)).await
+    }
+
     pub(crate) async fn seats_of(&self, checkers: &[Address]) -> Result<HashMap<Address, Seat>> {
         self.of_checkers("checker, first, last FROM seats", checkers, "").await.map(seats)
     }

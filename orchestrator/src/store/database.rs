@@ -10,14 +10,15 @@ use sqlx::{
 };
 
 use super::{
-    engine::Pool,
+    backup,
+    engine::{Load, Pool},
     lease::{Lease, Stalls, within},
     sql::{Column, Json, Row, Sql, Value, placeholders, sql},
 };
 use crate::{
     config::Database,
     error::{Fault, Result},
-    limits::{MIGRATION, READERS, ROWS_PER_STATEMENT, STORE_STALL, STORE_WAIT, WRITERS},
+    limits::{LIGHT_READERS, MIGRATION, READERS, ROWS_PER_STATEMENT, STORE_STALL, STORE_WAIT, WRITERS},
 };
 
 const MIGRATIONS: &[(&str, &str)] = &[
@@ -43,11 +44,13 @@ pub(crate) struct Tx {
     lease: Lease,
     stalls: Arc<Stalls>,
     is_sqlite: bool,
+    /// No event that it adds has a lower id.
+    pub(super) least_event: u64,
 }
 
 impl Store {
     /// Connects, and brings the tables up to date.
-    pub(crate) async fn open(database: &Database) -> Result<Self> {
+    pub(crate) async fn open(database: &Database, load: Load) -> Result<Self> {
         let (readers, writers, file) = match database {
             Database::Postgres(url) => (Pool::postgres(url, READERS)?, Pool::postgres(url, WRITERS)?, None),
             Database::Sqlite(path) => {
@@ -55,7 +58,8 @@ impl Store {
                 let path = std::path::absolute(path).map_err(unusable)?;
                 path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(unusable)?;
                 // SQLite takes one writer at a time. They queue fairly for one connection, and would not for its lock.
-                (Pool::sqlite(&path, READERS), Pool::sqlite(&path, 1), Some(path))
+                let readers = if load == Load::Light { LIGHT_READERS } else { READERS };
+                (Pool::sqlite(&path, readers, load), Pool::sqlite(&path, 1, load), Some(path))
             }
         };
         // A wrong URL or password is then not told as a fault of the tables.
@@ -67,8 +71,23 @@ impl Store {
         };
         let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
         let unset = |error| Fault::Store(format!("its tables cannot be set up: {error}"));
-        within(MIGRATION, writers.migrate(&migrator).map_err(unset)).await?;
-        Ok(Self { readers, writers, file, stalls: Arc::default() })
+        let store = Self { readers, writers, file, stalls: Arc::default() };
+        store.keep_older_format().await?;
+        within(MIGRATION, store.writers.migrate(&migrator).map_err(unset)).await?;
+        Ok(store)
+    }
+
+    /// An older release cannot open a database that has been upgraded, so a copy for it stays beside the file.
+    async fn keep_older_format(&self) -> Result<()> {
+        let Some(file) = &self.file else { return Ok(()) };
+        if self.count(sql!("SELECT COUNT(*) FROM sqlite_master WHERE name = '_sqlx_migrations'")).await? == 0 {
+            return Ok(());
+        }
+        let format = self.count(sql!("SELECT COUNT(*) FROM _sqlx_migrations")).await?;
+        if (1..MIGRATIONS.len() as u64).contains(&format) {
+            backup::keep(file, &file.with_added_extension(format!("format-{format}"))).await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn close(&self) {
@@ -80,7 +99,7 @@ impl Store {
         let (mut lease, is_sqlite) = (Lease::new(&self.writers).await?, self.file.is_some());
         lease.must_roll_back = true;
         self.stalls.watch(lease.connection().command(if is_sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" })).await?;
-        Ok(Tx { lease, stalls: self.stalls.clone(), is_sqlite })
+        Ok(Tx { lease, stalls: self.stalls.clone(), is_sqlite, least_event: 0 })
     }
 
     /// Fails where the database is away, read-only or out of space, and while any transaction here is stuck.

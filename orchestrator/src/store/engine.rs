@@ -20,11 +20,32 @@ use crate::limits::{STORE_PING, STORE_WAIT};
 
 /// A commit returns only once it is on the disk, whatever the file's or the server's own setting.
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 20000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
-    PRAGMA fullfsync = ON; PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 8192; \
-    PRAGMA journal_size_limit = 67108864";
+    PRAGMA fullfsync = ON";
 /// The server drops a transaction that has gone silent sooner than others give up waiting for its locks.
 const POSTGRES_SETUP: &str = "SET idle_in_transaction_session_timeout = '15s'; SET client_min_messages = warning; \
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
+/// What a SQLite database is sized for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Load {
+    /// A monitor, which writes the same rows again in each round.
+    Light,
+    /// Thousands of reports a second.
+    Heavy,
+}
+
+impl Load {
+    fn setup(self) -> &'static str {
+        match self {
+            Self::Light => {
+                "PRAGMA cache_size = -1024; PRAGMA wal_autocheckpoint = 64; PRAGMA journal_size_limit = 262144"
+            }
+            Self::Heavy => {
+                "PRAGMA cache_size = -16384; PRAGMA wal_autocheckpoint = 8192; PRAGMA journal_size_limit = 67108864"
+            }
+        }
+    }
+}
 
 #[derive(Clone)]
 pub(super) enum Pool {
@@ -51,9 +72,13 @@ fn options<D: Database>(connections: u32) -> PoolOptions<D> {
 }
 
 impl Pool {
-    pub(super) fn sqlite(file: &Path, connections: u32) -> Self {
-        let pool = options::<Sqlite>(connections)
-            .after_connect(|connection, _| Box::pin(async move { connection.execute(SQLITE_SETUP).await.map(drop) }));
+    pub(super) fn sqlite(file: &Path, connections: u32, load: Load) -> Self {
+        let pool = options::<Sqlite>(connections).after_connect(move |connection, _| {
+            Box::pin(async move {
+                connection.execute(SQLITE_SETUP).await?;
+                connection.execute(load.setup()).await.map(drop)
+            })
+        });
         Self::Sqlite(pool.connect_lazy_with(SqliteConnectOptions::new().filename(file).create_if_missing(true)))
     }
 

@@ -60,11 +60,11 @@ impl Tx {
             return Ok(());
         }
         let last: u64 = self.first(sql!("SELECT id FROM events ORDER BY id DESC LIMIT 1")).await?.unwrap_or(0);
-        let rows = (last + 1..).zip(changes).map(|(id, change)| {
+        let rows = (self.least_event.max(last + 1)..).zip(changes).map(|(id, change)| {
             let (notable, target) = match change {
                 Change::Status { target, .. } | Change::Maintenance { target, .. } => (true, Some(target.as_str())),
                 Change::Alert { .. } => (true, None),
-                Change::Round { .. } | Change::Period { .. } => (false, None),
+                Change::Round { .. } | Change::Period { .. } | Change::Targets => (false, None),
             };
             row![id, time, notable, target, Json(change)]
         });

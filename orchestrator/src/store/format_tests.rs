@@ -22,7 +22,7 @@ async fn restored(dump: &'static str) -> Result<(tempfile::TempDir, Store)> {
     let mut connection = SqliteConnectOptions::new().filename(&path).create_if_missing(true).connect().await?;
     sqlx::raw_sql(dump).execute(&mut connection).await?;
     connection.close().await?;
-    Ok((folder, Store::open(&Database::Sqlite(path)).await?))
+    Ok((folder, Store::open(&Database::Sqlite(path), super::Load::Light).await?))
 }
 
 #[tokio::test]
@@ -66,12 +66,33 @@ async fn format_1() -> Result<()> {
 async fn format_2() -> Result<()> {
     let dump =
         concat!(include_str!("../../tests/stored/format-1.sql"), include_str!("../../tests/stored/format-2.sql"));
-    let (_folder, store) = restored(dump).await?;
+    let (folder, store) = restored(dump).await?;
+    let kept = SqliteConnectOptions::new().filename(folder.path().join("restored.db.format-2"));
+    let formats = sqlx::query_scalar::<_, i64>("SELECT COUNT(*) FROM _sqlx_migrations");
+    assert_eq!(formats.fetch_one(&mut kept.connect().await?).await?, 2, "the upgrade kept a copy");
     let outline = Outline::from_bytes(include_bytes!("../../../proofs/tests/stored/format-1.outline")).unwrap();
     assert_eq!(store.outline(outline.piece()).await?.as_ref(), Some(&outline));
     let (counts, last) = store.reads_of("corrupt", &[outline.piece()]).await?.remove(0).unwrap();
     assert_eq!((counts.failed, last.reason.as_deref()), (2, Some("not_found")));
     assert_eq!(store.meta::<Spent>(READ_TODAY).await?.unwrap().today(last.time), 7);
+    store.close().await;
+    Ok(())
+}
+
+#[tokio::test]
+async fn format_3() -> Result<()> {
+    let dump = concat!(
+        include_str!("../../tests/stored/format-1.sql"),
+        include_str!("../../tests/stored/format-2.sql"),
+        include_str!("../../tests/stored/format-3.sql")
+    );
+    let (_folder, store) = restored(dump).await?;
+    let failure = store.failures("edge-1", Span::ALL).await?.rows.remove(0);
+    assert!(matches!(failure.by, Witnessed::Orchestrator(own) if own.timeout_ms == 2000));
+    assert!(store.maintenance(1_799_100_001).await?.running["edge-1"].drain);
+    let health = store.health().await?;
+    let handed_out = Vec::from_iter(health["edge-1"].addresses.handed_out().map(|it| &it.address[..]));
+    assert_eq!(handed_out, ["http://b.example"]);
     store.close().await;
     Ok(())
 }

@@ -21,6 +21,7 @@ pub(crate) struct Leader {
     pub store: Store,
     news: Arc<News>,
     term: u64,
+    least_event: u64,
     /// What this term last stored for each alert, so that saying the same again costs nothing.
     alerts: Arc<Mutex<HashMap<String, Option<String>>>>,
 }
@@ -28,12 +29,16 @@ pub(crate) struct Leader {
 impl Leader {
     /// Begins a term, after which no transaction of an earlier one can begin or commit.
     pub(crate) async fn new(store: Store, news: Arc<News>) -> Result<Self> {
-        Ok(Self { term: store.new_term().await?, store, news, alerts: Arc::default() })
+        // The database may be a backup whose original went on. That has not reached this id.
+        let least_event = if store.last_event().await? == 0 { 0 } else { clock::now_ms() };
+        Ok(Self { term: store.new_term().await?, least_event, store, news, alerts: Arc::default() })
     }
 
     /// A transaction that fails if another replica has taken over.
     pub(crate) async fn begin(&self) -> Result<Tx> {
-        self.store.begin_in(self.term).await
+        let mut tx = self.store.begin_in(self.term).await?;
+        tx.least_event = self.least_event;
+        Ok(tx)
     }
 
     /// Commits, and wakes whoever waits for the transaction's events.
@@ -76,5 +81,14 @@ impl Duty {
         F: Future<Output = Result<()>> + Send + 'static,
     {
         Self { name, start: Box::new(move || Box::pin(run(args.clone()))) }
+    }
+}
+
+/// Says whether a write was stored. One that the database refuses ends no delivery, which would start again and repeat
+/// its last message for as long as the disk is full.
+pub(crate) fn unless_full(written: Result<()>) -> Result<bool> {
+    match written {
+        Err(crate::error::Fault::Store(_)) => Ok(false),
+        other => other.map(|()| true),
     }
 }

@@ -1,6 +1,9 @@
 //! The lock that makes one replica the leader, and the term that shuts out the writes of an earlier one.
 
-use std::fs::{File, TryLockError};
+use std::{
+    fs::{File, TryLockError},
+    path::Path,
+};
 
 use sqlx::{Connection, Executor, PgConnection, Row};
 
@@ -12,11 +15,21 @@ use super::{
 };
 use crate::{
     error::{Fault, Result},
-    limits::{LEAD_SILENCE, STORE_WAIT},
+    limits::{LEAD_POLL, LEAD_SILENCE, STORE_WAIT},
 };
 
 /// "lookout" in ASCII.
 const ADVISORY_LOCK: u64 = 0x006c_6f6f_6b6f_7574;
+
+const TAKEN: &str = "SELECT COUNT(*) FROM pg_locks WHERE locktype = 'advisory' AND granted \
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) \
+    AND ((classid::bigint << 32) | objid::bigint) = $1";
+
+/// Whether a replica leads on this SQLite file. It makes no file, since it may run as another user.
+pub(crate) fn is_led(file: &Path) -> bool {
+    let lock = File::open(file.with_added_extension("lock"));
+    lock.is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
 
 /// The lead. It ends when this is dropped, or its process dies.
 pub(crate) enum Lead {
@@ -36,10 +49,7 @@ impl Store {
             };
         }
         // The lock is asked for on a connection that cannot go back to the pool with it, so first see if it is free.
-        let taken = "SELECT COUNT(*) FROM pg_locks WHERE locktype = 'advisory' AND granted \
-            AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) \
-            AND ((classid::bigint << 32) | objid::bigint) = $1";
-        if self.count(sql!(taken, ADVISORY_LOCK)).await? > 0 {
+        if self.count(sql!(TAKEN, ADVISORY_LOCK)).await? > 0 {
             return Ok(None);
         }
         let Pooled::Postgres(session) = self.writers.acquire().await? else { return Ok(None) };
@@ -71,10 +81,11 @@ impl Store {
 }
 
 impl Lead {
-    pub(crate) async fn is_held(&mut self) -> bool {
-        match self {
-            Self::File { .. } => true,
-            Self::Session(session) => within(LEAD_SILENCE, session.ping()).await.is_ok(),
+    /// Ends when the lead is lost.
+    pub(crate) async fn lost(&mut self) {
+        let Self::Session(session) = self else { return std::future::pending().await };
+        while within(LEAD_SILENCE, session.ping()).await.is_ok() {
+            tokio::time::sleep(LEAD_POLL).await;
         }
     }
 }

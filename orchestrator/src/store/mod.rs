@@ -28,9 +28,10 @@ mod tests;
 pub(crate) use self::{
     checkers::{Heartbeat, ReportCounts, Seat},
     database::{Store, Tx},
+    engine::Load,
     failures::{Failure, KeptFailure, Witnessed},
-    leader::{Duty, Leader},
-    lock::Lead,
+    leader::{Duty, Leader, unless_full},
+    lock::{Lead, is_led},
     news::News,
     page::{Page, Span},
     relay::{Asked, HeldDeposit, Room},

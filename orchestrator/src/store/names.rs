@@ -26,3 +26,9 @@ pub(crate) const CONCERNS: &str = "concerns/1";
 
 /// Set in a backup, until the database has begun a period of its own.
 pub(crate) const IS_COPY: &str = "is_copy";
+
+/// Maintenance that has not begun, by target. The number is the format's.
+pub(crate) const PLANNED: &str = "planned/1";
+
+/// The names of the targets that the file lacks, and that are held.
+pub(crate) const MISSING: &str = "missing/1";

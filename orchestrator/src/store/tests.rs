@@ -271,8 +271,8 @@ async fn suite(new_database: impl AsyncFn() -> Database) {
     macro_rules! cases {
         ($($case:ident),* $(,)?) => {$(
             let database = new_database().await;
-            Store::open(&database).await.unwrap().close().await;
-            let store = Store::open(&database).await.unwrap();
+            Store::open(&database, super::Load::Heavy).await.unwrap().close().await;
+            let store = Store::open(&database, super::Load::Heavy).await.unwrap();
             $case(&store).await.expect(stringify!($case));
             store.close().await;
         )*};

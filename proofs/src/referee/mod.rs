@@ -143,7 +143,7 @@ impl Record {
 
     /// Whether a report counts in its target's success rate. An honest minority does; a discredited one does not.
     pub fn is_counted(&self, report: &Evidence) -> bool {
-        report.is_verified() || report.outcome == Outcome::Failed && (report.probed.failures > 0 || self.is_good())
+        report.vote().is_some_and(|is_ok| is_ok || report.probed.failures > 0 || self.is_good())
     }
 }
 

@@ -126,7 +126,7 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
         for (report, ground) in evidence.iter().zip(rule(&evidence, &mut records, true)) {
             paid[usize::from(report.checker[0])] += u32::from(ground.is_receipted());
         }
-        for (target, verdict) in Verdict::of_each(3, &evidence, &Default::default()) {
+        for (target, verdict) in Verdict::of_each(3, &[].into(), &evidence, &Default::default()) {
             assert_ne!(verdict.status, if healthy(target) { Status::Down } else { Status::Up });
         }
     }

@@ -125,6 +125,16 @@ impl Address {
         }
     }
 
+    /// The name that is resolved, where the address gives one.
+    pub fn host_name(&self) -> Option<String> {
+        match &self.0 {
+            Kind::Http(HttpAddress { host: Host::Dns(name, _), .. })
+            | Kind::Peer(PeerAddress { host: Host::Dns(name, _), .. })
+            | Kind::Dnsaddr { name, .. } => Some(name.to_ascii_lowercase()),
+            _ => None,
+        }
+    }
+
     /// Whether this protocol could be spoken here.
     pub(crate) fn can_serve(&self, protocol: Protocol) -> bool {
         match self.0 {

@@ -154,14 +154,16 @@ impl<'a> Client<'a> {
         self.paces.strike(&refusal);
         let pace = self.paces.binding();
         let mut rules = locked(&pace.rules);
-        let is_about_pace = if status == StatusCode::TOO_MANY_REQUESTS {
+        let is_about_pace = if status == StatusCode::TOO_MANY_REQUESTS && !attempt.request.is_sparse {
             rules.served_within(limits::SERVED_LATELY, &refusal)
                 || !rules.has_refused_for(attempt.clock.stall, refusal.came)
         } else {
             // The answer that shows that the gateway serves may be a moment behind, on another connection.
             let has_company = earlier == 0 && holders(pace) > 1;
-            let was_served = earlier < limits::UNAVAILABLE_RETRIES
-                && (self.was_served || rules.served_within(limits::SERVED_JUST_NOW, &refusal));
+            // A page that says "back in an hour" must not make a request of a minute ago its cause.
+            let retry_after = refusal.retry_after.filter(|_| !attempt.request.is_sparse);
+            let is_recent = rules.served_within(limits::SERVED_JUST_NOW, &Refusal { retry_after, ..refusal.clone() });
+            let was_served = earlier < limits::UNAVAILABLE_RETRIES && (self.was_served || is_recent);
             has_company || was_served || holders(&pace.being_served) > 0
         };
         if !is_about_pace {
@@ -242,7 +244,7 @@ impl<'a> Client<'a> {
                 None => (false, self.connect(hop, attempt).await?),
             };
             if hop.is_home {
-                attempt.certificate_ends = connection.certificate_ends.or(attempt.certificate_ends);
+                attempt.met = connection.met;
             }
             attempt.enter(Step::Request);
             let turn = attempt.clock.hold(self.paces.binding().turn(self.began)).await;

@@ -20,6 +20,7 @@ use super::{
 use crate::{
     Failure, Reason,
     address::HttpAddress,
+    attempt::Met,
     connector::Connector,
     limits,
     reason::{Result, Step},
@@ -39,7 +40,7 @@ pub(super) struct Connection {
     agent: HeaderValue,
     pub(super) server: HttpAddress,
     pub(super) is_private: bool,
-    pub(super) certificate_ends: Option<u64>,
+    pub(super) met: Met,
     _driver: AbortOnDropHandle<hyper::Result<()>>,
 }
 
@@ -67,14 +68,14 @@ impl Connection {
     ) -> Result<Self> {
         clock.enter(Step::Connect);
         let socket = clock.wait(first_to_connect(sockets, tcp)).await?;
-        let is_private = socket.peer_addr().is_ok_and(|peer| is_private(peer.ip()));
-        let (mut is_two, mut certificate_ends) = (false, None);
+        let mut met = Met { ip: socket.peer_addr().ok().map(|peer| peer.ip()), certificate: None };
+        let mut is_two = false;
         let io: Box<dyn Io> = if address.tls {
             clock.enter(Step::Handshake);
             let versions = &["h2", "http/1.1"][usize::from(!may_be_two)..];
             let secure = clock.wait(connector.tls.connect(socket, address.server_name(), versions)).await?;
             is_two = secure.get_ref().1.alpn_protocol() == Some(b"h2");
-            certificate_ends = lookout_net::certificate_ends(&secure);
+            met.certificate = connector.tls.validity(&secure, address.server_name());
             Box::new(secure)
         } else {
             Box::new(socket)
@@ -100,8 +101,8 @@ impl Connection {
             sender,
             agent: connector.http_agent(),
             server: address.clone(),
-            is_private,
-            certificate_ends,
+            is_private: met.ip.is_some_and(is_private),
+            met,
             _driver: AbortOnDropHandle::new(driver),
         })
     }

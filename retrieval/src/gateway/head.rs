@@ -15,6 +15,12 @@ pub(super) const RECORDED: &[&str] = &[
     "server-timing",
     "server",
     "retry-after",
+    "age",
+    "cache-status",
+    "cf-cache-status",
+    "x-cache",
+    "x-cache-status",
+    "x-proxy-cache",
 ];
 /// Where a gateway says why it ended a CAR early, as a trailer or a header.
 pub(super) const STREAM_ERROR: &str = "x-stream-error";

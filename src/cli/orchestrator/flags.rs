@@ -1,13 +1,16 @@
 //! The flags that `lookout orchestrator` and `lookout monitor` share.
 
 use std::{
-    net::{IpAddr, SocketAddr},
+    fs::File,
+    io::Read,
+    net::{IpAddr, Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use anyhow::bail;
+use anyhow::{Context, anyhow, bail};
 use ipnet::IpNet;
+use lookout_net::DnsName;
 use lookout_orchestrator::{Chainless, Config, Mode, Version};
 use lookout_proofs::{Address, Amount, parse_address};
 use url::Url;
@@ -21,6 +24,8 @@ use crate::cli::{
     values,
 };
 
+const TSIG_KEY_BYTES: u64 = 64 << 10;
+
 #[derive(clap::Args)]
 pub(crate) struct ServiceArgs {
     /// Where to serve. Port 0 picks a free one.
@@ -29,9 +34,12 @@ pub(crate) struct ServiceArgs {
     /// Serve only a status page there, which is safe to publish: it shows no address, and has no admin routes.
     #[arg(long, env = "LOOKOUT_PUBLIC")]
     public: bool,
-    /// With --public, where the whole API is served, for checkers and for you. Port 0 picks a free one.
-    #[arg(long, env = "LOOKOUT_PRIVATE_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:0", value_parser = values::socket)]
-    private_listen: SocketAddr,
+    /// With --public, where the whole API is served, for checkers and for you [default: the next port, on loopback].
+    #[arg(long, env = "LOOKOUT_PRIVATE_LISTEN", value_name = "HOST:PORT", value_parser = values::socket)]
+    private_listen: Option<SocketAddr>,
+    /// Where people reach the dashboard, for the links in messages [default: where it listens].
+    #[arg(long, env = "LOOKOUT_URL", value_name = "URL", value_parser = values::http_url)]
+    url: Option<Url>,
     #[command(flatten)]
     pub(crate) store: StoreArgs,
     /// Votes that a verdict needs.
@@ -52,6 +60,8 @@ pub(crate) struct ServiceArgs {
 
     #[command(flatten, next_help_heading = "Alerts and metrics")]
     alerts: AlertArgs,
+    #[command(flatten, next_help_heading = "DNS")]
+    dns: DnsArgs,
     #[command(flatten, next_help_heading = "Without a chain")]
     pub(crate) chainless: ChainlessArgs,
     #[command(flatten, next_help_heading = "Checkers and clients")]
@@ -62,10 +72,13 @@ pub(crate) struct ServiceArgs {
 
 #[derive(clap::Args)]
 struct AlertArgs {
-    /// An incoming webhook of Slack, Discord or their like, to tell of alerts and changes of status.
+    /// An incoming webhook of Slack, Discord, Teams or Google Chat, to tell of alerts and changes of status.
     #[arg(long, env = "LOOKOUT_CHAT", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
     chat: Vec<Url>,
-    /// How long a status must last before a chat is told, as in 5m.
+    /// An Alertmanager to tell of the same, for e-mail, PagerDuty, Telegram and the rest.
+    #[arg(long, env = "LOOKOUT_ALERTMANAGER", value_name = "URL", value_delimiter = ',', value_parser = values::http_url, hide_env_values = true)]
+    alertmanager: Vec<Url>,
+    /// How long a status must last before a chat or an Alertmanager is told, as in 5m.
     #[arg(long, env = "LOOKOUT_ALERT_AFTER", value_name = "TIME", value_parser = values::seconds, default_value = "0")]
     alert_after: u32,
     /// Raise an alert when a target's checks take longer than this, as in 500ms.
@@ -77,6 +90,36 @@ struct AlertArgs {
     /// The most targets that have series of their own in /metrics, each up to 12 [default: 1000].
     #[arg(long, env = "LOOKOUT_METRIC_TARGETS", value_name = "N")]
     metric_targets: Option<usize>,
+}
+
+#[derive(clap::Args)]
+struct DnsArgs {
+    /// The primary name server on which to keep --dns-name's A and AAAA records equal to the listed nodes.
+    #[arg(long, env = "LOOKOUT_DNS_UPDATE", value_name = "HOST:PORT", value_parser = values::socket, requires_all = ["dns_name", "tsig_key"])]
+    dns_update: Option<SocketAddr>,
+    /// The name that clients look up.
+    #[arg(long, env = "LOOKOUT_DNS_NAME", value_name = "NAME", requires = "dns_update")]
+    dns_name: Option<String>,
+    /// The key that signs the updates, as `tsig-keygen` writes it.
+    #[arg(long, env = "LOOKOUT_TSIG_KEY", value_name = "FILE", requires = "dns_update", hide_env_values = true)]
+    tsig_key: Option<PathBuf>,
+    /// How long resolvers may keep the records.
+    #[arg(long, env = "LOOKOUT_DNS_TTL", value_name = "TIME", value_parser = values::seconds, default_value = "60s")]
+    dns_ttl: u32,
+}
+
+impl DnsArgs {
+    fn name(&self) -> anyhow::Result<Option<DnsName>> {
+        let (Some(server), Some(name), Some(file)) = (self.dns_update, &self.dns_name, &self.tsig_key) else {
+            return Ok(None);
+        };
+        // The secret itself may have been given in place of a path, so no error repeats it.
+        let mut text = String::new();
+        let read = File::open(file).and_then(|file| file.take(TSIG_KEY_BYTES).read_to_string(&mut text));
+        read.context("cannot read the file that --tsig-key names")?;
+        let key = text.parse().map_err(|why| anyhow!("cannot use the file that --tsig-key names: {why}"))?;
+        DnsName::new(server, name, self.dns_ttl, key).map(Some).map_err(|why| anyhow!("--dns-name: {why}"))
+    }
 }
 
 #[derive(clap::Args)]
@@ -128,7 +171,7 @@ struct ProbeArgs {
     #[arg(long, env = "LOOKOUT_CONCURRENCY", value_name = "N")]
     concurrency: Option<u32>,
     /// A server known to be up, which tells a silent target from our own network being down [default: --drand and --rpc].
-    #[arg(long, env = "LOOKOUT_REFERENCE", value_name = "URL", value_delimiter = ',')]
+    #[arg(long, env = "LOOKOUT_REFERENCE", value_name = "URL", value_delimiter = ',', value_parser = values::server_url)]
     reference: Vec<Url>,
     /// The Lotus node on which miner ids are looked up [default: a public one].
     #[arg(long, env = "LOOKOUT_LOTUS_RPC", value_name = "URL", value_parser = values::http_url, hide_env_values = true)]
@@ -148,7 +191,7 @@ struct ProbeArgs {
     ca_file: CaFile,
 }
 
-fn network(text: &str) -> Result<IpNet, &'static str> {
+pub(crate) fn network(text: &str) -> Result<IpNet, &'static str> {
     text.parse()
         .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
         .map_err(|_| "write it like 10.0.0.1 or 10.0.0.0/8")
@@ -201,8 +244,15 @@ impl ServiceArgs {
     pub(crate) fn config(self, folder: Option<&Path>, mode: Mode) -> anyhow::Result<Config> {
         let mut config = Config::new(self.store.database(folder)?, mode);
         let Self { alerts, clients, probes, .. } = self;
-        (config.listen, config.public_listen) =
-            if self.public { (self.private_listen, Some(self.listen)) } else { (self.listen, None) };
+        config.listen = self.listen;
+        if self.public {
+            let next_port = if self.listen.port() == 0 { 0 } else { self.listen.port().wrapping_add(1) };
+            config.listen = self.private_listen.unwrap_or((Ipv4Addr::LOCALHOST, next_port).into());
+            config.public_listen = Some(self.listen);
+        }
+        config.url = self.url;
+        config.dns = self.dns.name()?;
+        config.alertmanagers = alerts.alertmanager;
         (config.quorum, config.drand) = (self.quorum, self.drand);
         (config.webhooks, config.chats, config.slow) = (alerts.webhook, alerts.chat, alerts.slow);
         config.alert_after = Duration::from_secs(alerts.alert_after.into());

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use lookout_orchestrator::Database;
+use lookout_orchestrator::{Database, is_in_use};
 use url::Url;
 
 use crate::cli::environment::data_folder;
@@ -47,8 +47,8 @@ impl StoreArgs {
         url.map(Database::Postgres).context("--database takes postgres://USER@HOST/NAME or sqlite:FILE")
     }
 
-    /// The folder and the database of a monitor or an orchestrator that has run before.
-    pub(crate) fn existing(&self) -> anyhow::Result<(Option<PathBuf>, Database)> {
+    /// The folder and the database of a monitor or an orchestrator that runs, or with `may_be_stopped` has run before.
+    pub(crate) async fn existing(&self, may_be_stopped: bool) -> anyhow::Result<(Option<PathBuf>, Database)> {
         let mut folder = self.data_dir.clone();
         if folder.is_none() && self.database.is_none() {
             let usual = [self.own_folder("monitor")?, self.own_folder("orchestrator")?];
@@ -61,6 +61,10 @@ impl StoreArgs {
             Database::Sqlite(file) if !file.is_file() => {
                 bail!("there is no database at {}; give the monitor's or the orchestrator's --data-dir", file.display())
             }
+            Database::Sqlite(file) if !may_be_stopped && !is_in_use(&file).await => bail!(
+                "no monitor or orchestrator runs on {}; give the --data-dir of the one that does, or pass --stopped",
+                file.display()
+            ),
             database => Ok((folder, database)),
         }
     }

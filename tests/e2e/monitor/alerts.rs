@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use axum::Router;
+use axum::{
+    Json, Router,
+    http::{StatusCode, Uri},
+};
 use lookout_devnet::Health;
 use lookout_retrieval::gateway::RAW;
 use serde_json::json;
 
 use super::{Chat, Scene, target};
-use crate::{
-    nginx::{Nginx, certificate},
-    server::serve,
-};
+use crate::{nginx::Nginx, server::serve};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn nodes_that_fall_together_make_one_message_and_maintenance_makes_none() {
@@ -43,7 +43,11 @@ async fn nodes_that_fall_together_make_one_message_and_maintenance_makes_none() 
     let ask = format!("lookout maintenance planned --end --orchestrator {}", monitor.url);
     assert!(scene.exits(2, &format!("LOOKOUT_ADMIN_TOKEN=guess {ask}")).await.contains("401"));
     scene.exits(0, &format!("LOOKOUT_ADMIN_TOKEN=sesame {ask}")).await;
-    chat.hears("Node planned is down").await;
+    let message = chat.hears("Node planned is down").await;
+    assert!(
+        message.contains("It said: “") && message.ends_with(&format!("{}/#/targets/planned", monitor.url)),
+        "{message}"
+    );
     // What the chat knows outlasts a restart.
     monitor.process.signal(rustix::process::Signal::TERM);
     assert!(monitor.process.exit().await.success());
@@ -57,10 +61,10 @@ async fn nodes_that_fall_together_make_one_message_and_maintenance_makes_none() 
 async fn each_reason_to_look_at_a_node_that_is_not_down_is_named() {
     let (scene, chat) = (Scene::new(), Chat::start().await);
     let (gateway, block) = (scene.gateway().await, scene.store.get(&scene.cid).unwrap());
-    let flags = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1";
+
     let tls = format!(
         "{} location / {{ proxy_pass {}; }}",
-        certificate(scene.folder.path(), "own", flags, &[]),
+        super::ending_certificate(scene.folder.path()),
         gateway.address()
     );
     let nginx = Nginx::start(scene.folder.path(), &[tls]).await;
@@ -94,7 +98,8 @@ async fn each_reason_to_look_at_a_node_that_is_not_down_is_named() {
     assert!(sidecar.stderr().contains("cannot read") && monitor.process.stderr().contains("is not whsec_"));
     monitor.until("targets/named", |it| it["unknown_because"].as_str().unwrap().contains("private_address")).await;
 
-    scene.write([named.clone(), target("second", named["address"].as_str().unwrap())]);
+    let second = target("second", named["address"].as_str().unwrap());
+    scene.write(others[..2].iter().cloned().chain([named.clone(), second]));
     chat.hears("No verdict on second, named").await;
     assert!(!chat.hears("The alert no_receipts is over").await.contains("signs no receipts"));
 }
@@ -127,11 +132,38 @@ async fn a_new_chat_hears_what_stands_and_neither_a_restart_nor_maintenance_clea
     first.until_count("down", 1).await;
     first.process.kill();
     tokio::time::sleep(Duration::from_secs(5)).await;
-    scene.exits(0, "lookout maintenance named").await;
+    assert!(scene.exits(2, "lookout maintenance named").await.contains("no monitor or orchestrator runs on"));
+    scene.exits(0, "lookout maintenance named --stopped").await;
 
     let second = scene.start("second", &format!("monitor targets.json --chat {}", chat.url)).await;
     chat.hears("Node dead is down").await;
     chat.hears("No verdict on named").await;
     second.until("targets/named", |it| it["day"]["maintenance"].as_u64() > Some(3)).await;
     assert!(!second.process.stderr().contains("is over"), "{}", second.process.stderr());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_chat_gets_its_own_format_and_one_that_only_says_202_is_not_believed() {
+    let scene = Scene::new();
+    let heard = std::sync::Arc::<std::sync::Mutex<Vec<String>>>::default();
+    let kept = heard.clone();
+    let chats = serve(Router::new().fallback(async move |uri: Uri, Json(body): Json<serde_json::Value>| {
+        let (takes, status) = match uri.path().split('/').nth(1).unwrap() {
+            "v1" => (body.as_object().unwrap().keys().eq(["text"]), StatusCode::OK),
+            "api" => (uri.query() == Some("thread_id=7&wait=true") && body["content"].is_string(), StatusCode::OK),
+            "workflows" => (body["attachments"][0]["content"]["type"] == "AdaptiveCard", StatusCode::ACCEPTED),
+            _ => return StatusCode::ACCEPTED,
+        };
+        if takes && body.to_string().contains("Node dead is down") {
+            kept.lock().unwrap().push(uri.path().into());
+        }
+        if takes { status } else { StatusCode::BAD_REQUEST }
+    }))
+    .await;
+    scene.write([target("dead", "http://127.0.0.1:1")]);
+    let paths =
+        ["v1/spaces/A/messages", "api/webhooks/1/t?thread_id=7", "workflows/1/triggers/manual/paths/invoke", "other"];
+    let monitor = scene.monitor(&paths.map(|path| format!("--chat {chats}/{path}")).join(" ")).await;
+    crate::process::eventually("three chats", async || (heard.lock().unwrap().len() == 3).then_some(())).await;
+    monitor.until("summary", |it| it["alerts"].to_string().contains("Chat 4 takes no events: it answers 202")).await;
 }

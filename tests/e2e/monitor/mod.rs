@@ -2,6 +2,9 @@
 
 mod ageing;
 mod alerts;
+mod followers;
+mod leaks;
+mod list;
 mod rates;
 mod running;
 mod tools;
@@ -105,6 +108,12 @@ impl Scene {
     }
 }
 
+/// The settings of a TLS server for loopback whose certificate, `own.pem`, has three of its 48 hours left.
+fn ending_certificate(folder: &Path) -> String {
+    let flags = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1";
+    crate::nginx::certificate(folder, "own", flags, &crate::process::shifted_clock("-45h"))
+}
+
 fn target(name: &str, address: impl Into<String>) -> Value {
     json!({ "target": name, "address": address.into() })
 }
@@ -112,6 +121,14 @@ fn target(name: &str, address: impl Into<String>) -> Value {
 impl Monitor {
     async fn until(&self, path: &str, holds: impl Fn(&Value) -> bool) -> Value {
         eventually(path, async || get(&format!("{}/v1/{path}", self.url)).await.filter(&holds)).await
+    }
+
+    /// Waits until `/nodes` has these nodes, and gives them.
+    async fn until_listed(&self, names: &str) -> Value {
+        let ids = |nodes: &Value| {
+            Vec::from_iter(nodes.as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap())).join(" ")
+        };
+        eventually(names, async || get(&format!("{}/nodes", self.url)).await.filter(|nodes| ids(nodes) == names)).await
     }
 
     async fn until_count(&self, status: &str, count: usize) {

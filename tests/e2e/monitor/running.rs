@@ -14,7 +14,7 @@ async fn one_command_gives_verdicts_and_other_checkers_need_leave() {
     let gateway = scene.gateway().await;
     scene.write([target("edge", gateway.address())]);
     let line = format!("monitor targets.json --listen {listen} --round 1s");
-    // No proxy could reach the monitor for its own checker.
+    // No proxy could reach the nodes.
     let mut monitor = scene.spawn("monitor", &line, &[("HTTP_PROXY", "http://127.0.0.1:1"), ("NO_PROXY", "")]);
     eventually("up", async || monitor.stdout().contains("Z  edge is up.").then_some(())).await;
     gateway.set(Health::Corrupt).await.unwrap();
@@ -44,7 +44,14 @@ async fn a_backup_of_a_running_monitor_restores_every_round() {
         monitor.until("targets/edge", |it| it["day"]["rounds"].as_u64() > Some(2)).await["day"]["rounds"].as_u64();
     scene.exits(0, "lookout backup copies/first && test $(stat -c %a copies/first) = 700").await;
     assert!(scene.exits(2, "lookout backup copies/first").await.contains("replaces nothing"));
+    let last_id = |monitor: &super::Monitor| monitor.process.events().last().unwrap()["id"].as_u64().unwrap();
+    gateway.set(Health::Corrupt).await.unwrap();
+    eventually("a later event", async || monitor.process.stdout().contains("corrupt_block").then_some(())).await;
     monitor.process.kill();
+    assert!(scene.exits(2, "lookout backup copies/stale").await.contains("no monitor or orchestrator runs on"));
+    // As a backup that was killed leaves it.
+    scene.exits(0, "cp -r copies/first copies/.lookout-backup-x; lookout backup copies/cold --stopped").await;
+    assert!(!scene.path("copies/.lookout-backup-x").exists());
     fs::remove_dir_all(scene.path(".local")).unwrap();
 
     gateway.set(Health::Offline).await.unwrap();
@@ -52,7 +59,7 @@ async fn a_backup_of_a_running_monitor_restores_every_round() {
     let edge = restored.until("targets/edge", |it| it["status"] == "down").await;
     assert!(edge["day"]["up"].as_u64() >= rounds, "{edge}");
     assert_eq!(restored.process.events()[0]["signer"], monitor.process.events()[0]["signer"]);
-    assert_eq!(restored.until("checkers", |_| true).await["total"], 1);
+    assert!(restored.process.event("status").await["id"].as_u64().unwrap() > last_id(&monitor));
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -65,7 +72,9 @@ async fn the_public_page_gives_no_address_away_on_any_route() {
     let monitor = scene.monitor("--public").await;
     monitor.until("targets/down/failures", |it| it["total"] != 0).await;
     monitor.alerts("targets_unknown", "inner").await;
-    let checker = monitor.until("checkers", |_| true).await["checkers"][0]["checker"].as_str().unwrap().to_owned();
+    let _checker = scene.spawn("checker", &format!("checker --orchestrator {} --no-page", monitor.url), &[]);
+    let checker =
+        monitor.until("checkers", |it| it["total"] == 1).await["checkers"][0]["checker"].as_str().unwrap().to_owned();
 
     let client = lookout_net::client_builder(true).no_proxy().timeout(Duration::from_secs(3)).build().unwrap();
     let (routes, mut open) = (get(&format!("{}/openapi.json", monitor.url)).await.unwrap(), 0);

@@ -21,12 +21,9 @@ async fn promtool_takes_the_metrics_and_the_rules_and_the_validator_takes_the_do
     let scene = Scene::new();
     let (up, down) = (scene.gateway().await, scene.gateway().await);
     down.set(Health::Offline).await.unwrap();
-    let flags = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=edge -addext subjectAltName=IP:127.0.0.1";
-    let tls = format!(
-        "{} location / {{ proxy_pass {}; }}",
-        certificate(scene.folder.path(), "own", flags, &[]),
-        up.address()
-    );
+
+    let tls =
+        format!("{} location / {{ proxy_pass {}; }}", super::ending_certificate(scene.folder.path()), up.address());
     let nginx = Nginx::start(scene.folder.path(), &[tls]).await;
     let secure = target("a \"b\" \\", format!("https://{}", nginx.addresses[0]));
     scene.write([

@@ -1,14 +1,15 @@
 //! Every target with its health, read once for all the feeds that show them.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use lookout_net::locked;
 use lookout_proofs::{B256, Status, Target};
 use moka::{future::Cache, policy::EvictionPolicy};
 
 use crate::{
     catalog::{Catalog, Freshness},
     error::{Fault, Result},
-    limits::QUIET_BOARD,
+    limits::{QUIET_BOARD, STORE_PING},
     model::health::Health,
     store::{News, Store, names::CURRENT_TARGETS},
 };
@@ -21,6 +22,8 @@ pub(crate) struct Board {
     pub has_aged: bool,
     targets: Arc<[Target]>,
     order: Vec<(usize, Health)>,
+    /// Positions in `order`, by name.
+    by_name: Vec<usize>,
 }
 
 pub(crate) struct Boards {
@@ -30,12 +33,19 @@ pub(crate) struct Boards {
     freshness: Arc<Freshness>,
     /// By the latest event, the target set, and whether the verdicts have aged.
     kept: Cache<(u64, Option<B256>, bool), Arc<Board>>,
+    last: Mutex<Option<Arc<Board>>>,
 }
 
 impl Boards {
     pub(crate) fn new(store: Store, catalog: Arc<Catalog>, news: Arc<News>, freshness: Arc<Freshness>) -> Self {
         let kept = Cache::builder().max_capacity(2).eviction_policy(EvictionPolicy::lru()).time_to_live(QUIET_BOARD);
-        Self { store, catalog, news, freshness, kept: kept.build() }
+        Self { store, catalog, news, freshness, kept: kept.build(), last: Mutex::default() }
+    }
+
+    /// While the store is away, this is the last board. Nodes must not lose their traffic for that.
+    pub(crate) async fn read_or_last(&self) -> Result<Arc<Board>> {
+        let Some(last) = locked(&self.last).clone() else { return self.read().await };
+        Ok(tokio::time::timeout(STORE_PING / 2, self.read()).await.ok().and_then(Result::ok).unwrap_or(last))
     }
 
     pub(crate) async fn read(&self) -> Result<Arc<Board>> {
@@ -50,18 +60,30 @@ impl Boards {
             let (targets, mut health) = (self.catalog.target_set(set).await?, self.store.health().await?);
             let mut order: Vec<_> =
                 targets.iter().map(|target| health.remove(&target.name).unwrap_or_default()).enumerate().collect();
-            order.iter_mut().filter(|_| has_aged).for_each(|(_, health)| health.age());
+            let is_old =
+                |health: &Health| has_aged && !health.judged.is_some_and(|round| self.freshness.is_young(round));
+            order.iter_mut().filter(|(_, health)| is_old(health)).for_each(|(_, health)| health.age());
             let rank = |status| {
                 [Status::Down, Status::Degraded, Status::Unknown, Status::Up].iter().position(|s| *s == status)
             };
             order.sort_unstable_by_key(|(at, health)| (rank(health.status), &targets[*at].name));
-            Ok::<_, Fault>(Arc::new(Board { set, has_aged, targets, order }))
+            let mut by_name = Vec::from_iter(0..order.len());
+            by_name.sort_unstable_by_key(|at| &targets[order[*at].0].name);
+            let board = Arc::new(Board { set, has_aged, targets, order, by_name });
+            *locked(&self.last) = Some(board.clone());
+            Ok::<_, Fault>(board)
         };
         Ok(self.kept.try_get_with((event, set, has_aged), Box::pin(read)).await?)
     }
 }
 
 impl Board {
+    pub(crate) fn get(&self, name: &str) -> Option<(&Target, &Health)> {
+        let found = self.by_name.binary_search_by_key(&name, |at| &self.targets[self.order[*at].0].name).ok()?;
+        let (at, health) = &self.order[self.by_name[found]];
+        Some((&self.targets[*at], health))
+    }
+
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&Target, &Health)> {
         self.order.iter().map(|(at, health)| (&self.targets[*at], health))
     }

@@ -1,6 +1,6 @@
 //! Events as a list, and as a stream.
 
-use std::{collections::VecDeque, future::ready, sync::Arc};
+use std::{future::ready, sync::Arc};
 
 use axum::{
     Extension,
@@ -22,7 +22,6 @@ use crate::{
         Answer, Client, Given, Refused, Turn, group,
         public::{Public, scrubbed},
     },
-    limits::PAGE,
     model::{Change, Event},
     store::{News, Store},
 };
@@ -35,7 +34,7 @@ group!(EventRoutes: list);
 
 listed!(
     EventPage { events: Event },
-    "id time type target status previous listed reason alert active message held maintenance until note"
+    "id time type target status previous listed reason alert active message held maintenance until note said"
 );
 
 #[derive(Debug, Deserialize, IntoParams)]
@@ -77,25 +76,22 @@ async fn stream(
     let latest = state.store.last_event().await?;
     let after =
         headers.get("last-event-id").and_then(|id| id.to_str().ok()?.parse().ok()).map_or(latest, |id| latest.min(id));
-    let (stopped, news) = (state.stop.clone().cancelled_owned(), state.news.latest.subscribe());
-    // A fault ends the stream, and the client comes back with the last id that it saw.
-    let events = futures::stream::unfold(
-        (state, news, after, VecDeque::new(), turn),
-        async |(state, mut news, after, mut read, turn)| {
-            if read.is_empty() {
-                // Feeds are reused until this replica has seen an event, so none is sent before that.
-                let seen = *news.wait_for(|last| *last > after).await.ok()?;
-                read.extend(state.store.events_after(after, false, PAGE.min(seen - after)).await.ok()?);
+    let stopped = state.stop.clone().cancelled_owned();
+    let is_public = public.is_some();
+    let is_shown = move |event: &Event| ready(!is_public || !matches!(event.change, Change::Alert { .. }));
+    let events = state.news.after(state.store.clone(), after).filter(is_shown).then(move |event| {
+        let _held = &turn;
+        let public = public.clone();
+        async move {
+            let sent = sse::Event::default().id(event.id.to_string());
+            match public {
+                Some(Extension(Public(masker))) => {
+                    let masks = masker.masks().await;
+                    sent.json_data(scrubbed("", serde_json::json!(event), &masks))
+                }
+                None => sent.json_data(&event),
             }
-            let event: Event = read.pop_front()?;
-            let id = event.id;
-            Some((event, (state, news, id, read, turn)))
-        },
-    );
-    let is_shown = move |event: &Event| ready(public.is_none() || !matches!(event.change, Change::Alert { .. }));
-    let events = events.filter(is_shown).map(move |event| {
-        let sent = sse::Event::default().id(event.id.to_string());
-        if public.is_some() { sent.json_data(scrubbed("", serde_json::json!(event))) } else { sent.json_data(&event) }
+        }
     });
     // Some clients report the stream as open only at its first bytes, and nginx holds it back unless told not to.
     let opening = futures::stream::iter([Ok(sse::Event::default().comment("open"))]);

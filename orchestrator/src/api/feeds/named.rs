@@ -32,8 +32,7 @@ impl<S: AsRef<Boards> + Send + Sync> FromRequestParts<Arc<S>> for Named {
         let Query(query) = Query::<Name>::try_from_uri(&parts.uri).map_err(IntoResponse::into_response)?;
         let name = query.target.unwrap_or(path);
         let board = S::as_ref(state).read().await.map_err(|fault| Refused::from(fault).into_response())?;
-        let found = board.iter().find(|(target, _)| target.name == name);
-        let found = found.map(|(target, health)| Self(target.clone(), health.clone()));
+        let found = board.get(&name).map(|(target, health)| Self(target.clone(), health.clone()));
         found.ok_or_else(|| Refused::missing("no_target", "No target has this name.").into_response())
     }
 }

@@ -1,37 +1,31 @@
 //! The feed of healthy nodes, which DNS and load balancers follow.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
-use axum::{extract::Query, response::Response};
-use lookout_proofs::{B256, Status, Target};
+use axum::{
+    Json,
+    extract::{Path, Query},
+    response::Response,
+};
+use lookout_proofs::{Status, Target};
 use lookout_retrieval::Address;
-use moka::{future::Cache, policy::EvictionPolicy};
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
-use url::Url;
 use utoipa::{IntoParams, ToSchema};
 
 use super::{board::Boards, page::Formatted};
 use crate::{
     api::guard::{Answer, Given, Refused, group},
     catalog::Catalog,
+    model::health::Health,
 };
 
 pub(crate) struct NodeRoutes {
-    boards: Arc<Boards>,
-    catalog: Arc<Catalog>,
-    /// By the target set.
-    locations: Cache<Option<B256>, Arc<Locations>>,
+    pub boards: Arc<Boards>,
+    pub catalog: Arc<Catalog>,
 }
 
-group!(NodeRoutes: nodes);
-
-impl NodeRoutes {
-    pub(crate) fn new(boards: Arc<Boards>, catalog: Arc<Catalog>) -> Self {
-        let locations = Cache::builder().max_capacity(2).eviction_policy(EvictionPolicy::lru()).build();
-        Self { boards, catalog, locations }
-    }
-}
+group!(NodeRoutes: nodes, node);
 
 /// A healthy target, as Saturn's clients read a node.
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -39,7 +33,7 @@ impl NodeRoutes {
 struct Node {
     /// The target's name.
     id: String,
-    /// The host of its first HTTP address.
+    /// The IP at which its first address that serves was reached.
     ip: String,
     url: String,
     /// Always 0: Lookout does not know where nodes or clients are.
@@ -60,16 +54,38 @@ struct Most {
     max_nodes: Option<usize>,
 }
 
-/// Each target's location by its name. Reading the addresses is most of a list's work, so it is done once.
-type Locations = HashMap<String, (String, String)>;
-
-/// A target's host, and its URL if it serves HTTP.
-fn location(target: &Target) -> (String, String) {
+/// A target's IP, and its URL if it serves HTTP.
+fn location(target: &Target, health: &Health) -> (String, String) {
+    let url = |address: &Address| address.http_url().unwrap_or_default();
+    if let Some(served) = health.addresses.handed_out().next() {
+        let ip = served.ip.map(|ip| ip.to_string());
+        return (ip.unwrap_or_default(), served.address.parse().as_ref().map(url).unwrap_or_default());
+    }
+    // An older release listed it, and no round has been judged since.
     let addresses: Vec<Address> = target.addresses.iter().filter_map(|address| address.parse().ok()).collect();
     let chosen = addresses.iter().find(|address| address.http_url().is_some()).or(addresses.first());
-    let url = chosen.and_then(Address::http_url);
-    let name = || Some(Url::parse(url.as_ref()?).ok()?.host_str()?.to_owned());
-    (chosen.and_then(Address::ip).map(|ip| ip.to_string()).or_else(name).unwrap_or_default(), url.unwrap_or_default())
+    (chosen.and_then(Address::ip).map(|ip| ip.to_string()).unwrap_or_default(), chosen.map(url).unwrap_or_default())
+}
+
+/// A node that should get traffic.
+#[derive(Serialize, ToSchema)]
+struct Admitted {
+    status: Status,
+}
+
+/// For a load balancer's health check: 200 while the node should get traffic, and before its first verdict. Else 503.
+#[utoipa::path(
+    get, path = "/nodes/{name}", tag = "feeds", params(("name" = String, Path)),
+    responses((status = OK, body = Admitted), Refused),
+)]
+async fn node(state: Given<NodeRoutes>, Path(name): Path<String>) -> Answer<Json<Admitted>> {
+    match state.boards.read_or_last().await?.get(&name) {
+        Some((_, health)) if health.is_listed() || health.is_new() && !health.is_drained => {
+            Ok(Json(Admitted { status: health.status }))
+        }
+        Some(_) => Err(Refused::later("not_listed", "This node should get no traffic.")),
+        None => Err(Refused::later("no_target", "No target has this name.")),
+    }
 }
 
 /// The healthy nodes, in the shape of Saturn's `/nodes`. It is 503 until there is a verdict, and not an empty list.
@@ -78,22 +94,20 @@ fn location(target: &Target) -> (String, String) {
     responses((status = OK, body = Vec<Node>), Refused),
 )]
 async fn nodes(state: Given<NodeRoutes>, most: Query<Most>, format: Query<Formatted>) -> Answer<Response> {
-    let board = state.boards.read().await?;
-    if board.iter().all(|(_, health)| health.judged.is_none()) {
-        return Err(Refused::later("no_verdicts", "No target has had a verdict yet, so keep the list that you have."));
-    }
+    let board = state.boards.read_or_last().await?;
     let listed: Vec<_> = board.iter().filter(|(_, health)| health.is_listed()).collect();
+    if listed.is_empty() && (board.iter().next().is_none() || board.iter().any(|(_, health)| health.is_new())) {
+        return Err(Refused::later("no_verdicts", "No target has passed yet, so keep the list that you have."));
+    }
     let roots: Vec<_> = listed.iter().map(|(target, _)| target.content.root).collect();
     let first_cids = state.catalog.first_cids(&roots).await?;
-    let locate = async { Arc::new(board.iter().map(|(target, _)| (target.name.clone(), location(target))).collect()) };
-    let locations = state.locations.get_with(board.set, Box::pin(locate)).await;
-    let node = |target: &Target, status| {
-        let (ip, url) = locations.get(&target.name).cloned().unwrap_or_default();
+    let node = |target: &Target, health: &Health| {
+        let (ip, url) = location(target, health);
         let compliance_cid = first_cids.get(&target.content.root).map(ToString::to_string).unwrap_or_default();
-        let weight = if status == Status::Up { 100 } else { 50 };
+        let weight = if health.status == Status::Up { 100 } else { 50 };
         Node { id: target.name.clone(), ip, url, distance: 0, weight, compliance_cid, core: false }
     };
-    let mut nodes: Vec<_> = listed.into_iter().map(|(target, health)| node(target, health.status)).collect();
+    let mut nodes: Vec<_> = listed.into_iter().map(|(target, health)| node(target, health)).collect();
     match most.max_nodes {
         // The same first few for everybody would take all the traffic.
         Some(most) => {

@@ -36,6 +36,7 @@ pub(crate) struct OverviewRoutes {
     pub campaign: CampaignView,
     pub orchestrator: Address,
     pub quorum: u32,
+    pub is_monitor: bool,
 }
 
 group!(OverviewRoutes: summary, campaign, history);
@@ -48,6 +49,8 @@ struct Summary {
     #[schema(value_type = String)]
     orchestrator: Address,
     quorum: u32,
+    /// Whether it is a monitor, whose own probe is the first vote, and which pays nobody.
+    monitor: bool,
     /// Whether this is the public page, whose feeds leave out addresses, messages and alerts.
     public: bool,
     /// The running round, if any.
@@ -139,6 +142,7 @@ async fn summary(state: Given<OverviewRoutes>) -> Answer<Json<Summary>> {
         version: env!("CARGO_PKG_VERSION"),
         orchestrator: state.orchestrator,
         quorum: state.quorum,
+        monitor: state.is_monitor,
         public: false,
         round,
         targets: target_counts(&board),

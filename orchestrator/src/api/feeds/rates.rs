@@ -10,6 +10,7 @@ use crate::{
     error::Result,
     model::{
         Maintenance,
+        addresses::AddressHealth,
         health::Health,
         rollup::{Lookback, Point, Stats, Window},
         signs::Obstacle,
@@ -47,10 +48,18 @@ pub(super) struct TargetRow {
     held: bool,
     /// The most common reason of its failures in that round.
     reason: Option<String>,
+    /// The node's own words for that.
+    said: Option<String>,
+    /// Each address that the orchestrator's own probes have tried.
+    address_health: Vec<AddressHealth>,
+    /// Whether its latest answer came from a cache, and so shows nothing of its origin.
+    from_cache: bool,
     /// Why it stays `unknown`, and what to do.
     unknown_because: Option<String>,
     /// Its maintenance, while that lasts.
     maintenance: Option<Maintenance>,
+    /// Its maintenance that has not begun.
+    planned: Option<Maintenance>,
     /// When its certificate ends, as the orchestrator's own probe last saw it.
     certificate_ends: Option<u64>,
     /// Its latest rounds, oldest first, at most 60.
@@ -70,27 +79,23 @@ pub(super) struct Over {
 pub(super) async fn rows(store: &Store, targets: &[(&Target, &Health)]) -> Result<Vec<TargetRow>> {
     let names: Vec<_> = targets.iter().map(|(target, _)| target.name.as_str()).collect();
     let mut days = store.sums(&names, Lookback::Day.step(), Lookback::Day.from(clock::now())).await?;
-    let row = |&(target, health): &(&Target, &Health)| {
-        let Health { status, since, judged: judged_at, held, .. } = *health;
-        let (listed, reason, recent) = (health.is_listed(), health.reason.clone(), health.recent());
-        let day = days.remove(&target.name).unwrap_or_default().stats();
-        let (unknown_because, certificate_ends) =
-            (health.obstacle().map(Obstacle::words), health.signs.certificate_ends);
-        let (target, maintenance) = (target.clone(), health.maintenance_at(clock::now()).cloned());
-        TargetRow {
-            target,
-            status,
-            since,
-            judged_at,
-            listed,
-            held,
-            reason,
-            unknown_because,
-            maintenance,
-            certificate_ends,
-            recent,
-            day,
-        }
+    let row = |&(target, health): &(&Target, &Health)| TargetRow {
+        target: target.clone(),
+        status: health.status,
+        since: health.since,
+        judged_at: health.judged,
+        listed: health.is_listed(),
+        held: health.held,
+        reason: health.reason.clone(),
+        said: health.said.clone(),
+        address_health: health.addresses.0.clone(),
+        from_cache: health.signs.is_from_cache,
+        unknown_because: health.obstacle().map(Obstacle::words),
+        maintenance: health.maintenance_at(clock::now()).cloned(),
+        planned: health.planned.clone(),
+        certificate_ends: health.signs.certificate_ends,
+        recent: health.recent(),
+        day: days.remove(&target.name).unwrap_or_default().stats(),
     };
     Ok(targets.iter().map(row).collect())
 }

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use axum::{
+    Extension,
     extract::Query,
     http::header,
     response::{IntoResponse, Response},
 };
+use futures::future::OptionFuture;
 use lookout_proofs::{Status, Target};
 use lookout_retrieval::Reason;
 use serde::{Deserialize, Serialize};
@@ -19,7 +21,7 @@ use super::{
     rates::{HistoryPage, Over, TargetRow, points, rows, window, windows, with_stats},
 };
 use crate::{
-    api::guard::{Answer, Given, Refused, group},
+    api::guard::{Answer, Given, Refused, group, public::Public},
     catalog::Catalog,
     clock,
     error::Fault,
@@ -94,13 +96,20 @@ struct Filter {
     get, path = "/v1/targets", operation_id = "targets", tag = "feeds", params(Filter, Paging),
     responses((status = OK, body = TargetPage), Refused),
 )]
-async fn list(state: Given<TargetRoutes>, Query(filter): Query<Filter>, paging: Query<Paging>) -> Answer<Response> {
+async fn list(
+    state: Given<TargetRoutes>,
+    Query(filter): Query<Filter>,
+    paging: Query<Paging>,
+    public: Option<Extension<Public>>,
+) -> Answer<Response> {
+    let masks = OptionFuture::from(public.as_ref().map(|public| public.0.0.masks())).await;
     let board = state.boards.read().await?;
     let [search, name] = [filter.q, filter.name].map(|text| text.unwrap_or_default().trim().to_lowercase());
     let is_wanted = |(target, health): &(&Target, &Health)| {
+        let shown = masks.as_ref().map_or(Some(&target.name[..]), |masks| masks.shown(&target.name));
         let mut texts = std::iter::once(&target.name).chain(&target.addresses);
         filter.status.is_none_or(|status| status == health.status)
-            && (name.is_empty() || target.name.to_lowercase().contains(&name))
+            && (name.is_empty() || shown.is_some_and(|shown| shown.to_lowercase().contains(&name)))
             && (search.is_empty() || texts.any(|text| text.to_lowercase().contains(&search)))
     };
     let page = paging.span().of(board.iter().filter(is_wanted).collect());

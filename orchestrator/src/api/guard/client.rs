@@ -61,6 +61,8 @@ pub(crate) enum Turn {
 #[derive(Clone)]
 pub(crate) struct Client {
     pub ip: IpAddr,
+    /// Whether it calls itself Lookout, which no web page in the operator's browser does.
+    pub is_lookout: bool,
     gates: Arc<Gates>,
 }
 
@@ -96,14 +98,17 @@ impl<S: Sync> FromRequestParts<S> for Client {
     }
 }
 
+pub(super) fn has_token(headers: &HeaderMap, token: Option<&String>) -> bool {
+    let given = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    let given = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token);
+    // Hashes are compared, so that the time tells nothing of the token's length either.
+    let matches = |(given, token): (&str, &String)| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into();
+    given.zip(token).is_some_and(matches)
+}
+
 impl Client {
     pub(crate) fn is_admin(&self, headers: &HeaderMap) -> bool {
-        let given = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let given = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token);
-        // Hashes are compared, so that the time tells nothing of the token's length either.
-        let matches =
-            |(given, token): (&str, &String)| Sha256::digest(given)[..].ct_eq(&Sha256::digest(token)[..]).into();
-        given.zip(self.gates.admin_token.as_ref()).is_some_and(matches)
+        has_token(headers, self.gates.admin_token.as_ref())
     }
 
     pub(crate) fn take(&self, turn: Turn) -> Answer<OwnedSemaphorePermit> {
@@ -163,14 +168,16 @@ pub(crate) async fn admit(
     next: Next,
 ) -> Response {
     let began = Instant::now();
-    let client = Client { ip: origin(peer.ip(), request.headers(), &gates.trusted_proxies), gates };
+    let is_lookout = request.headers().get(header::USER_AGENT).is_some_and(|it| it.as_bytes().starts_with(b"lookout/"));
+    let client = Client { ip: origin(peer.ip(), request.headers(), &gates.trusted_proxies), is_lookout, gates };
     request.extensions_mut().insert(client.clone());
     let route = request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str);
     let route = if route.starts_with("/dashboard/") { "/" } else { route }.to_owned();
     let time = if request.method() == Method::PUT { UPLOAD } else { REQUEST };
 
     let answer = async {
-        client.charge(usize::from(route != "/healthz"))?;
+        // A load balancer would take a refusal for a dead node.
+        client.charge(usize::from(route != "/healthz" && route != "/nodes/{name}"))?;
         let answered = timeout(time, next.run(request)).await;
         answered.map_err(|_| Refused::later("timeout", "The request took too long. Try again."))
     };

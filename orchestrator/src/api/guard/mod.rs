@@ -2,6 +2,8 @@
 
 mod client;
 mod group;
+pub(crate) mod insiders;
+pub(crate) mod masks;
 mod memory;
 mod proxies;
 pub(crate) mod public;

@@ -12,6 +12,7 @@ use axum::{
 use moka::future::Cache;
 use utoipa_axum::router::OpenApiRouter;
 
+use super::public::Public;
 use crate::{
     limits::{CACHED_BYTES, FRESH},
     store::News,
@@ -31,7 +32,8 @@ pub(crate) fn reused(feeds: OpenApiRouter, news: Arc<News>) -> OpenApiRouter {
 }
 
 async fn reuse(State((answers, news)): State<(Answers, Arc<News>)>, request: Request, next: Next) -> Response {
-    let key = (*news.latest.borrow(), format!("{} {}", request.method(), request.uri()));
+    let is_public = request.extensions().get::<Public>().is_some();
+    let key = (*news.latest.borrow(), format!("{is_public} {} {}", request.method(), request.uri()));
     let make = async {
         let (mut head, body) = next.run(request).await.into_parts();
         // The feeds are public, so any page may read them.

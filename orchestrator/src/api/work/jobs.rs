@@ -12,7 +12,7 @@ use crate::{
     api::guard::{Answer, Client, Given, Refused, group},
     catalog::Catalog,
     clock,
-    intake::Intake,
+    intake::{Intake, Subnets},
     limits::ITEMS_PER_REQUEST,
     model::Stage,
     store::Store,
@@ -22,6 +22,8 @@ pub(crate) struct JobRoutes {
     pub store: Store,
     pub catalog: Arc<Catalog>,
     pub intake: Intake,
+    /// Set in a monitor, whose jobs name inner addresses. Anyone can ask in a checker's name.
+    pub private: Option<Arc<Subnets>>,
 }
 
 group!(JobRoutes: jobs, reports);
@@ -46,7 +48,11 @@ async fn jobs(state: Given<JobRoutes>, client: Client, query: Query<JobsQuery>) 
         None => {}
     }
     let round = state.catalog.round(&stored, index).await?.ok_or_else(no_round)?;
-    let is_seated = state.store.seat(query.checker).await?.is_some_and(|seat| round.seat(query.checker, seat));
+    let mut is_seated = state.store.seat(query.checker).await?.is_some_and(|seat| round.seat(query.checker, seat));
+    if let Some(subnets) = &state.private {
+        let is_its_own = state.store.subnet_of(query.checker).await? == Some(subnets.of(client.ip, query.checker));
+        is_seated &= is_its_own && subnets.cap(query.checker).is_some() && client.is_lookout;
+    }
     let slots = if is_seated { round.slots(query.checker) } else { 0..0 };
     client.charge(slots.len() / ITEMS_PER_REQUEST)?;
 

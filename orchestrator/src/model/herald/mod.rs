@@ -28,6 +28,8 @@ pub(crate) struct Line {
     pub names: Vec<String>,
     /// What follows "NAME is" or "50 nodes are".
     pub state: String,
+    /// The words of the first node that has any.
+    pub said: Option<String>,
     pub advice: Option<&'static str>,
 }
 
@@ -35,6 +37,8 @@ pub(crate) struct Line {
 struct Standing {
     status: Status,
     reason: Option<String>,
+    #[serde(default)]
+    said: Option<String>,
     held: bool,
 }
 
@@ -60,6 +64,9 @@ struct Node {
     /// Alerts tell of a target without a verdict, since they know why.
     is_unknown: bool,
     changes: Vec<u64>,
+    /// When each recent fault ended, and its seconds.
+    #[serde(default)]
+    faults: Vec<(u64, u64)>,
     is_flapping: bool,
     /// What is still to be told, and since when.
     news: Option<(News, u64)>,
@@ -78,7 +85,7 @@ pub(crate) struct Herald {
 
 impl Node {
     fn new(status: Status) -> Self {
-        let told = Standing { status, reason: None, held: false };
+        let told = Standing { status, reason: None, said: None, held: false };
         Self {
             known: status,
             seen: told.clone(),
@@ -86,6 +93,7 @@ impl Node {
             since: 0,
             is_unknown: false,
             changes: Vec::new(),
+            faults: Vec::new(),
             is_flapping: false,
             news: None,
         }
@@ -101,6 +109,7 @@ impl Node {
         if let Some((news, _)) = self.news.take() {
             (self.told.status, self.is_flapping) = (self.known, self.is_flapping && news != News::Flapping);
             self.changes.clear();
+            self.faults.clear();
         }
     }
 
@@ -108,11 +117,14 @@ impl Node {
     fn ripen(&mut self, now: u64, pace: Pace) {
         let (lasted, (_, window, calm)) = (now.saturating_sub(self.since), FLAPPING);
         self.changes.retain(|time| time + window * pace.round > now);
+        self.faults.retain(|(ended, _)| ended + window * pace.round > now);
         if self.is_unknown || lasted < pace.after {
             return;
         }
         if self.is_flapping && lasted >= calm * pace.round {
-            (self.is_flapping, self.changes) = (false, Vec::new());
+            self.is_flapping = false;
+            self.changes.clear();
+            self.faults.clear();
             self.announce(News::Settled, now);
         } else if !self.is_flapping && self.seen.status != self.told.status {
             let is_back = self.seen.status == Status::Up && matches!(self.news, Some((News::Changed, _)));
@@ -125,8 +137,9 @@ impl Herald {
     /// For a chat that starts after this event, and must still hear of the faults that stand.
     pub(crate) fn after(cursor: u64, targets: BTreeMap<String, Health>) -> Self {
         let faulty = targets.into_iter().filter(|(_, health)| matches!(health.status, Status::Down | Status::Degraded));
-        let node = |(name, Health { status, reason, held, since, .. })| {
-            (name, Node { seen: Standing { status, reason, held }, since: since.unwrap_or(0), ..Node::new(Status::Up) })
+        let node = |(name, Health { status, reason, said, held, since, .. })| {
+            let seen = Standing { status, reason, said, held };
+            (name, Node { seen, since: since.unwrap_or(0), ..Node::new(Status::Up) })
         };
         Self { cursor, is_new: true, nodes: faulty.map(node).collect(), last_change: 0 }
     }
@@ -137,7 +150,8 @@ impl Herald {
 
     pub(crate) fn hear(&mut self, &Event { id, time, ref change }: &Event, pace: Pace) {
         self.cursor = id;
-        let &Change::Status { ref target, status, previous, ref reason, held, maintenance, .. } = change else {
+        let &Change::Status { ref target, status, previous, ref reason, ref said, held, maintenance, .. } = change
+        else {
             return;
         };
         if status == Status::Unknown && reason.as_deref() == Some("removed") {
@@ -155,16 +169,21 @@ impl Herald {
             return;
         }
         if status != node.seen.status {
+            if status == Status::Up && !maintenance {
+                node.faults.push((time, time.saturating_sub(node.since)));
+            }
             // A fault that is not told yet does not begin anew when it gets worse or milder.
             let is_same_fault = ![status, node.seen.status].contains(&Status::Up) && node.told.status == Status::Up;
             (node.since, self.last_change) = (if is_same_fault && !node.is_flapping { node.since } else { time }, time);
             node.changes.extend((!maintenance && !node.is_flapping).then_some(time));
         }
-        node.seen = Standing { status, reason: reason.clone(), held };
+        node.seen = Standing { status, reason: reason.clone(), said: said.clone(), held };
         if status == node.told.status {
             node.told = node.seen.clone();
         }
-        if node.changes.len() >= FLAPPING.0 && !std::mem::replace(&mut node.is_flapping, true) {
+        // Short faults are news only once they add up to the time that one must last.
+        let has_lasted = node.faults.iter().map(|(_, seconds)| seconds).sum::<u64>() >= pace.after;
+        if node.changes.len() >= FLAPPING.0 && has_lasted && !std::mem::replace(&mut node.is_flapping, true) {
             node.announce(News::Flapping, time);
         }
     }
@@ -215,5 +234,6 @@ fn line(news: News, nodes: &[(&String, &Standing)]) -> Line {
         News::Changed => (format!("{status}{why}{held}"), hint),
         News::Settled => (format!("steady again, and {status}{why}{held}"), hint),
     };
-    Line { names: nodes.iter().map(|(name, _)| (*name).clone()).collect(), state, advice }
+    let said = nodes.iter().find_map(|(_, standing)| standing.said.clone());
+    Line { names: nodes.iter().map(|(name, _)| (*name).clone()).collect(), state, said, advice }
 }

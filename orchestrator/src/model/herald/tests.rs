@@ -28,6 +28,7 @@ fn told(after: u64, targets: &[&str]) -> Vec<(u64, String)> {
                 previous: status(before),
                 listed: true,
                 reason: (status(now) == Status::Down).then(|| "timeout".into()),
+                said: None,
                 held: now == 'h',
                 maintenance: now.is_uppercase(),
                 message: String::new(),
@@ -66,6 +67,7 @@ fn fifty_nodes_that_fall_over_two_rounds_make_one_message() {
 #[test]
 fn a_status_must_last() {
     assert_told(5 * ROUND, &["uddddu"], &[]);
+    assert_told(5 * ROUND, &["uduudu"], &[]);
     assert_told(5 * ROUND, &["uddddddduuud"], &[(6, "1 down (timeout)")]);
     assert_told(5 * ROUND, &["udddgggggg"], &[(9, "1 degraded")]);
 }
@@ -74,7 +76,7 @@ fn a_status_must_last() {
 fn a_node_that_flaps_is_told_once_and_again_when_it_is_steady() {
     let flaps = "ud".repeat(15);
     assert_told(0, &[&flaps], &[(4, "1 flapping"), (39, "1 steady again, and down (timeout)")]);
-    assert_told(5 * ROUND, &[&(flaps + "u")], &[(7, "1 flapping"), (40, "1 steady again, and up")]);
+    assert_told(5 * ROUND, &[&(flaps + "u")], &[(13, "1 flapping"), (40, "1 steady again, and up")]);
 }
 
 #[test]

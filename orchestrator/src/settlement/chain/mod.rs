@@ -32,6 +32,7 @@ use crate::{
 
 const RULES: Rules = Rules {
     seats_by_heartbeat: false,
+    glance: crate::limits::SCHEDULE_POLL,
     pays: true,
     votes_wanted: 0,
     // Checkers follow the chain themselves, and may be ahead of an orchestrator that has been away.

@@ -1,10 +1,11 @@
 //! Settling without a chain: targets from a file, periods by the clock, and a treasury that the operator pays out.
 
+mod missing;
 mod payouts;
 mod schedule;
 mod target_file;
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use lookout_proofs::{Amount, BeaconSigner, Campaign, Ground, Key};
 
@@ -19,7 +20,7 @@ use crate::{
     catalog::Beacons,
     config::{Chainless, Config},
     error::StartError,
-    limits::PROBE_PATIENCE,
+    limits::{GLANCES, PROBE_PATIENCE, SCHEDULE_POLL},
     model::{CampaignView, Flaw, Rules, StoredPeriod},
     store::{Duty, Store},
 };
@@ -34,7 +35,8 @@ pub(super) async fn settler(
     let campaign = Campaign { chain_id: 0, contract: key.address(), id: 0 };
     identity::claim(store, &Identity { orchestrator: key.address(), campaign, beacon: None }).await?;
     let mask = config.public_listen.map(|_| identity::secret(key, "alias"));
-    let source = Source { path: local.targets.clone(), encoding: local.encoding, mask };
+    let glance = (Duration::from_secs(local.round_seconds.into()) / GLANCES.0).clamp(SCHEDULE_POLL, GLANCES.1);
+    let source = Source { path: local.targets.clone(), encoding: local.encoding, mask, glance };
     target_file::load_at_start(store, &source).await?;
     let beacons = Arc::new(match &config.drand[..] {
         // Its round numbers are Unix times.
@@ -43,6 +45,7 @@ pub(super) async fn settler(
     });
     let rules = Rules {
         seats_by_heartbeat: true,
+        glance,
         pays: local.treasury > Amount::ZERO,
         votes_wanted: local.checks_per_target.max(config.quorum.saturating_mul(2)),
         unknown_round: Flaw::NoSuchJob,
@@ -53,7 +56,7 @@ pub(super) async fn settler(
     let planner = Planner { local: local.clone(), campaign, beacon: beacons.source().clone() };
     let duties = Box::new(move |DutyArgs { leader, .. }| {
         let watch = Duty::new("the target file's watch", (leader.clone(), source.clone()), target_file::watch);
-        vec![watch, Duty::new("the schedule", (leader, planner.clone()), schedule::run)]
+        vec![watch, Duty::new("the schedule", (leader, planner.clone(), glance), schedule::run)]
     });
     let period_row = |stored: &StoredPeriod, now| PeriodRow::new(stored, now, Phase::Judging);
     let campaign = CampaignView::new(campaign, Some(local.treasury));

@@ -8,12 +8,12 @@ use crate::{
     clock,
     config::Chainless,
     error::Result,
-    limits::{CIDS_PER_ROUND, MIN_GRACE, SCHEDULE_AHEAD, SCHEDULE_POLL},
+    limits::{CIDS_PER_ROUND, MIN_GRACE, SCHEDULE_AHEAD},
     model::{Change, Stage, StoredPeriod, Terms},
     store::{Leader, names::IS_COPY},
 };
 
-pub(super) async fn run((leader, planner): (Leader, Planner)) -> Result<()> {
+pub(super) async fn run((leader, planner, glance): (Leader, Planner, std::time::Duration)) -> Result<()> {
     payouts::fix_amounts(&leader, planner.local.treasury).await?;
     let mut is_copy = leader.store.meta(IS_COPY).await?.unwrap_or(false);
     loop {
@@ -37,7 +37,7 @@ pub(super) async fn run((leader, planner): (Leader, Planner)) -> Result<()> {
             tx.add_events(now, &[Change::Period { period: next.period.number }]).await?;
             leader.commit(tx).await?;
         }
-        sleep(SCHEDULE_POLL).await;
+        sleep(glance).await;
     }
 }
 

@@ -8,13 +8,14 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use lookout_proofs::{B256, printable};
 use lookout_retrieval::target_file::{Encoding, Error, read_first_targets};
 use tokio::time::{sleep, timeout};
 
+use super::missing;
 use crate::{
     error::{Fault, Result, StartError},
     limits::{DISK_STALL, IMPORT_PROGRESS, SCHEDULE_POLL, TARGETS},
@@ -28,6 +29,8 @@ pub(super) struct Source {
     pub encoding: Option<Encoding>,
     /// Where there is a public page, the secret behind the aliases of names that show an address.
     pub mask: Option<B256>,
+    /// The wait between two looks at a file that has not changed.
+    pub glance: Duration,
 }
 
 /// Waits for a step, and logs how far it is if it takes a while.
@@ -51,7 +54,7 @@ async fn import<E: From<Fault>>(
     source: &Source,
     stalled: impl Future<Output = Result<(), E>>,
 ) -> Result<Result<B256, Error>, E> {
-    let (Source { path, encoding, mask }, rows) = (source.clone(), Arc::<AtomicU64>::default());
+    let (Source { path, encoding, mask, .. }, rows) = (source.clone(), Arc::<AtomicU64>::default());
     let counted = rows.clone();
     let read = tokio::task::spawn_blocking(move || {
         read_first_targets(File::open(path)?, encoding, TARGETS as usize, |_| {
@@ -118,7 +121,10 @@ async fn stamp(leader: &Leader, path: &Path, read: &mut Option<Stamp>) -> Result
 }
 
 pub(super) async fn watch((leader, source): (Leader, Source)) -> Result<()> {
-    let (path, mut read) = (&source.path, None);
+    let path = &source.path;
+    let mut read = None;
+    // The file's set, for as long as it is not the current one.
+    let mut pending = None;
     let mut seen = stamp(&leader, path, &mut read).await?;
     loop {
         let now = stamp(&leader, path, &mut read).await?;
@@ -129,16 +135,16 @@ pub(super) async fn watch((leader, source): (Leader, Source)) -> Result<()> {
             if stamp(&leader, path, &mut read).await? != now {
                 continue;
             }
-            if let Ok(id) = &imported
-                && leader.store.meta(CURRENT_TARGETS).await? != Some(*id)
-            {
-                leader.begin().await?.commit_meta(CURRENT_TARGETS, id).await?;
-                tracing::info!("the changed target file holds from the next round on");
-            }
+            pending = imported.as_ref().ok().copied().or(pending);
             tell(&leader, imported.err().map(|error| error.to_string())).await?;
             read = Some(now);
         }
+        if let Some(in_file) = pending
+            && !missing::take_up(&leader, in_file).await?
+        {
+            pending = None;
+        }
+        sleep(if read == Some(now) { source.glance } else { SCHEDULE_POLL }).await;
         seen = now;
-        sleep(SCHEDULE_POLL).await;
     }
 }
