@@ -1,6 +1,6 @@
 # `make test` sets up and runs everything. docs/development.md describes each target.
 
-.PHONY: test setup lint clippy fmt soak bench dist installed
+.PHONY: test check setup lint clippy fmt soak bench dist installed
 
 NODE_TOOLS := node_modules/.package-lock.json
 PEERS := target/peers/provider target/peers/pieces target/peers/actors.car target/peers/vm
@@ -11,12 +11,14 @@ PROFILE := release
 BINARY = target/$(PROFILE:dev=debug)/lookout
 DIST = lookout-$(shell cargo pkgid | sed 's/.*[#@]//')-$(shell rustc --print host-tuple)
 
-# Each end-to-end test is a whole network in real time, so more of them at once only makes them late.
-export RUST_TEST_THREADS ?= 3
+test: check
+	tests/run
 
-test: lint
+# The linters, and the tests that need no real time.
+check: lint
 	npm run --silent contracts:test
-	cargo test --locked --workspace --no-fail-fast
+	cargo test --locked --workspace --no-fail-fast --lib --bins --test pure --test layout
+	cargo test --locked --workspace --test it -- parsers:: commp::
 
 setup: $(NODE_TOOLS) $(PEERS)
 	.ci/packages

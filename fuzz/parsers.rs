@@ -16,7 +16,8 @@ const SHA2_256: u64 = 0x12;
 
 /// Feeds a decoder in pieces, until it fails or the input ends.
 fn decode<D: Decoder>(mut decoder: D, input: &[u8], piece: usize) -> Vec<D::Item> {
-    let (mut buffer, mut items) = (BytesMut::new(), Vec::new());
+    let mut buffer = BytesMut::new();
+    let mut items = Vec::new();
     for piece in input.chunks(piece) {
         buffer.extend_from_slice(piece);
         loop {
@@ -35,7 +36,8 @@ pub fn car(input: &[u8]) {
     let blocks = |piece| -> Vec<_> {
         decode(CarDecoder::default(), input, piece).into_iter().filter_map(|Section { block, .. }| block).collect()
     };
-    let (whole, cut) = (blocks(usize::MAX), blocks(13));
+    let whole = blocks(usize::MAX);
+    let cut = blocks(13);
     assert_eq!(whole, cut);
     for (cid, data) in whole.into_iter().take(4) {
         assert!(data.len() <= limits::BLOCK + limits::CID);
@@ -56,7 +58,8 @@ fn walk(codec: u64, data: &Bytes) {
         (Scope::Block, Some("1.txt".to_owned()), None),
     ] {
         let mut request = Request::new(root, [""; 0], scope);
-        (request.path, request.entity_bytes) = (Vec::from_iter(path), entity_bytes);
+        request.path = Vec::from_iter(path);
+        request.entity_bytes = entity_bytes;
         if let (Ok(mut verifier), Ok(Some(block))) = (Verifier::new(&request), Block::verify(&root, data.clone())) {
             drop(verifier.take(block, |_, needed| assert_eq!(needed, data)));
         }

@@ -78,7 +78,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         measurements: Measurements::default(),
     };
     let hello = Hello { orchestrator: key.address(), payout: key.address(), version: "1.0.0".into(), station: None };
-    let (report, hello) = (report.sign(&key, 1), hello.sign(&key, 1));
+    let report = report.sign(&key, 1);
+    let hello = hello.sign(&key, 1);
     write("ucan", &[claim.token(), receipt.token(), report.token(), hello.token()].map(|token| &token.0[67..]))?;
 
     let table = format!(
@@ -97,7 +98,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let dump = format!(r#"{{"1":{{"Proposal":{{{proposal},"Label":"{cid}"}},{state}}},"2":[{{"\"":0}}]}}"#);
     write("deals", &[dump.as_bytes(), format!(r#"{{"id":1,"result":{dump}}}"#).as_bytes()])?;
 
-    let (record, mut framed) = (Record::Skipped { slot: 1, why: Why::new("reason", "message") }, Vec::new());
+    let record = Record::Skipped { slot: 1, why: Why::new("reason", "message") };
+    let mut framed = Vec::new();
     encode(&record, &mut framed)?;
     Ok(write("journal", &[&framed, &serde_json::to_vec(&record)?])?)
 }

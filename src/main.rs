@@ -1,6 +1,7 @@
 //! The `lookout` command.
 
-mod cli;
+mod commands;
+mod terminal;
 
 use std::{panic, process::ExitCode, thread};
 
@@ -10,9 +11,9 @@ const STACK_BYTES: usize = 8 * 1024 * 1024;
 fn main() -> ExitCode {
     // A command's whole future is built and polled on this stack.
     if cfg!(windows)
-        && let Ok(roomy) = thread::Builder::new().stack_size(STACK_BYTES).spawn(cli::main)
+        && let Ok(roomy) = thread::Builder::new().stack_size(STACK_BYTES).spawn(commands::main)
     {
         return roomy.join().unwrap_or_else(|payload| panic::resume_unwind(payload));
     }
-    cli::main()
+    commands::main()
 }

@@ -45,7 +45,8 @@ impl Pair {
             orchestrator.url,
             "12".repeat(20),
         );
-        let (folder, args) = (orchestrator.folder.path(), Vec::from_iter(args.split(' ')));
+        let folder = orchestrator.folder.path();
+        let args = Vec::from_iter(args.split(' '));
         // As on a laptop with 16 cores, where a thread for each would hold memory of its own.
         let env = [("LOOKOUT_STATE_DIR", folder.join("checker").into()), ("TOKIO_WORKER_THREADS", "16".into())];
         Self { checker: Process::start(folder, "checker", &args, &env), orchestrator }
@@ -71,7 +72,8 @@ async fn holding_server(car: Bytes) -> (String, watch::Receiver<usize>, AbortOnD
     let (count, seen) = watch::channel(0);
     let answer = move || {
         count.send_modify(|count| *count += 1);
-        let (mut seen, mut first) = (count.subscribe(), car.clone());
+        let mut seen = count.subscribe();
+        let mut first = car.clone();
         let last = first.split_off(first.len() - 1);
         let last = async move {
             seen.wait_for(|count| *count >= IN_FLIGHT).await.unwrap();
@@ -106,7 +108,8 @@ pub(crate) async fn run(out: &mut Figures) {
     drop(pair);
 
     let pair = Pair::start(JOBS_A_SECOND, &server.address(), cid, "1s").await;
-    let (began, mut samples) = (Instant::now(), vec![(0.0, 0.0)]);
+    let began = Instant::now();
+    let mut samples = vec![(0.0, 0.0)];
     while samples[samples.len() - 1].0 < 1.15 * CHECKS {
         assert!(began.elapsed() < PATIENCE, "the checks take too long");
         sleep(Duration::from_millis(170)).await;

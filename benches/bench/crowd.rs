@@ -41,7 +41,8 @@ where
 
 async fn answer<T: DeserializeOwned>(request: RequestBuilder) -> T {
     let response = request.send().await.unwrap();
-    let (status, body) = (response.status(), response.bytes().await.unwrap());
+    let status = response.status();
+    let body = response.bytes().await.unwrap();
     assert!(status.is_success(), "{status}: {}", String::from_utf8_lossy(&body));
     serde_json::from_slice(&body).unwrap()
 }
@@ -49,11 +50,13 @@ async fn answer<T: DeserializeOwned>(request: RequestBuilder) -> T {
 impl Crowd {
     /// Joins the checkers, restarts the orchestrator with these flags, and returns as its first round begins.
     pub(crate) async fn gather(orchestrator: &mut Orchestrator, size: usize, flags: &str) -> Arc<Self> {
-        let (url, client) = (orchestrator.url.clone(), orchestrator.client.clone());
+        let url = orchestrator.url.clone();
+        let client = orchestrator.client.clone();
         let network: Network = answer(client.get(format!("{url}{}", route::NETWORK))).await;
         let keys: Vec<_> = (0..size).map(|_| Key::generate(rand::random)).collect();
         let welcomes: Vec<Welcome> = each(&keys, |key| {
-            let (orchestrator, payout) = (network.orchestrator, key.address());
+            let orchestrator = network.orchestrator;
+            let payout = key.address();
             let hello = Hello { orchestrator, payout, version: "0.1.0".into(), station: None };
             let hello = hello.sign(key, now()).token().clone();
             answer(client.post(format!("{url}{}", route::HELLO)).json(&HelloRequest { hello }))
@@ -73,7 +76,8 @@ impl Crowd {
 
     /// A checker's reports. Every CID is one block, and one that the store lacks is reported as failed.
     pub(crate) async fn reports(&self, key: &Key, store: &Store, witness: Option<&Key>) -> Vec<Token> {
-        let (checker, period) = (key.address(), self.period.number);
+        let checker = key.address();
+        let period = self.period.number;
         let url = format!("{}{}?checker={checker}&period={period}&round=0", self.url, route::JOBS);
         let Jobs { jobs, period: terms, .. } = answer(self.client.get(url)).await;
         let reports = jobs.into_iter().map(|offer| {
@@ -90,15 +94,19 @@ impl Crowd {
             let receipt = witness.map(|witness| Receipt::new(&claim).sign(witness, now()));
             // From 20 to 540 ms, so that roll-ups have as many buckets as real ones.
             let micros = 20_000 + 8 * u64::from(job.id[0]).pow(2);
-            let mut measurements = Measurements::default();
-            measurements.reason = digest.is_none().then(|| "not_found".into());
-            measurements.protocol = Some(Protocol::Http);
-            measurements.address = offer.target.addresses.first().cloned();
-            measurements.blocks = block.is_some().into();
-            measurements.bytes = block.map_or(0, |block| block.len() as u64);
+            let mut measurements = Measurements {
+                reason: digest.is_none().then(|| "not_found".into()),
+                protocol: Some(Protocol::Http),
+                address: offer.target.addresses.first().cloned(),
+                blocks: block.is_some().into(),
+                bytes: block.map_or(0, |block| block.len() as u64),
+                ..Measurements::default()
+            };
             let timings = &mut measurements.timings;
-            (timings.connect_us, timings.first_byte_us) = (Some(micros / 4), Some(micros / 2));
-            (timings.transfer_us, timings.total_us) = (Some(micros / 4), micros);
+            timings.connect_us = Some(micros / 4);
+            timings.first_byte_us = Some(micros / 2);
+            timings.transfer_us = Some(micros / 4);
+            timings.total_us = micros;
             let report = Report { period, slot: job.slot, claim, receipt, measurements };
             report.sign(key, now()).token().clone()
         });

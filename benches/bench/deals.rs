@@ -16,9 +16,10 @@ const PROVIDERS: u64 = 3000;
 /// The dump, plain and packed, and its plain size in MB.
 fn dump(deals: u64) -> ([NamedTempFile; 2], f64) {
     let files = [(); 2].map(|()| NamedTempFile::new().unwrap());
-    let (mut plain, mut packed) =
-        (BufWriter::new(files[0].as_file()), zstd::Encoder::new(files[1].as_file(), 3).unwrap());
-    let (pattern, first) = (deal(0, "PROVIDER", "f02000").to_string(), piece(0).v1_cid().to_string());
+    let mut plain = BufWriter::new(files[0].as_file());
+    let mut packed = zstd::Encoder::new(files[1].as_file(), 3).unwrap();
+    let pattern = deal(0, "PROVIDER", "f02000").to_string();
+    let first = piece(0).v1_cid().to_string();
     for id in 0..deals {
         let deal = pattern.replace(&first, &piece(id).v1_cid().to_string());
         let deal = deal.replace("PROVIDER", &format!("f0{}", 100_000 + id % PROVIDERS));

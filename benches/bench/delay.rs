@@ -21,7 +21,8 @@ const PACKET: usize = 256 << 10;
 /// The same address behind such a line, which lasts until the handle is dropped.
 pub(crate) async fn distant(address: &str) -> (String, AbortOnDropHandle<()>) {
     let port = address.split([':', '/']).find(|part| part.parse::<u16>().is_ok()).unwrap();
-    let (listener, near) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), format!("127.0.0.1:{port}"));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let near = format!("127.0.0.1:{port}");
     let far = address.replacen(port, &listener.local_addr().unwrap().port().to_string(), 1);
     let relay = async move {
         while let Ok((client, _)) = listener.accept().await {
@@ -38,7 +39,8 @@ pub(crate) async fn distant(address: &str) -> (String, AbortOnDropHandle<()>) {
 }
 
 async fn carry(mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
-    let (room, (line, mut arriving)) = (Arc::new(Semaphore::new(CAPACITY)), mpsc::unbounded_channel());
+    let room = Arc::new(Semaphore::new(CAPACITY));
+    let (line, mut arriving) = mpsc::unbounded_channel();
     let _taking = AbortOnDropHandle::new(tokio::spawn(async move {
         let mut buffer = vec![0; PACKET];
         while let Ok(length @ 1..) = from.read(&mut buffer).await {

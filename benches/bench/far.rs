@@ -33,12 +33,14 @@ fn text(path: &Path) -> &str {
 }
 
 pub(crate) async fn run(out: &mut Figures) {
-    let ((held, piece), (blocks, root)) = (piece_file(HTTP_MIB), car(HTTP_MIB * MIB));
+    let (held, piece) = piece_file(HTTP_MIB);
+    let (blocks, root) = car(HTTP_MIB * MIB);
     let [certificate, outline] = [(); 2].map(|()| NamedTempFile::new().unwrap());
     fs::write(&outline, held.outline.to_bytes()).unwrap();
     let trust = ["--ca-file", text(certificate.path())];
     for (what, file, cid, bytes) in [("piece", &piece, held.piece.cid(), WINDOW), ("CAR", &blocks, root, MIB)] {
-        let (mib, mut first) = ((HTTP_MIB * bytes) as f64 / MIB as f64, 0.0);
+        let mib = (HTTP_MIB * bytes) as f64 / MIB as f64;
+        let mut first = 0.0;
         for version in ["http/1.1", "h2"] {
             let server = PieceHolder::start(file.path(), held.piece, &format!("-as curio -tls {version}"));
             fs::write(&certificate, &server.certificate).unwrap();
@@ -63,7 +65,8 @@ pub(crate) async fn run(out: &mut Figures) {
     }
 
     let (blocks, root) = car(LIBP2P_MIB * MIB);
-    let (kubo, provider) = (Kubo::start(&[&blocks]), Provider::start(blocks.path(), None));
+    let kubo = Kubo::start(&[&blocks]);
+    let provider = Provider::start(blocks.path(), None);
     for (protocol, address) in [("bitswap", &kubo.bitswap[0]), ("graphsync", &provider.graphsync)] {
         out.note(protocol, LIBP2P_MIB as f64 / probe(root, address, &["--protocol", protocol]).await.0, "MiB/s");
     }

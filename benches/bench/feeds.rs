@@ -50,7 +50,8 @@ async fn fill(judged: &mut Judged, rounds: Range<u32>) -> i64 {
         statements.push("PRAGMA journal_mode = OFF; PRAGMA cache_size = -262144".to_owned());
     }
     for copy in rounds.clone() {
-        let (to, of) = (COPIES + copy, format!("WHERE period = {period}"));
+        let to = COPIES + copy;
+        let of = format!("WHERE period = {period}");
         // Only the tokens of kept failures are ever read, and the others would take 10 GB more.
         statements.push(format!(
             "INSERT INTO reports SELECT {to}, round, checker, slot, batch, facts, \

@@ -26,7 +26,9 @@ fn shown(value: f64, unit: &str) -> String {
 
 impl Figures {
     pub(crate) fn begin(&mut self, row: &'static str) -> &mut Self {
-        (self.row, self.load, self.ticks) = (row, meter::load(), meter::worked_and_stolen());
+        self.row = row;
+        self.load = meter::load();
+        self.ticks = meter::worked_and_stolen();
         eprintln!("measuring {row} (load {})", self.load);
         self
     }
@@ -49,13 +51,16 @@ impl Figures {
 
     fn add(&mut self, what: &str, value: f64, unit: &str, limit: Option<Limit>) {
         let mut line = json!({"row": self.row, "what": what, "value": value, "unit": unit, "load": self.load});
-        let (mut must, mut result) = (String::new(), "");
+        let mut must = String::new();
+        let mut result = "";
         if let Some(limit) = limit {
             let (field, sign, holds, bound, basis) = match limit {
                 Limit::AtLeast(bound, basis) => ("at_least", ">=", value >= bound, bound, basis),
                 Limit::AtMost(bound, basis) => ("at_most", "<=", value <= bound, bound, basis),
             };
-            (line[field], line["basis"], line["holds"]) = (json!(bound), json!(basis), json!(holds));
+            line[field] = json!(bound);
+            line["basis"] = json!(basis);
+            line["holds"] = json!(holds);
             must = format!("{sign} {}  {basis}", shown(bound, unit));
             result = if holds { "holds" } else { "MISSES" };
         }

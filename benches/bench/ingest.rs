@@ -31,10 +31,12 @@ pub(crate) async fn run(out: &mut Figures) {
     out.note("one signature recovery", recovery * 1e6, "us");
     let limit = || Limit::AtLeast(0.5 / (3.0 * recovery), "half of one core's signature bound");
 
-    let (mut store, witness) = (Store::default(), Key::generate(rand::random));
+    let mut store = Store::default();
+    let witness = Key::generate(rand::random);
     let cid = store.add_file(0, 1024);
     let server = Gateway::start(store.clone()).await.unwrap();
-    let (address, signer) = (server.address(), witness.address());
+    let address = server.address();
+    let signer = witness.address();
     let rows = (0..TARGETS).map(|n| format!("node-{n},{address},{cid},{signer},{address}/receipt\n"));
     let targets = format!("target,address,cid,signer,receipt_url\n{}", rows.collect::<String>());
 
@@ -43,10 +45,13 @@ pub(crate) async fn run(out: &mut Figures) {
         let flags = format!("--round 10m --checks-per-target {CHECKERS}");
         let crowd = Crowd::gather(&mut orchestrator, CHECKERS, &flags).await;
         let signed = each(crowd.keys.clone(), |key| {
-            let (crowd, store, witness) = (crowd.clone(), store.clone(), witness.clone());
+            let crowd = crowd.clone();
+            let store = store.clone();
+            let witness = witness.clone();
             async move { crowd.reports(&key, &store, Some(&witness)).await }
         });
-        let (mut batches, mut singles) = (Vec::new(), Vec::new());
+        let mut batches = Vec::new();
+        let mut singles = Vec::new();
         for mut reports in signed.await {
             singles.extend(reports.drain(BATCH..).map(|report| crowd.sending(vec![report])));
             batches.push(crowd.sending(reports));

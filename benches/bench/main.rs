@@ -53,7 +53,8 @@ async fn main() -> ExitCode {
     }
     let is_wanted = |row: &str| named.iter().any(|name| name == row) || named.is_empty() && !EXTRA.contains(&row);
 
-    let (mut figures, mut judged) = (Figures::default(), None);
+    let mut figures = Figures::default();
+    let mut judged = None;
     for row in all.into_iter().filter(|row| is_wanted(row)) {
         let out = figures.begin(row);
         let database = if EXTRA.contains(&row) { Database::Postgres } else { Database::Sqlite };

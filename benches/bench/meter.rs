@@ -64,9 +64,11 @@ pub(crate) fn cpu_seconds(process: u32) -> f64 {
 pub(crate) fn run(command: &mut Command) -> Run {
     let mut errors: File = tempfile::tempfile().unwrap();
     command.stdout(Stdio::null()).stderr(errors.try_clone().unwrap());
-    let (began, cpu_before) = (Instant::now(), cpu(std::process::id()).1);
+    let began = Instant::now();
+    let cpu_before = cpu(std::process::id()).1;
     let mut child = command.spawn().unwrap();
-    let (id, is_over) = (child.id(), AtomicBool::new(false));
+    let id = child.id();
+    let is_over = AtomicBool::new(false);
     let (status, seconds, peak_mib) = thread::scope(|scope| {
         let watcher = scope.spawn(|| {
             let mut peak = 0.0;
@@ -76,7 +78,8 @@ pub(crate) fn run(command: &mut Command) -> Run {
             }
             peak
         });
-        let (status, seconds) = (child.wait(), began.elapsed().as_secs_f64());
+        let status = child.wait();
+        let seconds = began.elapsed().as_secs_f64();
         is_over.store(true, Ordering::Relaxed);
         (status.unwrap(), seconds, watcher.join().unwrap())
     });

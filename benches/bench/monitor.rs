@@ -110,7 +110,8 @@ impl Nodes {
                 .await;
             [1000.0 * meter::cpu_seconds(monitor.id()), size(&data), self.requests(&run) as f64]
         };
-        let (before, after) = (mark(settled).await, mark(settled + rounds).await);
+        let before = mark(settled).await;
+        let after = mark(settled + rounds).await;
         let each = |at: usize, nodes: usize| (after[at] - before[at]) / (nodes as u64 * rounds) as f64;
         Cost {
             cpu_ms: each(0, nodes),
@@ -131,7 +132,7 @@ impl Nodes {
         exporter.arg(format!("--config.file={}", config.display())).arg(format!("--web.listen-address={listen}"));
         let exporter = Process::spawn(self.folder.path(), "blackbox", exporter);
         eventually("blackbox_exporter", async || TcpStream::connect(&listen).await.ok()).await;
-        let client = lookout_net::client_builder(true).no_proxy().build().unwrap();
+        let client = lookout_net::client_builder(true, &[]).no_proxy().build().unwrap();
         let before = meter::cpu_seconds(exporter.id());
         for number in 0..PROBES {
             let url = format!("http://{listen}/probe?module=http&target=http://{}/blackbox/{number}", self.healthy);

@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, fs};
 
-use lookout_devnet::Postgres;
+use lookout_kit::Postgres;
 use sqlx::{AnyConnection, Connection};
 use tempfile::TempDir;
 
@@ -28,8 +28,10 @@ pub(crate) struct Orchestrator {
 impl Orchestrator {
     /// Starts one over this target file, with more flags.
     pub(crate) async fn start(database: Database, targets: &str, flags: &str) -> Self {
-        let (folder, listen) = (tempfile::tempdir().unwrap(), fixed_address());
-        let (target_file, sqlite) = (folder.path().join("targets.csv"), folder.path().join("store.db"));
+        let folder = tempfile::tempdir().unwrap();
+        let listen = fixed_address();
+        let target_file = folder.path().join("targets.csv");
+        let sqlite = folder.path().join("store.db");
         fs::write(&target_file, targets).unwrap();
         let postgres = match database {
             Database::Sqlite => None,
@@ -45,7 +47,8 @@ impl Orchestrator {
             // Every client has the same address here.
             ("LOOKOUT_RATE", "100000000".into()),
         ];
-        let (url, client) = (format!("http://{listen}"), lookout_net::http_client(true).unwrap());
+        let url = format!("http://{listen}");
+        let client = lookout_net::http_client(true, &[]).unwrap();
         let mut this = Self { url, database, client, process: None, settings, _postgres: postgres, folder };
         this.restart(flags).await;
         this

@@ -23,17 +23,21 @@ const RUNS: usize = 7;
 
 /// A piece of this many windows, with no zeros in it, and its file.
 pub(crate) fn piece_file(windows: usize) -> (HeldPiece, NamedTempFile) {
-    let (held, file) = (HeldPiece::generated(1, windows * WINDOW), NamedTempFile::new().unwrap());
+    let held = HeldPiece::generated(1, windows * WINDOW);
+    let file = NamedTempFile::new().unwrap();
     fs::write(&file, &held.data).unwrap();
     file.as_file().sync_all().unwrap();
     (held, file)
 }
 
 pub(crate) async fn run(out: &mut Figures) {
-    let (root, (held, file)) = (Path::new(env!("CARGO_MANIFEST_DIR")), piece_file(1024));
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let (held, file) = piece_file(1024);
     let program = root.join("target/peers/commp");
     meter::run(Command::new("go").current_dir(root.join("benches/commp")).arg("build").arg("-o").arg(&program));
-    let (mut go, mut piece, mut probe) = (command(program), command(LOOKOUT), command(LOOKOUT));
+    let mut go = command(program);
+    let mut piece = command(LOOKOUT);
+    let mut probe = command(LOOKOUT);
     let printed = String::from_utf8(go.arg(file.path()).output().unwrap().stdout).unwrap();
     assert_eq!(printed.trim().parse(), Ok(B256::new(held.piece.root())));
     piece.arg("piece").arg(file.path());
@@ -42,7 +46,8 @@ pub(crate) async fn run(out: &mut Figures) {
     let mut digest = command(LOOKOUT);
     digest.args(probe.get_args()).arg("--json");
 
-    let (mut plain, mut runs) = (Vec::new(), [const { Vec::new() }; 4]);
+    let mut plain = Vec::new();
+    let mut runs = [const { Vec::new() }; 4];
     for _ in 0..RUNS {
         let began = std::time::Instant::now();
         black_box(Sha256::digest(&held.data));
@@ -53,7 +58,8 @@ pub(crate) async fn run(out: &mut Figures) {
     }
     let mib = held.data.len() as f64 / MIB as f64;
     let rate = |runs: &[Run]| mib / median(runs.iter().map(|run| run.seconds));
-    let (sha256, [go, piece, probe, digest]) = (mib / median(plain), &runs);
+    let sha256 = mib / median(plain);
+    let [go, piece, probe, digest] = &runs;
     out.note("SHA-256 on one core", sha256, "MiB/s");
     out.note("go-fil-commp-hashhash, 1 GiB", rate(go), "MiB/s");
     out.check("piece, 1 GiB", rate(piece), "MiB/s", Limit::AtLeast(0.65 * sha256, "0.65 x SHA-256"));

@@ -21,7 +21,8 @@ const LARGE_RUNS: usize = 5;
 const SMALL_RUNS: usize = 51;
 
 pub(crate) fn car(size: usize) -> (NamedTempFile, Cid) {
-    let (mut store, car) = (Store::default(), NamedTempFile::new().unwrap());
+    let mut store = Store::default();
+    let car = NamedTempFile::new().unwrap();
     let cid = store.add_file(size as u64, size);
     std::fs::write(&car, store.to_car()).unwrap();
     // Or the disk would be written while the clients are timed.
@@ -31,7 +32,8 @@ pub(crate) fn car(size: usize) -> (NamedTempFile, Cid) {
 
 /// Runs Lookout, Lassie and a third rival in turns, so that a change in the machine's speed meets them all.
 fn race(times: usize, cid: Cid, address: &str, protocol: &str, mut rival: impl FnMut()) -> (Vec<Run>, Vec<Run>) {
-    let (root, cid) = (Path::new(env!("CARGO_MANIFEST_DIR")), cid.to_string());
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let cid = cid.to_string();
     let program = root.join("target/peers/lassie");
     let mut build = Command::new("go");
     build.current_dir(root.join("benches/lassie")).arg("build").arg("-o").arg(&program);
@@ -79,7 +81,8 @@ pub(crate) async fn http(out: &mut Figures) {
 }
 
 pub(crate) fn bitswap(out: &mut Figures) {
-    let ((large_car, cid), (other_car, _)) = (car(LARGE_MIB * MIB), car(1));
+    let (large_car, cid) = car(LARGE_MIB * MIB);
+    let (other_car, _) = car(1);
     let server = Kubo::start(&[large_car]);
     rustix::fs::sync();
     let mut pinning = Vec::new();

@@ -30,7 +30,8 @@ pub(crate) struct Judged {
 }
 
 pub(crate) async fn run(out: &mut Figures, database: Database) -> Judged {
-    let (mut store, mut lost) = (Store::default(), Store::default());
+    let mut store = Store::default();
+    let mut lost = Store::default();
     for seed in 0..CIDS {
         store.add_file(seed, CONTENT);
         lost.add_file(CIDS + seed, CONTENT);
@@ -43,10 +44,12 @@ pub(crate) async fn run(out: &mut Figures, database: Database) -> Judged {
     }
     let mut orchestrator = Orchestrator::start(database, &targets, WHILE_JOINING).await;
     let crowd = Crowd::gather(&mut orchestrator, CHECKERS, FLAGS).await;
-    let (began, bytes_before) = (Instant::now(), orchestrator.stored_bytes().await);
+    let began = Instant::now();
+    let bytes_before = orchestrator.stored_bytes().await;
 
     let sent = each(crowd.keys.clone(), |key| {
-        let (crowd, store) = (crowd.clone(), store.clone());
+        let crowd = crowd.clone();
+        let store = store.clone();
         async move { crowd.sending(crowd.reports(&key, &store, None).await).await }
     });
     let reports: usize = sent.await.iter().sum();
@@ -64,7 +67,8 @@ pub(crate) async fn run(out: &mut Figures, database: Database) -> Judged {
     eventually("the round to be judged", is_judged).await;
     out.note("from the deadline until judged", since_over(), "s");
     let rulings = each(&crowd.keys, |key| crowd.rulings(key)).await;
-    let (seconds, cpu) = (since_over(), meter::cpu_seconds(orchestrator.id()));
+    let seconds = since_over();
+    let cpu = meter::cpu_seconds(orchestrator.id());
 
     let receipts = rulings.iter().flat_map(|it| &it.rulings).filter_map(|it| it.receipt.as_ref());
     let receipts: Vec<_> = receipts.collect();

@@ -24,11 +24,13 @@ pub(crate) async fn serve(car: impl Fn() -> Body + Clone + Send + Sync + 'static
 /// Like [`serve`], but sends a file with `sendfile`, as nginx does. The server shares the cores with the client
 /// that is measured, and copying from its own memory would take a fifth of them.
 pub(crate) async fn serve_file(car: File) -> (String, AbortOnDropHandle<()>) {
-    let (listener, car) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(car));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let car = Arc::new(car);
     let url = format!("http://{}", listener.local_addr().unwrap());
     let accept = async move {
         while let Ok((socket, _)) = listener.accept().await {
-            let (socket, car) = (socket.into_std().unwrap(), car.clone());
+            let socket = socket.into_std().unwrap();
+            let car = car.clone();
             // A client that has all it needs may hang up before the end.
             std::thread::spawn(move || send(&socket, &car).ok());
         }
@@ -40,7 +42,8 @@ fn send(mut socket: &TcpStream, car: &File) -> io::Result<()> {
     socket.set_nonblocking(false)?;
     socket.set_nodelay(true)?;
     BufReader::new(socket).lines().map_while(Result::ok).find(String::is_empty);
-    let (size, mut sent) = (car.metadata()?.len(), 0);
+    let size = car.metadata()?.len();
+    let mut sent = 0;
     let head = format!("HTTP/1.1 200 OK\r\ncontent-type: {CAR}\r\ncontent-length: {size}\r\nconnection: close\r\n\r\n");
     socket.write_all(head.as_bytes())?;
     while rustix::fs::sendfile(socket, car, Some(&mut sent), size as usize)? > 0 {}

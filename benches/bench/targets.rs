@@ -20,7 +20,8 @@ pub(crate) fn run(out: &mut Figures) {
         let mut text = BufWriter::new(file.as_file());
         writeln!(text, "target,address,cid").unwrap();
         for row in 0..ROWS {
-            let (n, cid) = (row % targets, Store::default().add_block(RAW, row.to_string()));
+            let n = row % targets;
+            let cid = Store::default().add_block(RAW, row.to_string());
             writeln!(text, "node-{n},https://node-{n}.example,{cid}").unwrap();
         }
         text.flush().unwrap();

@@ -12,12 +12,11 @@ use crate::{
 
 /// A checker's settings. The URLs here are the operator's own word, so they may be private.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Config {
     /// The checker's own key.
     pub key: Key,
-    /// Where earnings go.
-    pub wallet: Wallet,
+    /// Where earnings go. Without one, the checker works only for an orchestrator that pays nothing.
+    pub wallet: Option<Wallet>,
     /// URLs of one orchestrator, in order of preference.
     pub orchestrators: Vec<Url>,
     /// More relays, each of which gets every signed message.
@@ -26,20 +25,14 @@ pub struct Config {
     pub rpc: Vec<Url>,
     /// drand relays. With none, the orchestrator's are used, and quicknet's public ones.
     pub drand: Vec<Url>,
-    /// The Lotus node for targets that are miner ids, and for a Filecoin wallet where there is no chain.
-    pub lotus_rpc: Option<Url>,
-    /// The IPNI indexer for targets that are miner ids, in place of the public one.
-    pub ipni: Option<Url>,
+
     /// The folder for what must not be lost.
     pub state: PathBuf,
     /// The folder for what can be fetched again.
     pub cache: PathBuf,
     /// The Station that runs this checker, if any.
     pub station: Option<String>,
-    /// Whether targets, receipt addresses and advertised URLs may be private.
-    pub allow_private: bool,
-    /// What probes call themselves, in place of their libraries' names. No other request carries it.
-    pub user_agent: Option<String>,
+
     /// The most checks at once.
     pub concurrency: usize,
     /// The most bytes fetched from targets in a UTC day.
@@ -50,17 +43,14 @@ pub struct Config {
     pub keep_journals: usize,
     /// The loopback port of the status page. Where it is taken, or 0, a free one is used.
     pub page: Option<u16>,
-    /// Whether `wallet` only stands in for a missing one, so that the checker must stop where work is paid.
-    #[doc(hidden)]
-    pub has_no_wallet: bool,
-    /// What probes start from, such as more root certificates.
-    #[doc(hidden)]
+    /// How it probes. Whether private addresses are allowed also holds for receipt addresses and advertised URLs, and
+    /// the Lotus node is also asked for a Filecoin wallet where there is no chain.
     pub probing: lookout_retrieval::Config,
 }
 
 impl Config {
     /// Settings with no page, and the cache inside the state folder.
-    pub fn new(key: Key, wallet: Wallet, orchestrators: Vec<Url>, state: PathBuf) -> Self {
+    pub fn new(key: Key, wallet: Option<Wallet>, orchestrators: Vec<Url>, state: PathBuf) -> Self {
         Self {
             key,
             wallet,
@@ -68,19 +58,17 @@ impl Config {
             relays: Vec::new(),
             rpc: Vec::new(),
             drand: Vec::new(),
-            lotus_rpc: None,
-            ipni: None,
+
             cache: state.join("cache"),
             state,
             station: None,
-            allow_private: false,
-            user_agent: None,
+
             concurrency: DEFAULT_CONCURRENCY,
             daily_bandwidth: Some(DEFAULT_DAILY_BANDWIDTH),
             max_bond: Amount::ZERO,
             keep_journals: DEFAULT_KEEP_JOURNALS,
             page: None,
-            has_no_wallet: false,
+
             probing: lookout_retrieval::Config::default(),
         }
     }

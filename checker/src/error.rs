@@ -6,7 +6,6 @@ use crate::wallet::WalletError;
 
 /// Why a checker or a one-off command cannot go on. For a running checker, no outage is among them.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The operator must name another wallet.
     #[error(transparent)]

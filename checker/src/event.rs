@@ -3,14 +3,11 @@
 use std::fmt;
 
 use indicatif::HumanBytes;
-use lookout_proofs::{Address, Amount, Prospect, printable};
+use lookout_proofs::{Address, Amount, Prospect};
 use serde::{Deserialize, Serialize};
-
-use crate::limits::MAX_MESSAGE_BYTES;
 
 /// Something that the checker depends on, and that can be away for a while.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub enum Service {
     /// All of the orchestrator's URLs.
     Orchestrator,
@@ -26,7 +23,6 @@ pub enum Service {
 
 /// Something worth telling. Its `Display` is one plain sentence or two, safe for a terminal.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's line covers its fields")]
 pub enum Event {
     /// The checker holds its state folder. This comes first, once.
@@ -67,7 +63,6 @@ pub enum Event {
 
 /// Slots that earned nothing for one reason.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Unpaid {
     /// A stable word in snake case.
     pub reason: String,
@@ -81,11 +76,6 @@ impl Unpaid {
     pub(crate) fn new(reason: &str, count: u32, message: &str) -> Self {
         Self { reason: reason.to_owned(), count, message: message.to_owned() }
     }
-}
-
-/// A server's text, fit to store and to show.
-pub(crate) fn tidy(text: &str) -> String {
-    printable(&text[..text.floor_char_boundary(MAX_MESSAGE_BYTES)]).into_owned()
 }
 
 impl Event {

@@ -24,10 +24,7 @@ pub use run::run;
 pub use state::{Checks, Earnings, PeriodStatus, Stage};
 pub use wallet::{Wallet, WalletError};
 
-// What devnet, the tests and `lookout checker export`, `join` and `leave` use, and outside the stable interface.
-#[doc(hidden)]
 pub use self::{
-    link::client,
     operator::commands::{Message, join},
     run::{
         commands::{export, leave},

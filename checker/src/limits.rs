@@ -26,15 +26,6 @@ pub(crate) const INDEX_IN_MEMORY: usize = if cfg!(test) { 1024 } else { 256 * 10
 /// Different reasons for going unpaid that one period tells apart, since a server chooses some of the words.
 pub(crate) const MAX_REASONS: usize = 32;
 
-/// Bytes kept of a server's message.
-pub(crate) const MAX_MESSAGE_BYTES: usize = 400;
-
-/// Bytes of an orchestrator's answer: a round of several thousand jobs, each with the longest path.
-pub(crate) const MAX_ANSWER_BYTES: usize = 8 * 1024 * 1024;
-
-/// Bytes of a sidecar's answer, which holds one token.
-pub(crate) const MAX_RECEIPT_ANSWER_BYTES: usize = 32 * 1024;
-
 /// Advertised URLs of one kind that are tried, so that a long list cannot stall fail-over.
 pub(crate) const MAX_ADVERTISED: usize = 8;
 
@@ -53,17 +44,11 @@ pub(crate) const LIST_LIFETIME: Duration = Duration::from_secs(14 * 86_400);
 /// Targets of a period that are read ahead and held in memory. Spark had 3,000. Beyond this, each job asks the chain.
 pub(crate) const TARGETS_IN_MEMORY: u32 = 4096;
 
-/// The longest wait for one request to an orchestrator, a relay, an RPC node or drand.
-pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
-
 /// The shortest such wait, however short the rounds are: a loaded server needs this long.
 pub(crate) const MIN_REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// The least time that the schedule leaves for a receipt after a check that took all of its time-out.
 pub(crate) const RECEIPT_RESERVE: Duration = Duration::from_secs(2);
-
-/// The longest pause that a server can ask for.
-pub(crate) const MAX_PAUSE: Duration = Duration::from_secs(600);
 
 /// Reports in one request, which then takes a few seconds on a slow uplink.
 pub(crate) const REPORT_BATCH: usize = 128;

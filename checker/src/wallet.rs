@@ -119,7 +119,8 @@ fn parse(text: &str) -> Result<Account, String> {
 fn payload(prefix: &[u8], encoded: &str, length: usize) -> Result<Vec<u8>, String> {
     let expected = BASE32_NOPAD.encode_len(length + CHECKSUM_BYTES);
     if encoded.len() != expected {
-        let (by, way) = (encoded.len().abs_diff(expected), if encoded.len() < expected { "short" } else { "long" });
+        let by = encoded.len().abs_diff(expected);
+        let way = if encoded.len() < expected { "short" } else { "long" };
         return Err(format!("its length is wrong: it is {by} too {way}; copy it again"));
     }
     let mistyped = || "its checksum is wrong, which points to a typing mistake; copy it again".to_owned();

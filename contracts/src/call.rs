@@ -12,7 +12,6 @@ use crate::{
 
 /// One thing to do on chain. `ILookout.sol` specifies each.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "the fields are the Solidity functions' parameters")]
 pub enum Call {
     /// Creates a campaign with the sender as its sponsor. [`Landed::campaign`](crate::Landed::campaign) gives its number.
@@ -155,7 +154,8 @@ impl Call {
                 poster,
                 ..
             } => {
-                let (signature, admission) = (signature.0.into(), admission.map(|s| s.0.into()).unwrap_or_default());
+                let signature = signature.0.into();
+                let admission = admission.map(|s| s.0.into()).unwrap_or_default();
                 (
                     Any,
                     Lookout::joinCall { campaign: campaign.id, checker, deadline, poster, signature, admission }
@@ -209,7 +209,8 @@ pub(crate) fn entries_of(target: &Target) -> usize {
 }
 
 fn split<T>(items: Vec<T>, size: impl Fn(&T) -> usize) -> Vec<Vec<T>> {
-    let (mut parts, mut used) = (Vec::<Vec<T>>::new(), 0);
+    let mut parts = Vec::<Vec<T>>::new();
+    let mut used = 0;
     for item in items {
         let size = size(&item);
         used += size;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::{
     Account, CampaignState, ChainJob, CommitmentState, Error, Member, PeriodState, Revert, Rpc,
-    abi::{Batcher, DrandBeacons, Lookout},
+    abi::{DrandBeacons, Lookout},
     limits::{ACCOUNT_PAGE, TARGET_PAGE},
     state::{nonzero, target_from_abi},
 };
@@ -55,7 +55,8 @@ impl Contract {
             hash,
             ..BeaconSource::new(s.publicKey, s.genesis, s.period)
         };
-        let (beacons, batcher) = (deployment.beacons, deployment.batcher);
+        let beacons = deployment.beacons;
+        let batcher = deployment.batcher;
         let fixed = Fixed { chain_id, address, beacons, batcher, source, safe_delay: s.safeDelay };
         Ok(Self { rpc, fixed: Arc::new(fixed), block: None })
     }
@@ -199,7 +200,6 @@ impl Contract {
     }
 
     /// The job of a slot. The chain must have the beacon of the slot's round.
-    #[doc(hidden)]
     pub async fn job(&self, campaign: u64, period: u64, checker: Address, slot: u32) -> Result<ChainJob, Error> {
         let job = self.read(Lookout::getJobCall { campaign, period, checker, slot }).await?;
         Ok(ChainJob { id: job.id, beacon: job.beacon, round: job.round, target: job.target, entry: job.entry })
@@ -208,11 +208,6 @@ impl Contract {
     /// The value of a drand round's beacon, if the chain has it.
     pub async fn beacon(&self, round: u64) -> Result<Option<B256>, Error> {
         Ok(nonzero(self.read_from(self.fixed.beacons, DrandBeacons::valueOfCall { round }).await?))
-    }
-
-    /// Whether `sender` has made the [`Call::Transfer`](crate::Call::Transfer) with this key.
-    pub async fn is_transferred(&self, sender: Address, once: B256) -> Result<bool, Error> {
-        self.read_from(self.fixed.batcher, Batcher::doneCall { caller: sender, once }).await
     }
 
     async fn read<C: SolCall>(&self, call: C) -> Result<C::Return, Error> {

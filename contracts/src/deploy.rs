@@ -3,19 +3,19 @@
 use std::{fmt::Display, sync::Arc};
 
 use alloy::{primitives::keccak256, sol_types::SolValue};
+use lookout_net::rpc::Preset;
 use lookout_proofs::{Address, Amount, B256, BeaconHash, BeaconSource, Bytes, Key};
 
 use crate::{
-    Contract, Error, MemoryStorage, Progress, Quote, Rpc, Storage,
+    Contract, Error, Progress, Quote, Rpc, Storage,
     abi::{self, DrandBeacons},
-    limits::{DEFAULT_MAX_FEE, MAX_TRIES, MISS_MARGIN_PERCENT},
+    limits::{DEFAULT_MAX_FEE, EPOCH_SECONDS, FILECOIN_SAFE_DELAY, MAX_TRIES, MISS_MARGIN_PERCENT},
     sender::{Outbox, Settled},
     simulate::Draft,
 };
 
 /// How a contract gets its beacons.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Beacons {
     /// It verifies this drand network's signatures itself, which needs EIP-2537.
     Drand(BeaconSource),
@@ -49,7 +49,6 @@ impl Beacons {
 
 /// What a contract is deployed with. None of it can be changed later.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Deployment {
     /// How it gets its beacons.
     pub beacons: Beacons,
@@ -65,21 +64,14 @@ impl Deployment {
         Self { beacons, safe_delay, max_fee: DEFAULT_MAX_FEE }
     }
 
-    /// What deploying would cost now.
-    pub async fn quote(&self, rpc: &Rpc, key: &Key) -> Result<Quote, Error> {
-        self.deployer(rpc, key, MemoryStorage::default()).await?.quote().await
+    /// The deployment for a public network: quicknet through the precompile.
+    pub fn of(network: Preset) -> Self {
+        let drand = BeaconSource::quicknet();
+        let beacons = Beacons::Filecoin { drand, chain_genesis: network.genesis, epoch_seconds: EPOCH_SECONDS };
+        Self::new(beacons, FILECOIN_SAFE_DELAY)
     }
 
-    /// Deploys it. The key gets no rights over the contract. An error after anything was sent names the address.
-    pub async fn deploy(&self, rpc: &Rpc, key: &Key) -> Result<Contract, Error> {
-        let address = self.deployer(rpc, key, MemoryStorage::default()).await?.deploy(|_| ()).await?;
-        Contract::connect(rpc.clone(), address).await.map_err(|error| {
-            Error::Retry(format!("the contract is deployed at {address}, but cannot be read yet: {error}"))
-        })
-    }
-
-    /// This deployment by one account, whose journal is in `storage`.
-    #[doc(hidden)]
+    /// This deployment by one account, whose journal is in `storage`. The key gets no rights over the contract.
     pub async fn deployer(&self, rpc: &Rpc, key: &Key, storage: impl Storage) -> Result<Deployer, Error> {
         let outbox = Outbox { rpc: rpc.clone(), key: key.clone(), storage: Arc::new(storage), max_fee: self.max_fee };
         let draft = self.draft(rpc).await?;

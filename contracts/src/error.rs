@@ -12,7 +12,6 @@ use crate::{abi::Batcher, limits::MAX_REVERT_BYTES};
 
 /// Why a read or a transaction did not succeed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// The nodes, the fees or the disk are in the way for now. Try again later.
     #[error("{0}")]
@@ -58,7 +57,6 @@ macro_rules! reverts {
     ($($name:ident = $message:literal,)*) => {
         /// Why a call is refused: a custom error of the contracts, or the sender's reason not to make it.
         #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-        #[non_exhaustive]
         pub enum Revert {
             $(#[doc = $message] #[error($message)] $name,)*
             /// The named setting is out of range.

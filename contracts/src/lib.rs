@@ -7,13 +7,12 @@ mod abi;
 mod call;
 mod contract;
 mod deploy;
-#[doc(hidden)]
-pub mod durable;
+
 mod error;
 mod events;
 mod limits;
 mod payee;
-mod preset;
+
 mod review;
 mod rpc;
 mod sender;
@@ -27,17 +26,14 @@ pub use contract::Contract;
 pub use deploy::{Beacons, Deployment};
 pub use error::{Error, Revert};
 pub use limits::DEFAULT_MAX_FEE;
-pub use preset::Preset;
+
 pub use rpc::{Block, Rpc};
 pub use sender::{FileStorage, Landed, MemoryStorage, Quote, Sender, Storage};
 pub use settings::{Life, Settings};
 pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
 
-// Shared by Lookout's own crates and tests, and outside the stable interface.
-#[doc(hidden)]
 pub use self::{
     deploy::Deployer,
-    events::{Event, Log},
     limits::LOW_PERIODS,
     payee::unpayable,
     review::{Outlook, Review},

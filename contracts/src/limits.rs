@@ -28,9 +28,6 @@ pub(crate) const FIRST_ACCOUNT_ID: u64 = 100;
 /// Bytes kept of an unknown revert: enough for the batcher's error around any of ours.
 pub(crate) const MAX_REVERT_BYTES: usize = 164;
 
-/// Blocks in one log query. Lotus refuses more than 2,880, and public endpoints promise only 2,000.
-pub(crate) const LOG_RANGE: u64 = 2_000;
-
 /// Targets in one view. The longest take 200,000 gas each to read, and nodes give a view about 30 million.
 pub(crate) const TARGET_PAGE: u32 = 100;
 

@@ -27,7 +27,6 @@ pub fn unpayable(address: Address) -> Option<&'static str> {
 
 impl Contract {
     /// Why an address must not be paid through this contract, or `None` where it may be.
-    #[doc(hidden)]
     pub fn unpayable(&self, address: Address) -> Option<&'static str> {
         let is_ours = [self.address(), self.fixed.batcher, self.fixed.beacons].contains(&address);
         unpayable(address).or(is_ours.then_some("it is one of Lookout's contracts, which take no payments"))

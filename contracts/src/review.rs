@@ -29,7 +29,6 @@ pub struct Outlook<'a> {
 
 /// What is wrong with some settings. Each line names the cause and the fix.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Review {
     /// What cannot work.
     pub faults: Vec<String>,
@@ -47,13 +46,11 @@ pub struct Review {
 
 impl Settings {
     /// The checks a period that give each of this many targets a quorum in nearly every round.
-    #[doc(hidden)]
     pub fn reliable_checks(&self, targets: usize) -> u64 {
         RELIABLE_CHECKS * u64::from(self.rounds) * targets.max(1) as u64
     }
 
     /// Holds the settings against the contract's rules, the quorum and the price of gas.
-    #[doc(hidden)]
     pub fn review(&self, outlook: &Outlook) -> Review {
         let checkers = outlook.checkers.max(self.min_checkers).max(1);
         let gas_cost = outlook.gas_price.times(self.gas_of_a_period(outlook, checkers.into()));
@@ -149,7 +146,8 @@ impl Settings {
     }
 
     fn review_quorum(&self, outlook: &Outlook, checkers: u32, review: &mut Review) {
-        let (quorum, targets) = (outlook.quorum, outlook.targets.len().max(1));
+        let quorum = outlook.quorum;
+        let targets = outlook.targets.len().max(1);
         if self.min_checkers < quorum {
             review.faults.push(format!(
                 "each checker has one vote, so {} can never reach a quorum of {quorum}; raise the minimum of checkers",
@@ -208,10 +206,10 @@ impl Settings {
 
 #[cfg(test)]
 mod tests {
+    use lookout_net::rpc::Preset;
     use lookout_proofs::{Address, B256, ContentRoot, ScopeKind};
 
     use super::*;
-    use crate::Preset;
 
     const GWEI: Amount = Amount(1_000_000_000);
 
@@ -234,7 +232,7 @@ mod tests {
 
     #[test]
     fn each_setting_that_cannot_work_is_named() {
-        let filecoin = Preset::MAINNET.deployment().beacons.source();
+        let filecoin = crate::Deployment::of(Preset::MAINNET).beacons.source();
         let sound = review(&filecoin, |_| ());
         assert_eq!((sound.faults, sound.warnings), (vec![], vec![]));
         type Change = fn(&mut Settings);

@@ -14,7 +14,6 @@ use crate::{
 
 impl Contract {
     /// Whether `sender` has made the [`Call::Transfer`](crate::Call::Transfer) with each of these keys, in order.
-    #[doc(hidden)]
     pub async fn are_transferred(&self, sender: Address, keys: &[B256]) -> Result<Vec<bool>, Error> {
         let view =
             |once: &B256| (self.fixed.batcher, Batcher::doneCall { caller: sender, once: *once }.abi_encode().into());

@@ -1,15 +1,10 @@
-//! Every stand-in, and the network on loopback that `lookout devnet` plays with them.
-//!
-//! This crate serves `lookout devnet` and the tests, and none of it is in the stable interface.
-#![doc(hidden)]
+//! The network on loopback that `lookout devnet` plays, and the stand-ins that it needs.
 
 mod chain;
 pub mod network;
-#[cfg(unix)]
-mod postgres;
+
 mod servers;
 
 pub use chain::*;
-#[cfg(unix)]
-pub use postgres::Postgres;
+
 pub use servers::*;

@@ -1,7 +1,7 @@
 //! Fuzzes addresses. The normal form is what goes on chain, so it must read back as itself.
 #![no_main]
 
-use lookout_retrieval::Address;
+use lookout_net::Address;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Ok(address) = text.parse::<Address>() {

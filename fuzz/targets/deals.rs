@@ -3,8 +3,10 @@
 
 use std::io::{Cursor, Read, Seek};
 
-use lookout_inventory::{Choice, Import, Sheet, deals};
-use lookout_retrieval::target_file::{Error, read_targets};
+use lookout_targets::{
+    file::{Error, read_targets},
+    import::{Choice, Import, Sheet, deals},
+};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut out = tempfile::tempfile().expect("a temporary file works");
@@ -15,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut file = Vec::new();
     out.rewind().and_then(|()| out.read_to_end(&mut file)).expect("a temporary file works");
     match finished {
-        Ok(_) => assert!(matches!(read_targets(&file[..], |_| Ok(())), Ok(_) | Err(Error::Empty))),
+        Ok(_) => assert!(matches!(read_targets(&file[..], None, usize::MAX, |_| Ok(())), Ok(_) | Err(Error::Empty))),
         Err(_) => assert!(file.is_empty()),
     }
 });

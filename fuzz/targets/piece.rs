@@ -26,7 +26,8 @@ fn paths(input: &[u8]) {
     let window = |byte: &u8| if byte.is_multiple_of(2) { zeros(15) } else { [byte >> 2; 32] };
     let Some(outline) = Outline::new(height % 24, &Vec::from_iter(windows.iter().map(window))) else { return };
     for scope in [Scope::Block, Scope::Sample(Seed(B256::repeat_byte(*seed)))] {
-        let (piece, window) = (outline.piece(), outline.window(scope));
+        let piece = outline.piece();
+        let window = outline.window(scope);
         assert_eq!(outline.paths(scope).and_then(|paths| paths.window(piece, scope)), window);
         let offered = Paths(windows.to_vec().into()).window(piece, scope);
         assert!(offered.is_none() || offered == window);

@@ -49,14 +49,10 @@ impl Resolve for PublicOnly {
 }
 
 /// The makings of [`http_client`], with no limit on how long a server may be silent.
-pub fn client_builder(allow_private: bool) -> reqwest::ClientBuilder {
-    builder(allow_private, Vec::new())
-}
-
-fn builder(allow_private: bool, roots: Vec<CertificateDer<'static>>) -> reqwest::ClientBuilder {
+pub fn client_builder(allow_private: bool, roots: &[CertificateDer<'static>]) -> reqwest::ClientBuilder {
     let proxies = Proxies::from_env();
     let builder = reqwest::Client::builder()
-        .tls_backend_preconfigured(Tls::new(roots).config(&["http/1.1"]))
+        .tls_backend_preconfigured(Tls::new(roots.to_vec()).config(&["http/1.1"]))
         .user_agent(USER_AGENT)
         .redirect(reqwest::redirect::Policy::none())
         .connect_timeout(limits::CLIENT_CONNECT);
@@ -66,16 +62,10 @@ fn builder(allow_private: bool, roots: Vec<CertificateDer<'static>>) -> reqwest:
 
 /// A client that follows the proxy variables and no redirect. Unless `allow_private`, it asks no private address,
 /// judged after DNS resolution. It gives up on a silent server; set a total time-out per request.
-pub fn http_client(allow_private: bool) -> reqwest::Result<reqwest::Client> {
-    http_client_trusting(allow_private, Vec::new())
-}
-
-/// The same, trusting these roots besides the system's.
-pub fn http_client_trusting(
-    allow_private: bool,
-    roots: Vec<CertificateDer<'static>>,
-) -> reqwest::Result<reqwest::Client> {
-    builder(allow_private, roots).read_timeout(limits::CLIENT_READ).build()
+///
+/// It trusts these roots besides the system's.
+pub fn http_client(allow_private: bool, roots: &[CertificateDer<'static>]) -> reqwest::Result<reqwest::Client> {
+    client_builder(allow_private, roots).read_timeout(limits::CLIENT_READ).build()
 }
 
 /// Why [`read_body`] gave no body.

@@ -71,10 +71,12 @@ impl Drand {
     }
 
     async fn fetch(&self, round: Option<u64>) -> Result<(Beacon, B256), DrandError> {
-        let (count, first) = (self.0.prefixes.len(), self.0.preferred.load(Relaxed));
+        let count = self.0.prefixes.len();
+        let first = self.0.preferred.load(Relaxed);
         let mut order = (0..count).map(|step| (first + step) % count);
         let mut asked = FuturesUnordered::new();
-        let (mut early, mut faults) = (false, Vec::new());
+        let mut early = false;
+        let mut faults = Vec::new();
         loop {
             asked.extend(order.next().map(|relay| async move { (relay, self.ask(relay, round).await) }));
             tokio::select! {

@@ -1,26 +1,28 @@
 //! Reaching a host: DNS, TCP, TLS and the private-address guard, with whose fault it is when they fail. The HTTP
 //! client for everything but probes, the server loop, and the clients of JSON-RPC and drand are here too.
-//!
-//! This crate serves Lookout's own crates, and none of it is in the stable interface.
-#![doc(hidden)]
 
+pub mod address;
 mod client;
 mod connect;
 mod dns;
 mod drand;
+pub mod durable;
 mod fault;
 mod guard;
 mod limits;
+pub mod orchestrator;
 mod proxy;
 mod retry_after;
 pub mod rpc;
 mod secrets;
 mod server;
+pub mod sheet;
 mod tls;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use client::{BodyError, PrivateAddress, USER_AGENT, client_builder, http_client, http_client_trusting, read_body};
+pub use address::{Access, Address, AddressError, ByteRange, ContentPath, Pasted, RequestError};
+pub use client::{BodyError, PrivateAddress, USER_AGENT, client_builder, http_client, read_body};
 pub use connect::{first_to_connect, has_route, tcp};
 pub use dns::{
     Dns, Family, Host,

@@ -89,3 +89,15 @@ pub(crate) const DNS_UPDATE: Duration = Duration::from_secs(10);
 
 /// The seconds by which its clock may differ from ours, as RFC 8945 advises.
 pub(crate) const TSIG_FUDGE: u16 = 300;
+
+/// Bytes of an orchestrator's answer: a round of several thousand jobs, each with the longest path.
+pub(crate) const MAX_ANSWER_BYTES: usize = 8 * 1024 * 1024;
+
+/// Bytes of a sidecar's answer, which holds one token.
+pub(crate) const MAX_RECEIPT_ANSWER_BYTES: usize = 32 * 1024;
+
+/// The longest wait for one request to an orchestrator or a relay.
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// The longest pause that an orchestrator or a relay can ask for.
+pub const MAX_PAUSE: Duration = Duration::from_secs(600);

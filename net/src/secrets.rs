@@ -38,7 +38,7 @@ impl Secrets {
     }
 
     /// Those of a URL whose path is no secret: its user, password and query.
-    pub fn of_access(url: &Url) -> Self {
+    pub(crate) fn of_access(url: &Url) -> Self {
         let mut secrets = Self::default();
         secrets.add_access(url);
         secrets

@@ -33,12 +33,14 @@ pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToke
 }
 
 async fn serve_within(patience: Duration, mut listener: TcpListener, router: Router, stop: CancellationToken) {
-    let (router, mut connections) = (TowerToHyperService::new(router.with_state(())), JoinSet::new());
+    let router = TowerToHyperService::new(router.with_state(()));
+    let mut connections = JoinSet::new();
     while let Some((socket, peer)) = stop.run_until_cancelled(Listener::accept(&mut listener)).await {
         while connections.try_join_next().is_some() {}
         // Without it, a small answer can wait 40 ms for the client's acknowledgement.
         drop(socket.set_nodelay(true));
-        let (router, stop) = (router.clone(), stop.clone());
+        let router = router.clone();
+        let stop = stop.clone();
         let service = hyper::service::service_fn(move |mut request| {
             request.extensions_mut().insert(ConnectInfo(peer));
             router.call(request)
@@ -76,10 +78,12 @@ mod tests {
     #[tokio::test]
     async fn a_connection_without_a_whole_request_is_closed() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (address, stop) = (listener.local_addr().unwrap(), CancellationToken::new());
+        let address = listener.local_addr().unwrap();
+        let stop = CancellationToken::new();
         let serving = tokio::spawn(serve_within(Duration::from_millis(500), listener, Router::new(), stop.clone()));
         for (sent, answer) in [("", ""), ("GET / HTTP/1.1\r\n", ""), ("GET / HTTP/1.1\r\n\r\n", "HTTP/1.1 404")] {
-            let (mut socket, mut got) = (TcpStream::connect(address).await.unwrap(), String::new());
+            let mut socket = TcpStream::connect(address).await.unwrap();
+            let mut got = String::new();
             socket.write_all(sent.as_bytes()).await.unwrap();
             tokio::time::timeout(Duration::from_secs(20), socket.read_to_string(&mut got)).await.unwrap().unwrap();
             assert_eq!(&got[..got.len().min(12)], answer);

@@ -15,7 +15,8 @@ use lookout_proofs::{
     Address, Amount, BeaconSource, Key,
     limits::{DEFAULT_BYTE_LIMIT, MAX_SLOTS},
 };
-use lookout_retrieval::{ProbeFlags, target_file::Encoding};
+use lookout_retrieval::ProbeFlags;
+use lookout_targets::Encoding;
 use url::Url;
 
 /// The default of [`Chain::max_bonds`].
@@ -23,7 +24,6 @@ pub const DEFAULT_MAX_BONDS: u32 = 100;
 
 /// An orchestrator's settings. Start from [`Config::new`] and set fields.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Config {
     /// Where to serve.
     pub listen: SocketAddr,
@@ -94,7 +94,6 @@ pub struct Config {
 
 /// Where everything is stored.
 #[derive(Clone)]
-#[non_exhaustive]
 pub enum Database {
     /// A SQLite file, which is made with its folder if there is none.
     Sqlite(PathBuf),
@@ -104,7 +103,6 @@ pub enum Database {
 
 /// Where targets and money come from.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub enum Mode {
     /// From a file, and a treasury that the operator pays out.
     Chainless(Chainless),
@@ -114,7 +112,6 @@ pub enum Mode {
 
 /// The settings of an orchestrator without a chain.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Chainless {
     /// The target file, which is read again whenever it changes.
     pub targets: PathBuf,
@@ -138,7 +135,6 @@ pub struct Chainless {
 
 /// The settings of an orchestrator that serves a campaign.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Chain {
     /// The Lookout contract.
     pub contract: Address,

@@ -2,7 +2,6 @@
 
 /// Why the orchestrator did not start.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StartError {
     /// The configuration, or a file that it names, must be changed.
     #[error("{0}")]
@@ -14,7 +13,7 @@ pub enum StartError {
 
 /// A passing fault. The text is for the log alone, since it may name private URLs.
 #[derive(Debug, Clone, thiserror::Error)]
-pub(crate) enum Fault {
+pub(crate) enum ServiceFault {
     #[error("the database failed: {0}")]
     Store(String),
     #[error("the chain cannot be used: {0}")]
@@ -27,15 +26,15 @@ pub(crate) enum Fault {
     Interrupted,
 }
 
-pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
+pub(crate) type Result<T, E = ServiceFault> = std::result::Result<T, E>;
 
-impl Fault {
+impl ServiceFault {
     pub(crate) fn damaged(what: impl std::fmt::Display) -> Self {
         Self::Store(format!("a stored value cannot be read: {what}"))
     }
 }
 
-impl From<sqlx::Error> for Fault {
+impl From<sqlx::Error> for ServiceFault {
     fn from(error: sqlx::Error) -> Self {
         Self::Store(match error {
             sqlx::Error::PoolTimedOut => "it gives no connection; check that it runs, and its URL".into(),
@@ -44,22 +43,22 @@ impl From<sqlx::Error> for Fault {
     }
 }
 
-impl From<tokio::task::JoinError> for Fault {
+impl From<tokio::task::JoinError> for ServiceFault {
     fn from(_: tokio::task::JoinError) -> Self {
         Self::Interrupted
     }
 }
 
-impl From<std::sync::Arc<Fault>> for Fault {
-    fn from(shared: std::sync::Arc<Fault>) -> Self {
+impl From<std::sync::Arc<ServiceFault>> for ServiceFault {
+    fn from(shared: std::sync::Arc<ServiceFault>) -> Self {
         std::sync::Arc::unwrap_or_clone(shared)
     }
 }
 
-impl From<Fault> for StartError {
-    fn from(fault: Fault) -> Self {
+impl From<ServiceFault> for StartError {
+    fn from(fault: ServiceFault) -> Self {
         match fault {
-            Fault::Chain(lookout_contracts::Error::Stop(message)) => Self::Config(message),
+            ServiceFault::Chain(lookout_contracts::Error::Stop(message)) => Self::Config(message),
             fault => Self::Unavailable(fault.to_string()),
         }
     }

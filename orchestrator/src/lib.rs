@@ -25,9 +25,10 @@ pub use error::StartError;
 pub use export::{CommitmentCheck, Recomputed, Verified, VerifyError, verify};
 pub use replica::Orchestrator;
 
-// What `lookout backup` and `lookout maintenance` use, and outside the stable interface.
-#[doc(hidden)]
 pub use self::{
     model::MaintenanceOrder,
-    replica::chores::{copy_database, is_in_use, order_maintenance},
+    replica::{
+        backup::{Backup, BackupError, DATABASE_FILE, KEY_FILE, back_up},
+        chores::{is_in_use, order_maintenance},
+    },
 };

@@ -73,7 +73,8 @@ impl Default for Metrics {
         registry.register("leader", "Whether this replica runs the referee and the relay", metrics.leader.clone());
         registry.register("http_requests", "Requests answered", metrics.requests.clone());
         registry.register("http_request_duration_seconds", "Time to answer a request", metrics.request_seconds.clone());
-        let (checks, judging) = (metrics.check_seconds.clone(), metrics.judge_seconds.clone());
+        let checks = metrics.check_seconds.clone();
+        let judging = metrics.judge_seconds.clone();
         registry.register("check_duration_seconds", "Time of verified checks, as reported", checks);
         registry.register("judge_duration_seconds", "From a round's deadline until it is judged", judging);
         metrics

@@ -58,7 +58,6 @@ pub struct BeaconSource {
 
 /// A beacon that must not be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum BeaconError {
     /// The source's key is no point of the curve.
     #[error("the drand public key is malformed")]
@@ -70,7 +69,6 @@ pub enum BeaconError {
 
 impl BeaconSource {
     /// The hash that names quicknet in a relay's URLs.
-    #[doc(hidden)]
     pub const QUICKNET_CHAIN_HASH: &str = "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
 
     /// quicknet's public relays.
@@ -129,7 +127,6 @@ impl BeaconSource {
     }
 
     /// The quicknet-scheme key as EIP-2537 takes a G2 point: 256 bytes.
-    #[doc(hidden)]
     pub fn uncompressed_key(&self) -> Result<Bytes, BeaconError> {
         let compressed = self.public_key.as_ref().try_into().map_err(|_| BeaconError::Key)?;
         let point = G2Affine::from_compressed(compressed).into_option().ok_or(BeaconError::Key)?.to_uncompressed();
@@ -140,7 +137,6 @@ impl BeaconSource {
 
 impl Beacon {
     /// The quicknet-scheme signature as EIP-2537 takes a G1 point: 128 bytes.
-    #[doc(hidden)]
     pub fn uncompressed(&self) -> Result<Bytes, BeaconError> {
         let compressed = self.signature.as_ref().try_into().ok();
         let point = compressed.and_then(|bytes| G1Affine::from_compressed(bytes).into_option());

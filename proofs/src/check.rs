@@ -62,7 +62,6 @@ impl UnknownWord {
 
 words! {
     /// How content is fetched. On chain these are 1, 2 and 3, and 0 leaves it to the address.
-    #[non_exhaustive]
     Protocol, "protocol" {
         /// Trustless HTTP.
         Http = "http",

@@ -32,7 +32,6 @@ impl ContentRoot {
 /// A list that no target can have.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("a content list has from 1 to {MAX_CONTENT} CIDs")]
-#[non_exhaustive]
 pub struct ContentError;
 
 /// The CIDs that a target should hold, in order.
@@ -64,7 +63,8 @@ impl Packed {
 impl ContentList {
     /// The list of these CIDs, in this order.
     pub fn new(entries: impl IntoIterator<Item = Cid>) -> Result<Self, ContentError> {
-        let (mut bytes, mut ends) = (Vec::new(), Vec::new());
+        let mut bytes = Vec::new();
+        let mut ends = Vec::new();
         for cid in entries {
             if ends.len() == MAX_CONTENT as usize {
                 return Err(ContentError);

@@ -24,7 +24,6 @@ impl Digester {
     }
 
     /// Adds the blocks of another digester of the same job, which may have worked on another thread.
-    #[doc(hidden)]
     pub fn merge(&mut self, other: &Self) {
         self.sum = self.sum.wrapping_add(other.sum);
         self.blocks += other.blocks;

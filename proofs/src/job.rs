@@ -55,7 +55,6 @@ pub struct JobError {
 
 /// Why the contract would refuse a receipt.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum ReceiptError {
     /// Its job id, CID or scope is not this job's.
     #[error("the receipt is for another job, CID or scope")]
@@ -80,7 +79,9 @@ impl Period {
     pub fn assign(&self, checker: Address, slot: u32, beacon: B256) -> Option<Assignment> {
         let round = self.round_of(checker, slot).filter(|_| self.targets > 0)?;
         let key = self.key();
-        let (key, checker, value) = (key.as_slice(), checker.as_slice(), beacon.as_slice());
+        let key = key.as_slice();
+        let checker = checker.as_slice();
+        let value = beacon.as_slice();
         let id = tagged(Tag::Job, &[key, checker, &slot.to_be_bytes(), value]);
         let targets = u64::from(self.targets);
         let target =
@@ -92,7 +93,6 @@ impl Period {
     }
 
     /// The CIDs, each with its scope, that a round's jobs choose from for the target at this position.
-    #[doc(hidden)]
     pub fn choices<'a>(
         &self,
         beacon: B256,
@@ -138,7 +138,8 @@ impl Assignment {
         let Self { id, slot, round, .. } = *self;
         let cid = cid.ok_or_else(|| JobError { slot, entry: self.entry(target) })?;
         let scope = scope(target, self.beacon, &cid);
-        let (witnesses, window) = ([target.signer, self.referee], self.window.clone());
+        let witnesses = [target.signer, self.referee];
+        let window = self.window.clone();
         Ok(Job { id, slot, round, target: self.target, cid, scope, witnesses, window })
     }
 }

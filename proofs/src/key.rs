@@ -25,7 +25,6 @@ pub struct Key {
 
 /// Text or bytes that are not a key. It never repeats a secret.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum KeyError {
     /// Not a secret key.
     #[error("a secret key is 64 hex digits, not all zero and below the order of secp256k1")]
@@ -164,7 +163,8 @@ mod tests {
 
     #[test]
     fn the_high_s_twin_of_a_signature_recovers_nobody() {
-        let (key, hash) = (Key::new(B256::repeat_byte(7)).unwrap(), B256::repeat_byte(9));
+        let key = Key::new(B256::repeat_byte(7)).unwrap();
+        let hash = B256::repeat_byte(9);
         let mut signature = key.sign_hash(hash);
         assert_eq!(signature.recover(hash), Some(key.address()));
         let s = SecretKey::from_secret_bytes(signature.0[32..64].try_into().unwrap()).unwrap();

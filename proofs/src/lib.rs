@@ -14,7 +14,6 @@ mod lenient;
 pub mod limits;
 mod measurements;
 mod period;
-#[doc(hidden)]
 pub mod piece;
 mod proof;
 mod prospect;
@@ -28,7 +27,6 @@ mod tokens;
 mod tree;
 mod ucan;
 mod verdict;
-#[doc(hidden)]
 pub mod wire;
 
 pub use alloy_primitives::{Address, B256, Bytes};
@@ -51,14 +49,12 @@ pub use tokens::{Claim, Receipt, Report};
 pub use ucan::{Signed, Token, TokenError};
 pub use verdict::Status;
 
-// Shared by Lookout's own crates, and outside the stable interface.
-#[doc(hidden)]
 pub use self::{
     beacon::BeaconSigner,
     prospect::Prospect,
     rate::{Counted, Counts},
     referee::{Ground, Record, rule},
-    text::{as_cell, printable},
+    text::{as_cell, printable, tidy},
     tokens::Hello,
     verdict::{Evidence, OwnVote, Probed, Subnet, Verdict, Voice},
 };

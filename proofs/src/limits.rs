@@ -9,7 +9,6 @@ pub const MAX_CONTENT: u32 = 1 << 24;
 pub const MAX_SLOTS: u32 = 1 << 20;
 
 /// Bytes of a token. A report with the longest measurements takes under half of this.
-#[doc(hidden)]
 pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
 
 /// Bytes that a job moves unless its campaign says otherwise: eight of the largest blocks.
@@ -42,23 +41,19 @@ pub(crate) const RECENT_JOBS: u32 = 16;
 pub(crate) const PROBATION_SUCCESSES: u32 = 32;
 
 /// The height of the largest piece that is checked: 64 GiB, which fills the largest sector.
-#[doc(hidden)]
 pub const MAX_PIECE_HEIGHT: u8 = 31;
 
 /// Bytes of an outline file: the largest piece's 2 MiB of nodes, and room for the header.
-#[doc(hidden)]
 pub const MAX_OUTLINE_BYTES: usize = (2 << 20) + 64;
 
 /// Pairs of nodes in one job's paths. A full piece takes 16, and the worst scattering of zeros about 500 on average.
-#[doc(hidden)]
-pub const MAX_PATH_PAIRS: usize = 1024;
+pub(crate) const MAX_PATH_PAIRS: usize = 1024;
 
 /// Pieces in one question about outlines.
-#[doc(hidden)]
 pub const MAX_PIECES_PER_REQUEST: usize = 1000;
 
 /// A check's time-out. Under a second, good targets would fail; half a minute moves 16 MiB at under 5 Mbit/s.
 pub const CHECK_TIMEOUT: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
 
 /// What a check is taken to fetch, before any is measured: one window of a piece, or one of Kubo's largest leaves.
-pub const USUAL_CHECK_BYTES: u64 = 1 << 20;
+pub(crate) const USUAL_CHECK_BYTES: u64 = 1 << 20;

@@ -12,7 +12,6 @@ use crate::{
 /// The evidence that goes with an outcome.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Measurements {
     /// Why it was not `ok`: a word from `docs/reference/reasons.md`.
     pub reason: Option<String>,
@@ -41,7 +40,6 @@ pub struct Measurements {
 /// How long each phase took, in microseconds. A phase that did not happen is `None`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Timings {
     /// Finding the target and resolving its name.
     pub resolve_us: Option<u64>,

@@ -128,7 +128,8 @@ impl Period {
 
     /// A checker's slots in a round. There may be none.
     pub fn slots_in(&self, checker: Address, round: u32) -> Range<u32> {
-        let (spread, slots) = (self.spread(checker), u64::from(self.slots));
+        let spread = self.spread(checker);
+        let slots = u64::from(self.slots);
         let first =
             |round: u64| (round * slots).saturating_sub(spread).div_ceil(self.rounds.max(1).into()).min(slots) as u32;
         if round >= self.rounds {
@@ -138,7 +139,6 @@ impl Period {
     }
 
     /// The ranks that the challenge draws from a checker's commitment of `count` leaves.
-    #[doc(hidden)]
     pub fn ranks(&self, checker: Address, challenge: B256, count: u32) -> impl Iterator<Item = u32> + use<> {
         let key = self.key();
         (0..self.draws).map(move |draw| {

@@ -22,7 +22,6 @@ pub struct Leaf {
 
 /// Why a commitment cannot be proven from what is in hand.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum ProofError {
     /// The tree has no leaves.
     #[error("there is no receipted check to prove")]

@@ -114,7 +114,9 @@ fn rate_low(ok: f64, failed: f64) -> Option<f64> {
         return Some(mean - DEVIATIONS * deviation);
     }
     // The library's own inverse has no bound on its steps. No percentile lies further out than Cantelli allows.
-    let (mut low, mut high, scale) = ((mean - 5.0 * deviation).max(0.0), mean, a.ln_beta(b));
+    let mut low = (mean - 5.0 * deviation).max(0.0);
+    let mut high = mean;
+    let scale = a.ln_beta(b);
     for _ in 0..30 {
         let middle = low.midpoint(high);
         *(if middle.inc_beta(a, b, scale) < DOUBT { &mut low } else { &mut high }) = middle;
@@ -159,7 +161,8 @@ mod tests {
     fn it_is_the_percentile_of_the_beta_distribution() {
         // With one outcome only, the percentile has a closed form.
         for n in [1.0, 300.0, 1e6, 1e9] {
-            let (all, none) = (0.05f64.powf(1.0 / (n + 1.0)), 1.0 - 0.95f64.powf(1.0 / (n + 1.0)));
+            let all = 0.05f64.powf(1.0 / (n + 1.0));
+            let none = 1.0 - 0.95f64.powf(1.0 / (n + 1.0));
             assert!((rate_low(n, 0.0).unwrap() - all).abs() < 1e-8 && (rate_low(0.0, n).unwrap() - none).abs() < 1e-8);
         }
         for (ok, failed, low) in [(70.0, 30.0, 0.619), (194.0, 6.0, 0.942), (6000.0, 6000.0, 0.4925)] {

@@ -51,13 +51,11 @@ impl SumTree {
     }
 
     /// The slot of the leaf that has `rank` leaves before it.
-    #[doc(hidden)]
     pub fn slot_of(&self, rank: u32) -> Option<u32> {
         (0..).zip(&self.leaves).filter(|(_, leaf)| !leaf.is_zero()).map(|(slot, _)| slot).nth(rank as usize)
     }
 
     /// The siblings from a slot's leaf up to the root.
-    #[doc(hidden)]
     pub fn path(&self, slot: u32) -> Option<Vec<SumNode>> {
         self.tree.path(slot, |slot| node(self.leaves[slot as usize]))
     }
@@ -84,14 +82,12 @@ impl SumNode {
     }
 }
 
-#[doc(hidden)]
 impl From<SumNode> for Vec<u8> {
     fn from(node: SumNode) -> Self {
         node.to_bytes().into()
     }
 }
 
-#[doc(hidden)]
 impl TryFrom<Vec<u8>> for SumNode {
     type Error = Vec<u8>;
 

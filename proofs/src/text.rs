@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+/// Bytes kept of a server's message.
+const TIDY_BYTES: usize = 400;
+
 /// The text with control and direction-changing characters replaced, so that a terminal only shows it.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let acts = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -10,6 +13,11 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     }
     let shown = |c: char| if c.is_whitespace() { ' ' } else { char::REPLACEMENT_CHARACTER };
     Cow::Owned(text.chars().map(|c| if acts(c) { shown(c) } else { c }).collect())
+}
+
+/// A server's text, fit to store and to show.
+pub fn tidy(text: &str) -> String {
+    printable(&text[..text.floor_char_boundary(TIDY_BYTES)]).into_owned()
 }
 
 /// The text as a CSV cell. A spreadsheet runs one that begins like a formula, so such text gets the apostrophe that

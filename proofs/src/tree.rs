@@ -55,7 +55,8 @@ pub(crate) fn climb<H: Hasher>(leaf: H::Hash, mut index: u32, mut width: u32, pa
         } else if index + 1 < width {
             node = H::concat_and_hash(&node, Some(siblings.next()?));
         }
-        (index, width) = (index / 2, width.div_ceil(2));
+        index /= 2;
+        width = width.div_ceil(2);
     }
     siblings.next().is_none().then_some(node)
 }

@@ -27,7 +27,6 @@ pub struct Token(pub Bytes);
 
 /// A token that must be refused.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum TokenError {
     /// Longer than any real token.
     #[error("the token is over {MAX_TOKEN_BYTES} bytes")]
@@ -79,7 +78,9 @@ struct Payload<A> {
 
 /// The bytes that a signature covers.
 pub(crate) fn signed_bytes(did: &str, command: &str, time: u64, args: impl Serialize) -> Vec<u8> {
-    let (iss, sub, cmd) = (did.to_owned(), did.to_owned(), command.to_owned());
+    let iss = did.to_owned();
+    let sub = did.to_owned();
+    let cmd = command.to_owned();
     // The spec asks for an empty nonce where repeating a command changes nothing.
     let payload = Payload { cmd, exp: None, iat: time, iss, prf: Vec::new(), sub, args, nonce: Bytes::new() };
     serde_ipld_dagcbor::to_vec(&SignedPart { h: ES256K.into(), payload })

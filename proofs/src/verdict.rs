@@ -175,7 +175,8 @@ impl Verdict {
     /// The verdict on one target, from all of its evidence in a round. The order does not matter.
     pub fn of<'a>(quorum: u32, own: Option<OwnVote>, evidence: impl IntoIterator<Item = &'a Evidence>) -> Self {
         let mut checkers: BTreeMap<Address, (u64, Lead)> = BTreeMap::new();
-        let (mut any_probed, mut all_failed) = (false, true);
+        let mut any_probed = false;
+        let mut all_failed = true;
         for report in evidence.into_iter().filter(|report| report.outcome != Outcome::Inconclusive) {
             any_probed |= report.probed.passed || report.probed.failed();
             all_failed &= report.probed.failed();

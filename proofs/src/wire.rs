@@ -1,7 +1,7 @@
 //! The JSON that checkers, orchestrators and sidecars exchange, and the routes that carry it.
 //!
 //! Readers ignore fields that they do not know, so fields can be added within version 1. Each needs a default, for
-//! peers that do not send it. The JSON is the stable interface, and these Rust types are not.
+//! peers that do not send it.
 
 use alloy_primitives::{Address, B256, Bytes};
 use cid::Cid;

@@ -9,14 +9,13 @@ mod witness;
 
 use std::{num::NonZeroU32, time::Duration};
 
+use lookout_net::Address;
 use lookout_proofs::{Key, Protocol};
-use lookout_retrieval::Address;
 
 pub use server::serve;
 
 /// How a sidecar runs. Start from [`Config::new`] and set fields.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Config {
     /// The key that signs receipts. Its address is the target's `signer`.
     pub key: Key,

@@ -1,7 +1,7 @@
 //! Decides whether a claim gets a receipt.
 
 use lookout_proofs::{Claim, Outcome, Receipt, Signed, TokenError, wire::ReceiptRequest};
-use lookout_retrieval::{Failure, Guide, Limits, Prober, Reason, Request};
+use lookout_retrieval::{Failure, Guide, Limits, Prober, Reason, Request, Watch};
 use tokio::{
     sync::{Mutex, Semaphore},
     time::{Instant, timeout},
@@ -72,7 +72,7 @@ impl Witness {
         request.guide = asked.paths.map_or(Guide::None, Guide::Paths);
         request.protocol = self.config.protocol;
         request.limits = Limits::new(self.config.byte_limit, self.config.timeout);
-        let probe = self.prober.probe(&request).await;
+        let probe = self.prober.probe(&request, Watch::Nothing).await;
         if let Some(failure) = probe.failure {
             tracing::warn!(
                 "cannot read {} from {}: {failure}. {}",

@@ -79,8 +79,7 @@ pub(crate) struct Finding {
 impl Finding {
     /// A failure before anything was fetched.
     pub(crate) fn early(step: Step, address: Option<String>, failure: Failure) -> Self {
-        let mut measurements = Measurements::default();
-        measurements.address = address;
+        let measurements = Measurements { address, ..Measurements::default() };
         Self {
             failure: Some(failure),
             step,
@@ -235,7 +234,8 @@ impl<'a, V: Tally> Attempt<'a, V> {
 
     /// Notes that bytes of a piece have come.
     pub(crate) fn flow(&mut self, bytes: usize) {
-        (self.crowd, self.last_block) = (self.crowd.max(holders(&self.host)), Some(Instant::now()));
+        self.crowd = self.crowd.max(holders(&self.host));
+        self.last_block = Some(Instant::now());
         self.sink.progress.fetch_add(1, Relaxed);
         self.sink.received.fetch_add(bytes as u64, Relaxed);
         (self.sink.on_bytes)(bytes as u64);
@@ -257,7 +257,8 @@ impl<'a, V: Tally> Attempt<'a, V> {
 
     /// The failure of an attempt that met the total deadline.
     pub(crate) fn out_of_time(&self) -> Failure {
-        let (allowed, bytes) = (self.request.limits.timeout, self.verifier.came());
+        let allowed = self.request.limits.timeout;
+        let bytes = self.verifier.came();
         let Stopwatch { looked_up, waited, .. } = self.clock;
         let flowing = self.last_block.is_some_and(|last| last.elapsed() < allowed / 4);
         // Our other checks of the host took their shares of its line.

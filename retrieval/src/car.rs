@@ -18,7 +18,9 @@ const V2_HEADER: usize = 40;
 /// A piece of a CAR, with the bytes that it took.
 #[derive(Debug, PartialEq)]
 pub struct Section {
+    /// The bytes that it took in the stream.
     pub size: usize,
+    /// Its block, unless it is the header.
     pub block: Option<(Link, Bytes)>,
 }
 
@@ -33,6 +35,7 @@ enum State {
     Trailer,
 }
 
+/// Cuts a CAR stream into its sections.
 #[derive(Default)]
 pub struct CarDecoder {
     state: State,
@@ -102,7 +105,9 @@ impl Decoder for CarDecoder {
             }
             State::V2Header if buffer.len() < V2_HEADER => return Ok(None),
             State::V2Header => {
-                let (_characteristics, offset, size) = (buffer.get_u128(), buffer.get_u64_le(), buffer.get_u64_le());
+                let _characteristics = buffer.get_u128();
+                let offset = buffer.get_u64_le();
+                let size = buffer.get_u64_le();
                 let _index_offset = buffer.get_u64_le();
                 let padding = offset.checked_sub(V2_PRAGMA + V2_HEADER as u64);
                 self.state = State::Padding(padding.ok_or_else(|| malformed("the data starts inside the header"))?);

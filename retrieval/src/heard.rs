@@ -2,10 +2,10 @@
 
 use std::{net::SocketAddr, sync::Arc};
 
-use lookout_net::Distance;
+use lookout_net::{Distance, address::HttpAddress};
 use tokio::time::Instant;
 
-use crate::{address::HttpAddress, limits};
+use crate::limits;
 
 /// A server, with its name resolved.
 #[derive(Debug)]

@@ -3,60 +3,37 @@
 //! [`Prober::probe`] fetches content from a target, hashes every block and walks the DAG itself.
 //! `docs/reference/probe.md` describes it, and `docs/reference/reasons.md` lists every way in which it can end.
 
-mod address;
 mod attempt;
+pub mod bitswap;
+pub mod car;
 mod connector;
-mod content_path;
+pub mod dag;
 mod discovery;
 mod excuse;
+pub mod gateway;
+pub mod graphsync;
 mod hashers;
 mod heard;
+pub mod limits;
+pub mod p2p;
 mod per_host;
+pub mod piece;
 mod prober;
 mod race;
 mod reason;
 mod repeat;
 mod request;
 mod stopwatch;
-pub mod table;
-pub mod target_file;
 mod uplink;
 mod vigil;
-
-// Open to the binary, the stand-ins, tests and fuzzers. None is in the stable interface.
-#[doc(hidden)]
-pub mod audit;
-#[doc(hidden)]
-pub mod bitswap;
-#[doc(hidden)]
-pub mod car;
-#[doc(hidden)]
-pub mod dag;
-#[doc(hidden)]
-pub mod gateway;
-#[doc(hidden)]
-pub mod graphsync;
-#[doc(hidden)]
-pub mod limits;
-#[doc(hidden)]
-pub mod p2p;
-#[doc(hidden)]
-pub mod piece;
-#[doc(hidden)]
 pub mod wire;
 
-pub use address::{Access, Address, AddressError, Pasted};
-pub use attempt::Met;
-pub use content_path::{ByteRange, ContentPath, RequestError};
-pub use limits::Limits;
-pub use prober::{Config, Probe, Prober};
-pub use reason::{Failure, Reason};
-pub use repeat::ProbeFlags;
-pub use request::{Guide, Request};
-pub use uplink::OFFLINE;
-
-// Outside the stable interface. The first release had the network items here.
-#[doc(hidden)]
-pub use lookout_net::{
-    BodyError, Drand, DrandError, PrivateAddress, causes, http_client, is_private, one_client, read_body, serve,
+pub use self::{
+    attempt::Met,
+    limits::Limits,
+    prober::{Config, Probe, Prober, Watch},
+    reason::{Failure, Reason},
+    repeat::ProbeFlags,
+    request::{Guide, Request},
+    uplink::{Network, OFFLINE},
 };

@@ -7,7 +7,6 @@ const MIB: usize = 1 << 20;
 
 /// The limits that a caller chooses. The default suits a person at a terminal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Limits {
     /// The most bytes taken from one address, after decompression.
     pub bytes: u64,
@@ -216,15 +215,5 @@ pub(crate) const PEER_STREAMS: usize = 2 * WANTS;
 /// What those streams may buffer together: yamux's 256 KiB each, and as much over QUIC.
 pub(crate) const PEER_BUFFERS: usize = PEER_STREAMS * 256 * KIB;
 
-/// An audit gives a target up after this many checks, if each of them waited this long and got nothing.
-pub(crate) const AUDIT_SILENT: (u32, Duration) = (12, Duration::from_secs(5));
-/// An audit's tries at a check that this machine or its RPC node spoils, while the network works.
-pub(crate) const AUDIT_TRIES: u32 = 3;
-/// The pause before a target is tried again while the network is away.
-pub(crate) const AUDIT_REST: Duration = Duration::from_secs(2);
-/// Samples of a DAG in a row that may repeat a path, for each path so far. One more is then missed 7 times in 1,000.
-pub(crate) const AUDIT_REPEATS: usize = 5;
-/// Whole pieces that an audit reads at once. More would only share the same line.
-pub(crate) const AUDIT_READS: usize = 4;
-/// The bytes a second below which an audit gives a whole read up. A piece of 32 GiB then takes nine hours.
-pub(crate) const AUDIT_READ_RATE: u64 = MIB as u64;
+/// The bytes a second below which a piece that is read whole runs out of time. One of 32 GiB then has nine hours.
+pub const WHOLE_READ_RATE: u64 = MIB as u64;

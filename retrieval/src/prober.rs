@@ -9,7 +9,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use lookout_net::{Dns, Tls, locked, rpc::PUBLIC_NODES};
+use lookout_net::{Address, Dns, Tls, address::Kind, locked, rpc::PUBLIC_NODES};
 use lookout_proofs::{
     B256, Counted, Digester, Measurements, Outcome, Protocol, Timings,
     piece::{Named, Outline},
@@ -19,8 +19,7 @@ use tokio::{sync::watch, time::Instant};
 use url::Url;
 
 use crate::{
-    Address, Failure, Reason, Request,
-    address::Kind,
+    Failure, Reason, Request,
     attempt::{Finding, Met, Sink},
     connector::Connector,
     dag::Key,
@@ -38,15 +37,13 @@ use crate::{
 
 /// What a [`Prober`] needs besides each request. Start from the default and set fields.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Config {
     /// Whether targets may be at private, loopback and link-local addresses.
     pub allow_private: bool,
     /// Whether a request's own address may be a private IP address, though names and look-ups may lead to none.
-    #[doc(hidden)]
     pub allow_spelled_out: bool,
-    /// The Lotus JSON-RPC node that miner ids are looked up on.
-    pub lotus_rpc: Url,
+    /// The Lotus JSON-RPC node that miner ids are looked up on, in place of [`Self::LOTUS_RPC`].
+    pub lotus_rpc: Option<Url>,
     /// The requests a minute that look-ups may make there. Without it, they leave a part of the node's limit to others.
     pub rpc_rate: Option<NonZeroUsize>,
     /// The IPNI indexer that is asked for a miner's addresses.
@@ -70,12 +67,11 @@ impl Config {
 
     /// The default configuration, with this answer to whether private addresses are allowed.
     pub fn new(allow_private: bool) -> Self {
-        let url = |text| Url::parse(text).expect("the defaults are URLs");
         Self {
             allow_private,
             allow_spelled_out: false,
-            lotus_rpc: url(Self::LOTUS_RPC),
-            ipni: url(Self::IPNI),
+            lotus_rpc: None,
+            ipni: Url::parse(Self::IPNI).expect("the default is a URL"),
             rpc_rate: None,
             references: Vec::new(),
             servers: Vec::new(),
@@ -83,6 +79,11 @@ impl Config {
             extra_roots: Vec::new(),
             user_agent: None,
         }
+    }
+
+    /// The Lotus node that is asked.
+    pub fn lotus_node(&self) -> Url {
+        self.lotus_rpc.clone().unwrap_or_else(|| Url::parse(Self::LOTUS_RPC).expect("the default is a URL"))
     }
 
     /// Trusts the root certificates in a PEM file's text, besides the system's.
@@ -101,9 +102,8 @@ impl Config {
     }
 
     /// A client for a target's other services, such as its sidecar, which trusts the same roots.
-    #[doc(hidden)]
     pub fn http_client(&self, allow_private: bool) -> reqwest::Result<reqwest::Client> {
-        lookout_net::http_client_trusting(allow_private, self.extra_roots.clone())
+        lookout_net::http_client(allow_private, &self.extra_roots)
     }
 
     /// Sets what probes call themselves, in `User-Agent` and in libp2p's identify. By default they give their
@@ -126,7 +126,6 @@ impl Default for Config {
 
 /// How a probe ended.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Probe {
     /// The outcome.
     pub outcome: Outcome,
@@ -139,7 +138,6 @@ pub struct Probe {
     /// The bytes of all whole blocks and messages from all addresses, needed or not.
     pub wire_bytes: u64,
     /// The outline of a piece that was read whole, and passed.
-    #[doc(hidden)]
     pub outline: Option<Arc<Outline>>,
     /// What the connection to an HTTP address showed.
     pub met: Met,
@@ -154,6 +152,19 @@ impl Probe {
     pub fn counted(&self) -> Option<Counted> {
         self.failure.as_ref().map_or(Some(Counted::Ok), |failure| failure.counted)
     }
+}
+
+/// What a caller sees of a probe while it runs.
+pub enum Watch<'a> {
+    /// Only its end.
+    Nothing,
+    /// The number of needed bytes, as they come.
+    Bytes(&'a (dyn Fn(u64) + Sync)),
+    /// Each distinct, needed, verified block exactly once, however many addresses are tried. On `ok` these are the
+    /// very blocks of the digest.
+    ///
+    /// A piece's blocks are its windows. They wait in a temporary file until the piece has passed.
+    Blocks(&'a mut (dyn FnMut(&[u8]) + Send)),
 }
 
 /// Runs probes. Clones are cheap. They keep within each target's limits together, and never share blocks.
@@ -207,8 +218,8 @@ impl Prober {
     pub fn new(config: Config) -> Self {
         let reach = Reach::new(&config, config.allow_private);
         let unguarded = (config.allow_spelled_out && !config.allow_private).then(|| Reach::new(&config, true));
-        let services = Services::new(config.lotus_rpc.clone(), config.rpc_rate, config.ipni.clone());
-        let servers = Vec::from_iter(config.servers.iter().chain([&config.lotus_rpc, &config.ipni]).cloned());
+        let services = Services::new(config.lotus_node(), config.rpc_rate, config.ipni.clone());
+        let servers = Vec::from_iter(config.servers.iter().chain([&config.lotus_node(), &config.ipni]).cloned());
         let dns = Dns::new(config.dns_server, true);
         let uplink = Uplink::new(reach.connector.clone(), dns, config.references.clone(), servers);
         Self(Arc::new(Parts { config, reach, unguarded, hosts: PerHost::default(), services, uplink }))
@@ -219,12 +230,19 @@ impl Prober {
         self.0.uplink.is_down.subscribe()
     }
 
-    pub(crate) async fn network(&self) -> Network {
+    /// Finds out how this machine's own network stands.
+    pub async fn network(&self) -> Network {
         self.0.uplink.overall().await
     }
 
-    pub(crate) fn services(&self) -> &Services {
-        &self.0.services
+    /// Whether a probe of this address would have to ask the Lotus node first.
+    pub fn must_look_up(&self, address: &Address) -> bool {
+        address.is_miner() && !self.0.services.miners.knows(address)
+    }
+
+    /// Whether the Lotus node's limit has room now for this many look-ups, of two requests each.
+    pub fn can_look_up(&self, count: usize) -> bool {
+        self.0.services.node().map_or(true, |node| node.has_room(2 * count))
     }
 
     /// Finds out whether a server is there at all, with no content to ask it for.
@@ -252,40 +270,19 @@ impl Prober {
 
     /// Gives the time to judge certificates by, from a better source than this machine's clock. Without one, a
     /// certificate that is not valid yet is taken for a sign of a slow clock.
-    #[doc(hidden)]
     pub fn set_time(&self, now: Option<SystemTime>) {
         self.0.unguarded.iter().chain([&self.0.reach]).for_each(|reach| reach.connector.tls.set_time(now));
     }
 
     /// Fetches and verifies. It ends within the request's time-out, and a few seconds more if other hosts
     /// have to show that our own network works. Dropping the future stops it.
-    pub async fn probe(&self, request: &Request) -> Probe {
-        self.probe_showing(request, |_| {}).await
-    }
-
-    /// Like [`Self::probe`], and tells `on_bytes` of needed bytes as they come.
-    #[doc(hidden)]
-    pub async fn probe_showing(&self, request: &Request, on_bytes: impl Fn(u64) + Sync) -> Probe {
-        self.run(request, None::<fn(&[u8])>, &on_bytes).await
-    }
-
-    /// Like [`Self::probe`], and shows `on_block` the bytes of each distinct, needed, verified block exactly
-    /// once, however many addresses are tried. On `ok` these are the very blocks of the digest.
-    ///
-    /// A piece's blocks are its windows. They wait in a temporary file until the piece has passed.
-    pub async fn probe_with(&self, request: &Request, on_block: impl FnMut(&[u8]) + Send) -> Probe {
-        self.run(request, Some(on_block), &|_| {}).await
-    }
-
-    async fn run(
-        &self,
-        request: &Request,
-        on_block: Option<impl FnMut(&[u8]) + Send>,
-        on_bytes: &(dyn Fn(u64) + Sync),
-    ) -> Probe {
+    pub async fn probe(&self, request: &Request, watch: Watch<'_>) -> Probe {
+        let on_bytes = if let Watch::Bytes(on_bytes) = watch { on_bytes } else { &|_| {} };
+        let on_block = if let Watch::Blocks(on_block) = watch { Some(on_block) } else { None };
         let is_open_piece = request.protocol.is_none() && Named::of(&request.cid).is_some();
         let over_http = is_open_piece.then(|| Request { protocol: Some(Protocol::Http), ..request.clone() });
-        let (request, wants_blocks) = (over_http.as_ref().unwrap_or(request), on_block.is_some());
+        let request = over_http.as_ref().unwrap_or(request);
+        let wants_blocks = on_block.is_some();
         let began = Instant::now();
         let race = Race::new(self.0.ways(), request, began);
         // A lone attempt never repeats a block, so it is spared a second table of them.

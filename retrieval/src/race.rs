@@ -8,13 +8,16 @@ use std::{
 };
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use lookout_net::{Dns, is_private};
+use lookout_net::{
+    Address, Dns,
+    address::{HttpAddress, Kind, Transport},
+    is_private,
+};
 use lookout_proofs::{Outcome, Protocol};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
 use crate::{
-    Address, Failure, Reason, Request,
-    address::{HttpAddress, Kind, Transport},
+    Failure, Reason, Request,
     attempt::{Attempt, Finding, Sink, Start},
     bitswap::Bitswap,
     dag::{Verifier, Walk},
@@ -148,7 +151,9 @@ impl<'a> Race<'a> {
     /// Starts one lead after another, each as soon as those before have ended or gone quiet, and all by half
     /// time. Every one runs until the common deadline, and the first to pass ends the race.
     pub(crate) async fn run(mut self, sink: &Sink<'_>) -> Finding {
-        let (ways, request, began) = (self.ways, self.request, self.began);
+        let ways = self.ways;
+        let request = self.request;
+        let began = self.began;
         // Long enough to mean "never", and short enough to add to a clock.
         let allowed = request.limits.timeout.min(Duration::from_secs(u32::MAX.into()));
         let patience = limits::NEXT_ADDRESS.min(allowed / 4);
@@ -158,7 +163,8 @@ impl<'a> Race<'a> {
             if start_next && let Some(lead) = self.leads.pop_front() {
                 running.push(follow(ways, request, self.plan.clone(), sink, began + allowed, lead));
             }
-            let (before, half_time) = (sink.progress.load(Relaxed), began + allowed / 2);
+            let before = sink.progress.load(Relaxed);
+            let half_time = began + allowed / 2;
             tokio::select! {
                 ended = running.next() => {
                     let Some((findings, leads)) = ended else { break };

@@ -11,7 +11,6 @@ macro_rules! reasons {
     ($($outcome:ident { $($variant:ident $word:literal: $meaning:literal, $hint:literal;)* })*) => {
         /// Why a probe did not pass. Each reason has one outcome.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
         pub enum Reason {
             $($(#[doc = $meaning] $variant,)*)*
         }
@@ -172,7 +171,7 @@ impl Reason {
     }
 
     /// Whether this machine, or a service that it relies on, may be all that is wrong.
-    pub(crate) fn may_be_ours(self) -> bool {
+    pub fn may_be_ours(self) -> bool {
         self.is_our_outage() || matches!(self, Self::RpcUnavailable | Self::IndexerUnavailable | Self::TimeLimit)
     }
 
@@ -202,7 +201,6 @@ impl fmt::Display for Reason {
 /// A reason with its particulars.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{reason}: {message}")]
-#[non_exhaustive]
 pub struct Failure {
     /// Why the probe did not pass.
     pub reason: Reason,

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use lookout_net::{Address, ContentPath};
 use lookout_proofs::{Scope, limits::DEFAULT_BYTE_LIMIT, piece::Piece, printable};
 
-use crate::{Address, ContentPath, Guide, Limits, Reason, Request};
+use crate::{Guide, Limits, Reason, Request};
 
 /// The flags with which the checks were made, such as `--ca-file`, each with its value.
 #[derive(Debug, Clone, Default)]

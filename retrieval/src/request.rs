@@ -1,18 +1,18 @@
 //! What a probe is asked to fetch.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use cid::Cid;
+use lookout_net::{Access, Address, ByteRange};
 use lookout_proofs::{
     B256, Protocol, Scope,
-    piece::{Branch, Outline, Paths},
+    piece::{Branch, Outline, Paths, Piece},
 };
 
-use crate::{Access, Address, ByteRange, Limits};
+use crate::{Limits, limits::WHOLE_READ_RATE};
 
 /// One probe: some content, and the target to fetch it from.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Request {
     /// The root, or a piece CID. A piece within the byte limit is fetched whole, whatever the scope.
     pub cid: Cid,
@@ -32,10 +32,9 @@ pub struct Request {
     pub job: B256,
     /// The limits.
     pub limits: Limits,
-    #[doc(hidden)]
+    /// What a window of a piece is verified against.
     pub guide: Guide,
     /// Gives no digest, which takes a sixth of the time to verify a piece.
-    #[doc(hidden)]
     pub skips_digest: bool,
     /// Whether the target is asked so seldom that only the last seconds' requests can be why it says "too many".
     pub is_sparse: bool,
@@ -58,6 +57,19 @@ pub enum Guide {
 }
 
 impl Request {
+    /// Makes this the read of a server's whole copy of a piece, for its outline. It may take up to `bytes`, and has
+    /// `patience` besides the time that those take at [`WHOLE_READ_RATE`].
+    pub fn read_whole(&mut self, piece: Piece, bytes: u64, patience: Duration) {
+        // A copy that is shorter than its CID says is found by asking for one window of it.
+        if piece.size() <= bytes {
+            self.scope = Scope::All;
+        }
+        self.guide = Guide::AskAnyway;
+        self.skips_digest = true;
+        self.limits.bytes = bytes;
+        self.limits.timeout = patience.saturating_add(Duration::from_secs(bytes / WHOLE_READ_RATE));
+    }
+
     /// A request with no path, any protocol, a zero job id and the default limits.
     pub fn new(cid: Cid, addresses: impl IntoIterator<Item = impl ToString>, scope: Scope) -> Self {
         Self {

@@ -27,7 +27,8 @@ pub(crate) struct Stopwatch {
 impl Stopwatch {
     /// `looked_up` is the time that it took to find the address.
     pub(crate) fn new(deadline: Instant, stall: Duration, looked_up: Duration) -> Self {
-        let (step_began, timings) = (Instant::now(), Timings::default());
+        let step_began = Instant::now();
+        let timings = Timings::default();
         Self { step: Step::Address, deadline, stall, looked_up, waited: Duration::ZERO, step_began, timings }
     }
 
@@ -54,7 +55,8 @@ impl Stopwatch {
     /// Begins again, since what was done so far came to nothing through no fault of the target.
     pub(crate) fn restart(&mut self) {
         self.waited += std::mem::replace(&mut self.step_began, Instant::now()).elapsed();
-        (self.step, self.timings) = (Step::Address, Timings::default());
+        self.step = Step::Address;
+        self.timings = Timings::default();
     }
 
     fn close_step(&mut self) {

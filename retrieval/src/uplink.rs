@@ -30,7 +30,7 @@ const TOO_NEAR: &str = "A reference is nearer than a silent target, and would an
 
 /// What is shown of our own network.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Network {
+pub enum Network {
     /// Some host answers.
     Works,
     /// Several hosts are silent, and none answers.

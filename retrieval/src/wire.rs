@@ -49,6 +49,7 @@ impl Decoder for Frames {
     }
 }
 
+/// Numbers as varints, one after another.
 pub fn varints(numbers: &[u64]) -> Vec<u8> {
     numbers.iter().flat_map(|number| encode::u64(*number, &mut encode::u64_buffer()).to_vec()).collect()
 }

@@ -80,8 +80,10 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
     let folder = temporary.path();
     let mut store = Store::default();
     let cid = store.add_file(1, 1000).to_string();
-    let (most, edge) = (gateway(&store, Health::Healthy).await, gateway(&store, Health::Healthy).await);
-    let (offline, corrupt) = (gateway(&store, Health::Offline).await, gateway(&store, Health::Corrupt).await);
+    let most = gateway(&store, Health::Healthy).await;
+    let edge = gateway(&store, Health::Healthy).await;
+    let offline = gateway(&store, Health::Offline).await;
+    let corrupt = gateway(&store, Health::Corrupt).await;
 
     let mut targets = vec![
         ("edge".to_owned(), edge.address()),
@@ -96,7 +98,8 @@ async fn without_a_chain_it_shows_what_is_down_and_why_live_and_as_text() {
     let file = folder.join("targets.json");
     fs::write(&file, Value::from_iter(rows).to_string()).unwrap();
 
-    let (listen, data) = (fixed_address(), folder.join("data"));
+    let listen = fixed_address();
+    let data = folder.join("data");
     let url = format!("http://{listen}");
     let places = ["--listen", &listen, "--targets", file.to_str().unwrap(), "--data-dir", data.to_str().unwrap()];
     let settings = ["--round", "4s", "--period", "12s", "--treasury", "12", "--allow-private"];
@@ -132,7 +135,8 @@ async fn on_chain_it_shows_commit_challenge_proof_and_payment() {
     let _turn = BROWSER.lock().await;
     let folder = tempfile::tempdir().unwrap();
     let devnet = Process::start(folder.path(), "devnet", &["devnet", "--periods", "1", "--keep", "--json"], &[]);
-    let (ready, summary) = (devnet.event("ready").await, devnet.event("summary").await);
+    let ready = devnet.event("ready").await;
+    let summary = devnet.event("summary").await;
     let checkers = summary["checkers"].as_array().unwrap();
     let checker = |behaviour: &str| checkers.iter().find(|checker| checker["behaviour"] == behaviour).unwrap();
     let scene = json!({
@@ -145,11 +149,13 @@ async fn on_chain_it_shows_commit_challenge_proof_and_payment() {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_audits_page_stands_alone_and_shows_a_chart_and_text() {
     let _turn = BROWSER.lock().await;
-    let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::default());
+    let folder = tempfile::tempdir().unwrap();
+    let mut store = Store::default();
     let cids = [1, 2, 3, 4].map(|seed| store.add_file(seed, 1000));
     let whole = gateway(&store, Health::Healthy).await;
     store.remove(&cids[0]);
-    let (lossy, long) = (gateway(&store, Health::Healthy).await, "W".repeat(128));
+    let lossy = gateway(&store, Health::Healthy).await;
+    let long = "W".repeat(128);
     let targets = [(&*long, whole.address()), ("<!---->", lossy.address()), (HOSTILE_NAME, hostile_provider().await)];
     let rows = targets
         .iter()

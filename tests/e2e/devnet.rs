@@ -24,12 +24,14 @@ fn amount(value: &Value) -> Amount {
 async fn the_honest_are_paid_on_chain_and_no_cheat_is_paid_or_moves_a_verdict() {
     let folder = tempfile::tempdir().unwrap();
     let mut devnet = Process::start(folder.path(), "devnet", &["devnet", "--json", "--keep"], &[]);
-    let (ready, summary) = (devnet.event("ready").await, devnet.event("summary").await);
+    let ready = devnet.event("ready").await;
+    let summary = devnet.event("summary").await;
     let rpc = Rpc::new([ready["rpc"].as_str().unwrap().parse().unwrap()]).unwrap();
 
     let mut behaviours = BTreeSet::new();
     for checker in summary["checkers"].as_array().unwrap() {
-        let (committed, paid) = (checker["committed"].as_u64().unwrap(), amount(&checker["paid"]));
+        let committed = checker["committed"].as_u64().unwrap();
+        let paid = amount(&checker["paid"]);
         let balance = rpc.balance(checker["payout"].as_str().unwrap().parse().unwrap()).await.unwrap();
         match checker["behaviour"].as_str().unwrap() {
             "honest" => assert!(
@@ -97,7 +99,8 @@ async fn a_car_that_lacks_a_block_is_refused_by_name() {
 #[tokio::test]
 async fn nothing_is_left_behind_when_it_is_cut_short() {
     for (signal, code) in [(Signal::INT, Some(130)), (Signal::KILL, None)] {
-        let (logs, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let logs = tempfile::tempdir().unwrap();
+        let scratch = tempfile::tempdir().unwrap();
         let mut devnet =
             Process::start(logs.path(), "devnet", &["devnet", "--json"], &[("TMPDIR", scratch.path().into())]);
         let ready = devnet.event("ready").await;

@@ -9,25 +9,30 @@ use crate::process::{Process, eventually, get, json_lines, run};
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified() {
-    let (folder, mut store) = (tempfile::tempdir().unwrap(), Store::default());
+    let folder = tempfile::tempdir().unwrap();
+    let mut store = Store::default();
     let path = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
     let cid = store.add_file(1, 4000);
-    let (good, bad) = (Gateway::start(store.clone()).await.unwrap(), Gateway::start(store).await.unwrap());
+    let good = Gateway::start(store.clone()).await.unwrap();
+    let bad = Gateway::start(store).await.unwrap();
     bad.set(Health::Corrupt).await.unwrap();
     let rows = format!("target,address,cid\ngood,{},{cid}\nbad,{},{cid}\n", good.address(), bad.address());
     fs::write(path("targets.csv"), rows).unwrap();
 
     let flags = "orchestrator --listen 127.0.0.1:0 --round 1s --period 5s --treasury 3 --allow-private --json";
-    let (targets, data) = (path("targets.csv"), path("data"));
+    let targets = path("targets.csv");
+    let data = path("data");
     let args: Vec<_> = flags.split(' ').chain(["--targets", &targets, "--data-dir", &data]).collect();
     let orchestrator = Process::start(folder.path(), "orchestrator", &args, &[]);
     let ready = orchestrator.event("ready").await;
-    let (url, address) = (ready["url"].as_str().unwrap(), ready["signer"].as_str().unwrap());
+    let url = ready["url"].as_str().unwrap();
+    let address = ready["signer"].as_str().unwrap();
     // A sponsor's shell names a contract, and no node of its chain where it uses `--network`.
     let printed = run(&["orchestrator", "--print-key", "--data-dir", &data], &[("LOOKOUT_CONTRACT", address)]).await;
     assert_eq!(String::from_utf8_lossy(&printed.stdout).trim().to_lowercase(), address);
     let _checkers = [1, 2, 3].map(|n| {
-        let (name, wallet) = (format!("checker-{n}"), format!("0x{n:0<40}"));
+        let name = format!("checker-{n}");
+        let wallet = format!("0x{n:0<40}");
         let flags = ["checker", "--orchestrator", url, "--wallet", &wallet, "--state-dir", &path(&name)];
         let args = [&flags[..], &["--cache-dir", &path(&name), "--allow-private", "--no-page"]].concat().join("\n");
         Process::start(folder.path(), &name, &args.lines().collect::<Vec<_>>(), &[])
@@ -49,7 +54,8 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
     .await;
     assert_eq!(period["earned"], "3000000000000000000");
 
-    let download = lookout_net::http_client(true).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
+    let download =
+        lookout_net::http_client(true, &[]).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
     let export = download.send().await.unwrap().text().await.unwrap();
     drop(orchestrator);
     let verify = async |text: &str, signer: &str| -> (Option<i32>, Value) {
@@ -70,7 +76,8 @@ async fn three_checkers_make_an_uptime_service_whose_period_is_paid_and_verified
 #[tokio::test]
 async fn a_usage_error_exits_2_names_its_cause_and_repeats_no_secret() {
     let folder = tempfile::tempdir().unwrap();
-    let (data, file) = (folder.path().to_str().unwrap(), folder.path().join("targets.csv"));
+    let data = folder.path().to_str().unwrap();
+    let file = folder.path().join("targets.csv");
     fs::write(&file, "target,address,cid\na,http://127.0.0.1:1,nonsense\n").unwrap();
     let start = ["orchestrator", "--listen", "127.0.0.1:0", "--data-dir", data, "--targets", file.to_str().unwrap()];
     for (flags, key, cause) in [
@@ -97,7 +104,8 @@ async fn a_usage_error_exits_2_names_its_cause_and_repeats_no_secret() {
 async fn a_low_limit_on_open_files_is_raised_as_far_as_the_system_allows() {
     use crate::process::{LOOKOUT, command};
 
-    let (folder, cid) = (tempfile::tempdir().unwrap(), Store::default().add_file(1, 10));
+    let folder = tempfile::tempdir().unwrap();
+    let cid = Store::default().add_file(1, 10);
     fs::write(folder.path().join("targets.csv"), format!("target,address,cid\na,http://127.0.0.1:1,{cid}\n")).unwrap();
     let script = "ulimit -Sn 256; ulimit -Hn 1000; \
         exec \"$0\" orchestrator --listen 127.0.0.1:0 --targets targets.csv --data-dir data --allow-private --json";

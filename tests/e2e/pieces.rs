@@ -30,9 +30,13 @@ async fn answer(folder: &Path, line: &str) -> (i32, Value) {
 
 #[tokio::test]
 async fn a_provider_hashes_a_file_and_probes_it_with_the_outline() {
-    let (folder, held) = (tempfile::tempdir().unwrap(), HeldPiece::generated(1, 17 << 20));
-    let (folder, server) = (folder.path(), PieceServer::start(std::slice::from_ref(&held)).unwrap());
-    let (v1, v2, from) = (held.piece.v1_cid().to_string(), held.piece.cid().to_string(), server.address());
+    let folder = tempfile::tempdir().unwrap();
+    let held = HeldPiece::generated(1, 17 << 20);
+    let folder = folder.path();
+    let server = PieceServer::start(std::slice::from_ref(&held)).unwrap();
+    let v1 = held.piece.v1_cid().to_string();
+    let v2 = held.piece.cid().to_string();
+    let from = server.address();
     fs::write(folder.join("deal.car"), &held.data).unwrap();
     let printed = json!({ "cid": v2, "cid_v1": v1, "size": 17 << 20, "padded_size": 32 << 20 });
     for line in ["piece deal.car --json --outline deal.outline", "piece - --json --outline all/ < deal.car"] {
@@ -43,15 +47,18 @@ async fn a_provider_hashes_a_file_and_probes_it_with_the_outline() {
     let probe = async |rest: &str| answer(folder, &format!("probe {rest} --from {from} --json")).await;
     let (code, whole) = probe(&v2).await;
     assert_eq!((code, &whole["bytes"], whole.get("remark")), (0, &json!(17 << 20), None));
-    let (sized, bare) = (probe(&format!("{v1} --piece-size 32MiB")).await.1, probe(&v1).await.1);
+    let sized = probe(&format!("{v1} --piece-size 32MiB")).await.1;
+    let bare = probe(&v1).await.1;
     assert_eq!(
         [&sized["digest"], &bare["digest"], &sized["remark"]],
         [&whole["digest"], &whole["digest"], &Value::Null]
     );
     assert!(bare["remark"].as_str().unwrap().contains("33554432 bytes is the provider's word"), "{bare}");
 
-    let (sample, before) = (format!("{v2} --scope sample --seed 0x{:064}", 1), server.sent());
-    let (one, unverified) = (probe(&format!("{sample} --outline deal.outline")).await, probe(&sample).await);
+    let sample = format!("{v2} --scope sample --seed 0x{:064}", 1);
+    let before = server.sent();
+    let one = probe(&format!("{sample} --outline deal.outline")).await;
+    let unverified = probe(&sample).await;
     assert_eq!((one.0, unverified.0, &unverified.1["reason"]), (0, 3, &json!("not_verified")));
     assert_eq!(server.sent() - before, 2 * WINDOW as u64);
     assert_eq!(probe(&format!("{sample} --byte-limit 32MiB")).await.1["digest"], one.1["digest"]);
@@ -78,12 +85,14 @@ async fn a_provider_hashes_a_file_and_probes_it_with_the_outline() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn checkers_sample_the_pieces_that_have_outlines_and_the_others_are_not_verified() {
     let temporary = tempfile::tempdir().unwrap();
-    let (folder, path) = (temporary.path(), |name: &str| temporary.path().join(name).to_str().unwrap().to_owned());
+    let folder = temporary.path();
+    let path = |name: &str| temporary.path().join(name).to_str().unwrap().to_owned();
     let [signed, late, wiped] = [1, 2, 3].map(|seed| HeldPiece::generated(seed, 3 * WINDOW));
     let small = HeldPiece::generated(4, 5000);
     let zeros = HeldPiece { data: vec![0; 3 * WINDOW].into(), ..wiped.clone() };
     let server = PieceServer::start(&[signed.clone(), zeros, small.clone()]).unwrap();
-    let (waiting, from) = (PieceServer::start(std::slice::from_ref(&late)).unwrap(), server.address());
+    let waiting = PieceServer::start(std::slice::from_ref(&late)).unwrap();
+    let from = server.address();
     for (place, held) in [("first/a", &signed), ("first/b", &wiped), ("later/c", &late)] {
         fs::create_dir_all(folder.join(place).parent().unwrap()).unwrap();
         fs::write(folder.join(place), held.outline.to_bytes()).unwrap();
@@ -134,7 +143,8 @@ async fn checkers_sample_the_pieces_that_have_outlines_and_the_others_are_not_ve
     let period =
         eventually("a period", async || feed("periods").await?["periods"].as_array()?.iter().find(is_full).cloned())
             .await;
-    let export = lookout_net::http_client(true).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
+    let export =
+        lookout_net::http_client(true, &[]).unwrap().get(format!("{url}/v1/periods/{}/export", period["period"]));
     let export = export.send().await.unwrap().text().await.unwrap();
     assert!(export.contains("target_receipt") && export.contains("digest_matches"));
     fs::write(path("export"), export).unwrap();

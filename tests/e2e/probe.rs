@@ -28,8 +28,10 @@ fn content() -> (Store, String) {
 #[tokio::test]
 async fn the_outcome_decides_the_exit_code_and_a_failure_explains_itself() {
     let (store, cid) = content();
-    let (gateway, peer) = (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
-    let (http, bitswap) = (gateway.address(), peer.address());
+    let gateway = Gateway::start(store.clone()).await.unwrap();
+    let peer = BitswapServer::start(store).await.unwrap();
+    let http = gateway.address();
+    let bitswap = peer.address();
 
     let (code, ok) = probe_json(&[&cid, "--from", &http]).await;
     assert_eq!(
@@ -67,7 +69,8 @@ async fn a_batch_reports_in_order_in_each_format() {
     let gateway = Gateway::start(store).await.unwrap();
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("targets.csv");
-    let (path, good) = (file.to_str().unwrap(), gateway.address());
+    let path = file.to_str().unwrap();
+    let good = gateway.address();
     let rows = [
         format!("good,{good},{cid},block"),
         format!("miner,f01234,{cid},"),
@@ -98,7 +101,8 @@ async fn a_batch_reports_in_order_in_each_format() {
 
 #[tokio::test]
 async fn a_usage_error_exits_2_and_names_its_cause() {
-    let (cid, from) = (content().1, "--from=http://127.0.0.1:1");
+    let cid = content().1;
+    let from = "--from=http://127.0.0.1:1";
     for (args, cause) in [
         (&[&*cid][..], "--from"),
         (&["nonsense", from], "is not a CID"),

@@ -3,7 +3,8 @@
 use std::{ffi::OsString, fs, path::PathBuf, time::Duration};
 
 use lookout_checker::journal;
-use lookout_devnet::{Gateway, Lotus, LotusConfig, Store};
+use lookout_devnet::{Gateway, Store};
+use lookout_kit::{Lotus, LotusConfig};
 use lookout_proofs::{B256, BeaconSigner, Outcome};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -30,7 +31,9 @@ impl Network {
 
     /// The same with the target at another address, or with other rounds.
     async fn with(address: Option<String>, round: &str) -> Self {
-        let (folder, mut store, listen) = (tempfile::tempdir().unwrap(), Store::default(), fixed_address());
+        let folder = tempfile::tempdir().unwrap();
+        let mut store = Store::default();
+        let listen = fixed_address();
         let cid = store.add_file(1, 4096);
         let gateway = Gateway::start(store).await.unwrap();
         let [targets, data] = ["targets.csv", "data"].map(|name| folder.path().join(name).display().to_string());
@@ -164,7 +167,7 @@ async fn a_second_instance_is_refused_and_status_shows_the_first() {
         (&status["running"], &get(&format!("{page}v1/status")).await.unwrap()["checker"]),
         (&json!(true), &status["checker"])
     );
-    let client = lookout_net::http_client(true).unwrap();
+    let client = lookout_net::http_client(true, &[]).unwrap();
     let html = client.get(page).send().await.unwrap().text().await.unwrap();
     assert!(["Checks done", "pending", "proven", "paid", ETHEREUM].iter().all(|word| html.contains(word)), "{html}");
     assert_eq!(client.get(page).header("host", "rebound.example").send().await.unwrap().status(), 403);
@@ -224,7 +227,8 @@ async fn a_full_disk_pauses_the_checks_and_loses_none() {
     use rustix::process::{Pid, Resource, getrlimit, prlimit};
 
     // A limit of 8 KiB on the size of files stands in for the disk, and ends the journal in the middle of a write.
-    let (network, mut limited) = (Network::start().await, command("sh"));
+    let network = Network::start().await;
+    let mut limited = command("sh");
     limited.args(["-c", r#"trap '' XFSZ; ulimit -S -f 16; exec "$0" checker --json"#, LOOKOUT]);
     limited.envs(network.environment(ETHEREUM));
     let checker = Process::spawn(network.folder.path(), "checker", limited);

@@ -35,16 +35,18 @@ async fn a_bad_row_exits_2_names_its_line_and_writes_nothing() {
 }
 
 #[tokio::test]
-async fn a_code_page_is_detected_or_named() {
+async fn a_code_page_is_refused_by_line_until_it_is_named() {
     let file = [b"target,address,cid\r\nZ\xfcrich-1,f01,", CID.as_bytes(), b"\r\n#old,f02,", CID.as_bytes()].concat();
     let ran = check(&file, &["--json"]).await;
-    let rows = json_lines(&ran.stdout);
+    let said = String::from_utf8_lossy(&ran.stderr);
+    assert!(ran.status.code() == Some(2) && said.contains("line 2: ") && said.contains("--encoding"), "{said}");
+
+    let rows = json_lines(&check(&file, &["--json", "--encoding", "windows-1252"]).await.stdout);
     assert_eq!((rows.len(), &rows[0]["target"]), (1, &json!("Zürich-1")));
-    assert!(String::from_utf8_lossy(&ran.stderr).contains("read as windows-1252"));
 
     let ran = check(&file, &["--json", "--encoding", "windows-1251"]).await;
     assert_eq!(json_lines(&ran.stdout)[0]["target"], "Zьrich-1");
-    assert!(!String::from_utf8_lossy(&ran.stderr).contains("read as"));
+
     assert_eq!(check(&file, &["--encoding", "klingon"]).await.status.code(), Some(2));
 }
 

@@ -1,6 +1,6 @@
 //! From a job to a payment, with nothing going wrong.
 
-use lookout_devnet::{f1_address, f410_address};
+use lookout_kit::{f1_address, f410_address};
 use lookout_proofs::Amount;
 use serde_json::{Value, json};
 
@@ -22,8 +22,10 @@ async fn statuses(network: &Network) -> Vec<String> {
 
 /// What `lookout checker ACTION` writes, beside the first checker as it runs.
 async fn by_hand(network: &Network, action: &str) -> Vec<Value> {
-    let (checker, url) = (&network.checkers[0], &network.orchestrators[0].1);
-    let (wallet, state) = (checker.payout.to_string(), checker.state.to_str().unwrap());
+    let checker = &network.checkers[0];
+    let url = &network.orchestrators[0].1;
+    let wallet = checker.payout.to_string();
+    let state = checker.state.to_str().unwrap();
     let flags = ["--wallet", &wallet, "--orchestrator", url, "--state-dir", state, "--allow-private", "--json"];
     let ran = run(&[&["checker", action][..], &flags].concat(), &[]).await;
     assert!(ran.status.success(), "{action}: {}", String::from_utf8_lossy(&ran.stderr));
@@ -39,7 +41,7 @@ async fn export_and_post(network: &Network) {
     let url = format!("{}{}", network.orchestrators[0].1, line["route"].as_str().unwrap());
     // The checker may make its own deposit at this moment, and the relay asks the later of the two to try again.
     let posted = async || {
-        let answer = lookout_net::http_client(true).unwrap().post(&url).json(&line["body"]).send().await.unwrap();
+        let answer = lookout_net::http_client(true, &[]).unwrap().post(&url).json(&line["body"]).send().await.unwrap();
         Some(answer.json::<Value>().await.unwrap()).filter(|answer| answer["error"] != "busy")
     };
     assert_eq!(eventually("the relay's turn", posted).await, json!({ "count": SLOTS }));
@@ -48,7 +50,8 @@ async fn export_and_post(network: &Network) {
 /// `leave` reaches the chain through the relay and keeps the checker out, until `join` lifts that.
 async fn leave_and_join(network: &Network) {
     assert!(network.checkers[0].process.stdout().contains("It will take at most"), "it said what to expect");
-    let (checker, left) = (network.checkers[0].address, network.checkers[0].state.join("left.json"));
+    let checker = network.checkers[0].address;
+    let left = network.checkers[0].state.join("left.json");
     assert_eq!(by_hand(network, "leave").await[0]["type"], "leave");
     let is_out = async || network.contract.member(1, checker).await.ok().filter(|member| !member.is_joined());
     eventually("the checker to be out", is_out).await;
@@ -65,7 +68,8 @@ async fn checks_on_all_three_protocols_are_paid_to_the_attofil_with_no_referee_a
     assert_eq!(statuses(&network).await, ["bitswap up", "graphsync up", "http up"]);
     assert_eq!(network.audit(&[]).await, [[SLOTS]; 3]);
 
-    let (rpc, pay) = (network.contract.rpc(), PRICE.times(SLOTS.into()));
+    let rpc = network.contract.rpc();
+    let pay = PRICE.times(SLOTS.into());
     for checker in &network.checkers {
         assert_eq!(rpc.balance(checker.payout).await.unwrap(), pay);
         assert_eq!(rpc.balance(checker.address).await.unwrap(), Amount::ZERO);

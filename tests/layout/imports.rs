@@ -17,15 +17,15 @@ pub(crate) type Imports = BTreeMap<String, BTreeSet<String>>;
 
 type Segments = Vec<String>;
 
-pub(crate) fn of_crate(source: &Path) -> Imports {
-    let (mut named, mut unread) = (BTreeMap::new(), vec![Segments::new()]);
+/// `top` is the crate's `lib.rs` or `main.rs`.
+pub(crate) fn of_crate(top: &Path) -> Imports {
+    let source = top.parent().unwrap();
+    let mut named = BTreeMap::new();
+    let mut unread = vec![Segments::new()];
     while let Some(module) = unread.pop() {
         let base = source.join(module.join("/"));
-        let files = if module.is_empty() {
-            vec![base.join("lib.rs")]
-        } else {
-            vec![base.with_extension("rs"), base.join("mod.rs")]
-        };
+        let files =
+            if module.is_empty() { vec![top.to_owned()] } else { vec![base.with_extension("rs"), base.join("mod.rs")] };
         let text = files.iter().find_map(|file| fs::read_to_string(file).ok());
         let text = text.unwrap_or_else(|| panic!("there is no file for the module at {}", base.display()));
         let mut reader = Reader { module: module.clone(), paths: Vec::new(), children: &mut unread };
@@ -123,7 +123,8 @@ impl<'ast> Visit<'ast> for Reader<'_> {
     fn visit_token_stream(&mut self, tokens: &'ast TokenStream) {
         let mut streams = vec![tokens.clone()];
         while let Some(stream) = streams.pop() {
-            let (mut paths, mut colons) = (Vec::<Segments>::new(), 0);
+            let mut paths = Vec::<Segments>::new();
+            let mut colons = 0;
             for token in stream {
                 match (&token, paths.last_mut()) {
                     (TokenTree::Ident(word), Some(path)) if colons == 2 => path.push(word.to_string()),

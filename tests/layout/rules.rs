@@ -68,7 +68,8 @@ pub(crate) fn between_rooms(imports: &Imports, layers: Layers) -> Vec<String> {
 
 /// The files that import each other, directly or by way of others. What goes through `lib.rs` is not followed.
 pub(crate) fn circles(imports: &Imports) -> Vec<String> {
-    let (mut done, mut faults) = (BTreeSet::new(), Vec::new());
+    let mut done = BTreeSet::new();
+    let mut faults = Vec::new();
     imports.keys().for_each(|module| walk(imports, module, &mut Vec::new(), &mut done, &mut faults));
     faults
 }

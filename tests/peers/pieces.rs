@@ -33,7 +33,8 @@ impl PieceHolder {
 
     /// The bytes of the piece that it has sent so far.
     pub(crate) fn sent(&self) -> u64 {
-        let (mut socket, mut answer) = (TcpStream::connect(&self.url["http://".len()..]).unwrap(), String::new());
+        let mut socket = TcpStream::connect(&self.url["http://".len()..]).unwrap();
+        let mut answer = String::new();
         socket.write_all(b"GET /sent HTTP/1.0\r\n\r\n").and_then(|()| socket.read_to_string(&mut answer)).unwrap();
         answer.lines().last().unwrap().parse().unwrap()
     }

@@ -146,7 +146,7 @@ impl Drop for Process {
 pub(crate) async fn get(url: &str) -> Option<Value> {
     static CLIENT: std::sync::LazyLock<reqwest::Client> = std::sync::LazyLock::new(|| {
         // A pooled connection would belong to another test's runtime.
-        lookout_net::client_builder(true)
+        lookout_net::client_builder(true, &[])
             .no_proxy()
             .pool_max_idle_per_host(0)
             .timeout(Duration::from_secs(10))

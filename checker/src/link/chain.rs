@@ -3,8 +3,8 @@
 use std::{sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use lookout_contracts::{Block, Contract, Error, Preset, Rpc};
-use lookout_net::Drand;
+use lookout_contracts::{Block, Contract, Error, Rpc};
+use lookout_net::{Drand, rpc::Preset};
 use lookout_proofs::{BeaconSource, wire::Network};
 use url::Url;
 
@@ -108,8 +108,8 @@ mod tests {
 
     /// How often a read is begun, where the node does this to the first request and answers the rest.
     async fn reads(limits: bool) -> u32 {
-        let (listener, served) =
-            (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::<AtomicU32>::default());
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let served = Arc::<AtomicU32>::default();
         let rpc = Rpc::new([format!("http://{}", listener.local_addr().unwrap()).parse().unwrap()]).unwrap();
         let node = async move || match served.fetch_add(1, Relaxed) {
             0 if limits => (StatusCode::TOO_MANY_REQUESTS, [("retry-after", "7")]).into_response(),
@@ -117,7 +117,8 @@ mod tests {
             _ => Json(serde_json::json!({ "jsonrpc": "2.0", "id": 1, "result": "0x5" })).into_response(),
         };
         tokio::spawn(axum::serve(listener, Router::new().fallback(node)).into_future());
-        let (clock, begun) = (Clock::new(), AtomicU32::new(0));
+        let clock = Clock::new();
+        let begun = AtomicU32::new(0);
         clock.set_round(1);
         let ask = || {
             begun.fetch_add(1, Relaxed);

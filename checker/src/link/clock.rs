@@ -64,14 +64,16 @@ impl Correction {
 
     /// Takes a reading, which must come at least every [`TICK`] while the machine is awake.
     fn observe(&mut self, now: Reading) {
-        let (wall, steady) = (now.wall - self.last.wall, now.steady - self.last.steady);
+        let wall = now.wall - self.last.wall;
+        let steady = now.steady - self.last.steady;
         let set_back = steady - wall > millis(TICK);
         if set_back {
             self.offset += steady - wall;
         }
         // A clock that was set forward looks just like sleep, so only new evidence can tell them apart.
         if set_back || wall.max(steady) > millis(SLEEP_GAP) {
-            (self.spans, self.woke) = ([None; 3], Some(now.steady));
+            self.spans = [None; 3];
+            self.woke = Some(now.steady);
         }
         self.last = now;
     }
@@ -93,7 +95,8 @@ impl Correction {
             Evidence::Block(time) => (2, time.saturating_mul(1000), millis(CHAIN_LAG)),
         };
         let time = time.min(i64::MAX as u64 / 4) as i64;
-        let (low, high) = (time - self.last.wall, time + lag - asked.wall);
+        let low = time - self.last.wall;
+        let high = time + lag - asked.wall;
         self.spans[source] = Some(Span { low, likely: if lag == 0 { low.midpoint(high) } else { low }, high });
         self.offset = self.elect();
     }

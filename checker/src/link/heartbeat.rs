@@ -5,17 +5,19 @@ use std::{
     time::Instant,
 };
 
-use lookout_net::locked;
-use lookout_proofs::{Address, Hello, Key, wire::Network};
+use lookout_net::{
+    locked,
+    orchestrator::{CallError, Client},
+};
+use lookout_proofs::{Address, Hello, Key, tidy, wire::Network};
 use tokio::sync::watch;
 
 use super::{
-    client::{CallError, Client},
     clock::{Clock, Evidence},
     servers::Servers,
 };
 use crate::{
-    event::{Service, tidy},
+    event::Service,
     limits::POLL,
     state::{Backoff, Folder, NETWORK, Notices},
 };
@@ -50,7 +52,9 @@ impl Heartbeat {
 
     /// Keeps the network current, and tells the servers which URL answers.
     pub(crate) async fn run(&self) {
-        let (mut backoff, mut preferred, mut greeted) = (Backoff::default(), 0, None::<Instant>);
+        let mut backoff = Backoff::default();
+        let mut preferred = 0;
+        let mut greeted = None::<Instant>;
         loop {
             let due = greeted.is_none_or(|at| at.elapsed() >= self.clock.heartbeat() / 2);
             match self.beat(&mut preferred, due).await {
@@ -76,7 +80,8 @@ impl Heartbeat {
     /// Tries each URL once, and tells when a hello was answered, if one was. Where none answers, the saved network stands in.
     pub(crate) async fn beat(&self, preferred: &mut usize, greet: bool) -> Result<Option<Instant>, String> {
         let known = self.network.borrow().as_ref().map(|network| network.campaign);
-        let (mut causes, mut stranger) = (Vec::new(), None);
+        let mut causes = Vec::new();
+        let mut stranger = None;
         for at in (*preferred..self.orchestrators.len()).chain(0..*preferred) {
             let client = self.orchestrators[at].with_timeout(self.clock.request_timeout());
             match self.visit(&client, greet || at != *preferred).await {
@@ -117,7 +122,8 @@ impl Heartbeat {
         self.clock.hear(Evidence::Orchestrator(std::mem::take(&mut network.time_ms)), asked);
         let Some(&payout) = self.payout.get().filter(|_| greet) else { return Ok((network, None)) };
 
-        let (version, station) = (env!("CARGO_PKG_VERSION").to_owned(), self.station.clone());
+        let version = env!("CARGO_PKG_VERSION").to_owned();
+        let station = self.station.clone();
         let hello = Hello { orchestrator: network.orchestrator, payout, version, station };
         match client.hello(hello.sign(&self.key, self.clock.now()).token().clone()).await {
             Ok(welcome) => {

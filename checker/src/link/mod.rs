@@ -1,14 +1,13 @@
 //! What a checker talks to: the orchestrator, the relays and the chain, and the time that they agree on.
 
 mod chain;
-pub mod client;
+
 mod clock;
 mod heartbeat;
 mod servers;
 
 pub(crate) use self::{
     chain::{Chain, Nodes, preset_rpc},
-    client::{CallError, Client, post_claim},
     clock::{Clock, Evidence},
     heartbeat::Heartbeat,
     servers::{Server, Servers},

@@ -5,14 +5,14 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use lookout_net::locked;
+use lookout_net::{
+    locked,
+    orchestrator::{CallError, Client},
+};
 use lookout_proofs::Campaign;
 use tokio::sync::Notify;
 
-use super::{
-    client::{CallError, Client},
-    clock::Clock,
-};
+use super::clock::Clock;
 use crate::{event::Service, state::Notices};
 
 /// The orchestrator and the relays.

@@ -19,7 +19,6 @@ use crate::{
 /// A signed message or a proof that any relay can put on chain.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(tag = "type", content = "body", rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Message {
     /// The wish to join.
     Join(MembershipRequest),
@@ -67,7 +66,8 @@ impl Commands {
     }
 
     pub(crate) async fn export(&self, mut each: impl FnMut(Message) -> io::Result<()>) -> Result<(), Error> {
-        let (campaign, checker) = (self.network.campaign, self.key.address());
+        let campaign = self.network.campaign;
+        let checker = self.key.address();
         let signer = Signer { key: self.key.clone(), payout: self.payout().await? };
         let chain = self.nodes.connect(&self.network).await;
         let chain = chain
@@ -85,7 +85,8 @@ impl Commands {
         }
         for (path, period) in status.unsettled()?.into_iter().filter(|(_, period)| period.campaign == campaign) {
             let mut book = Book::peek(&path, checker, &period).map_err(Error::state(&path))?;
-            let (mut held, over) = (0, self.clock.now() >= period.end());
+            let mut held = 0;
+            let over = self.clock.now() >= period.end();
             while held < book.tally().leaves {
                 let deposit =
                     signer.deposit(&mut book, &period, Upload::after(held), over).map_err(Error::state(&path))?;
@@ -93,7 +94,8 @@ impl Commands {
                 each(Message::Deposit(deposit)).map_err(failed)?;
             }
             let Some(Chain { contract, .. }) = &chain else { continue };
-            let (id, number) = (period.campaign.id, period.number);
+            let id = period.campaign.id;
+            let number = period.number;
             let challenge = contract.period(id, number).await.map_err(failed)?.and_then(|state| state.challenge);
             let commitment = contract.commitment(id, number, checker).await.map_err(failed)?;
             if let Some((challenge, commitment)) = challenge.zip(commitment.filter(|commitment| !commitment.proven)) {
@@ -106,7 +108,8 @@ impl Commands {
     }
 
     pub(crate) async fn leave(&self) -> Result<String, Error> {
-        let (campaign, checker) = (self.network.campaign, self.key.address());
+        let campaign = self.network.campaign;
+        let checker = self.key.address();
         let chain = self.nodes.connect(&self.network).await.map_err(failed)?;
         let member = chain.contract.member(campaign.id, checker).await.map_err(failed)?;
         self.folder.save(LEFT, &campaign).await.map_err(Error::state(self.folder.path(LEFT)))?;
@@ -128,7 +131,8 @@ impl Commands {
     }
 
     async fn reclaim(&self, chain: &Chain, member: Member) -> Result<String, Error> {
-        let (campaign, checker) = (self.network.campaign, self.key.address());
+        let campaign = self.network.campaign;
+        let checker = self.key.address();
         let owed = chain.contract.account(checker).await.map_err(failed)?.owed;
         let bond = if member.poster == checker { member.bond } else { Amount::ZERO };
         if owed + bond == Amount::ZERO {

@@ -10,6 +10,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
     routing::get,
 };
+use html_escape::encode_text as text;
 use tokio::net::TcpListener;
 
 use super::status::Status;
@@ -57,10 +58,6 @@ async fn local_only(request: Request, next: Next) -> Response {
     (headers, next.run(request).await).into_response()
 }
 
-fn text(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
-}
-
 fn render(status: &Status) -> String {
     let mut page = String::from(include_str!("page.html"));
     // Writing to a string cannot fail.
@@ -70,7 +67,8 @@ fn render(status: &Status) -> String {
 
 fn body(status: &Status, page: &mut String) -> std::fmt::Result {
     let Status { checks, earnings, .. } = status;
-    writeln!(page, "<p class=quiet>Wallet {}<br>Checker {}</p>", text(&status.wallet), status.checker)?;
+    let wallet = if status.wallet.is_empty() { "none" } else { &status.wallet };
+    writeln!(page, "<p class=quiet>Wallet {}<br>Checker {}</p>", text(wallet), status.checker)?;
     for problem in &status.problems {
         writeln!(page, "<p class='note problem'>{}</p>", text(problem))?;
     }
@@ -88,10 +86,14 @@ fn body(status: &Status, page: &mut String) -> std::fmt::Result {
     }
     page.push_str("<table><tr><th>Period<th>Stage<th>Checks<th>Receipted<th>Earnings\n");
     for period in &status.periods {
-        let (number, stage, done) = (period.period, period.stage, period.checks.total());
+        let number = period.period;
+        let stage = period.stage;
+        let done = period.checks.total();
         writeln!(page, "<tr><td>{number}<td>{stage}<td>{done}<td>{}<td>{}", period.receipted, period.amount)?;
         for unpaid in &period.unpaid {
-            let (count, reason, message) = (unpaid.count, text(&unpaid.reason), text(&unpaid.message));
+            let count = unpaid.count;
+            let reason = text(&unpaid.reason);
+            let message = text(&unpaid.message);
             writeln!(page, "<tr class=why><td><td colspan=4>{count} unpaid, <code>{reason}</code>: {message}")?;
         }
     }

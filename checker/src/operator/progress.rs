@@ -17,8 +17,10 @@ pub(crate) fn total(status: &StatusFile) -> u64 {
 
 /// Looks at the clock often enough to notice sleep, and reports the total.
 pub(crate) async fn keep_time(status: &StatusFile, clock: &Clock, notices: &Notices) {
-    let (mut reported, mut reported_at) = (total(status), Instant::now());
-    let (mut mark, mut was_off) = (clock.mark(), false);
+    let mut reported = total(status);
+    let mut reported_at = Instant::now();
+    let mut mark = clock.mark();
+    let mut was_off = false;
     loop {
         sleep(TOTAL_INTERVAL).await;
         let before = std::mem::replace(&mut mark, clock.mark());
@@ -34,7 +36,8 @@ pub(crate) async fn keep_time(status: &StatusFile, clock: &Clock, notices: &Noti
         was_off = is_off;
         let total = total(status);
         if total != reported || reported_at.elapsed() >= SIGN_OF_LIFE {
-            (reported, reported_at) = (total, Instant::now());
+            reported = total;
+            reported_at = Instant::now();
             notices.emit(Event::Total(total));
         }
     }

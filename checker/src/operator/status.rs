@@ -12,7 +12,6 @@ use crate::{
 
 /// A checker's standing.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Status {
     /// Whether the checker is running.
     pub running: bool,

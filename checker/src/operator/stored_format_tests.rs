@@ -30,7 +30,8 @@ fn copy_of(format: &str) -> tempfile::TempDir {
 #[test]
 fn format_1() {
     let state = copy_of("format-1");
-    let (status, folder) = (Status::read(state.path()).unwrap().unwrap(), Folder::new(state.path()));
+    let status = Status::read(state.path()).unwrap().unwrap();
+    let folder = Folder::new(state.path());
     assert_eq!((status.checks.total(), status.earnings.paid), (100, "0.03".parse().unwrap()));
 
     let path = folder.journals().unwrap().remove(0);

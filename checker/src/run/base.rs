@@ -2,6 +2,7 @@
 
 use std::{io, sync::Arc};
 
+use lookout_net::orchestrator::Client;
 use lookout_proofs::Campaign;
 use url::Url;
 
@@ -9,7 +10,7 @@ use crate::{
     config::Config,
     error::Error,
     event::Event,
-    link::{Client, Clock, Heartbeat, Nodes, Servers},
+    link::{Clock, Heartbeat, Nodes, Servers},
     settlement::{Gas, Joiner, Resolver},
     state::{Folder, Notices, StatusFile},
 };
@@ -30,10 +31,13 @@ pub(super) fn build(
 ) -> Result<(Base, Heartbeat, Resolver), Error> {
     let failed = |error| Error::Http(io::Error::other(error));
     let client = |allow_private| config.probing.http_client(allow_private).map_err(failed);
-    let (trusting, guarded, folder) = (client(true)?, client(config.allow_private)?, Folder::new(&config.state));
+    let trusting = client(true)?;
+    let guarded = client(config.probing.allow_private)?;
+    let folder = Folder::new(&config.state);
 
     let clients = |urls: &[Url]| urls.iter().map(|url| Client::new(trusting.clone(), url.clone())).collect();
-    let (status, clock) = (Arc::new(StatusFile::new(folder.clone())), Arc::new(Clock::new()));
+    let status = Arc::new(StatusFile::new(folder.clone()));
+    let clock = Arc::new(Clock::new());
     let notices = Arc::new(Notices { status: status.clone(), events });
     let servers = Arc::new(Servers::new(clients(&config.relays), clock.clone(), notices.clone()));
     let heartbeat = Heartbeat {
@@ -48,17 +52,28 @@ pub(super) fn build(
         waiting: Default::default(),
         payout: Default::default(),
     };
-    let (rpc, drand, lotus) = (config.rpc.clone(), config.drand.clone(), config.lotus_rpc.clone());
+    let rpc = config.rpc.clone();
+    let drand = config.drand.clone();
+    let lotus = config.probing.lotus_rpc.clone();
     let nodes = Arc::new(Nodes { rpc, drand, lotus, trusting, guarded, clock: clock.clone() });
     let network = heartbeat.network.subscribe();
-    let resolver = Resolver { wallet: config.wallet.clone(), network, nodes: nodes.clone(), folder };
+    let resolver = Resolver {
+        wallet: config.wallet.clone(),
+        checker: config.key.address(),
+        network,
+        nodes: nodes.clone(),
+        folder,
+    };
     Ok((Base { status, notices, clock, servers, nodes }, heartbeat, resolver))
 }
 
 pub(super) fn joiner(config: &Config, base: &Base, campaign: Campaign) -> Joiner {
-    let (key, folder, notices) = (config.key.clone(), Folder::new(&config.state), base.notices.clone());
+    let key = config.key.clone();
+    let folder = Folder::new(&config.state);
+    let notices = base.notices.clone();
     let gas = Gas { key: key.clone(), folder: folder.clone(), notices: notices.clone(), sender: Default::default() };
-    let (servers, clock) = (base.servers.clone(), base.clock.clone());
+    let servers = base.servers.clone();
+    let clock = base.clock.clone();
     Joiner {
         campaign,
         key,

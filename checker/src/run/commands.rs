@@ -30,6 +30,7 @@ async fn build(config: Config) -> Result<Commands, Error> {
     let no_chain = "this orchestrator runs without a chain, so there is nothing to sign; just stop the checker";
     let network = with_contract(network).ok_or_else(|| failed(no_chain))?;
     let joiner = base::joiner(&config, &base, network.campaign);
-    let (gas, folder) = (joiner.gas.clone(), joiner.folder.clone());
+    let gas = joiner.gas.clone();
+    let folder = joiner.folder.clone();
     Ok(Commands { network, key: config.key, folder, resolver, joiner, gas, nodes: base.nodes, clock: base.clock })
 }

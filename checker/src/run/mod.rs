@@ -1,9 +1,9 @@
 //! A checker's life: take the state folder, keep time and totals, and work for whichever network the orchestrator serves.
 
-mod attendant;
 mod base;
 pub(crate) mod commands;
 mod network;
+mod period_driver;
 mod probers;
 pub(crate) mod unpaid;
 
@@ -37,7 +37,7 @@ pub async fn run(
     events: impl Fn(Event) + Send + Sync + 'static,
 ) -> Result<(), Error> {
     let (base, heartbeat, resolver) = base::build(&config, Box::new(events))?;
-    let mut probers = Probers::new(&config)?;
+    let mut probers = Probers::new(&config);
     let Base { status, notices, clock, .. } = &base;
     let periods = Arc::new(OpenPeriods {
         checker: config.key.address(),
@@ -52,7 +52,7 @@ pub async fn run(
     });
     let _lock = lock(&periods.folder).await?;
     notices.emit(Event::Started { checker: periods.checker });
-    periods.recover(&config.wallet).await?;
+    periods.recover(config.wallet.as_ref()).await?;
     notices.emit(Event::Total(total(status)));
 
     // One network after another, each for as long as it stays the same.
@@ -63,8 +63,9 @@ pub async fn run(
         heartbeat.greet_as(payout);
         let mut networks = heartbeat.network.subscribe();
         while !stop.is_cancelled() {
-            let (network, end) = (networks.borrow_and_update().clone(), stop.child_token());
-            if config.has_no_wallet && network.as_ref().is_some_and(|network| !network.unpaid) {
+            let network = networks.borrow_and_update().clone();
+            let end = stop.child_token();
+            if config.wallet.is_none() && network.as_ref().is_some_and(|network| !network.unpaid) {
                 let why = "this network now pays its checkers; name a wallet with --wallet or FIL_WALLET_ADDRESS";
                 return Err(WalletError::new("", why).into());
             }

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use lookout_net::orchestrator::Client;
 use lookout_proofs::wire::Network;
 use url::Url;
 
 use crate::{
     limits::MIN_REQUEST_TIMEOUT,
-    link::Client,
     state::{Folder, NETWORK},
 };
 
@@ -17,7 +17,8 @@ pub async fn is_unpaid(
     probing: &lookout_retrieval::Config,
     state: &Path,
 ) -> Result<bool, String> {
-    let (http, mut causes) = (probing.http_client(true).map_err(|error| error.to_string())?, Vec::new());
+    let http = probing.http_client(true).map_err(|error| error.to_string())?;
+    let mut causes = Vec::new();
     for url in orchestrators {
         let client = Client::new(http.clone(), url.clone()).with_timeout(2 * MIN_REQUEST_TIMEOUT);
         match client.network().await {

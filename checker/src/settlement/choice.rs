@@ -1,11 +1,11 @@
-//! With a chain or without. Only this file tells the two apart.
+//! With a chain or without. Only this file knows how to tell.
 
 use std::sync::Arc;
 
 use lookout_proofs::{Campaign, Period, wire::Network};
 
 use super::{chain::OnChain, treasury::Treasury};
-use crate::work::{OpenPeriod, Rules};
+use crate::work::{OpenPeriod, PeriodRules};
 
 fn has_chain(campaign: Campaign) -> bool {
     campaign.chain_id != 0
@@ -17,9 +17,9 @@ pub(crate) fn with_contract(network: Network) -> Option<Network> {
 }
 
 /// A period keeps its own rules when the orchestrator moves to another campaign.
-pub(crate) fn rules(period: &Period) -> Rules {
+pub(crate) fn rules(period: &Period) -> PeriodRules {
     let on_chain = has_chain(period.campaign);
-    Rules { frozen: on_chain, deposited: on_chain, refereed: period.referee.is_some() || !on_chain }
+    PeriodRules { frozen: on_chain, deposited: on_chain, refereed: period.referee.is_some() || !on_chain }
 }
 
 /// The way in which one network's periods begin and are paid.
@@ -29,11 +29,7 @@ pub(crate) enum Settlement {
 }
 
 impl Settlement {
-    pub(crate) fn choose(campaign: Campaign, chain: impl FnOnce() -> OnChain, list: impl FnOnce() -> Treasury) -> Self {
-        if has_chain(campaign) { Self::Chain(chain().into()) } else { Self::Treasury(list().into()) }
-    }
-
-    /// Opens the campaign's periods as they come, until the future is dropped.
+    /// Keeps up with whoever pays, until the future is dropped.
     pub(crate) async fn follow(&self) {
         match self {
             Self::Chain(chain) => chain.follow().await,

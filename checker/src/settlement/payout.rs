@@ -2,7 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use lookout_contracts::{Error as ChainError, Preset, Rpc};
+use lookout_contracts::{Error as ChainError, Rpc};
+use lookout_net::rpc::Preset;
 use lookout_proofs::{Address, Campaign, wire::Network};
 use tokio::{sync::watch, time::timeout};
 
@@ -29,7 +30,9 @@ pub(crate) enum Unresolved {
 
 /// Looks a wallet up.
 pub(crate) struct Resolver {
-    pub(crate) wallet: Wallet,
+    pub(crate) wallet: Option<Wallet>,
+    /// What a checker without a wallet greets with, since a hello must name an address.
+    pub(crate) checker: Address,
     pub(crate) network: watch::Receiver<Option<Network>>,
     pub(crate) nodes: Arc<Nodes>,
     pub(crate) folder: Folder,
@@ -38,7 +41,7 @@ pub(crate) struct Resolver {
 impl Resolver {
     /// Resolves the wallet, and waits out any outage, and an account that is too new.
     pub(crate) async fn resolve(&self, notices: &Notices) -> Result<Address, WalletError> {
-        if matches!(self.wallet.account, Account::Native(_)) {
+        if self.wallet.as_ref().is_some_and(|wallet| matches!(wallet.account, Account::Native(_))) {
             // Only the orchestrator can say which chain this is, though the operator's own node will do without it.
             let patience = if self.nodes.rpc.is_empty() { Duration::MAX } else { TICK };
             drop(timeout(patience, self.network.clone().wait_for(Option::is_some)).await);
@@ -65,9 +68,10 @@ impl Resolver {
     }
 
     pub(crate) async fn try_resolve(&self) -> Result<Address, Unresolved> {
-        self.wallet.check().map_err(Unresolved::Never)?;
-        let wallet = self.wallet.to_string();
-        let native = match &self.wallet.account {
+        let Some(named) = &self.wallet else { return Ok(self.checker) };
+        named.check().map_err(Unresolved::Never)?;
+        let wallet = named.to_string();
+        let native = match &named.account {
             Account::Ethereum(address) => return Ok(*address),
             Account::Native(native) => native,
         };

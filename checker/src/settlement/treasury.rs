@@ -1,24 +1,22 @@
-//! Settlement without a chain: the orchestrator names the periods, and puts each share on the treasury's payout list.
+//! Settlement without a chain: the orchestrator puts each share on the treasury's payout list.
 
 use std::sync::Arc;
 
-use lookout_proofs::{Amount, BeaconSource, wire::EarningsQuery};
+use lookout_proofs::{Amount, wire::EarningsQuery};
 use tokio::sync::watch;
 
 use crate::{
     event::Event,
     link::{Clock, Servers},
     state::{Backoff, Notices, Stage},
-    work::{OpenPeriod, OpenPeriods, Rounds},
+    work::OpenPeriod,
 };
 
 /// Takes the orchestrator's word.
 pub(crate) struct Treasury {
-    pub(crate) beacon: BeaconSource,
     /// What the orchestrator says that the checker waits for.
     pub(crate) waiting: watch::Receiver<Option<String>>,
-    pub(crate) rounds: Arc<Rounds>,
-    pub(crate) periods: Arc<OpenPeriods>,
+
     pub(crate) servers: Arc<Servers>,
     pub(crate) clock: Arc<Clock>,
     pub(crate) notices: Arc<Notices>,
@@ -27,17 +25,15 @@ pub(crate) struct Treasury {
 impl Treasury {
     pub(super) async fn follow(&self) {
         let mut waiting = self.waiting.clone();
-        let passing_on = async {
-            while waiting.changed().await.is_ok() {
-                self.notices.wait_for(waiting.borrow_and_update().clone());
-            }
-        };
-        tokio::join!(biased; passing_on, self.rounds.follow_orchestrator(&self.periods, &self.beacon));
+        while waiting.changed().await.is_ok() {
+            self.notices.wait_for(waiting.borrow_and_update().clone());
+        }
     }
 
     /// Waits until the period is judged and its payout list is made.
     pub(super) async fn await_share(&self, work: &OpenPeriod) {
-        let (period, mut backoff) = (&work.period, Backoff::default());
+        let period = &work.period;
+        let mut backoff = Backoff::default();
         work.journal.until(|tally| tally.next_round >= period.rounds).await;
         let query = EarningsQuery { checker: work.checker, period: period.number };
         let amount = loop {

@@ -31,7 +31,8 @@ impl Usage {
     }
 
     pub(crate) fn reserve(&mut self, most: u64, limit: Option<u64>, now: u64) -> Allowance {
-        (self.day, self.bytes) = (now / DAY, self.today(now));
+        self.bytes = self.today(now);
+        self.day = now / DAY;
         let left = limit.map_or(u64::MAX, |limit| limit.saturating_sub(self.bytes));
         if most > left {
             Allowance::Spent
@@ -55,7 +56,9 @@ mod tests {
 
     #[test]
     fn checks_in_flight_cannot_overshoot_and_a_new_day_starts_afresh() {
-        let (mut usage, limit, noon) = (Usage::default(), Some(250), 5 * DAY + DAY / 2);
+        let mut usage = Usage::default();
+        let limit = Some(250);
+        let noon = 5 * DAY + DAY / 2;
         assert_eq!([(); 3].map(|()| usage.reserve(100, limit, noon)), [Granted, Granted, Later]);
         usage.settle(100, 40);
         assert_eq!(usage.reserve(100, limit, noon), Granted);

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use lookout_contracts::durable::replace;
+use lookout_net::durable::replace;
 use lookout_proofs::Period;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
@@ -90,7 +90,8 @@ impl Folder {
     }
 
     pub(crate) async fn save(&self, name: &str, data: &impl Serialize) -> io::Result<()> {
-        let (path, bytes) = (self.path(name), serde_json::to_vec_pretty(&Versioned { version: VERSION, data })?);
+        let path = self.path(name);
+        let bytes = serde_json::to_vec_pretty(&Versioned { version: VERSION, data })?;
         blocking(move || replace(&path, &bytes)).await
     }
 

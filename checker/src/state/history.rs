@@ -97,7 +97,8 @@ mod tests {
         }
         let before = (history.checks(), history.earnings());
         history.fold(|name| name == "3");
-        let (checks, earnings) = (history.checks(), history.earnings());
+        let checks = history.checks();
+        let earnings = history.earnings();
         assert_eq!((checks, earnings), before);
         assert_eq!((checks.total(), earnings.paid, earnings.proven), (300, Amount(495), Amount(5)));
         let listed: Vec<u64> = history.listed().iter().map(|period| period.period).collect();

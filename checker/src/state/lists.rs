@@ -9,8 +9,7 @@ use std::{
     time::SystemTime,
 };
 
-use lookout_contracts::durable::replace;
-use lookout_net::locked;
+use lookout_net::{durable::replace, locked};
 use lookout_proofs::{Cid, ContentList, ContentRoot, Target};
 
 use super::folder::blocking;
@@ -42,7 +41,9 @@ impl Lists {
     }
 
     fn keep(&self, list: ContentList) -> Arc<ContentList> {
-        let (list, mut loaded, mut entries) = (Arc::new(list), locked(&self.loaded), 0);
+        let list = Arc::new(list);
+        let mut loaded = locked(&self.loaded);
+        let mut entries = 0;
         loaded.push_front(list.clone());
         loaded.retain(|list| {
             entries += list.root().size;
@@ -62,7 +63,8 @@ impl Lists {
     pub(crate) async fn store(&self, content: ContentRoot, text: Vec<u8>) -> io::Result<()> {
         let (list, text) = blocking(move || Ok((parse(&text, content)?, text))).await?;
         self.keep(list);
-        let (path, folder) = (self.path(content), self.folder.clone());
+        let path = self.path(content);
+        let folder = self.folder.clone();
         blocking(move || fs::create_dir_all(folder).and_then(|()| replace(&path, &text))).await
     }
 

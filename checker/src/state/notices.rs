@@ -2,8 +2,10 @@
 
 use std::{fmt::Display, sync::Arc};
 
+use lookout_proofs::tidy;
+
 use super::status_file::StatusFile;
-use crate::event::{Event, Service, tidy};
+use crate::event::{Event, Service};
 
 /// Passes events on, and keeps in the status file what still stands.
 pub(crate) struct Notices {

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
+use lookout_net::orchestrator::{CallError, MAX_PAUSE, REQUEST_TIMEOUT};
 use lookout_proofs::{Address, Job, Period};
 
 use crate::limits::{
-    FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE, REQUEST_TIMEOUT, TICK,
-    TRIES_PER_WINDOW,
+    FIRST_RETRY, HEARTBEAT, MIN_REQUEST_TIMEOUT, PATIENCE, POLL, RECEIPT_RESERVE, TICK, TRIES_PER_WINDOW,
 };
 
 /// How often to try something that must happen within a window of this many seconds.
@@ -62,7 +63,8 @@ impl Schedule<'_> {
     /// When a job starts, in Unix milliseconds. Each of a round's slots has its share of the time, and the job id
     /// picks the moment within it, so that the checkers of one target do not come together.
     pub(crate) fn start_ms(self, checker: Address, job: &Job) -> u64 {
-        let (round, window) = (Duration::from_secs(self.0.round_seconds.into()), Duration::from_secs(self.window()));
+        let round = Duration::from_secs(self.0.round_seconds.into());
+        let window = Duration::from_secs(self.window());
         let spread = window.saturating_sub(self.timeout() + RECEIPT_RESERVE.max(window / 4)).min(round * 3 / 4);
         let slots = self.0.slots_in(checker, job.round);
         let place = f64::from(job.slot.saturating_sub(slots.start)) + f64::from(job.id[0]) / 256.0;
@@ -128,15 +130,14 @@ impl Schedule<'_> {
 
 /// Waits that double up to a cap, with jitter, so that checkers do not return to a server together.
 #[derive(Debug, Default)]
-pub(crate) struct Backoff {
-    failures: u32,
-}
+pub(crate) struct Backoff(Option<ExponentialBackoff>);
 
 impl Backoff {
-    /// The next wait, for a `random` from 0 to 1.
+    /// The next wait, for a `random` from 0 to 1. The cap comes with each wait, since it follows the round's length.
     fn next(&mut self, cap: Duration, random: f64) -> Duration {
-        let full = FIRST_RETRY.saturating_mul(1 << self.failures).min(cap);
-        self.failures = (self.failures + 1).min(20);
+        let doubling = ExponentialBuilder::new().with_min_delay(FIRST_RETRY).with_max_delay(MAX_PAUSE);
+        let waits = self.0.get_or_insert_with(|| doubling.without_max_times().build());
+        let full = waits.next().unwrap_or(cap).min(cap);
         full.mul_f64(0.5 + random / 2.0)
     }
 
@@ -144,12 +145,20 @@ impl Backoff {
         tokio::time::sleep(self.next(cap, rand::random())).await;
     }
 
+    /// Waits before another try at a request: as long as its server asked, and the back-off on top.
+    pub(crate) async fn wait_after(&mut self, error: &CallError, cap: Duration) {
+        if let CallError::Busy(pause, _) = error {
+            tokio::time::sleep(*pause).await;
+        }
+        self.wait(cap).await;
+    }
+
     pub(crate) fn has_waited(&self) -> bool {
-        self.failures > 0
+        self.0.is_some()
     }
 
     pub(crate) fn reset(&mut self) {
-        self.failures = 0;
+        self.0 = None;
     }
 }
 

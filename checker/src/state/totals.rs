@@ -9,7 +9,6 @@ use crate::event::Unpaid;
 
 /// Checks by outcome.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Checks {
     /// The target served the content.
     pub ok: u64,
@@ -21,7 +20,6 @@ pub struct Checks {
 
 /// Earnings by how far they have come. Each amount is in just one of these.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Earnings {
     /// For receipted checks that are still to be proven.
     pub pending: Amount,
@@ -36,7 +34,6 @@ pub struct Earnings {
 /// How far a period has come.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Stage {
     /// Nothing is on chain yet.
     #[default]
@@ -55,7 +52,6 @@ pub enum Stage {
 
 /// One period's checks and earnings.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct PeriodStatus {
     /// The period's number.
     pub period: u64,
@@ -93,7 +89,6 @@ impl Add for Checks {
 
 impl Earnings {
     /// The amounts to show a person, each with its name and what that means. `listed` is left out while it is zero.
-    #[doc(hidden)]
     pub fn rows(self) -> impl Iterator<Item = (&'static str, Amount, &'static str)> {
         let listed = ("listed", self.listed, "on the treasury's payout lists");
         [

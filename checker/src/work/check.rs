@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::{Stream, StreamExt};
 use lookout_proofs::{Claim, Job, Key, Outcome, Report, piece::Paths};
-use lookout_retrieval::{Guide, Limits, OFFLINE, Probe, Prober, Request};
+use lookout_retrieval::{Guide, Limits, OFFLINE, Probe, Prober, Request, Watch};
 use tokio::sync::Semaphore;
 
 use super::{paths, period::OpenPeriod, receipt::Asking, tasks::Tasks};
@@ -104,7 +104,8 @@ impl Runner {
         };
         let admitted = self.clock.before(schedule.round_over(plan.job.round), admitted).await;
         let (permit, mut reservation) = admitted.ok_or(Held::RoundOver)?.ok_or(Held::Bandwidth)?;
-        let (running, work) = (self.clone(), work.clone());
+        let running = self.clone();
+        let work = work.clone();
         self.tasks.spawn(async move {
             let paths = paths::find(&running.servers, &running.notices, &work, &plan.job).await;
             let probe = running.probe(&work, &plan, paths.clone()).await;
@@ -137,11 +138,12 @@ impl Runner {
 
     async fn probe(&self, work: &OpenPeriod, Plan { job, basis }: &Plan, paths: Option<Paths>) -> Probe {
         let mut request = Request::new(job.cid, &basis.offer.target.addresses, job.scope);
-        (request.protocol, request.job) = (basis.offer.target.protocol, job.id);
+        request.protocol = basis.offer.target.protocol;
+        request.job = job.id;
         request.limits = Limits::new(work.period.byte_limit, work.schedule().timeout());
         request.guide = paths.map_or(Guide::None, Guide::Paths);
         self.prober.set_time(self.clock.vouched());
-        let probe = self.prober.probe(&request).await;
+        let probe = self.prober.probe(&request, Watch::Nothing).await;
         match *self.prober.offline().borrow() {
             true => self.notices.problem(NO_NETWORK, OFFLINE),
             false => self.notices.solved(NO_NETWORK),
@@ -153,14 +155,15 @@ impl Runner {
         let Probe { outcome, digest, measurements, .. } = probe;
         let claim = Claim::new(&job, outcome, digest).sign(&self.key, self.clock.now());
         let target = &mut basis.offer.target;
-        let (reason, message) =
-            (measurements.reason.as_deref().unwrap_or(""), measurements.message.as_deref().unwrap_or(""));
+        let reason = measurements.reason.as_deref().unwrap_or("");
+        let message = measurements.message.as_deref().unwrap_or("");
         let unrefereed = !work.rules.refereed;
         let receipt = match (outcome, target.receipt_url.as_ref().filter(|_| target.signer.is_some())) {
             (Outcome::Ok, Some(url)) => {
                 let is_ip = |_: &_| url::Url::parse(url).is_ok_and(|url| url.domain().is_none());
                 let http = self.spelled_out.as_ref().filter(is_ip).unwrap_or(&self.http);
-                let (clock, schedule) = (&*self.clock, work.schedule());
+                let clock = &*self.clock;
+                let schedule = work.schedule();
                 Asking { http, clock, schedule, job: &job, claim: &claim, paths, url }.receipt().await.map_err(Some)
             }
             (Outcome::Inconclusive, _) => Err(Some((reason, format!("the check was inconclusive: {message}")))),
@@ -179,7 +182,8 @@ impl Runner {
             }
         };
         // Deriving the job again needs none of these.
-        (target.addresses, target.receipt_url) = (Vec::new(), None);
+        target.addresses = Vec::new();
+        target.receipt_url = None;
 
         let token = receipt.as_ref().map(|receipt| receipt.token().clone());
         let report = Report { period: work.period.number, slot: job.slot, claim, receipt, measurements };

@@ -12,7 +12,7 @@ mod tasks;
 pub(crate) use self::{
     check::Runner,
     open_periods::OpenPeriods,
-    period::{OpenPeriod, Rules},
-    rounds::Rounds,
+    period::{OpenPeriod, PeriodRules},
+    rounds::{Rounds, source::JobSource},
     tasks::Tasks,
 };

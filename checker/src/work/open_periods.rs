@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, io, sync::Arc};
 use lookout_proofs::{Address, Amount, Period};
 use tokio::sync::{RwLock, watch};
 
-use super::period::{OpenPeriod, Rules};
+use super::period::{OpenPeriod, PeriodRules};
 use crate::{
     error::Error,
     event::{Event, Service},
@@ -21,7 +21,7 @@ use crate::{
 /// Opens and closes periods.
 pub(crate) struct OpenPeriods {
     pub(crate) checker: Address,
-    pub(crate) rules: fn(&Period) -> Rules,
+    pub(crate) rules: fn(&Period) -> PeriodRules,
     pub(crate) keep_journals: usize,
     pub(crate) folder: Folder,
     pub(crate) status: Arc<StatusFile>,
@@ -38,7 +38,7 @@ impl OpenPeriods {
     }
 
     /// Takes up the history and the journals that an earlier run left.
-    pub(crate) async fn recover(&self, wallet: &Wallet) -> Result<(), Error> {
+    pub(crate) async fn recover(&self, wallet: Option<&Wallet>) -> Result<(), Error> {
         let mut history: History = match self.folder.load(STATUS) {
             Err(error) if error.kind() == io::ErrorKind::InvalidData => {
                 let text = format!("{error}. The totals start again from the journals; no pay is lost.");
@@ -47,8 +47,10 @@ impl OpenPeriods {
             }
             loaded => loaded.map_err(Error::state(self.folder.path(STATUS)))?.unwrap_or_default(),
         };
-        (history.checker, history.wallet) = (self.checker, wallet.to_string());
-        (history.page, history.waiting) = (None, None);
+        history.checker = self.checker;
+        history.wallet = wallet.map(Wallet::to_string).unwrap_or_default();
+        history.page = None;
+        history.waiting = None;
         history.problems.clear();
         if let Some(latest) = history.periods.values().max_by_key(|entry| entry.terms.start) {
             self.clock.set_round(latest.terms.round_seconds);
@@ -121,7 +123,8 @@ impl OpenPeriods {
         let reasons = work.entry(|entry| {
             entry.closed = true;
             if matches!(entry.status.stage, Stage::Checking | Stage::Committed) {
-                (entry.status.stage, entry.status.amount) = (Stage::Unpaid, Amount::ZERO);
+                entry.status.stage = Stage::Unpaid;
+                entry.status.amount = Amount::ZERO;
             }
             entry.status.unpaid.clone()
         });

@@ -1,5 +1,6 @@
 //! Gets from the orchestrator what a check of one window of a piece needs.
 
+use lookout_net::orchestrator::CallError;
 use lookout_proofs::{
     Job, Scope,
     piece::{Paths, Piece},
@@ -9,7 +10,7 @@ use lookout_proofs::{
 use super::period::OpenPeriod;
 use crate::{
     event::Service,
-    link::{CallError, Servers},
+    link::Servers,
     state::{Backoff, Notices},
 };
 
@@ -19,7 +20,9 @@ const WRONG_PATHS: &str = "wrong paths";
 pub(super) async fn find(servers: &Servers, notices: &Notices, work: &OpenPeriod, job: &Job) -> Option<Paths> {
     let piece = Piece::of(&job.cid).filter(|piece| piece.windows() > 1)?;
     matches!(job.scope, Scope::Block | Scope::Sample(_)).then_some(())?;
-    let (query, schedule, mut backoff) = (PathsQuery { seed: job.scope.seed() }, work.schedule(), Backoff::default());
+    let query = PathsQuery { seed: job.scope.seed() };
+    let schedule = work.schedule();
+    let mut backoff = Backoff::default();
     let ask = async {
         loop {
             match servers.ask(work.period.campaign, async |client| client.paths(job.cid, &query).await).await {
@@ -27,7 +30,7 @@ pub(super) async fn find(servers: &Servers, notices: &Notices, work: &OpenPeriod
                 Err(error @ (CallError::Unavailable(_) | CallError::Busy(..)))
                     if piece.needs_outline(work.period.byte_limit) && !notices.is_down(&Service::Orchestrator) =>
                 {
-                    error.wait(&mut backoff, schedule.round_poll()).await;
+                    backoff.wait_after(&error, schedule.round_poll()).await;
                 }
                 Err(_) => return None,
             }

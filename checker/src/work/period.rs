@@ -13,7 +13,7 @@ use crate::{
 
 /// What follows for a period from the way in which it is settled.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Rules {
+pub(crate) struct PeriodRules {
     /// Its targets stay the same, and every slot has a job. Otherwise an empty slot need not have been missed.
     pub(crate) frozen: bool,
     /// A referee rules on the checks that have no receipt.
@@ -25,7 +25,7 @@ pub(crate) struct Rules {
 /// A period that is being worked on.
 pub(crate) struct OpenPeriod {
     pub(crate) period: Period,
-    pub(crate) rules: Rules,
+    pub(crate) rules: PeriodRules,
     pub(crate) checker: Address,
     /// Its journal's file name, and its key in the history.
     pub(crate) name: String,
@@ -55,7 +55,8 @@ impl OpenPeriod {
 
     /// Makes records durable, and waits for as long as the disk is full.
     pub(crate) async fn record(&self, records: Vec<Record>) {
-        let (mut backoff, mut stalled) = (Backoff::default(), None);
+        let mut backoff = Backoff::default();
+        let mut stalled = None;
         while let Err(error) = self.journal.append(records.clone()).await {
             self.notices.down(Service::Disk, error);
             // Waiting for the lock would queue behind a check that waits for us.
@@ -83,7 +84,8 @@ impl OpenPeriod {
             if tally.checks.total() >= status.checks.total() {
                 status.checks = tally.checks;
             }
-            (status.receipted, status.undelivered) = (tally.leaves, tally.undelivered);
+            status.receipted = tally.leaves;
+            status.undelivered = tally.undelivered;
             if status.stage == Stage::Checking {
                 status.amount = period.price.times(tally.leaves.into());
             }

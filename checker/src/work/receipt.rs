@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use lookout_net::orchestrator::{CallError, post_claim};
 use lookout_proofs::{
     Claim, Job, Receipt, ReceiptError, Signed, limits::CHECK_TIMEOUT, piece::Paths, wire::ReceiptRequest,
 };
 
 use crate::{
-    link::{CallError, Clock, post_claim},
+    link::Clock,
     state::{Backoff, Schedule},
 };
 
@@ -64,7 +65,11 @@ impl Asking<'_> {
                     return Err(("receipt_refused", format!("it gave no receipt: {error}")));
                 }
                 Err(error @ (CallError::Unavailable(_) | CallError::Busy(..))) => {
-                    if self.clock.before(deadline, error.wait(&mut backoff, self.schedule.round_poll())).await.is_none()
+                    if self
+                        .clock
+                        .before(deadline, backoff.wait_after(&error, self.schedule.round_poll()))
+                        .await
+                        .is_none()
                     {
                         return Err(("receipt_unavailable", format!("its receipt address did not answer: {error}")));
                     }

@@ -1,5 +1,6 @@
 //! The exchange with the orchestrator about finished checks: reports go out, and rulings come back.
 
+use lookout_net::orchestrator::{CallError, Client};
 use lookout_proofs::{
     Address, Leaf, Period, Receipt, Token,
     wire::{ReportResult, ReportStatus, Reports, Ruling, RulingsQuery},
@@ -8,13 +9,14 @@ use lookout_proofs::{
 use super::period::OpenPeriod;
 use crate::{
     limits::REPORT_BATCH,
-    link::{CallError, Client, Clock, Servers},
+    link::{Clock, Servers},
     state::{Backoff, Checked, Record, Why},
 };
 
 /// Sends each report as soon as it is durable, and again until the orchestrator has answered for it.
 pub(crate) async fn deliver(servers: &Servers, work: &OpenPeriod) {
-    let (mut backoff, mut batch) = (Backoff::default(), REPORT_BATCH);
+    let mut backoff = Backoff::default();
+    let mut batch = REPORT_BATCH;
     loop {
         work.journal.until(|tally| tally.undelivered > 0).await;
         match send(servers, work, batch).await {
@@ -26,7 +28,7 @@ pub(crate) async fn deliver(servers: &Servers, work: &OpenPeriod) {
                 tracing::debug!("reports of period {} wait: {error}", work.period.number);
                 // The batch may have been too large for the server or for the line.
                 batch = (batch / 2).max(1);
-                error.wait(&mut backoff, work.schedule().round_poll()).await;
+                backoff.wait_after(&error, work.schedule().round_poll()).await;
             }
         }
     }
@@ -47,7 +49,8 @@ async fn send(servers: &Servers, work: &OpenPeriod, batch: usize) -> Result<(), 
     if results.len() != slots.len() {
         return Err(CallError::Unavailable("the answer does not match the batch".into()));
     }
-    let (mut delivered, mut records) = (Vec::new(), Vec::new());
+    let mut delivered = Vec::new();
+    let mut records = Vec::new();
     for (slot, ReportResult { status, refusal }) in slots.into_iter().zip(results) {
         match status {
             ReportStatus::Accepted | ReportStatus::Duplicate => delivered.push(slot),
@@ -71,7 +74,9 @@ async fn send(servers: &Servers, work: &OpenPeriod, batch: usize) -> Result<(), 
 
 /// Takes in the referee's rulings round by round, and says when no more leaves are to be expected.
 pub(crate) async fn collect_rulings(servers: &Servers, clock: &Clock, work: &OpenPeriod) {
-    let (period, schedule, mut backoff) = (&work.period, work.schedule(), Backoff::default());
+    let period = &work.period;
+    let schedule = work.schedule();
+    let mut backoff = Backoff::default();
     while let from_round = work.journal.tally().next_round
         && from_round < period.rounds
         && work.rules.refereed
@@ -83,7 +88,7 @@ pub(crate) async fn collect_rulings(servers: &Servers, clock: &Clock, work: &Ope
                 if clock.now() >= schedule.last_call() {
                     work.complete.send_replace(true);
                 }
-                error.wait(&mut backoff, schedule.round_poll().min(schedule.settle_poll())).await;
+                backoff.wait_after(&error, schedule.round_poll().min(schedule.settle_poll())).await;
             }
         }
     }
@@ -98,7 +103,8 @@ async fn rulings(servers: &Servers, work: &OpenPeriod, from_round: u32) -> Resul
     if answer.next_round <= from_round {
         return Err(CallError::Unavailable(format!("round {from_round} is not judged yet")));
     }
-    let (period, checker) = (work.period.clone(), work.checker);
+    let period = work.period.clone();
+    let checker = work.checker;
     let records = work.journal.read(move |book| {
         let mut records = Vec::new();
         for Ruling { slot, reason, message, receipt } in answer.rulings {

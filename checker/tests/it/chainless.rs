@@ -155,7 +155,7 @@ async fn a_second_url_takes_over_without_an_error() {
 #[tokio::test]
 async fn private_targets_are_inconclusive_unless_allowed() {
     let (server, mut checker) = world().await;
-    checker.config.allow_private = false;
+    checker.config.probing.allow_private = false;
     server.script().begin(1, 2);
     checker.start();
     reports(&server, 2).await;

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use lookout_checker::Event;
 use lookout_contracts::{Call, Deployment, MemoryStorage, Sender, Settings};
-use lookout_devnet::{DrandRelay, Lotus, LotusConfig, f1_address, quick_settings};
+use lookout_devnet::{DrandRelay, quick_settings};
+use lookout_kit::{Lotus, LotusConfig, f1_address};
 use lookout_proofs::{Address, Amount};
 
 use crate::{
@@ -28,12 +29,14 @@ impl World {
         let beacons = server.script().beacons.clone();
         let targets = server.script().targets.clone();
         let lotus = Lotus::start(&beacons, config).await.unwrap();
-        let (drand, key) = (DrandRelay::start(beacons).await.unwrap(), lotus.funded_key().await.unwrap());
+        let drand = DrandRelay::start(beacons).await.unwrap();
+        let key = lotus.funded_key().await.unwrap();
         let deployment = Deployment::new(lotus.beacons(), settings.lead.min(settings.challenge_delay));
-        let contract = deployment.deploy(lotus.direct(), &key).await.unwrap();
+        let contract = lookout_devnet::deploy(&deployment, lotus.direct(), &key).await.unwrap();
         server.script().campaign = contract.campaign_name(1);
         let mut checker = Checker::new(&server.url);
-        (checker.config.rpc, checker.config.drand) = (vec![lotus.url().clone()], vec![drand.url()]);
+        checker.config.rpc = vec![lotus.url().clone()];
+        checker.config.drand = vec![drand.url()];
         let sponsor = Sender::new(contract, key, MemoryStorage::default());
         let world = Self { lotus, sponsor, server, checker, _drand: drand };
         world.send(Call::Create { settings: settings.clone(), funds: settings.price.times(settings.checks) }).await;
@@ -42,7 +45,7 @@ impl World {
     }
 
     async fn send(&self, call: Call) {
-        self.sponsor.send(&[call]).await.unwrap().remove(0).unwrap();
+        self.sponsor.send(&[call], None).await.unwrap().remove(0).unwrap();
     }
 }
 
@@ -52,7 +55,7 @@ async fn a_new_account_is_waited_for_and_the_chain_is_read_once_an_epoch() {
     let settings = Settings { lead: 3, round_seconds: 3, open_window: 12, ..quick_settings() };
     let mut world = World::new(LotusConfig { epoch_seconds: 3, finality: 5, ..Default::default() }, &settings).await;
     let id = world.lotus.create_account(&f1_address(1)).await.unwrap();
-    world.checker.config.wallet = f1_address(1).parse().unwrap();
+    world.checker.config.wallet = Some(f1_address(1).parse().unwrap());
     world.checker.start();
     world.checker.says("the wait", |event| event.to_string().contains("too new")).await;
     assert_eq!(world.server.script().greeted, None);
@@ -60,9 +63,11 @@ async fn a_new_account_is_waited_for_and_the_chain_is_read_once_an_epoch() {
     assert_eq!(payout, format!("0xff{id:038x}").parse::<Address>().unwrap());
 
     eventually("a join", async || world.server.script().joins.pop()).await;
-    let (before, began) = (world.lotus.seen().requests, std::time::Instant::now());
+    let before = world.lotus.seen().requests;
+    let began = std::time::Instant::now();
     tokio::time::sleep(Duration::from_secs(12)).await;
-    let (requests, epochs) = (world.lotus.seen().requests - before, began.elapsed().as_secs().div_ceil(3));
+    let requests = world.lotus.seen().requests - before;
+    let epochs = began.elapsed().as_secs().div_ceil(3);
     // A look reads the head, the campaign and the membership. The chain's pace is measured once.
     assert!((3..=3 * (epochs + 1) + 3).contains(&requests), "{requests} requests in {epochs} epochs");
     assert_eq!(world.checker.status().problems, [""; 0]);

@@ -29,7 +29,8 @@ struct World {
 
 impl World {
     async fn new() -> Self {
-        let (anvil, server) = (Anvil::start(Some(Duration::from_secs(1))).await.unwrap(), Scripted::start().await);
+        let anvil = Anvil::start(Some(Duration::from_secs(1))).await.unwrap();
+        let server = Scripted::start().await;
         let beacons = server.script().beacons.clone();
         let targets = server.script().targets.clone();
         let contract = anvil.deploy(beacons.source()).await.unwrap();
@@ -48,13 +49,14 @@ impl World {
         world.send(&[create, Call::SetTargets { campaign: 1, targets }]).await;
         let mut script = world.server.script();
         script.campaign = world.contract.campaign_name(1);
-        (script.rpc, script.drand) = (vec![world.anvil.url().to_string()], vec![world.drand.url().to_string()]);
+        script.rpc = vec![world.anvil.url().to_string()];
+        script.drand = vec![world.drand.url().to_string()];
         drop(script);
         world
     }
 
     async fn send(&self, calls: &[Call]) {
-        for outcome in self.sponsor.send(calls).await.unwrap() {
+        for outcome in self.sponsor.send(calls, None).await.unwrap() {
             outcome.unwrap();
         }
     }
@@ -63,7 +65,8 @@ impl World {
     async fn admit(&self) {
         let MembershipRequest { membership, signature, .. } =
             eventually("a join", async || self.server.script().joins.pop()).await;
-        let (bond, poster) = (self.settings.bond, self.sponsor.address());
+        let bond = self.settings.bond;
+        let poster = self.sponsor.address();
         self.send(&[Call::Join { membership, signature, admission: None, bond, poster }]).await;
     }
 
@@ -161,7 +164,8 @@ async fn a_bond_that_the_checker_posted_goes_to_the_wallet_once_its_last_period_
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
-    let (mut world, extra) = (World::new().await, Scripted::start().await);
+    let mut world = World::new().await;
+    let extra = Scripted::start().await;
     world.checker.config.relays = vec![extra.url.clone()];
     world.checker.start();
     world.admit().await;
@@ -174,7 +178,8 @@ async fn a_laptop_that_closes_halfway_has_left_its_relays_all_that_they_need() {
     })
     .await;
     world.checker.stop().await;
-    let (count, stored) = (commitment.commitment.root.count, world.checker.leaves().len() as u32);
+    let count = commitment.commitment.root.count;
+    let stored = world.checker.leaves().len() as u32;
     assert!(stored < SLOTS && world.server.script().leaves.len() == stored as usize);
 
     world.send(&[Call::Commit(commitment)]).await;
@@ -261,14 +266,15 @@ async fn only_the_chain_and_verified_beacons_are_believed() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn outages_are_told_once_and_a_checker_that_left_stays_out() {
     let mut world = World::new().await;
-    world.checker.config.allow_private = false;
+    world.checker.config.probing.allow_private = false;
     world.checker.start();
     let refused =
         world.checker.says("the guard", |event| matches!(event, Event::Outage { service: Service::Rpc, .. })).await;
     assert!(refused.to_string().contains("private"), "{refused}");
     world.checker.stop().await;
 
-    (world.checker.config.rpc, world.checker.config.drand) = (vec![world.anvil.url().clone()], vec![world.drand.url()]);
+    world.checker.config.rpc = vec![world.anvil.url().clone()];
+    world.checker.config.drand = vec![world.drand.url()];
     world.checker.start();
     let is_outage = |event: &Event| matches!(event, Event::Outage { service: Service::Drand, .. });
     let is_recovery = |event: &Event| *event == Event::Recovered(Service::Drand);
@@ -314,12 +320,15 @@ async fn a_relays_reason_for_declining_a_commitment_is_told_once_and_kept() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_running_checker_follows_a_replaced_referee_and_takes_no_receipt_of_the_old_one() {
-    let (mut world, old, new) = (World::new().await, key(0x66), key(0x67));
+    let mut world = World::new().await;
+    let old = key(0x66);
+    let new = key(0x67);
     let naming = |referee| {
         let settings = Settings { referee: Some(referee), grace: 4, ..world.settings.clone() };
         [Call::Configure { campaign: 1, settings }]
     };
-    let (first, second) = (naming(old.address()), naming(new.address()));
+    let first = naming(old.address());
+    let second = naming(new.address());
     world.send(&first).await;
     world.server.script().key = old.clone();
     world.server.script().sidecar = |_| Receipts::Refused;
@@ -341,11 +350,11 @@ async fn a_running_checker_follows_a_replaced_referee_and_takes_no_receipt_of_th
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_wallet_that_could_never_be_paid_is_named() {
     let mut world = World::new().await;
-    world.checker.config.wallet = Address::with_last_byte(6).into();
+    world.checker.config.wallet = Some(Address::with_last_byte(6).into());
     let refused = lookout_checker::run(world.checker.config.clone(), Default::default(), drop).await.unwrap_err();
     assert!(matches!(&refused, Error::Wallet(why) if why.to_string().contains("precompile")), "{refused}");
 
-    world.checker.config.wallet = world.contract.address().into();
+    world.checker.config.wallet = Some(world.contract.address().into());
     world.checker.start();
     world.checker.says("the contract as a wallet", |event| event.to_string().contains("Lookout's contracts")).await;
 }

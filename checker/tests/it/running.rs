@@ -23,9 +23,11 @@ impl Checker {
     /// A checker that has not started yet.
     pub(crate) fn new(orchestrator: &Url) -> Self {
         let state = tempfile::tempdir().unwrap();
-        let mut config = Config::new(key(1), WALLET.into(), vec![orchestrator.clone()], state.path().into());
+        let mut config = Config::new(key(1), Some(WALLET.into()), vec![orchestrator.clone()], state.path().into());
         let nowhere: Url = "http://127.0.0.1:1".parse().unwrap();
-        (config.allow_private, config.lotus_rpc, config.ipni) = (true, Some(nowhere.clone()), Some(nowhere));
+        config.probing.allow_private = true;
+        config.probing.lotus_rpc = Some(nowhere.clone());
+        config.probing.ipni = nowhere;
         Self { config, events: Arc::default(), run: None, _state: state }
     }
 
@@ -34,7 +36,8 @@ impl Checker {
     }
 
     pub(crate) fn start(&mut self) {
-        let (stop, events) = (CancellationToken::new(), self.events.clone());
+        let stop = CancellationToken::new();
+        let events = self.events.clone();
         let run =
             lookout_checker::run(self.config.clone(), stop.clone(), move |event| events.lock().unwrap().push(event));
         self.run = Some((stop, AbortOnDropHandle::new(tokio::spawn(run))));

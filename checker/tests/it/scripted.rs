@@ -291,7 +291,9 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
     let relayed = || Json(wire::Relayed { message: "Kept.".into() });
     let network = async |State(script): Shared| {
         let s = script.lock().unwrap();
-        let (beacon, rpc, drand) = (s.beacons.source().clone(), s.rpc.clone(), s.drand.clone());
+        let beacon = s.beacons.source().clone();
+        let rpc = s.rpc.clone();
+        let drand = s.drand.clone();
         Json(wire::Network {
             unpaid: false,
             orchestrator: s.key.address(),
@@ -303,7 +305,8 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         })
     };
     let hello = async |State(script): Shared, Json(request): Json<wire::HelloRequest>| {
-        let (mut script, hello) = (script.lock().unwrap(), Hello::verify(&request.hello).unwrap());
+        let mut script = script.lock().unwrap();
+        let hello = Hello::verify(&request.hello).unwrap();
         if script.too_old {
             return refuse(StatusCode::UPGRADE_REQUIRED, "install version 9\u{1b}[2J");
         }
@@ -329,7 +332,8 @@ fn routes() -> Router<Arc<Mutex<Script>>> {
         Json(wire::ReportResults { results: vec![accepted; batch.reports.len()] })
     };
     let receipt = async |State(script): Shared, Json(request): Json<wire::ReceiptRequest>| {
-        let (mut script, claim) = (script.lock().unwrap(), Claim::verify(&request.claim).unwrap());
+        let mut script = script.lock().unwrap();
+        let claim = Claim::verify(&request.claim).unwrap();
         let behaviour = (script.sidecar)(&claim);
         if behaviour == Receipts::Flaky && script.claims.insert(claim.job) {
             return refuse(StatusCode::SERVICE_UNAVAILABLE, "busy");

@@ -70,7 +70,6 @@ impl Rpc {
     }
 
     /// The same through the caller's HTTP client, such as one that refuses private addresses.
-    #[doc(hidden)]
     pub fn with_client(urls: impl IntoIterator<Item = Url>, client: &reqwest::Client) -> Result<Self, Error> {
         let client = Client::new(urls, client).map_err(Error::Stop)?.on_one_chain();
         Ok(Self { client, block_time: Arc::default() })
@@ -95,7 +94,6 @@ impl Rpc {
     }
 
     /// Whether every node is at its limit, so that a request is slow for that reason and a second would not help.
-    #[doc(hidden)]
     pub fn is_held_back(&self) -> bool {
         !self.client.has_room(1)
     }
@@ -106,7 +104,6 @@ impl Rpc {
     }
 
     /// The block at a height, or `None` above the head and at a Filecoin epoch that has no blocks.
-    #[doc(hidden)]
     pub async fn block(&self, number: u64) -> Result<Option<Block>, Error> {
         match self.request("eth_getBlockByNumber", json!([U64::from(number), false])).await {
             Err(Failure { kind: Kind::NullRound | Kind::NotYet, .. }) => Ok(None),

@@ -7,14 +7,12 @@ use crate::limits::{BLOCK_TIME, BLOCK_TIME_SPANS, POLL, SPACINGS_PER_LOOK};
 
 impl Rpc {
     /// The time that one request uses up of the node in use, which is zero where it has shown no limit.
-    #[doc(hidden)]
     pub fn spacing(&self) -> Duration {
         self.client.spacing()
     }
 
     /// How long to sleep before the head can have moved on from this one: until the next block is due, and long
     /// enough that looking leaves most of a node's budget for other work.
-    #[doc(hidden)]
     pub async fn until_next_block(&self, head: &Block) -> Duration {
         let least = self.spacing() * SPACINGS_PER_LOOK;
         // A local chain may make its blocks on demand, and asking it costs nothing.

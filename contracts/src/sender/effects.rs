@@ -70,7 +70,8 @@ pub(super) async fn of(
     let questions: Vec<_> = calls.iter().map(|call| question(contract, sender, call)).collect();
     let views: Vec<_> = questions.iter().flatten().map(|question| question.view.clone()).collect();
     let mut answers = contract.read_many(&views).await?.into_iter();
-    let (mut effects, mut lists) = (Vec::new(), Lists::default());
+    let mut effects = Vec::new();
+    let mut lists = Lists::default();
     let done = |is_done| if is_done { Effect::Done(None) } else { Effect::Absent };
     for (call, question) in calls.iter().zip(questions) {
         effects.push(match (question, call, before) {
@@ -140,7 +141,8 @@ async fn created(contract: &Contract, sponsor: Address, settings: &Settings, cou
 
 /// The one view that shows a call's effect, for the calls that have one.
 fn question(contract: &Contract, sender: Address, call: &Call) -> Option<Question> {
-    let (at, fixed) = (contract.address(), &contract.fixed);
+    let at = contract.address();
+    let fixed = &contract.fixed;
     let member = |campaign, checker| Lookout::getMemberCall { campaign, checker };
     let commitment =
         |campaign, period, checker| Lookout::getCommitmentsCall { campaign, period, checkers: vec![checker] };

@@ -11,7 +11,7 @@ use super::{
     effects::{self, Effect},
     journal::Before,
 };
-use crate::{Call, Error, Revert};
+use crate::{Call, Error};
 
 /// What an earlier run did on an errand.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -25,14 +25,7 @@ pub enum Recalled {
 }
 
 impl Sender {
-    /// Like [`Sender::send`], and remembers the first call under the errand's name.
-    #[doc(hidden)]
-    pub async fn send_for(&self, errand: &str, calls: &[Call]) -> Result<Vec<Result<Landed, Revert>>, Error> {
-        self.run(calls, Some(self.name(errand))).await
-    }
-
     /// What became of an errand whose first call was like this one.
-    #[doc(hidden)]
     pub async fn recall(&self, errand: &str, call: &Call) -> Result<Recalled, Error> {
         let _turn = self.turn.lock().await;
         self.see_through().await?;
@@ -62,13 +55,12 @@ impl Sender {
     }
 
     /// Ends an errand, so that the same command counts as new work from now on.
-    #[doc(hidden)]
     pub async fn forget(&self, errand: &str) -> Result<(), Error> {
         let _turn = self.turn.lock().await;
         self.outbox.forget(self.name(errand)).await
     }
 
-    fn name(&self, errand: &str) -> B256 {
+    pub(super) fn name(&self, errand: &str) -> B256 {
         keccak256([self.contract.address().as_slice(), errand.as_bytes()].concat())
     }
 }

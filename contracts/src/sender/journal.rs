@@ -20,7 +20,7 @@ pub(super) struct Journal {
     pub(super) chain_id: u64,
     account: Address,
     pub(super) pending: Vec<Pending>,
-    /// The first release lacks this field and ignores it, so the version stays.
+    /// Format 1 lacks this field, and its reader ignores it, so the version stays.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) errands: Vec<Errand>,
 }

@@ -36,7 +36,6 @@ pub(crate) struct Market {
 
 /// What some calls would cost now.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Quote {
     /// How many transactions they take.
     pub transactions: usize,
@@ -104,7 +103,8 @@ impl Market {
         self.afford(draft.value)?;
         let estimate = match like.estimate(&self.rpc, self.account).await {
             Err(Error::Retry(refusal)) if is_short_of_money(&refusal) => {
-                let (account, balance) = (self.account, self.balance);
+                let account = self.account;
+                let balance = self.balance;
                 let needed = (draft.value + LOTUS_TRIAL_FEE).max(balance + Amount(1));
                 return Err(Error::Unfunded { account, balance, needed });
             }
@@ -113,7 +113,8 @@ impl Market {
         let margin = margin + if self.is_filecoin { 0 } else { GAS_MARGIN_PERCENT };
         let gas = (estimate.saturating_mul(100 + margin) / 100).saturating_add(spare).min(self.head.gas_limit());
         let fees = Fees::first(self.rates, self.cap(gas)).ok_or_else(|| {
-            let (cost, cap) = (Amount(self.rates.base).times(gas), self.max_fee);
+            let cost = Amount(self.rates.base).times(gas);
+            let cap = self.max_fee;
             Error::Retry(format!(
                 "gas for one transaction costs {cost} now, {ABOVE_THE_CAP} of {cap}; wait, or raise the cap"
             ))

@@ -61,7 +61,6 @@ pub struct Progress {
 /// Where nodes have forgotten the receipt and only the views show the call's effect, this holds the last hash that
 /// was offered, a block that has the effect, and the most gas and fee that the transaction can have taken.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Landed {
     /// Its hash.
     pub transaction: B256,
@@ -89,7 +88,6 @@ impl Sender {
     }
 
     /// Sets who hears of a send's progress, whenever the number of its transactions in flight changes.
-    #[doc(hidden)]
     pub fn with_progress(mut self, progress: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         self.progress = Arc::new(progress);
         self
@@ -123,14 +121,14 @@ impl Sender {
 
     /// What the gas of each of these calls would cost now in a batch, or why the call would be refused. They must be
     /// calls that anyone may make.
-    #[doc(hidden)]
     pub async fn costs(&self, calls: &[Call]) -> Result<Vec<Result<Amount, Revert>>, Error> {
         let (queue, refused) = self.encode(calls);
         let market = self.outbox.market().await?;
         let byte_gas = if market.is_filecoin { BYTE_GAS.1 } else { BYTE_GAS.0 };
         let mut costs: Vec<_> = refused.into_iter().map(|(position, revert)| (position, Err(revert))).collect();
         for batch in plan::group(queue) {
-            let (from, cap) = (Some(self.address()), market.head.payment_gas());
+            let from = Some(self.address());
+            let cap = market.head.payment_gas();
             for (queued, gas) in batch.iter().zip(self.contract.simulate(from, cap, &plan::encoded(&batch)).await?) {
                 let bytes = plan::batched_size(&queued.call) as u64;
                 costs.push((queued.position, gas.map(|gas| market.gas_price().times(gas + bytes * byte_gas))));
@@ -142,21 +140,19 @@ impl Sender {
 
     /// Lands one call. A refusal is [`Error::Reverted`].
     pub async fn send_one(&self, call: Call) -> Result<Landed, Error> {
-        Ok(self.send(&[call]).await?.pop().unwrap_or(Err(unexplained()))?)
+        Ok(self.send(&[call], None).await?.pop().unwrap_or(Err(unexplained()))?)
     }
 
     /// Lands calls in order, in as few transactions as they fit, and gives each one's outcome.
     ///
     /// A call may depend on earlier ones. One that would fail is left out, costs nothing and spoils no other.
     /// One that runs out of gas is estimated again and resent. After an error some may have landed, and others may yet.
-    pub async fn send(&self, calls: &[Call]) -> Result<Vec<Result<Landed, Revert>>, Error> {
-        self.run(calls, None).await
-    }
-
-    async fn run(&self, calls: &[Call], errand: Option<B256>) -> Result<Vec<Result<Landed, Revert>>, Error> {
+    ///
+    /// With an errand, the first call is remembered under that name, for [`Sender::recall`].
+    pub async fn send(&self, calls: &[Call], errand: Option<&str>) -> Result<Vec<Result<Landed, Revert>>, Error> {
         let _turn = self.turn.lock().await;
         self.see_through().await?;
-        Run::land(self, calls, errand).await
+        Run::land(self, calls, errand.map(|errand| self.name(errand))).await
     }
 
     async fn see_through(&self) -> Result<usize, Error> {
@@ -164,7 +160,8 @@ impl Sender {
     }
 
     fn encode(&self, calls: &[Call]) -> (Vec<Queued>, Vec<(usize, Revert)>) {
-        let (mut queue, mut refused) = (Vec::new(), Vec::new());
+        let mut queue = Vec::new();
+        let mut refused = Vec::new();
         for (position, call) in calls.iter().enumerate() {
             match call.encode(&self.contract) {
                 Ok(call) if plan::fits(&call) => queue.push(Queued { position, call, misses: 0, has_code: false }),

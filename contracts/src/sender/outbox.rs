@@ -105,7 +105,8 @@ impl Outbox {
         if sent.nonce >= self.next_nonce().await? {
             return Ok(None);
         }
-        let (receipt, seen) = (self.receipt(&sent.hashes).await?, self.rpc.head().await?.number);
+        let receipt = self.receipt(&sent.hashes).await?;
+        let seen = self.rpc.head().await?.number;
         Ok(Some((Settled { sent, receipt, seen }, before)))
     }
 

@@ -55,7 +55,8 @@ impl Wave {
         calls: Vec<Queued>,
         room: Option<Room>,
     ) -> Result<Self, Error> {
-        let (mut wave, mut grown) = (Self::default(), 0);
+        let mut wave = Self::default();
+        let mut grown = 0;
         let mut groups = VecDeque::from(group(calls));
         let most_growth = room.and_then(|room| room.growth);
         while room.is_none_or(|room| wave.transactions.len() < room.transactions)
@@ -118,7 +119,8 @@ pub(super) fn fits(call: &Encoded) -> bool {
 }
 
 pub(super) fn group(calls: Vec<Queued>) -> Vec<Vec<Queued>> {
-    let (mut groups, mut used) = (Vec::<Vec<Queued>>::new(), 0);
+    let mut groups = Vec::<Vec<Queued>>::new();
+    let mut used = 0;
     for queued in calls {
         let size = if queued.call.route == Route::Own { MAX_CALLDATA_BYTES } else { batched_size(&queued.call) };
         used += size;

@@ -12,7 +12,7 @@ use super::{
     unexplained,
 };
 use crate::{
-    Call, Error, Event, Revert,
+    Call, Error, Revert,
     abi::Batcher,
     limits::{MAX_IN_FLIGHT, MAX_TRIES, STARVED_SHARE},
 };
@@ -106,7 +106,8 @@ impl<'a> Run<'a> {
 
     /// Takes the outcomes of calls from the views, since no node has their receipts.
     async fn learn(&mut self, sent: Vec<(Queued, &Settled)>, before: Option<Before>) -> Result<(), Error> {
-        let (contract, account) = (&self.sender.contract, self.sender.address());
+        let contract = &self.sender.contract;
+        let account = self.sender.address();
         let calls: Vec<_> = sent.iter().map(|(queued, _)| &self.calls[queued.position]).collect();
         for ((queued, settled), effect) in sent.into_iter().zip(effects::of(contract, account, &calls, before).await?) {
             match effect {
@@ -145,9 +146,6 @@ impl Sender {
     /// The number of the campaign that a transaction created.
     pub(super) fn created(&self, receipt: &Receipt) -> Option<u64> {
         let mut logs = receipt.logs.iter().filter(|log| log.address == self.contract.address());
-        logs.find_map(|log| match log.decode()?.event {
-            Event::CampaignCreated { campaign, .. } => Some(campaign),
-            _ => None,
-        })
+        logs.find_map(|log| log.created())
     }
 }

@@ -8,10 +8,10 @@ use std::{
 };
 
 use futures::future::BoxFuture;
+use lookout_net::durable;
 use tokio::sync::Mutex;
 
 use super::journal::Journal;
-use crate::durable;
 
 /// Keeps one text, of up to a few megabytes, for one sending account.
 pub trait Storage: Send + Sync + 'static {

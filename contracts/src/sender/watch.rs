@@ -35,7 +35,9 @@ impl<'a> Watch<'a> {
 
     /// Looks once a block until every nonce is used.
     pub(super) async fn wait(mut self, listener: Listener<'_>) -> Result<Vec<Settled>, Error> {
-        let (mut progressed, mut failing, mut told) = (Instant::now(), None::<Instant>, self.journal.pending.len());
+        let mut progressed = Instant::now();
+        let mut failing = None::<Instant>;
+        let mut told = self.journal.pending.len();
         // A look can take long on a node that limits requests.
         if told > 0 {
             listener(told);
@@ -81,7 +83,8 @@ impl<'a> Watch<'a> {
 
     async fn look(&mut self) -> Result<Block, Error> {
         let head = self.outbox.rpc.head().await?;
-        let (height, used) = (head.number, self.outbox.used_nonces().await?);
+        let height = head.number;
+        let used = self.outbox.used_nonces().await?;
         self.collect(height, used).await?;
         let Some(first) = self.journal.pending.first().filter(|first| first.nonce >= used) else { return Ok(head) };
         let is_stuck = height >= *self.moved.get_or_insert(height) + limits::STUCK_BLOCKS;
@@ -90,7 +93,8 @@ impl<'a> Watch<'a> {
             self.unstick(used).await?;
             self.offer(used).await;
             // Offering a whole wave through a limited node can take blocks, so the count starts at the next look.
-            (self.moved, self.raised) = (None, Some(height));
+            self.moved = None;
+            self.raised = Some(height);
         } else if self.is_offer_due(height) {
             // What the node holds already is not offered again: each offer is a request, and up to 64 KiB.
             let missing = self.outbox.next_nonce().await?;
@@ -151,8 +155,10 @@ impl<'a> Watch<'a> {
     }
 
     async fn unstick(&mut self, used: u64) -> Result<(), Error> {
-        let (outbox, journal) = (self.outbox, &mut self.journal);
-        let (mut market, chain_id) = (outbox.market().await?, journal.chain_id);
+        let outbox = self.outbox;
+        let journal = &mut self.journal;
+        let mut market = outbox.market().await?;
+        let chain_id = journal.chain_id;
         let first = journal.pending.first().map_or(used, |pending| pending.nonce);
         let before = journal.pending.clone();
         if first == used {

@@ -1,7 +1,9 @@
 //! The client on Filecoin's real VM, behind the Lotus stand-in.
 
-use lookout_contracts::{Call, Contract, Error, MemoryStorage, Preset, Revert, Rpc, Sender, Settings};
-use lookout_devnet::{Anvil, Lotus, LotusConfig, f1_address};
+use lookout_contracts::{Call, Contract, Deployment, Error, MemoryStorage, Revert, Rpc, Sender, Settings};
+use lookout_devnet::Anvil;
+use lookout_kit::{Lotus, LotusConfig, f1_address};
+use lookout_net::rpc::Preset;
 use lookout_proofs::{Address, Amount, B256, BeaconHash};
 
 use crate::scene::{Scene, drand, key, payout_of, roomy, until};
@@ -22,17 +24,18 @@ async fn transferred(lotus: &Lotus) -> u128 {
 #[test]
 fn mainnet_uses_the_rounds_that_its_epochs_record() {
     // Epoch 6,216,200 records round 30,663,002, which came out 30 seconds before it.
-    let source = Preset::MAINNET.deployment().beacons.source();
+    let source = Deployment::of(Preset::MAINNET).beacons.source();
     assert_eq!((source.stride, source.phase, source.hash), (10, 2, BeaconHash::Blake2b));
     assert_eq!(source.first_from(Preset::MAINNET.genesis + 30 * 6_216_200 - 59), 30_663_002);
-    let source = Preset::CALIBRATION.deployment().beacons.source();
+    let source = Deployment::of(Preset::CALIBRATION).beacons.source();
     assert_eq!((source.time_of(source.first_from(1_800_000_000)) - Preset::CALIBRATION.genesis) % 30, 0);
 }
 
 #[tokio::test]
 async fn a_preset_is_not_deployed_on_a_chain_with_another_timetable() {
     let anvil = Anvil::start(None).await.unwrap();
-    let deployed = Preset::MAINNET.deployment().deploy(anvil.rpc(), &anvil.funded_key().await.unwrap()).await;
+    let deployed =
+        lookout_devnet::deploy(&Deployment::of(Preset::MAINNET), anvil.rpc(), &anvil.funded_key().await.unwrap()).await;
     assert!(matches!(deployed, Err(Error::Stop(message)) if message.contains("timetable")));
 }
 
@@ -45,7 +48,8 @@ async fn a_period_is_paid_with_beacons_from_the_precompile() {
     let settings =
         Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };
     let scene = Scene::new(lotus.deploy().await.unwrap(), lotus.funded_key().await.unwrap(), drand, settings).await;
-    let (contract, checker) = (&scene.contract, key(1));
+    let contract = &scene.contract;
+    let checker = key(1);
     let period = scene.open_with(std::slice::from_ref(&checker)).await;
     let work = scene.work(&period, &checker);
     scene.land(&[work.commit]).await;
@@ -69,8 +73,8 @@ async fn a_period_is_paid_with_beacons_from_the_precompile() {
 
     let head = lotus.rpc().head().await.unwrap().number;
     let direct = Contract::connect(lotus.direct().clone(), contract.address()).await.unwrap();
-    let logs = contract.logs(0, head).await.unwrap();
-    assert_eq!((logs.len(), &logs), (10, &direct.logs(0, head).await.unwrap()));
+    let logs = lookout_kit::logs(contract, 0).await;
+    assert_eq!((logs.len(), &logs), (10, &lookout_kit::logs(&direct, 0).await));
     let block = async |number| lotus.rpc().block(number).await.unwrap();
     assert_eq!((block(7).await, block(head + 100).await), (None, None));
     assert_eq!(block(8).await.unwrap().parent_hash, block(6).await.unwrap().hash);
@@ -86,7 +90,8 @@ async fn a_stuck_message_is_replaced_by_lotuss_rule_and_lands_once() {
         lotus.inject(|faults| (faults.base_fee, faults.least_priority_fee) = (1_000_000_000, 150_000));
     };
     let (landed, ()) = tokio::join!(sender.send_one(transfer()), spike);
-    let (landed, seen) = (landed.unwrap(), lotus.seen());
+    let landed = landed.unwrap();
+    let seen = lotus.seen();
     assert!(landed.fee >= Amount(1_000_000_000).times(landed.gas));
     assert!(seen.replaced >= 2 && seen.violations == 0, "{seen:?}");
     assert_eq!(transferred(&lotus).await, 1);
@@ -116,12 +121,13 @@ async fn an_estimate_that_the_sender_cannot_cover_is_a_lack_of_money_and_no_reve
 
     hold(Amount(2)).await;
     let create = Call::Create { settings, funds: Amount::ZERO };
-    let (account, needed) = (sender.address(), "0.07".parse().unwrap());
+    let account = sender.address();
+    let needed = "0.07".parse().unwrap();
     assert_eq!(sender.send_one(create).await, Err(Error::Unfunded { account, balance: Amount(2), needed }));
 
     hold(Amount::fil(1) + Amount(2)).await;
     let dear = Call::Transfer { to: Address::repeat_byte(3), amount: Amount::fil(1), once: B256::ZERO };
-    let outcomes = sender.send(&[transfer(), dear]).await.unwrap();
+    let outcomes = sender.send(&[transfer(), dear], None).await.unwrap();
     assert_eq!(outcomes[1], Err(Revert::Unaffordable));
     assert_eq!(transferred(&lotus).await, 1);
 }

@@ -1,7 +1,7 @@
 //! What settling a period costs on Filecoin's VM. `--nocapture` shows the table in `docs/reference/filecoin.md`.
 
 use lookout_contracts::{Call, Outlook, Settings};
-use lookout_devnet::{Lotus, LotusConfig};
+use lookout_kit::{Lotus, LotusConfig};
 use lookout_proofs::Amount;
 
 use crate::scene::{Scene, drand, key, roomy, target};
@@ -24,12 +24,15 @@ async fn measure(slots: u32, draws: u8, targets: u32, stored: u32) -> Row {
     let drand = drand();
     let config = LotusConfig { hasty: true, request_limit: None, ..Default::default() };
     let lotus = Lotus::start(&drand, config).await.unwrap();
-    let (contract, delay) = (lotus.deploy().await.unwrap(), lotus.safe_delay());
+    let contract = lotus.deploy().await.unwrap();
+    let delay = lotus.safe_delay();
     let deploy = lotus.seen().gas;
     let settings =
         Settings { checks: slots.into(), draws, rounds: 1_440, open_window: delay, challenge_delay: delay, ..roomy() };
     let scene = Scene::new(contract, lotus.funded_key().await.unwrap(), drand, settings).await;
-    let (contract, campaign, checker) = (&scene.contract, scene.campaign, key(1));
+    let contract = &scene.contract;
+    let campaign = scene.campaign;
+    let checker = key(1);
     let gas = async |call| scene.sender.send_one(call).await.unwrap().gas;
     for call in Call::set_targets(campaign, (4..targets).map(target).collect()) {
         gas(call).await;
@@ -43,11 +46,13 @@ async fn measure(slots: u32, draws: u8, targets: u32, stored: u32) -> Row {
     let commit = gas(work.commit).await;
     lotus.warp(period.challenge_at + 1).await.unwrap();
     let challenge = gas(Call::Challenge { campaign, period: 1 }).await;
-    let (prove, pay) = (gas(work.prove).await, gas(work.pay).await);
+    let prove = gas(work.prove).await;
+    let pay = gas(work.pay).await;
     lotus.warp(period.prove_by).await.unwrap();
     let close = gas(Call::Close { campaign, period: 1 }).await;
 
-    let (beacons, gas_price) = (contract.beacon_source(), Amount(1));
+    let beacons = contract.beacon_source();
+    let gas_price = Amount(1);
     let outlook = Outlook { beacons, safe_delay: delay, gas_price, targets: &[target(0)], checkers: 1, quorum: 1 };
     let review = scene.settings.review(&outlook);
     let estimate = review.gas_cost.0 as u64;

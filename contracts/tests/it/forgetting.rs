@@ -37,14 +37,15 @@ async fn nonce(anvil: &Anvil, account: Address, block: &str) -> u64 {
 async fn a_whole_wave_of_forgotten_receipts_is_passed_in_one_look() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     let (front, requests) = forgetful(&anvil).await;
-    let (folder, key) = (tempfile::tempdir().unwrap(), anvil.funded_key().await.unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let key = anvil.funded_key().await.unwrap();
     let contract = front.connect(&scene.contract).await;
     let start = || Sender::new(contract.clone(), key.clone(), FileStorage::open(folder.path().join("j.json")).unwrap());
     let calls = vec![Call::Fund { campaign: scene.campaign, amount: Amount::fil(1) }; 32];
     anvil.request("evm_setAutomine", json!([false])).await.unwrap();
     let sender = start();
     tokio::select! {
-        landed = sender.send(&calls) => panic!("{landed:?}"),
+        landed = sender.send(&calls, None) => panic!("{landed:?}"),
         () = until(async || nonce(&anvil, key.address(), "pending").await == 32) => drop(sender),
     }
     anvil.request("evm_mine", json!([])).await.unwrap();
@@ -72,7 +73,8 @@ async fn a_journal_of_the_first_release_is_seen_through() {
 #[tokio::test]
 async fn progress_is_stored_though_the_last_transaction_never_lands() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
-    let (folder, key) = (tempfile::tempdir().unwrap(), anvil.funded_key().await.unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let key = anvil.funded_key().await.unwrap();
     let path = folder.path().join("j.json");
     let offers = AtomicUsize::new(0);
     let front = Front::start(&anvil, move |_, request| {
@@ -84,19 +86,22 @@ async fn progress_is_stored_though_the_last_transaction_never_lands() {
     let calls = vec![Call::Fund { campaign: scene.campaign, amount: Amount::fil(1) }; 3];
     let stored = || serde_json::from_slice::<Value>(&std::fs::read(&path).ok()?).ok();
     tokio::select! {
-        landed = sender.send(&calls) => panic!("{landed:?}"),
+        landed = sender.send(&calls, None) => panic!("{landed:?}"),
         () = until(async || stored().is_some_and(|journal| journal["pending"][0]["nonce"] == 2)) => {}
     }
 }
 
 #[tokio::test]
 async fn the_views_show_every_kind_of_call_landing_once() {
-    let (anvil, drand) = (Anvil::start(None).await.unwrap(), drand());
-    let ((front, _), sponsor) = (forgetful(&anvil).await, anvil.funded_key().await.unwrap());
+    let anvil = Anvil::start(None).await.unwrap();
+    let drand = drand();
+    let (front, _) = forgetful(&anvil).await;
+    let sponsor = anvil.funded_key().await.unwrap();
     let deployment = Deployment::new(Beacons::Drand(drand.source().clone()), SAFE_DELAY);
-    let contract: Contract = deployment.deploy(&front.rpc(), &sponsor).await.unwrap();
+    let contract: Contract = lookout_devnet::deploy(&deployment, &front.rpc(), &sponsor).await.unwrap();
     let scene = Scene::new(contract, sponsor, drand, Settings { idle_periods: 1, ..roomy() }).await;
-    let (campaign, checker) = (scene.campaign, key(1));
+    let campaign = scene.campaign;
+    let checker = key(1);
     scene.land(&[Call::Withdraw { campaign, amount: Amount::fil(1) }]).await;
     let settings = Settings { draws: 2, ..scene.settings.clone() };
     scene
@@ -139,7 +144,7 @@ async fn what_ran_out_of_gas_without_a_receipt_is_sent_again() {
     let key = anvil.funded_key().await.unwrap();
     let sender = Sender::new(front.connect(&scene.contract).await, key, MemoryStorage::default());
     let pay = |n| Call::Transfer { to: Address::repeat_byte(n), amount: Amount(7), once: B256::repeat_byte(n) };
-    assert!(sender.send(&[1, 2, 3].map(pay)).await.unwrap().iter().all(Result::is_ok));
+    assert!(sender.send(&[1, 2, 3].map(pay), None).await.unwrap().iter().all(Result::is_ok));
     assert_eq!(nonce(&anvil, sender.address(), "latest").await, 2);
     for n in 1..=3 {
         assert_eq!(anvil.rpc().balance(Address::repeat_byte(n)).await, Ok(Amount(7)));
@@ -154,9 +159,9 @@ async fn an_errand_is_recalled_from_the_views_until_it_is_forgotten() {
     let sender = Sender::new(front.connect(&scene.contract).await, key, MemoryStorage::default());
     let create = [Call::Create { settings: roomy(), funds: Amount::ZERO }];
     let fund = [Call::Fund { campaign: 1, amount: Amount(5) }];
-    sender.send_for("create", &create).await.unwrap();
+    sender.send(&create, Some("create")).await.unwrap();
     scene.land(&create).await;
-    sender.send_for("fund", &fund).await.unwrap();
+    sender.send(&fund, Some("fund")).await.unwrap();
     let recalled = sender.recall("create", &create[0]).await;
     assert!(matches!(&recalled, Ok(Recalled::Landed(landed)) if landed.campaign == Some(2)), "{recalled:?}");
     assert!(matches!(sender.recall("fund", &fund[0]).await, Ok(Recalled::Landed(_))));

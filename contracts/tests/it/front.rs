@@ -36,8 +36,9 @@ impl Front {
         static STARTED: AtomicU32 = AtomicU32::new(0);
         let url =
             format!("http://{}/{}", listener.local_addr().unwrap(), STARTED.fetch_add(1, Relaxed)).parse().unwrap();
-        let client = lookout_net::client_builder(true).no_proxy().build().unwrap();
-        let (answer, behind) = (Arc::new(answer), anvil.url().clone());
+        let client = lookout_net::client_builder(true, &[]).no_proxy().build().unwrap();
+        let answer = Arc::new(answer);
+        let behind = anvil.url().clone();
         let handle = async move |headers: HeaderMap, Json(request): Json<Value>| {
             if let Some(response) = answer(&headers, &request) {
                 return response;

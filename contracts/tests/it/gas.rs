@@ -19,7 +19,8 @@ struct Row {
 async fn measure(slots: u32) -> Row {
     let (anvil, scene) =
         Scene::on_anvil(Settings { checks: slots.into(), rounds: 1_440, round_seconds: 60, ..roomy() }).await;
-    let (campaign, checker) = (scene.campaign, key(1));
+    let campaign = scene.campaign;
+    let checker = key(1);
     let gas = async |call| scene.sender.send_one(call).await.unwrap().gas;
     let join = gas(scene.join(&checker)).await;
     let open = gas(Call::Open { campaign, period: 1 }).await;
@@ -35,7 +36,8 @@ async fn measure(slots: u32) -> Row {
     let mut beacons = scene.prepare(work.prove.clone()).await.unwrap();
     beacons.pop();
     scene.land(&beacons).await;
-    let (prove, pay) = (gas(work.prove).await, gas(work.pay).await);
+    let prove = gas(work.prove).await;
+    let pay = gas(work.pay).await;
     anvil.warp(period.prove_by).await.unwrap();
     let close = gas(Call::Close { campaign, period: 1 }).await;
     let targets = &scene.contract.targets(campaign, 1).await.unwrap();

@@ -55,7 +55,8 @@ async fn a_refusal_is_waited_out_for_as_long_as_it_says() {
 
 #[tokio::test]
 async fn a_long_wait_ends_the_request_or_sends_it_to_another_node_and_binds_every_client() {
-    let (anvil, requests) = (Anvil::start(None).await.unwrap(), Arc::new(AtomicUsize::new(0)));
+    let anvil = Anvil::start(None).await.unwrap();
+    let requests = Arc::new(AtomicUsize::new(0));
     let counted = requests.clone();
     let front = Front::start(&anvil, move |_, _| {
         counted.fetch_add(1, Relaxed);

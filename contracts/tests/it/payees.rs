@@ -30,7 +30,7 @@ async fn no_call_names_a_precompile_or_the_contract_as_its_payee() {
             Call::Commit(Commitment { payout: to, ..signed.commitment }.sign(&key(1))),
             Call::Join { membership, signature, admission: None, bond, poster: to },
         ];
-        for outcome in scene.sender.send(&calls).await.unwrap() {
+        for outcome in scene.sender.send(&calls, None).await.unwrap() {
             assert!(matches!(outcome, Err(Revert::Unpayable(_))), "{to}: {outcome:?}");
         }
     }

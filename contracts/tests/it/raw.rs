@@ -5,7 +5,7 @@ use alloy::{
     eips::Encodable2718,
     primitives::Signature,
 };
-use lookout_devnet::Lotus;
+use lookout_kit::Lotus;
 use lookout_proofs::{Address, B256, Bytes, Key};
 use serde_json::{Value, json};
 

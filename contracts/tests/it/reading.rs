@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lookout_contracts::{Call, Contract, Error, Event, Revert, Rpc, Settings};
+use lookout_contracts::{Call, Contract, Error, Revert, Rpc, Settings};
 use lookout_devnet::Anvil;
 use lookout_proofs::{Address, Amount, Membership, MembershipAction};
 use serde_json::json;
@@ -16,7 +16,9 @@ use crate::{
 #[tokio::test]
 async fn views_and_logs_follow_a_whole_period() {
     let (anvil, scene) = Scene::on_anvil(Settings { referee: Some(key(9).address()), ..roomy() }).await;
-    let (contract, campaign, checker) = (&scene.contract, scene.campaign, key(1));
+    let contract = &scene.contract;
+    let campaign = scene.campaign;
+    let checker = key(1);
     assert_eq!(contract.beacon_source(), scene.drand.source());
     assert_eq!(contract.period(campaign, 1).await, Ok(None));
     assert_eq!(contract.campaign(2).await, Err(Revert::UnknownCampaign.into()));
@@ -47,12 +49,11 @@ async fn views_and_logs_follow_a_whole_period() {
     let theirs = contract.job(campaign, 1, checker.address(), 1).await.unwrap();
     assert_eq!((theirs.id, theirs.target, theirs.entry), (ours.id, ours.target, ours.entry(&target(ours.target))));
 
-    let logs = contract.logs(opened + 1, contract.rpc().head().await.unwrap().number).await.unwrap();
-    let events: Vec<_> = logs.into_iter().map(|log| log.event).collect();
-    assert!(
-        matches!(events[..], [Event::Committed { .. }, Event::Challenged { beacon, .. }, Event::Proven { amount, .. }, Event::Paid { .. }]
-        if beacon == challenge && amount == earned)
-    );
+    let logs = lookout_kit::logs(contract, opened + 1).await;
+    let [committed, challenged, proven, paid] = &logs[..] else { panic!("{logs:?}") };
+    assert!(committed.is("Committed") && paid.is("Paid"));
+    assert!(challenged.is("Challenged") && challenged.holds(challenge));
+    assert!(proven.is("Proven") && proven.holds(alloy::primitives::U256::from(earned.0).into()));
 
     let membership = Membership { campaign: period.campaign, checker: checker.address(), nonce: 1, deadline: u64::MAX };
     scene.land(&[Call::Leave { membership, signature: membership.sign(MembershipAction::Leave, &checker) }]).await;

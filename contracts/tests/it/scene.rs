@@ -74,7 +74,8 @@ pub(crate) struct Work {
 
 impl Scene {
     pub(crate) async fn on_anvil(settings: Settings) -> (Anvil, Self) {
-        let (anvil, drand) = (Anvil::start(None).await.unwrap(), drand());
+        let anvil = Anvil::start(None).await.unwrap();
+        let drand = drand();
         let contract = anvil.deploy(drand.source()).await.unwrap();
         let scene = Self::new(contract, anvil.funded_key().await.unwrap(), drand, settings).await;
         (anvil, scene)
@@ -89,7 +90,7 @@ impl Scene {
     }
 
     pub(crate) async fn land(&self, calls: &[Call]) -> Vec<Landed> {
-        self.sender.send(calls).await.unwrap().into_iter().map(Result::unwrap).collect()
+        self.sender.send(calls, None).await.unwrap().into_iter().map(Result::unwrap).collect()
     }
 
     pub(crate) fn join(&self, checker: &Key) -> Call {
@@ -132,7 +133,9 @@ impl Scene {
 
     /// The test holds drand's key, so it knows the draws beforehand and signs receipts for those slots alone.
     pub(crate) fn work(&self, period: &Period, key: &Key) -> Work {
-        let (checker, payout, challenge) = (key.address(), payout_of(key), self.beacon(period.challenge_beacon));
+        let checker = key.address();
+        let payout = payout_of(key);
+        let challenge = self.beacon(period.challenge_beacon);
         let leaves: Vec<_> =
             period.ranks(checker, challenge, period.slots).map(|slot| self.leaf(period, checker, slot)).collect();
         let drawn = leaves.iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()));

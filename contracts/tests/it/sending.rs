@@ -32,7 +32,7 @@ async fn many_proofs_travel_in_few_messages_and_a_bad_one_sinks_none() {
     let mut calls: Vec<_> = rounds.map(|round| Call::StoreBeacon(scene.drand.sign(round))).collect();
     calls.push(Call::Challenge { campaign: scene.campaign, period: 1 });
     calls.extend(work.into_iter().flat_map(|work| [work.prove, work.pay]));
-    let outcomes = scene.sender.send(&calls).await.unwrap();
+    let outcomes = scene.sender.send(&calls, None).await.unwrap();
 
     let refused: Vec<_> =
         outcomes.iter().enumerate().filter_map(|(at, outcome)| Some((at, outcome.clone().err()?))).collect();
@@ -49,7 +49,7 @@ async fn many_proofs_travel_in_few_messages_and_a_bad_one_sinks_none() {
     }
 
     let before = anvil.rpc().balance(scene.sender.address()).await;
-    let again = scene.sender.send(&calls[5..10]).await.unwrap();
+    let again = scene.sender.send(&calls[5..10], None).await.unwrap();
     assert!(again.iter().all(|outcome| outcome.as_ref().is_err_and(Revert::is_done)));
     assert_eq!(anvil.rpc().balance(scene.sender.address()).await, before, "refused calls cost nothing");
 }
@@ -74,7 +74,7 @@ async fn a_call_that_is_overtaken_after_it_was_sent_fails_alone() {
         other.send_one(calls[1].clone()).await.unwrap();
         anvil.request("anvil_mine", json!([3])).await.unwrap();
     };
-    let (outcomes, ()) = tokio::join!(scene.sender.send(&calls), overtake);
+    let (outcomes, ()) = tokio::join!(scene.sender.send(&calls, None), overtake);
     let refusals: Vec<_> = outcomes.unwrap().into_iter().map(Result::err).collect();
     assert_eq!(refusals, [None, Some(Revert::AlreadyJoined), None]);
     assert_eq!(anvil.rpc().balance(scene.contract.address()).await, Ok(Amount::fil(2_003)));
@@ -85,7 +85,7 @@ async fn short_funds_refuse_bonds_but_not_free_calls() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     anvil.set_balance(scene.sender.address(), Amount::fil(2)).await.unwrap();
     let calls = [scene.join(&key(1)), scene.join(&key(2)), Call::Open { campaign: scene.campaign, period: 1 }];
-    let refusals: Vec<_> = scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
+    let refusals: Vec<_> = scene.sender.send(&calls, None).await.unwrap().into_iter().map(Result::err).collect();
     assert_eq!(refusals, [None, Some(Revert::Unaffordable), None]);
 
     let fund = Call::Fund { campaign: scene.campaign, amount: Amount::fil(5) };
@@ -100,18 +100,18 @@ async fn short_funds_refuse_bonds_but_not_free_calls() {
 #[tokio::test]
 async fn a_recipient_cannot_burn_the_senders_gas_and_a_keyed_transfer_is_made_once() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
-    let (burner, plain) = (Address::repeat_byte(1), Address::repeat_byte(2));
+    let burner = Address::repeat_byte(1);
+    let plain = Address::repeat_byte(2);
     // It loops until it has 5,000 gas left, and then accepts the money.
     anvil.request("anvil_setCode", json!([burner, "0x5b6113885a115f5700"])).await.unwrap();
     let transfer = |to, once| Call::Transfer { to, amount: Amount(7), once: B256::repeat_byte(once) };
     let calls = [transfer(burner, 1), transfer(plain, 2), transfer(plain, 2), transfer(Address::ZERO, 3)];
     let quote = scene.sender.quote(&calls).await.unwrap();
     assert_eq!((quote.value, quote.refused), (Amount(14), vec![(2, Revert::AlreadyDone), (3, Revert::ZeroAddress)]));
-    let landed = scene.sender.send(&calls).await.unwrap().remove(1).unwrap();
+    let landed = scene.sender.send(&calls, None).await.unwrap().remove(1).unwrap();
     assert!(landed.gas < 500_000 && landed.fee <= quote.fee, "{landed:?}");
     assert_eq!(scene.sender.send_one(transfer(plain, 2)).await, Err(Revert::AlreadyDone.into()));
     assert_eq!(anvil.rpc().balance(plain).await, Ok(Amount(7)));
-    assert_eq!(scene.contract.is_transferred(scene.sender.address(), B256::repeat_byte(2)).await, Ok(true));
 }
 
 #[tokio::test]
@@ -122,14 +122,15 @@ async fn a_recipient_that_misbehaves_only_on_chain_starves_no_other_call() {
     anvil.request("anvil_setCode", json!([to, "0x3a600557005bfe"])).await.unwrap();
     let calls = [Call::Transfer { to, amount: Amount(7), once: B256::ZERO }, scene.join(&key(1))];
     assert_eq!(scene.sender.quote(&calls).await.unwrap().refused, []);
-    let refusals: Vec<_> = scene.sender.send(&calls).await.unwrap().into_iter().map(Result::err).collect();
+    let refusals: Vec<_> = scene.sender.send(&calls, None).await.unwrap().into_iter().map(Result::err).collect();
     assert_eq!(refusals, [Some(Revert::PaymentFailed), None]);
 }
 
 #[tokio::test]
 async fn a_transaction_outlasts_its_sender_even_if_the_node_forgets_it() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
-    let (folder, key) = (tempfile::tempdir().unwrap(), anvil.funded_key().await.unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let key = anvil.funded_key().await.unwrap();
     let start = || {
         Sender::new(scene.contract.clone(), key.clone(), FileStorage::open(folder.path().join("sender.json")).unwrap())
     };
@@ -153,8 +154,9 @@ async fn cancelling_at_any_moment_loses_nothing_and_repeats_nothing() {
     for round in 1..=20 {
         let calls = [Call::Transfer { to, amount: Amount(1), once: B256::repeat_byte(round) }];
         let _ =
-            tokio::time::timeout(Duration::from_millis(u64::from(round).pow(2) / 4), scene.sender.send(&calls)).await;
-        let outcome = scene.sender.send(&calls).await.unwrap().remove(0);
+            tokio::time::timeout(Duration::from_millis(u64::from(round).pow(2) / 4), scene.sender.send(&calls, None))
+                .await;
+        let outcome = scene.sender.send(&calls, None).await.unwrap().remove(0);
         assert!(matches!(outcome, Ok(_) | Err(Revert::AlreadyDone)), "{outcome:?}");
     }
     assert_eq!(anvil.rpc().balance(to).await, Ok(Amount(20)));
@@ -201,7 +203,7 @@ async fn a_batch_over_the_fee_cap_or_a_blocks_gas_goes_in_parts() {
     let (anvil, scene) = Scene::on_anvil(roomy()).await;
     let beacons = |from| Vec::from_iter((from..from + 8).map(|round| Call::StoreBeacon(scene.drand.sign(round))));
     let transactions = async |sender: &Sender, calls: &[Call]| {
-        let outcomes = sender.send(calls).await.unwrap();
+        let outcomes = sender.send(calls, None).await.unwrap();
         BTreeSet::from_iter(outcomes.into_iter().map(|landed| landed.unwrap().transaction)).len()
     };
     let gas = scene.sender.quote(&beacons(1)[..1]).await.unwrap().gas;

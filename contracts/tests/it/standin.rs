@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy::primitives::{U64, keccak256};
-use lookout_devnet::{Lotus, LotusConfig, f1_address, f3_address};
+use lookout_kit::{Lotus, LotusConfig, f1_address, f3_address};
 use lookout_proofs::{Address, Amount, B256, Bytes, Key};
 use serde_json::{Value, json};
 
@@ -21,7 +21,7 @@ async fn start(config: LotusConfig) -> (Lotus, Key) {
 }
 
 async fn post(url: &url::Url, method: &str, params: Value) -> reqwest::Response {
-    let client = lookout_net::client_builder(true).no_proxy().build().unwrap();
+    let client = lookout_net::client_builder(true, &[]).no_proxy().build().unwrap();
     let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
     client.post(url.clone()).json(&body).send().await.unwrap()
 }
@@ -94,7 +94,8 @@ async fn the_pool_refuses_what_lotuss_does_and_a_sender_fills_one_block_an_epoch
 #[tokio::test(flavor = "multi_thread")]
 async fn a_reorg_gives_an_id_to_another_account_until_it_is_final() {
     let (lotus, key) = start(LotusConfig::default()).await;
-    let (first, second) = (f1_address(1), f3_address(1));
+    let first = f1_address(1);
+    let second = f3_address(1);
     let hash = push(&lotus, &key, 0, 100_000_000).await.unwrap();
     let abandoned = receipt(&lotus, hash).await;
     lotus.reorg(25).await.unwrap();
@@ -105,7 +106,8 @@ async fn a_reorg_gives_an_id_to_another_account_until_it_is_final() {
     lotus.reorg(10).await.unwrap();
     assert_eq!(lotus.create_account(&second).await, Ok(id));
 
-    let (found, absent) = (Ok(json!(format!("t0{id}"))), Err("actor not found".into()));
+    let found = Ok(json!(format!("t0{id}")));
+    let absent = Err("actor not found".into());
     let look_up = async |address: &str, key: Value| ask(&lotus, "Filecoin.StateLookupID", json!([address, key])).await;
     let finalized = async || ask(&lotus, "Filecoin.ChainGetFinalizedTipSet", json!([])).await.unwrap()["Cids"].take();
     assert_eq!(look_up(&first, Value::Null).await, absent);

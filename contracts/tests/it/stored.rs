@@ -2,7 +2,7 @@
 
 use alloy::{primitives::keccak256, sol_types::SolValue};
 use lookout_contracts::{Beacons, Call, Contract, Settings};
-use lookout_devnet::{Lotus, LotusConfig};
+use lookout_kit::{Lotus, LotusConfig};
 use lookout_proofs::{Address, Bytes};
 use serde_json::json;
 
@@ -38,7 +38,9 @@ async fn a_contract_of_the_first_release_settles_a_period_on_filecoins_vm() {
     let delay = lotus.safe_delay();
     let settings = Settings { checks: 1 << 16, rounds: 1_440, open_window: delay, challenge_delay: delay, ..roomy() };
     let scene = Scene::new(contract, lotus.funded_key().await.unwrap(), drand, settings).await;
-    let (contract, campaign, checker) = (&scene.contract, scene.campaign, key(1));
+    let contract = &scene.contract;
+    let campaign = scene.campaign;
+    let checker = key(1);
     let period = scene.open_with(std::slice::from_ref(&checker)).await;
     let work = scene.work(&period, &checker);
     scene.land(&[work.commit]).await;

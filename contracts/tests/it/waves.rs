@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use lookout_contracts::{Call, Error, Landed, MemoryStorage, Sender, Settings};
-use lookout_devnet::{Lotus, LotusConfig, f1_address, f3_address};
+use lookout_kit::{Lotus, LotusConfig, f1_address, f3_address};
 use lookout_proofs::{Address, Amount, B256, Target};
 
 use crate::scene::{Scene, drand, key, payout_of, roomy, target, until};
@@ -28,8 +28,10 @@ fn payment(number: u32) -> Call {
 async fn land(what: &str, lotus: &Lotus, scene: &Scene, calls: &[Call]) -> Vec<Landed> {
     let before = lotus.seen();
     let landed = scene.land(calls).await;
-    let (seen, useful) = (lotus.seen(), BTreeSet::from_iter(landed.iter().map(|landed| landed.transaction)).len());
-    let (requests, gas) = (seen.requests - before.requests, (seen.gas - before.gas) / 1_000_000);
+    let seen = lotus.seen();
+    let useful = BTreeSet::from_iter(landed.iter().map(|landed| landed.transaction)).len();
+    let requests = seen.requests - before.requests;
+    let gas = (seen.gas - before.gas) / 1_000_000;
     println!("{what}: {useful} transactions, {requests} requests, {gas} million gas");
     assert_eq!((seen.out_of_gas, seen.reverted, seen.violations), (0, 0, 0), "{what}");
     assert_eq!(seen.accepted - seen.replaced - (before.accepted - before.replaced), useful as u32, "{what}");
@@ -39,7 +41,8 @@ async fn land(what: &str, lotus: &Lotus, scene: &Scene, calls: &[Call]) -> Vec<L
 #[tokio::test(flavor = "multi_thread")]
 async fn a_thousand_targets_are_added_and_many_removed_with_nothing_out_of_gas() {
     let (lotus, scene) = start(LotusConfig::default(), roomy()).await;
-    let (campaign, targets) = (scene.campaign, Vec::from_iter((0..1_004).map(target)));
+    let campaign = scene.campaign;
+    let targets = Vec::from_iter((0..1_004).map(target));
     land("1,000 targets", &lotus, &scene, &Call::set_targets(campaign, targets[4..].to_vec())).await;
     assert_eq!(scene.contract.targets(campaign, 1).await.as_ref(), Ok(&targets));
 
@@ -61,8 +64,8 @@ async fn long_targets_after_short_ones_do_not_outgrow_their_estimates() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_thousand_payees_are_paid_with_nothing_out_of_gas() {
     let (lotus, scene) = start(LotusConfig::default(), roomy()).await;
-    let (calls, before) =
-        (Vec::from_iter((0..1_000).map(payment)), lotus.direct().balance(scene.sender.address()).await);
+    let calls = Vec::from_iter((0..1_000).map(payment));
+    let before = lotus.direct().balance(scene.sender.address()).await;
     let landed = land("1,000 payees", &lotus, &scene, &calls).await;
     let fees = BTreeSet::from_iter(landed.iter().map(|landed| (landed.transaction, landed.fee)));
     let left = lotus.direct().balance(scene.sender.address()).await.unwrap();
@@ -76,7 +79,8 @@ async fn a_thousand_payees_are_paid_with_nothing_out_of_gas() {
 #[tokio::test(flavor = "multi_thread")]
 async fn two_hundred_checkers_join_commit_prove_and_are_paid_with_nothing_out_of_gas() {
     let (lotus, scene) = start(LotusConfig::default(), Settings { checks: 1_600, ..roomy() }).await;
-    let (campaign, checkers) = (scene.campaign, Vec::from_iter((0..200).map(key)));
+    let campaign = scene.campaign;
+    let checkers = Vec::from_iter((0..200).map(key));
     land("200 joins", &lotus, &scene, &Vec::from_iter(checkers.iter().map(|checker| scene.join(checker)))).await;
     let period = scene.open_with(&[]).await;
     let work = Vec::from_iter(checkers.iter().map(|checker| scene.work(&period, checker)));
@@ -112,10 +116,11 @@ async fn what_runs_out_of_gas_all_the_same_is_sent_again_and_takes_effect_once()
 async fn a_sender_that_slept_for_a_day_goes_on_though_every_receipt_is_forgotten() {
     let (lotus, scene) = start(LotusConfig::default(), roomy()).await;
     let sender = Sender::new(scene.contract.clone(), lotus.funded_key().await.unwrap(), MemoryStorage::default());
-    let (calls, before) = (vec![Call::Fund { campaign: scene.campaign, amount: Amount(1) }; 32], lotus.seen().accepted);
+    let calls = vec![Call::Fund { campaign: scene.campaign, amount: Amount(1) }; 32];
+    let before = lotus.seen().accepted;
     lotus.inject(|faults| faults.least_priority_fee = u128::MAX);
     tokio::select! {
-        landed = sender.send(&calls) => panic!("{landed:?}"),
+        landed = sender.send(&calls, None) => panic!("{landed:?}"),
         () = until(async || lotus.seen().accepted >= before + 32) => {}
     }
     lotus.inject(|faults| faults.least_priority_fee = 0);
@@ -129,7 +134,8 @@ async fn a_sender_that_slept_for_a_day_goes_on_though_every_receipt_is_forgotten
 #[tokio::test(flavor = "multi_thread")]
 async fn an_id_that_a_reorg_can_give_to_another_account_is_not_handed_out() {
     let lotus = Lotus::start(&drand(), LotusConfig { finality: 900, ..Default::default() }).await.unwrap();
-    let (first, second) = (f1_address(1), f3_address(1));
+    let first = f1_address(1);
+    let second = f3_address(1);
     lotus.skip(1_000).await.unwrap();
     lotus.skip(10).await.unwrap();
     let id = lotus.create_account(&first).await.unwrap();
@@ -149,16 +155,18 @@ async fn an_id_that_a_reorg_can_give_to_another_account_is_not_handed_out() {
 async fn a_waiting_sender_looks_at_the_chain_once_an_epoch() {
     let (lotus, scene) = start(LotusConfig::default(), roomy()).await;
     let height = async || lotus.direct().head().await.unwrap().number;
-    let (calls, accepted) = ([payment(0)], lotus.seen().accepted);
+    let calls = [payment(0)];
+    let accepted = lotus.seen().accepted;
     lotus.inject(|faults| faults.least_priority_fee = u128::MAX);
     let watch = async {
         until(async || lotus.seen().accepted > accepted).await;
-        let (from, before) = (height().await, lotus.seen().requests);
+        let from = height().await;
+        let before = lotus.seen().requests;
         until(async || height().await >= from + 3).await;
         (lotus.seen().requests - before, height().await - from)
     };
     tokio::select! {
-        landed = scene.sender.send(&calls) => panic!("{landed:?}"),
+        landed = scene.sender.send(&calls, None) => panic!("{landed:?}"),
         // A look takes two requests. The first follows the offer at once, and one asks whether the node still has it.
         (requests, epochs) = watch => assert!(requests <= 2 * (epochs + 2) + 2, "{requests} in {epochs} epochs"),
     }

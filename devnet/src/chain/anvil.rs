@@ -8,13 +8,22 @@ use std::{
 };
 
 use alloy::primitives::{U256, keccak256};
-use lookout_contracts::{Beacons, Contract, Deployment, Error, Rpc};
+use lookout_contracts::{Beacons, Contract, Deployment, Error, MemoryStorage, Rpc};
 use lookout_proofs::{Address, Amount, BeaconSource, Key};
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 use url::Url;
 
-use super::{SAFE_DELAY, install};
+use super::install;
+
+/// The safe delay of a local chain with one-second blocks.
+pub const SAFE_DELAY: u32 = 2;
+
+/// Deploys the contract in one go, on a chain whose sender needs no journal.
+pub async fn deploy(deployment: &Deployment, rpc: &Rpc, key: &Key) -> Result<Contract, Error> {
+    let address = deployment.deployer(rpc, key, MemoryStorage::default()).await?.deploy(|_| ()).await?;
+    Contract::connect(rpc.clone(), address).await
+}
 
 /// How long anvil may take to start on a loaded machine.
 const ANVIL_START: Duration = Duration::from_secs(60);
@@ -100,7 +109,7 @@ impl Anvil {
 
     /// Deploys the contracts, with beacons from this drand network and a safe delay of [`SAFE_DELAY`].
     pub async fn deploy(&self, source: &BeaconSource) -> Result<Contract, Error> {
-        Deployment::new(Beacons::Drand(source.clone()), SAFE_DELAY).deploy(&self.rpc, &self.funded_key().await?).await
+        deploy(&Deployment::new(Beacons::Drand(source.clone()), SAFE_DELAY), &self.rpc, &self.funded_key().await?).await
     }
 
     /// Moves the chain's clock forward to this time, and makes a block then.

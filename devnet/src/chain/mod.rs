@@ -1,17 +1,12 @@
-//! Local chains: anvil, and Filecoin's VM behind a stand-in for Lotus.
+//! The local chain, which is anvil, and what is deployed on it.
 
 mod anvil;
 mod install;
-mod lotus;
 
 use lookout_contracts::Settings;
 use lookout_proofs::Amount;
 
-pub use anvil::Anvil;
-pub use lotus::{Faults, Lotus, LotusConfig, Seen, f1_address, f3_address, f410_address};
-
-/// The safe delay of a local chain with one-second blocks.
-pub const SAFE_DELAY: u32 = 2;
+pub use anvil::{Anvil, SAFE_DELAY, deploy};
 
 /// Settings for a period of four two-second rounds, with windows that hold on a loaded machine.
 pub fn quick_settings() -> Settings {

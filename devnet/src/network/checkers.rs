@@ -46,16 +46,20 @@ pub(super) async fn start(
         let payout = Address::new(rand::random());
         // A cheat pays its own gas, since no relay would carry its messages. The honest have none.
         let key = if cheat.is_some() { anvil.funded_key().await? } else { Key::generate(rand::random) };
-        let (address, stop) = (key.address(), stop.clone());
+        let address = key.address();
+        let stop = stop.clone();
         let prober = super::prober_config()?;
         checkers.push(Checker { cheat, address, payout });
         if let Some(cheat) = cheat {
             let rogue = Rogue::new(network.clone(), cheat, key, payout, prober);
             tasks.spawn(async move { stop.run_until_cancelled(rogue.run()).await.unwrap_or(Ok(())) });
         } else {
-            let (wallet, state) = (payout.into(), folder.join(address.to_string()));
-            let mut config = lookout_checker::Config::new(key, wallet, vec![network.orchestrator.clone()], state);
-            (config.allow_private, config.lotus_rpc, config.ipni) = (true, Some(prober.lotus_rpc), Some(prober.ipni));
+            let wallet = payout.into();
+            let state = folder.join(address.to_string());
+            let mut config = lookout_checker::Config::new(key, Some(wallet), vec![network.orchestrator.clone()], state);
+            config.probing.allow_private = true;
+            config.probing.lotus_rpc = prober.lotus_rpc;
+            config.probing.ipni = prober.ipni;
             let running =
                 lookout_checker::run(config, stop, move |event| tracing::debug!("checker {address}: {event}"));
             tasks.spawn(async { Ok(running.await?) });

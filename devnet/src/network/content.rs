@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{bail, ensure};
 use lookout_proofs::{Scope, piece::WINDOW};
-use lookout_retrieval::{Prober, Request};
+use lookout_retrieval::{Prober, Request, Watch};
 
 use crate::{Gateway, HeldPiece, Store};
 
@@ -36,9 +36,12 @@ impl Content {
     pub async fn from_car(path: &Path) -> anyhow::Result<Self> {
         let store = Store::from_car_file(path)?;
         ensure!(!store.roots().is_empty(), "its header names no root; export it again with one");
-        let (gateway, prober) = (Gateway::start(store.clone()).await?, Prober::new(super::prober_config()?));
+        let gateway = Gateway::start(store.clone()).await?;
+        let prober = Prober::new(super::prober_config()?);
         for root in store.roots() {
-            if let Some(failure) = prober.probe(&Request::new(*root, [gateway.address()], Scope::All)).await.failure {
+            if let Some(failure) =
+                prober.probe(&Request::new(*root, [gateway.address()], Scope::All), Watch::Nothing).await.failure
+            {
                 bail!(
                     "even a healthy target would not pass with {root} ({failure}); use a CAR that holds the whole DAG"
                 );

@@ -41,7 +41,9 @@ const FUNDS: Amount = Amount::fil(5000);
 
 /// What to play.
 pub struct Options {
+    /// How many periods are played.
     pub periods: u64,
+    /// What the targets serve.
     pub content: Content,
     /// Whether to go on after the summary.
     pub keep: bool,
@@ -73,7 +75,8 @@ pub async fn run(
     let narrator = Narrator(Arc::new(tell));
     let folder =
         tempfile::Builder::new().prefix("lookout-devnet-").tempdir().context("cannot make a temporary folder")?;
-    let (mut tasks, mut summarised) = (Tasks::new(), false);
+    let mut tasks = Tasks::new();
+    let mut summarised = false;
     let stop = stop.child_token();
     let played =
         stop.run_until_cancelled(play(&options, &narrator, folder.path(), &mut tasks, &stop, &mut summarised)).await;
@@ -122,7 +125,7 @@ async fn play(
     let url = orchestrator.url();
     tasks.spawn(orchestrator.stopped().map(Ok));
 
-    let http = lookout_net::http_client(true)?;
+    let http = lookout_net::http_client(true, &[])?;
     let network = Network {
         contract,
         orchestrator: url,
@@ -169,7 +172,8 @@ async fn play(
 
 /// Every checker has a slot for every target in every round, so each round has its quorum.
 fn settings(referee: &Key) -> Settings {
-    let (checkers, rounds) = (checkers::CAST.len() as u32, 3);
+    let checkers = checkers::CAST.len() as u32;
+    let rounds = 3;
     Settings {
         referee: Some(referee.address()),
         checks: u64::from(checkers) * 30,
@@ -192,8 +196,8 @@ fn settings(referee: &Key) -> Settings {
 /// No target here is a miner id. Should one be added, its look-ups still stay on loopback.
 fn prober_config() -> anyhow::Result<lookout_retrieval::Config> {
     let mut config = lookout_retrieval::Config::new(true);
-    config.lotus_rpc = Url::parse("http://127.0.0.1:1")?;
-    config.ipni = config.lotus_rpc.clone();
+    config.lotus_rpc = Some(Url::parse("http://127.0.0.1:1")?);
+    config.ipni = config.lotus_node();
     Ok(config)
 }
 

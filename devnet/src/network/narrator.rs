@@ -16,6 +16,7 @@ pub(super) type Statuses = BTreeMap<String, Status>;
 /// What the network has to say. Its JSON is what `lookout devnet --json` writes.
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
+#[allow(missing_docs, reason = "the fields are the JSON's, which docs/reference/commands.md describes")]
 pub enum Told {
     /// A step of the story.
     Phase { phase: &'static str, message: String },
@@ -59,7 +60,8 @@ impl Narrator {
         checkers: &[Checker],
         periods: u64,
     ) -> anyhow::Result<Statuses> {
-        let (count, bond) = (checkers.len(), settings.bond);
+        let count = checkers.len();
+        let bond = settings.bond;
         self.say(
             "join",
             format_args!("{count} checkers join with a bond of {bond}; the honest have no gas, and use the relay"),
@@ -88,7 +90,8 @@ impl Narrator {
 
         let statuses = statuses(network, period, checkers).await?;
         let count = |status| statuses.values().filter(|found| **found == status).count();
-        let (up, down) = (count(Status::Up), count(Status::Down));
+        let up = count(Status::Up);
+        let down = count(Status::Down);
         self.say(
             "verdict",
             format_args!("The referee has judged every round: of {} targets, {up} up and {down} down", statuses.len()),
@@ -149,7 +152,7 @@ async fn proofs(network: &Network, checkers: &[Checker], period: u64) -> anyhow:
 
 /// The statuses once the period's last round is judged.
 async fn statuses(network: &Network, period: &Period, checkers: &[Checker]) -> anyhow::Result<Statuses> {
-    let client = lookout_checker::client::Client::new(network.http.clone(), network.orchestrator.clone());
+    let client = lookout_net::orchestrator::Client::new(network.http.clone(), network.orchestrator.clone());
     let query = RulingsQuery { checker: checkers[0].address, period: period.number, from_round: period.rounds - 1 };
     until("the last round's verdicts", || async {
         Ok((client.rulings(&query).await?.next_round == period.rounds).then_some(()))

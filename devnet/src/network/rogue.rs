@@ -4,15 +4,17 @@ use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::Context;
 use futures::{StreamExt, TryStreamExt};
-use lookout_checker::client::{Client, ask_receipt};
 use lookout_contracts::{Call, Error, MemoryStorage, Sender};
-use lookout_net::Drand;
+use lookout_net::{
+    Drand,
+    orchestrator::{Client, post_claim},
+};
 use lookout_proofs::{
     Address, B256, Claim, Commitment, Digester, Hello, Job, Key, Leaf, Measurements, Membership, MembershipAction,
     Outcome, Period, Receipt, Report, Signed, SumTree, Target,
-    wire::{JobOffer, JobsQuery, Reports, RulingsQuery},
+    wire::{JobOffer, JobsQuery, ReceiptRequest, Reports, RulingsQuery},
 };
-use lookout_retrieval::{Config, Limits, Prober, Request};
+use lookout_retrieval::{Config, Limits, Prober, Request, Watch};
 
 use super::{CAMPAIGN, Network, now, sleep_until, targets, until};
 
@@ -64,7 +66,8 @@ impl Rogue {
     }
 
     pub(super) async fn run(self) -> anyhow::Result<()> {
-        let (checker, contract) = (self.key.address(), &self.network.contract);
+        let checker = self.key.address();
+        let contract = &self.network.contract;
         let membership =
             Membership { campaign: contract.campaign_name(CAMPAIGN), checker, nonce: 0, deadline: u64::MAX };
         let signature = membership.sign(MembershipAction::Join, &self.key);
@@ -105,7 +108,8 @@ impl Rogue {
 
     /// Without a heartbeat, the dashboard has no page for a checker.
     async fn hello(&self) -> anyhow::Result<Option<()>> {
-        let (orchestrator, version) = (self.client.network().await?.orchestrator, env!("CARGO_PKG_VERSION").to_owned());
+        let orchestrator = self.client.network().await?.orchestrator;
+        let version = env!("CARGO_PKG_VERSION").to_owned();
         let hello = Hello { orchestrator, payout: self.payout, version, station: None }.sign(&self.key, now());
         self.client.hello(hello.token().clone()).await?;
         Ok(Some(()))
@@ -151,11 +155,12 @@ impl Rogue {
     ) -> Option<(Signed<Claim>, Option<Signed<Receipt>>)> {
         let time = Duration::from_secs(period.round_seconds.into());
         let mut request = Request::new(job.cid, &target.addresses, job.scope);
-        (request.job, request.protocol, request.limits) =
-            (job.id, target.protocol, Limits::new(period.byte_limit, time));
+        request.job = job.id;
+        request.protocol = target.protocol;
+        request.limits = Limits::new(period.byte_limit, time);
         let digest = match self.cheat {
             Cheat::Padding if tenth_is_done || target.signer.is_none() => return None,
-            Cheat::Padding => Some(self.prober.probe(&request).await.digest?),
+            Cheat::Padding => Some(self.prober.probe(&request, Watch::Nothing).await.digest?),
             Cheat::AlwaysDown => None,
             Cheat::Inventing => Some(B256::new(rand::random())),
             Cheat::Caching if !targets::is_dead(&target.name) => return None,
@@ -167,7 +172,10 @@ impl Rogue {
         };
         let claim = Claim::new(job, digest.map_or(Outcome::Failed, |_| Outcome::Ok), digest).sign(&self.key, now());
         let receipt = match &target.receipt_url {
-            Some(url) => ask_receipt(&self.network.http, url, claim.token().clone(), time).await.ok(),
+            Some(url) => {
+                let request = ReceiptRequest { claim: claim.token().clone(), paths: None };
+                post_claim(&self.network.http, url, &request, time).await.ok()
+            }
             None => None,
         };
         Some((claim, receipt.and_then(|token| Receipt::verify(&token).ok())))
@@ -203,7 +211,8 @@ impl Rogue {
 
     /// Commits and proves, and says how that went.
     async fn settle(&self, period: &Period, leaves: &[Leaf]) -> anyhow::Result<String> {
-        let (checker, contract) = (self.key.address(), &self.network.contract);
+        let checker = self.key.address();
+        let contract = &self.network.contract;
         let hashes: Result<Vec<_>, _> = leaves.iter().map(|leaf| leaf.hash().map(|hash| (leaf.slot, hash))).collect();
         let tree = SumTree::new(period.slots, hashes?);
         let commitment = Commitment {
@@ -224,7 +233,7 @@ impl Rogue {
                 .prepare(Call::Prove { campaign: CAMPAIGN, period: period.number, checker, proof }, beacon)
                 .await?;
             calls.push(Call::Pay { account: self.payout });
-            self.sender.send(&calls).await?;
+            self.sender.send(&calls, None).await?;
             anyhow::Ok("the contract took its proof".to_owned())
         };
         proved.await.or_else(|error| match error.downcast_ref() {

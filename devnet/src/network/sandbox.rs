@@ -14,7 +14,8 @@ pub(super) async fn describe(
     targets: &[Running],
     folder: &Path,
 ) -> anyhow::Result<Told> {
-    let (file, mut rows) = (folder.join("targets.csv"), String::from("target,address,cid\n"));
+    let file = folder.join("targets.csv");
+    let mut rows = String::from("target,address,cid\n");
     for Running { target, .. } in targets.iter().filter(|running| !running.holds_pieces) {
         rows.extend(network.store.roots().iter().map(|cid| format!("{},{},{cid}\n", target.name, target.addresses[0])));
     }
@@ -27,7 +28,7 @@ pub(super) async fn describe(
         // For an orchestrator of the user's own, since one serves only one campaign.
         ("LOOKOUT_ORCHESTRATOR_KEY", anvil.funded_key().await?.secret().to_string()),
         ("LOOKOUT_DRAND", network.drand.to_string()),
-        ("LOOKOUT_LOTUS_RPC", prober.lotus_rpc.to_string()),
+        ("LOOKOUT_LOTUS_RPC", prober.lotus_node().to_string()),
         ("LOOKOUT_IPNI", prober.ipni.to_string()),
         ("LOOKOUT_ALLOW_PRIVATE", "true".into()),
     ];

@@ -11,10 +11,14 @@ use super::{
     targets::Running,
 };
 
+/// How a network ended.
 #[derive(Serialize)]
 pub struct Summary {
+    /// The price of one check.
     pub price: Amount,
+    /// What each checker did and earned.
     pub checkers: Vec<CheckerRow>,
+    /// What was found of each target.
     pub targets: Vec<TargetRow>,
 }
 
@@ -53,8 +57,10 @@ pub(super) async fn read(
 ) -> anyhow::Result<Summary> {
     let mut rows = Vec::new();
     for checker in checkers {
-        let (paid, payout) = (network.contract.rpc().balance(checker.payout).await?, checker.payout);
-        let (behaviour, checker) = (checker.behaviour(), checker.address);
+        let paid = network.contract.rpc().balance(checker.payout).await?;
+        let payout = checker.payout;
+        let behaviour = checker.behaviour();
+        let checker = checker.address;
         rows.push(CheckerRow { behaviour, checker, payout, committed: 0, proven: 0, paid });
     }
     for period in 1..=periods {

@@ -56,7 +56,8 @@ pub(super) async fn start(
     }
     let half_lost = Vec::from_iter(pieces.iter().map(HeldPiece::half_lost));
     for (name, behaviour, held) in [("pieces", "healthy", pieces), ("pieces-half-lost", "half_lost", &half_lost)] {
-        let (server, sidecar) = (PieceServer::start(held)?, (behaviour == "healthy").then_some((&mut *tasks, stop)));
+        let server = PieceServer::start(held)?;
+        let sidecar = (behaviour == "healthy").then_some((&mut *tasks, stop));
         let target = target(name, server.address(), Protocol::Http, piece_list, sidecar).await?;
         running.push(Running { target, behaviour, holds_pieces: true, _server: Box::new(server) });
     }
@@ -71,16 +72,20 @@ async fn target(
     list: &ContentList,
     sidecar: Option<(&mut Tasks, &CancellationToken)>,
 ) -> anyhow::Result<Target> {
-    let (mut signer, mut receipt_url) = (None, None);
+    let mut signer = None;
+    let mut receipt_url = None;
     if let Some((tasks, stop)) = sidecar {
         let mut config = lookout_provider::Config::new(Key::generate(rand::random), address.parse()?);
         config.protocol = Some(protocol);
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-        (signer, receipt_url) =
-            (Some(config.key.address()), Some(format!("http://{}/receipt", listener.local_addr()?)));
+        signer = Some(config.key.address());
+        receipt_url = Some(format!("http://{}/receipt", listener.local_addr()?));
         tasks.spawn(lookout_provider::serve(config, listener, stop.clone()).map(Ok));
     }
-    let (name, addresses, protocol, scope) = (name.to_owned(), vec![address], Some(protocol), ScopeKind::Sample);
+    let name = name.to_owned();
+    let addresses = vec![address];
+    let protocol = Some(protocol);
+    let scope = ScopeKind::Sample;
     Ok(Target { name, addresses, protocol, scope, signer, receipt_url, content: list.root() })
 }
 

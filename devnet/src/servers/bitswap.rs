@@ -34,7 +34,8 @@ impl BitswapServer {
     pub async fn start(store: Store) -> io::Result<Self> {
         let (health, current) = watch::channel(Health::Healthy);
         let server = PeerServer::start(&[V1_2, V1_1], move |message| {
-            let (store, health) = (store.clone(), *current.borrow());
+            let store = store.clone();
+            let health = *current.borrow();
             wants(message).map(move |want| answer(&store, &want, health).frame())
         })?;
         Ok(Self { server, health })
@@ -52,15 +53,18 @@ impl BitswapServer {
     }
 }
 
+/// What a message asks for.
 pub fn wants(message: Bytes) -> impl Iterator<Item = Entry> {
     let wantlist = Message::decode(message).ok().and_then(|message| message.wantlist);
     wantlist.unwrap_or_default().entries.into_iter().filter(|entry| !entry.cancel)
 }
 
+/// A CID without its digest, as bitswap sends it.
 pub fn prefix(cid: &Cid) -> Bytes {
     wire::varints(&[cid.version().into(), cid.codec(), cid.hash().code(), cid.hash().size().into()]).into()
 }
 
+/// The answer to one want.
 pub fn answer(store: &Store, want: &Entry, health: Health) -> Message {
     let mut message = Message::default();
     match Cid::try_from(&want.cid[..]).ok().and_then(|cid| Some((cid, store.get(&cid)?))) {
@@ -80,6 +84,7 @@ pub struct PeerServer {
 }
 
 impl PeerServer {
+    /// A peer that answers each message with these.
     pub fn start<I: Iterator<Item = Vec<u8>> + Send>(
         protocols: &'static [Inbound],
         answer: impl Fn(Bytes) -> I + Clone + Send + Sync + 'static,
@@ -87,6 +92,7 @@ impl PeerServer {
         Self::start_with(protocols, move |connection| serve(connection, answer.clone()))
     }
 
+    /// A peer that handles each message itself.
     pub fn start_with<F: Future<Output = Result<(), Failure>> + Send>(
         protocols: &'static [Inbound],
         serve: impl Fn(Connection) -> F + Clone + Send + Sync + 'static,
@@ -94,12 +100,14 @@ impl PeerServer {
         let key = Keypair::generate_ed25519();
         let peer = key.public().to_peer_id();
         let server = Server::start(move |socket| {
-            let (key, serve) = (key.clone(), serve.clone());
+            let key = key.clone();
+            let serve = serve.clone();
             async move { serve(p2p::accept(&key, socket, protocols).await?).await }
         })?;
         Ok(Self { server, peer })
     }
 
+    /// Its multiaddr, with its peer id.
     pub fn address(&self) -> String {
         format!("/ip4/{}/tcp/{}/p2p/{}", self.server.address.ip(), self.server.address.port(), self.peer)
     }

@@ -6,8 +6,9 @@ use futures::stream;
 use http::Uri;
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
+use lookout_net::ContentPath;
 use lookout_proofs::Scope;
-use lookout_retrieval::{ContentPath, Request, gateway::RAW};
+use lookout_retrieval::{Request, gateway::RAW};
 use tokio::sync::watch;
 
 use super::{
@@ -59,10 +60,12 @@ pub fn parse(uri: &Uri) -> Option<(Request, bool)> {
         _ => return None,
     };
     let mut request = Request::new(cid, [""; 0], scope);
-    (request.path, request.entity_bytes) = (path, entity_bytes);
+    request.path = path;
+    request.entity_bytes = entity_bytes;
     Some((request, raw))
 }
 
+/// What a trustless gateway answers.
 pub fn answer(store: &Store, uri: &Uri, health: Health) -> Reply {
     let Some((request, raw)) = parse(uri) else {
         return reply(400, "text/plain", "ask for /ipfs/CID?format=raw or /ipfs/CID[/path]?format=car");

@@ -28,6 +28,7 @@ const REBINDS: u32 = 200;
 const PAUSE: Duration = Duration::from_millis(50);
 
 type Handler = Arc<dyn Fn(TcpStream) -> BoxFuture<'static, ()> + Send + Sync>;
+/// An HTTP answer.
 pub type Reply = Response<UnsyncBoxBody<Bytes, io::Error>>;
 
 enum State {
@@ -36,7 +37,9 @@ enum State {
     Offline(TcpSocket),
 }
 
+/// A listener on loopback.
 pub struct Server {
+    /// Where it listens.
     pub address: SocketAddr,
     handler: Handler,
     state: Mutex<Option<State>>,
@@ -61,7 +64,8 @@ async fn rebind(address: SocketAddr) -> io::Result<TcpSocket> {
 }
 
 fn listen(socket: TcpSocket, handler: Handler) -> io::Result<State> {
-    let (listener, stop) = (socket.listen(BACKLOG)?, CancellationToken::new());
+    let listener = socket.listen(BACKLOG)?;
+    let stop = CancellationToken::new();
     let stopped = stop.clone();
     let task = tokio::spawn(async move {
         let mut connections = JoinSet::new();
@@ -78,6 +82,7 @@ fn listen(socket: TcpSocket, handler: Handler) -> io::Result<State> {
 }
 
 impl Server {
+    /// A server that hands each connection to `handler`.
     pub fn start<F>(handler: impl Fn(TcpStream) -> F + Send + Sync + 'static) -> io::Result<Self>
     where
         F: Future<Output: Send> + Send + 'static,
@@ -91,6 +96,7 @@ impl Server {
         Ok(Self { address, state: Mutex::new(Some(listen(socket, handler.clone())?)), handler })
     }
 
+    /// A server of HTTP.
     pub fn http(answer: impl Fn(Request<Incoming>) -> Reply + Send + Sync + 'static) -> io::Result<Self> {
         let answer = Arc::new(answer);
         Self::start(move |stream| {
@@ -100,6 +106,7 @@ impl Server {
         })
     }
 
+    /// Its base URL.
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
     }
@@ -125,6 +132,7 @@ impl Server {
     }
 }
 
+/// An answer with a whole body.
 pub fn reply(status: u16, content_type: &'static str, body: impl Into<Bytes>) -> Reply {
     let mut reply = Response::new(Full::new(body.into()).map_err(io::Error::other).boxed_unsync());
     *reply.status_mut() = status.try_into().unwrap_or_default();

@@ -4,7 +4,7 @@ pub mod bitswap;
 mod drand;
 pub mod gateway;
 mod listener;
-mod names;
+
 mod pieces;
 mod store;
 
@@ -12,7 +12,7 @@ pub use bitswap::BitswapServer;
 pub use drand::{DrandRelay, RelayHealth};
 pub use gateway::Gateway;
 pub use listener::{Reply, Server, reply};
-pub use names::NameServer;
+
 pub use pieces::{HeldPiece, PieceServer};
 pub use store::{Store, StoreError, car};
 

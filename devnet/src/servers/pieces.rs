@@ -19,8 +19,11 @@ use super::listener::{Reply, Server, reply};
 /// A piece with its bytes.
 #[derive(Clone)]
 pub struct HeldPiece {
+    /// Its root and size.
     pub piece: Piece,
+    /// Its outline.
     pub outline: Arc<Outline>,
+    /// Its bytes.
     pub data: Bytes,
 }
 
@@ -32,6 +35,7 @@ impl HeldPiece {
         Self::of(data.into())
     }
 
+    /// The piece of these bytes.
     pub fn of(data: Bytes) -> Self {
         let Hashed { piece, outline } = hash(&data[..]).expect("memory can be read");
         Self { piece, outline: Arc::new(outline.expect("no piece in memory is too large")), data }
@@ -52,13 +56,15 @@ pub struct PieceServer {
 }
 
 impl PieceServer {
+    /// A server that holds these pieces.
     pub fn start(pieces: &[HeldPiece]) -> io::Result<Self> {
         let filled = |HeldPiece { piece, data, .. }: &HeldPiece| {
             let mut data = data.to_vec();
             data.resize(covered(piece.height()) as usize, 0);
             (format!("/piece/{}", piece.v1_cid()), Bytes::from(data))
         };
-        let (pieces, sent): (HashMap<_, _>, Arc<AtomicU64>) = (pieces.iter().map(filled).collect(), Arc::default());
+        let pieces: HashMap<_, _> = pieces.iter().map(filled).collect();
+        let sent: Arc<AtomicU64> = Arc::default();
         let counted = sent.clone();
         let server = Server::http(move |request| match pieces.get(request.uri().path()) {
             Some(data) => answer(data, request.headers().get(header::RANGE), &counted),

@@ -47,7 +47,8 @@ impl Store {
 
     /// The blocks and roots of a CARv1 or CARv2.
     pub fn from_car(car: impl Into<Bytes>) -> Result<Self, StoreError> {
-        let (mut decoder, mut car) = (CarDecoder::default(), BytesMut::from(car.into()));
+        let mut decoder = CarDecoder::default();
+        let mut car = BytesMut::from(car.into());
         let mut blocks = HashMap::new();
         while let Some(section) = decoder.decode_eof(&mut car)? {
             if let Some((cid, data)) = section.block {
@@ -81,6 +82,7 @@ impl Store {
         cid
     }
 
+    /// Keeps bytes under a CID, whether or not they match it.
     pub fn insert(&mut self, cid: &Cid, data: Bytes) {
         Arc::make_mut(&mut self.blocks).insert(Key::of(cid.hash()), data);
     }
@@ -114,6 +116,7 @@ impl Store {
         (size, self.add_node(&meta, children.iter().map(|(size, cid)| ("", *size, *cid))))
     }
 
+    /// Adds a UnixFS node with these links.
     pub fn add_node<'a>(&mut self, meta: &Meta, links: impl Iterator<Item = (&'a str, u64, Cid)>) -> Cid {
         let link = |(name, size, cid): (&str, _, Cid)| PbLink {
             hash: cid.to_bytes().into(),
@@ -128,7 +131,8 @@ impl Store {
 
     /// The blocks that a request needs, depth first, up to the first that is missing.
     pub fn select(&self, request: &Request) -> impl Iterator<Item = (Cid, Bytes)> + Send + use<> {
-        let (store, mut walk) = (self.clone(), Walk::new(request).ok());
+        let store = self.clone();
+        let mut walk = Walk::new(request).ok();
         std::iter::from_fn(move || {
             let cid = walk.as_mut()?.next_wanted()?.cid;
             let data = store.get(&cid)?;

@@ -38,7 +38,8 @@ pub struct Dns {
 
 /// Asks as curl does, so that search lists, hosts files, mDNS and a VPN's split DNS all count.
 async fn ask_system(name: &str, family: Family) -> Option<Vec<IpAddr>> {
-    let (name, (reply, answer)) = (name.to_owned(), oneshot::channel());
+    let name = name.to_owned();
+    let (reply, answer) = oneshot::channel();
     // The call cannot be stopped, and a runtime would wait for a blocking task of its own before it ends.
     std::thread::Builder::new().spawn(move || reply.send((name.as_str(), 0).to_socket_addrs())).ok()?;
     let found: Vec<_> = answer.await.ok()?.ok()?.map(|socket| socket.ip()).filter(|ip| family.has(*ip)).collect();

@@ -69,7 +69,9 @@ impl Queries {
             }
         };
         let options = builder.options_mut();
-        (options.timeout, options.attempts, options.ip_strategy) = (limits::DNS_QUERY, 0, strategy);
+        options.timeout = limits::DNS_QUERY;
+        options.attempts = 0;
+        options.ip_strategy = strategy;
         builder.build().map_err(unavailable)
     }
 

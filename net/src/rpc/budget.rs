@@ -143,7 +143,8 @@ mod tests {
 
     /// The seconds that `requests` take, one after another, and how many refusals they meet.
     fn run(mut budget: Budget, requests: usize, node: Node) -> (u64, usize) {
-        let (start, mut refusals) = (Instant::now(), 0);
+        let start = Instant::now();
+        let mut refusals = 0;
         let mut now = start;
         for _ in 0..requests {
             loop {
@@ -222,7 +223,8 @@ mod tests {
 
     #[test]
     fn one_request_at_a_time_tries_a_node_that_refused_and_no_wait_is_endless() {
-        let (mut budget, now) = (Budget::default(), Instant::now());
+        let mut budget = Budget::default();
+        let now = Instant::now();
         budget.refused(now, now, Some(Duration::MAX));
         assert_eq!(budget.take(now, 1.0), Err(LONGEST_RETRY_AFTER));
         let later = now + LONGEST_RETRY_AFTER;

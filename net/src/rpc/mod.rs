@@ -2,6 +2,7 @@
 
 mod budget;
 mod node;
+mod preset;
 mod words;
 
 use std::{
@@ -15,17 +16,18 @@ use std::{
     time::{Duration, Instant},
 };
 
+use backon::{ConstantBuilder, Retryable};
 use lookout_proofs::Bytes;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use url::Url;
 
 use self::node::{Body, Call, Node, Turn};
-pub use self::words::{Kind, is_short_of_money};
+pub use self::{
+    preset::{PUBLIC_NODES, Preset},
+    words::{Kind, is_short_of_money},
+};
 use crate::{client_builder, is_loopback, limits, locked};
-
-/// The public nodes of Filecoin's mainnet and of Calibration, whose limits are known.
-pub const PUBLIC_NODES: [&str; 2] = ["https://api.node.glif.io/rpc/v1", "https://api.calibration.node.glif.io/rpc/v1"];
 
 /// Why a request got no result.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -65,7 +67,7 @@ pub struct Client {
 
 /// The HTTP client for nodes that the user chose, which may be on private addresses.
 pub fn trusting_http() -> reqwest::Result<reqwest::Client> {
-    client_builder(true).connect_timeout(limits::RPC_CONNECT).build()
+    client_builder(true, &[]).connect_timeout(limits::RPC_CONNECT).build()
 }
 
 impl Client {
@@ -130,15 +132,13 @@ impl Client {
     /// caller's whole run of reads. Whoever sends transactions offers them again by its own rules.
     pub async fn request<T: DeserializeOwned>(&self, method: &str, params: Value) -> Result<T, Failure> {
         let began = Instant::now();
-        match self.request_once(method, &params).await {
-            Err(Failure { kind, .. })
-                if (kind.may_pass() || kind == Kind::Refused)
-                    && is_read(method)
-                    && began.elapsed() < limits::QUICK_FAILURE => {}
-            answer => return answer,
-        }
-        tokio::time::sleep(limits::REREAD_AFTER).await;
-        self.request_once(method, &params).await
+        let may_be_hiccup = |failure: &Failure| {
+            (failure.kind.may_pass() || failure.kind == Kind::Refused)
+                && is_read(method)
+                && began.elapsed() < limits::QUICK_FAILURE
+        };
+        let once_more = ConstantBuilder::new().with_delay(limits::REREAD_AFTER).with_max_times(1);
+        (|| self.request_once(method, &params)).retry(once_more).when(may_be_hiccup).await
     }
 
     /// One request, for a caller that tries again by its own rules.

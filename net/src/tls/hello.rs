@@ -57,7 +57,8 @@ fn hello(name: &ServerName<'_>) -> Vec<u8> {
 /// Whether the server answers with a hello of its own, in TLS 1.2 or later.
 pub(super) async fn is_welcome(server: SocketAddr, name: &ServerName<'_>) -> bool {
     let greet = async {
-        let (mut socket, mut answer) = (tcp(server).await.ok()?, [0; 11]);
+        let mut socket = tcp(server).await.ok()?;
+        let mut answer = [0; 11];
         socket.write_all(&hello(name)).await.ok()?;
         socket.read_exact(&mut answer).await.ok()?;
         Some(answer)

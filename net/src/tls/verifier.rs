@@ -83,7 +83,8 @@ impl ServerCertVerifier for Handshake {
         let now = known.map_or(now, UnixTime::since_unix_epoch);
         let verified = self.roots.verifier()?.verify_server_cert(certificate, chain, name, ocsp, now);
         self.conclude(verified.or_else(|error| {
-            let (is_root, time_is_known) = (self.roots.hold(certificate), known.is_some());
+            let is_root = self.roots.hold(certificate);
+            let time_is_known = known.is_some();
             Refused { certificate, name, now, is_root, time_is_known }
                 .review(&error)
                 .map(|()| ServerCertVerified::assertion())

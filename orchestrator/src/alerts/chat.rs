@@ -1,4 +1,4 @@
-//! Tells a team's chat of each alert, and of the changes of status that `model::herald` finds worth a message.
+//! Tells a team's chat of each alert, and of the changes of status that `model::chat_news` finds worth a message.
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
@@ -15,8 +15,8 @@ use crate::{
     limits::{CHAT_PACE, MAX_PAGE, SCHEDULE_POLL},
     model::{
         Change,
+        chat_news::{ChatNews, NewsTiming},
         health::MASS_FAILURE,
-        herald::{Herald, Pace},
     },
     store::{Leader, News, Store, unless_full},
 };
@@ -39,8 +39,8 @@ impl Chat {
 
     pub(crate) async fn register(&self, store: &Store) -> Result<()> {
         let last = *self.news.latest.borrow();
-        if store.meta::<Herald>(&self.name()).await?.is_none() {
-            store.meta_or(&self.name(), Herald::after(last, store.health().await?)).await?;
+        if store.meta::<ChatNews>(&self.name()).await?.is_none() {
+            store.meta_or(&self.name(), ChatNews::after(last, store.health().await?)).await?;
         }
         Ok(())
     }
@@ -52,21 +52,24 @@ impl Chat {
 
     /// What it has heard is stored only once the chat has taken the message, so a restart loses none.
     pub(crate) async fn run((this, leader): (Self, Leader)) -> Result<()> {
-        let (store, mut news, dialect) = (&leader.store, this.news.latest.subscribe(), Dialect::of(&this.receiver.url));
-        let mut stored: Herald = store.meta(&this.name()).await?.unwrap_or_default();
-        let mut herald = stored.clone();
+        let store = &leader.store;
+        let mut news = this.news.latest.subscribe();
+        let dialect = Dialect::of(&this.receiver.url);
+        let mut stored: ChatNews = store.meta(&this.name()).await?.unwrap_or_default();
+        let mut chat_news = stored.clone();
         loop {
             let round = store.latest_period().await?.map_or(1, |stored| stored.terms.period.round_seconds);
-            let (pace, now) = (Pace { round: round.into(), after: this.after.as_secs() }, clock::now());
+            let pace = NewsTiming { round: round.into(), after: this.after.as_secs() };
+            let now = clock::now();
             // After an outage of the chat, only the last word on each alert is told.
             let mut alerts = BTreeMap::new();
-            let standing = if std::mem::take(&mut herald.is_new) { store.alerts().await? } else { Vec::new() };
+            let standing = if std::mem::take(&mut chat_news.is_new) { store.alerts().await? } else { Vec::new() };
             alerts.extend(standing.into_iter().map(|it| (it.alert, format!("Alert: {}", it.message))));
-            while let events = store.events_after(herald.cursor, true, MAX_PAGE).await?
+            while let events = store.events_after(chat_news.cursor, true, MAX_PAGE).await?
                 && !events.is_empty()
             {
                 for event in events {
-                    herald.hear(&event, pace);
+                    chat_news.hear(&event, pace);
                     if let Change::Alert { alert, active, message } = event.change {
                         alerts.insert(alert, if active { format!("Alert: {message}") } else { message });
                     }
@@ -76,18 +79,18 @@ impl Chat {
             alerts.retain(|alert, text| {
                 alert != "list_held" || text.starts_with("Alert: ") && !text.contains(MASS_FAILURE)
             });
-            let silenced = if herald.is_idle() { BTreeMap::new() } else { store.maintenance(now).await?.running };
-            let lines = herald.due(now, pace, |name| silenced.get(name).is_some_and(|order| order.until > now));
+            let silenced = if chat_news.is_idle() { BTreeMap::new() } else { store.maintenance(now).await?.running };
+            let lines = chat_news.due(now, pace, |name| silenced.get(name).is_some_and(|order| order.until > now));
             let of_nodes = (!lines.is_empty()).then(|| markup::news(&lines, dialect, &this.links));
             for message in of_nodes.into_iter().chain(alerts.into_values().map(|text| vec![(text, None)])) {
                 let body = markup::body(&message, dialect).to_string();
                 this.receiver.deliver(&leader, now, |request| request.body(body.clone())).await?;
                 sleep(CHAT_PACE).await;
             }
-            if herald != stored && unless_full(leader.set_meta(&this.name(), &herald).await)? {
-                stored = herald.clone();
+            if chat_news != stored && unless_full(leader.set_meta(&this.name(), &chat_news).await)? {
+                stored = chat_news.clone();
             }
-            drop(timeout(if herald.is_idle() { this.glance } else { SCHEDULE_POLL }, news.changed()).await);
+            drop(timeout(if chat_news.is_idle() { this.glance } else { SCHEDULE_POLL }, news.changed()).await);
         }
     }
 }

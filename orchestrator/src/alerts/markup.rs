@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::links::Links;
-use crate::{limits::CHAT_UNITS, model::herald::Line};
+use crate::{limits::CHAT_UNITS, model::chat_news::Line};
 
 /// It shows as nothing, and breaks up `@here`, `<@id>` and `https://`.
 const BREAK: char = '\u{200b}';
@@ -49,10 +49,10 @@ impl Dialect {
 }
 
 fn escaped(text: &str, dialect: Dialect) -> String {
-    let signs = Vec::from_iter(text.chars());
+    let symptoms = Vec::from_iter(text.chars());
     let mut out = String::new();
-    for (at, &sign) in signs.iter().enumerate() {
-        let near = [signs.get(at.wrapping_sub(1)), signs.get(at + 1)];
+    for (at, &sign) in symptoms.iter().enumerate() {
+        let near = [symptoms.get(at.wrapping_sub(1)), symptoms.get(at + 1)];
         let is_in_word = near.iter().all(|near| near.is_some_and(|near| near.is_alphanumeric()));
         match (dialect, sign) {
             (_, '@') | (Dialect::Discord | Dialect::Google | Dialect::Teams, '<') => out.extend([sign, BREAK]),

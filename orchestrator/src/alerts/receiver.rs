@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use data_encoding::HEXLOWER;
 use lookout_net::{causes, read_body, retry_after};
 use reqwest::{RequestBuilder, StatusCode};
@@ -127,8 +128,8 @@ impl Receiver {
         time: u64,
         finish: impl Fn(RequestBuilder) -> RequestBuilder,
     ) -> Result<()> {
-        let mut wait = WEBHOOK_RETRY.0;
-        for failures in 1.. {
+        let doubling = ExponentialBuilder::new().with_min_delay(WEBHOOK_RETRY.0).with_max_delay(WEBHOOK_RETRY.1);
+        for (failures, wait) in (1..).zip(doubling.without_max_times().build()) {
             let refusal = self.attempt(&finish).await.err();
             self.note(leader, failures, refusal.as_ref().map(|refusal| &refusal.why)).await?;
             let Some(refusal) = refusal else { break };
@@ -136,9 +137,7 @@ impl Receiver {
                 tracing::warn!("{:?} {} never took a message, which is now given up", self.kind, self.number);
                 break;
             }
-            wait = wait.max(refusal.wait).min(WEBHOOK_RETRY.1);
-            tokio::time::sleep(wait).await;
-            wait *= 2;
+            tokio::time::sleep(wait.max(refusal.wait).min(WEBHOOK_RETRY.1)).await;
         }
         Ok(())
     }

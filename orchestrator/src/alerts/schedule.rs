@@ -11,7 +11,7 @@ use url::Url;
 use crate::{
     catalog::{Catalog, Freshness},
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{LEAST_VERDICT_AGE, NO_PERIOD, SEAT},
     model::{CampaignView, quote},
     store::{Leader, names::CAMPAIGN},
@@ -51,13 +51,13 @@ pub(crate) async fn watch((leader, args): (Leader, Arc<ScheduleArgs>)) -> Result
             let halfway_ms = period.round_start(round) * 1000 + u64::from(period.round_seconds) * 500;
             match catalog.round(&stored, round).await {
                 Ok(_) => leader.alert("no_beacon", None).await?,
-                Err(Fault::Beacon(error)) if clock::now_ms() >= halfway_ms => {
+                Err(ServiceFault::Beacon(error)) if clock::now_ms() >= halfway_ms => {
                     tracing::debug!("{error}");
                     let why = quote(error, relays);
                     let message = format!("The round has no beacon, so there are no jobs: {why}. Check --drand.");
                     leader.alert("no_beacon", Some(message)).await?;
                 }
-                Err(Fault::Beacon(_)) => {}
+                Err(ServiceFault::Beacon(_)) => {}
                 Err(fault) => return Err(fault),
             }
         }

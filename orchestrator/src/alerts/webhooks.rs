@@ -12,7 +12,7 @@ use sha2::Sha256;
 use super::receiver::Receiver;
 use crate::{
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::PAGE,
     model::Event,
     store::{Leader, News, Store, unless_full},
@@ -80,7 +80,7 @@ impl Webhook {
             news.mark_unchanged();
             let events = leader.store.events_after(delivered, true, PAGE).await?;
             if events.is_empty() {
-                news.changed().await.map_err(|_| Fault::Interrupted)?;
+                news.changed().await.map_err(|_| ServiceFault::Interrupted)?;
             }
             for event in events {
                 let sign = |request| this.signed(request, &event.id.to_string(), &event);
@@ -99,7 +99,8 @@ mod tests {
     /// The example that the Standard Webhooks libraries test against.
     #[test]
     fn the_signature_is_that_of_standard_webhooks() {
-        let (secret, id) = ("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", "msg_p5jXN8AQM9LWM0D4loKWxJek");
+        let secret = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw";
+        let id = "msg_p5jXN8AQM9LWM0D4loKWxJek";
         let signed = signature(secret, id, 1_614_265_330, br#"{"test": 2432232314}"#);
         assert_eq!(signed, "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE=");
     }

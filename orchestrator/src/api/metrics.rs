@@ -27,10 +27,10 @@ use crate::{
     },
     catalog::Freshness,
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::DRAIN,
     metrics::{Labels, Metrics},
-    model::{CampaignView, alias::alias, signs::PHASES},
+    model::{CampaignView, alias::alias, symptoms::PHASES},
     store::{Store, names::CAMPAIGN},
 };
 
@@ -56,7 +56,8 @@ fn each_target(registry: &mut Registry, board: &Board, state: &MetricRoutes) {
         targets.truncate(state.most_targets);
     }
     let [up, maintenance, expiry] = std::array::from_fn(|_| Family::<Labels, Gauge>::default());
-    let (checks, latency) = (Family::<Labels, Counter>::default(), Family::<Labels, Gauge<f64, AtomicU64>>::default());
+    let checks = Family::<Labels, Counter>::default();
+    let latency = Family::<Labels, Gauge<f64, AtomicU64>>::default();
     for (target, health) in targets {
         let name = vec![("target", alias(&target.name, state.secret).unwrap_or_else(|| target.name.clone()))];
         let with = |label, word: &str| [&name[..], &[(label, word.to_owned())]].concat();
@@ -64,11 +65,11 @@ fn each_target(registry: &mut Registry, board: &Board, state: &MetricRoutes) {
             up.get_or_create(&name).set((health.status != Status::Down).into());
         }
         maintenance.get_or_create(&name).set(health.maintenance_at(clock::now()).is_some().into());
-        health.signs.certificate_ends.iter().for_each(|ends| _ = expiry.get_or_create(&name).set(*ends as i64));
-        for (outcome, count) in ["ok", "failed", "inconclusive"].into_iter().zip(health.signs.checks) {
+        health.symptoms.certificate_ends.iter().for_each(|ends| _ = expiry.get_or_create(&name).set(*ends as i64));
+        for (outcome, count) in ["ok", "failed", "inconclusive"].into_iter().zip(health.symptoms.checks) {
             checks.get_or_create(&with("outcome", outcome)).inc_by(count);
         }
-        for (phase, micros) in PHASES.into_iter().zip(health.signs.phases) {
+        for (phase, micros) in PHASES.into_iter().zip(health.symptoms.phases) {
             micros.iter().for_each(|micros| _ = latency.get_or_create(&with("phase", phase)).set(*micros as f64 / 1e6));
         }
     }
@@ -137,7 +138,7 @@ async fn metrics(state: Given<MetricRoutes>, headers: HeaderMap) -> Answer<Respo
     let mut text = String::new();
     let registries = std::iter::once(&state.metrics.registry).chain(&deployment);
     let written = registries.into_iter().try_for_each(|registry| encode_registry(&mut text, registry));
-    written.and_then(|()| encode_eof(&mut text)).map_err(|_| Fault::Interrupted)?;
+    written.and_then(|()| encode_eof(&mut text)).map_err(|_| ServiceFault::Interrupted)?;
     let accepted = headers.get(header::ACCEPT).and_then(|kinds| kinds.to_str().ok());
     let (kind, text) = match accepted.is_some_and(|kinds| kinds.contains("openmetrics")) {
         true => ("application/openmetrics-text; version=1.0.0; charset=utf-8", text),

@@ -5,7 +5,7 @@ use lookout_proofs::{B256, Beacon, BeaconSigner, BeaconSource};
 use moka::future::Cache;
 
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{CACHED_BEACONS, CLOCK_CHECK},
 };
 
@@ -37,12 +37,12 @@ impl Beacons {
     /// A verified beacon and its value. Local ones exist at any time, so the caller sees that the time has come.
     pub(crate) async fn get(&self, round: u64) -> Result<(Beacon, B256)> {
         match self {
-            Self::Drand(drand, known) => {
-                Ok(known.try_get_with(round, Box::pin(async { Ok::<_, Fault>(drand.beacon(round).await?) })).await?)
-            }
+            Self::Drand(drand, known) => Ok(known
+                .try_get_with(round, Box::pin(async { Ok::<_, ServiceFault>(drand.beacon(round).await?) }))
+                .await?),
             Self::Local(signer) => {
                 let beacon = signer.sign(round);
-                let value = signer.source().verify(&beacon).map_err(Fault::damaged)?;
+                let value = signer.source().verify(&beacon).map_err(ServiceFault::damaged)?;
                 Ok((beacon, value))
             }
         }
@@ -58,7 +58,8 @@ mod tests {
 
     #[tokio::test]
     async fn only_drand_confirms_a_clock_and_only_a_right_one() {
-        let (now, http) = (clock::now(), lookout_net::http_client(true).unwrap());
+        let now = clock::now();
+        let http = lookout_net::http_client(true, &[]).unwrap();
         let signer = BeaconSigner::new(B256::ZERO, now - 9 * DAY, 3);
         let relay = DrandRelay::start(signer.clone()).await.unwrap();
         let drand = Beacons::drand(&http, signer.source(), &[relay.url()]);

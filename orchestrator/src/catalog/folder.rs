@@ -10,7 +10,7 @@ use lookout_retrieval::piece::{outline_files, read_outline};
 use tokio::task::spawn_blocking;
 
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{DISK_STALL, FOLDER_POLL},
     model::stall::watching,
     store::Store,
@@ -21,12 +21,14 @@ type Stamp = Option<(u64, SystemTime)>;
 
 /// Takes in new and changed files, for as long as it is polled.
 pub(crate) async fn watch(folder: PathBuf, store: Store) {
-    let (mut taken, mut last_fault) = (HashMap::new(), None);
+    let mut taken = HashMap::new();
+    let mut last_fault = None;
     loop {
         let began = Instant::now();
         let listed =
             read(&folder, |folder| outline_files(folder).map(|files| files.into_iter().map(stamped).collect()));
-        let (listed, took) = (listed.await, began.elapsed().min(DISK_STALL));
+        let listed = listed.await;
+        let took = began.elapsed().min(DISK_STALL);
         let fault = match listed {
             Ok(Ok(files)) => take_new(files, &mut taken, &store).await.err().map(|fault| fault.to_string()),
             Ok(Err(error)) => Some(error.to_string()),
@@ -44,7 +46,7 @@ pub(crate) async fn watch(folder: PathBuf, store: Store) {
 async fn read<T: Send + 'static>(path: &Path, how: fn(&Path) -> T) -> Result<T> {
     let stalled = async {
         tracing::warn!("reading {path:?} hangs, so no new outlines are taken; check the disk that holds it");
-        Ok::<_, Fault>(())
+        Ok::<_, ServiceFault>(())
     };
     let owned = path.to_owned();
     Ok(watching(spawn_blocking(move || how(&owned)), || 0, stalled).await??)

@@ -13,14 +13,14 @@ use crate::{
     clock,
     error::Result,
     limits::{CACHED_CIDS, CACHED_PIECES, CACHED_ROUNDS, CACHED_WINDOWS, FRESH, JOBS_BYTES},
-    model::{Plan, Rules, StoredPeriod},
+    model::{Plan, SettlementRules, StoredPeriod},
     store::{Store, names::CURRENT_TARGETS},
 };
 
 pub(crate) struct Catalog {
     beacons: Arc<Beacons>,
     store: Store,
-    pub(crate) rules: Rules,
+    pub(crate) rules: SettlementRules,
     periods: Cache<u64, Arc<StoredPeriod>>,
     /// By the period's number and start, since a reorg can open the same number anew, and by the round.
     rounds: Cache<(u64, u64, u32), Arc<Round>>,
@@ -47,7 +47,7 @@ where
 }
 
 impl Catalog {
-    pub(crate) fn new(store: Store, beacons: Arc<Beacons>, rules: Rules) -> Self {
+    pub(crate) fn new(store: Store, beacons: Arc<Beacons>, rules: SettlementRules) -> Self {
         // The newest round and list must get in even when the cache is full of ones that were once popular.
         let newest = moka::policy::EvictionPolicy::lru;
         let size = |_: &B256, list: &Arc<ContentList>| list.root().size.saturating_add(8);

@@ -20,7 +20,6 @@ use crate::limits::EXPORT_LINE_BYTES;
 
 /// What a sound export holds.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Verified {
     /// Who signed it. The probes, subnets, arrival times, terms and targets are its word.
     pub orchestrator: Address,
@@ -44,7 +43,6 @@ pub struct Verified {
 
 /// A commitment, and whether its root could be computed again.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct CommitmentCheck {
     /// The checker.
     pub checker: Address,
@@ -61,7 +59,6 @@ pub struct CommitmentCheck {
 /// What a commitment's root was computed from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Recomputed {
     /// The receipts of the export's reports.
     Reports,
@@ -73,7 +70,6 @@ pub enum Recomputed {
 
 /// Why an export is not sound.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum VerifyError {
     /// It could not be read.
     #[error(transparent)]
@@ -120,7 +116,10 @@ fn require(holds: bool, problem: &str) -> Result<(), String> {
 
 /// Reads an export to its end, and stops at the first thing in it that does not hold.
 pub fn verify(mut input: impl BufRead) -> Result<Verified, VerifyError> {
-    let (mut hasher, mut verifier, mut bytes, mut number) = (hasher(), None::<Verifier>, Vec::new(), 0);
+    let mut hasher = hasher();
+    let mut verifier = None::<Verifier>;
+    let mut bytes = Vec::new();
+    let mut number = 0;
     loop {
         bytes.clear();
         number += 1;
@@ -183,7 +182,8 @@ impl Verifier {
             Line::Targets(TargetsLine { targets }) => {
                 let is_whole = self.period.campaign.chain_id == 0 || targets.len() == self.period.targets as usize;
                 require(is_whole, "the period has another number of targets")?;
-                (self.period.targets, self.targets) = (targets.len() as u32, targets);
+                self.period.targets = targets.len() as u32;
+                self.targets = targets;
             }
             Line::Round(RoundLine { round: index, beacon, quorum, verdicts, served, voices }) => {
                 require((self.next_round..self.period.rounds).contains(&index), "the round is out of order")?;
@@ -191,7 +191,8 @@ impl Verifier {
                 let beacon = self.source.verify(&beacon).map_err(text)?;
                 let (contents, slots, evidence) = Default::default();
                 self.round = Some(Open { index, beacon, quorum, verdicts, served, voices, contents, slots, evidence });
-                (self.next_round, self.found.rounds) = (index + 1, self.found.rounds + 1);
+                self.next_round = index + 1;
+                self.found.rounds += 1;
             }
             Line::Content(ContentLine { target, cid, content_path, probed }) => {
                 let round = self.round.as_mut().ok_or("it stands outside a round")?;
@@ -219,7 +220,10 @@ impl Verifier {
     ) -> Result<(), String> {
         let round = self.round.as_mut().ok_or("it stands outside a round")?;
         let report = Report::verify(token).map_err(text)?;
-        let (checker, slot, cid, outcome) = (report.signer(), report.slot, report.claim.cid, report.claim.outcome);
+        let checker = report.signer();
+        let slot = report.slot;
+        let cid = report.claim.cid;
+        let outcome = report.claim.outcome;
         let assignment = self.period.assign(checker, slot, round.beacon);
         let assignment = assignment.filter(|found| found.round == round.index && report.period == self.period.number);
         let assignment = assignment.ok_or("the report's slot is not in this round")?;
@@ -250,7 +254,9 @@ impl Verifier {
         if let Some((reason, digest_matches)) = ruling {
             require(arrived <= *self.period.receipt_window(round.index).end(), "a late report was judged")?;
             require(digest_matches.is_none() || probed.passed, "a digest was compared though no probe passed")?;
-            let (target, receipted, probed) = (job.target, signed.is_some(), *probed);
+            let target = job.target;
+            let receipted = signed.is_some();
+            let probed = *probed;
             let voice = round.voices.of(checker, slot);
             let evidence =
                 Evidence { checker, slot, subnet, target, cid, outcome, receipted, digest_matches, probed, voice };

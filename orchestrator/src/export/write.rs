@@ -15,7 +15,7 @@ use super::line::{
 };
 use crate::{
     catalog::{Catalog, Round},
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{MAX_PAGE, UPLOAD_STALL},
     model::{Cores, Keys, Stage, StoredPeriod, served},
     store::{Span, Store},
@@ -59,7 +59,7 @@ struct Writer {
 impl Writer {
     fn line(&mut self, line: &Line) -> Result<()> {
         let from = self.buffer.len();
-        serde_json::to_writer(&mut self.buffer, line).map_err(Fault::damaged)?;
+        serde_json::to_writer(&mut self.buffer, line).map_err(ServiceFault::damaged)?;
         self.hasher.update(&self.buffer[from..]);
         self.hasher.update("\n");
         self.buffer.push(b'\n');
@@ -68,23 +68,26 @@ impl Writer {
 
     async fn flush(&mut self) -> Result<()> {
         let part = Ok(std::mem::take(&mut self.buffer));
-        self.parts.send_timeout(part, UPLOAD_STALL).await.map_err(|_| Fault::Interrupted)
+        self.parts.send_timeout(part, UPLOAD_STALL).await.map_err(|_| ServiceFault::Interrupted)
     }
 
     async fn period(&mut self, stored: &StoredPeriod) -> Result<()> {
-        let (Exporter { store, catalog, cores, keys }, period) = (self.exporter.clone(), &stored.terms.period);
-        let (orchestrator, beacon) = (keys.current.address(), stored.terms.beacon.clone());
+        let Exporter { store, catalog, cores, keys } = self.exporter.clone();
+        let period = &stored.terms.period;
+        let orchestrator = keys.current.address();
+        let beacon = stored.terms.beacon.clone();
         self.line(&Line::Export(Box::new(ExportLine {
             version: VERSION,
             orchestrator,
             period: period.clone(),
             beacon,
         })))?;
-        let (mut from, mut targets) = (0, None);
+        let mut from = 0;
+        let mut targets = None;
         while let Some(index) =
             store.next_reported_round(period.number, from).await?.filter(|index| *index < stored.judged)
         {
-            let round = catalog.round(stored, index).await?.ok_or(Fault::Interrupted)?;
+            let round = catalog.round(stored, index).await?.ok_or(ServiceFault::Interrupted)?;
             if targets.replace(round.plan.targets) != Some(round.plan.targets) {
                 self.line(&Line::Targets(TargetsLine { targets: round.targets.to_vec() }))?;
             }
@@ -93,7 +96,8 @@ impl Writer {
         }
         for row in store.earnings_in(period.number, Span::ALL).await?.rows {
             let Some(hash) = row.settlement.root else { continue };
-            let (checker, root) = (row.checker, SumNode { hash, count: row.settlement.committed });
+            let checker = row.checker;
+            let root = SumNode { hash, count: row.settlement.committed };
             let leaves = match store.deposited_tree(&cores, period, checker, root).await? {
                 Some(_) => Some(store.leaf_hashes(period.number, checker, root.count).await?),
                 None => None,
@@ -103,26 +107,30 @@ impl Writer {
         }
         // Retention may have begun to delete the period meanwhile.
         if store.period(period.number).await?.is_none_or(|now| now.stage >= Stage::Expired) {
-            return Err(Fault::Interrupted);
+            return Err(ServiceFault::Interrupted);
         }
         self.line(&Line::End(EndLine { signature: keys.current.sign_hash(finish(self.hasher.clone())) }))?;
         self.flush().await
     }
 
     async fn round(&mut self, round: &Round) -> Result<()> {
-        let (Exporter { store, catalog, keys, .. }, period) = (self.exporter.clone(), round.period.number);
+        let Exporter { store, catalog, keys, .. } = self.exporter.clone();
+        let period = round.period.number;
         let judgement = store.judgement(period, round.index).await?.unwrap_or_default();
         let rulings = store.round_rulings(period, round.index).await?;
         let probes: HashMap<(u32, Cid), Probed> =
             judgement.probes.iter().map(|(target, cid, probed)| ((*target, *cid), *probed)).collect();
         let verdicts =
             judgement.verdicts.iter().map(|(target, verdict)| (round.targets[*target as usize].name.clone(), *verdict));
-        let (beacon, quorum) = (round.plan.beacon.clone(), judgement.quorum);
-        let (verdicts, served) = (verdicts.collect(), served(&judgement.probes));
+        let beacon = round.plan.beacon.clone();
+        let quorum = judgement.quorum;
+        let verdicts = verdicts.collect();
+        let served = served(&judgement.probes);
         let voices = judgement.voices;
         self.line(&Line::Round(RoundLine { round: round.index, beacon, quorum, verdicts, served, voices }))?;
 
-        let (mut after, mut written) = (None, HashSet::new());
+        let mut after = None;
+        let mut written = HashSet::new();
         loop {
             let reports = store.whole_reports(period, round.index, after, MAX_PAGE).await?;
             let is_last = (reports.len() as u64) < MAX_PAGE;
@@ -130,12 +138,13 @@ impl Writer {
                 after = Some((checker, slot));
                 if written.insert((facts.target, facts.cid)) {
                     let (assignment, target) =
-                        round.assign(checker, slot).ok_or_else(|| Fault::damaged("a report has no job"))?;
+                        round.assign(checker, slot).ok_or_else(|| ServiceFault::damaged("a report has no job"))?;
                     let list = catalog.content(target.content).await?;
-                    let list = list.ok_or_else(|| Fault::damaged("a content list is gone"))?;
+                    let list = list.ok_or_else(|| ServiceFault::damaged("a content list is gone"))?;
                     let content_path = round.path(facts.target, assignment.entry(target), &list);
                     let probed = probes.get(&(facts.target, facts.cid)).copied().unwrap_or_default();
-                    let (target, cid) = (facts.target, facts.cid.to_string());
+                    let target = facts.target;
+                    let cid = facts.cid.to_string();
                     self.line(&Line::Content(ContentLine { target, cid, content_path, probed }))?;
                 }
                 let ruling =
@@ -143,7 +152,8 @@ impl Writer {
                 let digest_matches = ruling.and_then(|(_, _, matches)| *matches);
                 let (reason, key) = ruling.map(|(_, ground, _)| keys.ruling(&round.period, *ground)).unzip();
                 let receipt = key.flatten().map(|key| facts.receipt(key));
-                let (arrived, subnet) = (facts.arrived, facts.subnet);
+                let arrived = facts.arrived;
+                let subnet = facts.subnet;
                 self.line(&Line::Report(ReportLine { report, arrived, subnet, reason, digest_matches, receipt }))?;
                 tokio::task::coop::consume_budget().await;
             }

@@ -44,7 +44,8 @@ mod tests {
     #[test]
     fn a_request_is_in_hand_until_it_is_answered() {
         let arrivals = Arrivals::default();
-        let (first, second) = (arrivals.note(), arrivals.note());
+        let first = arrivals.note();
+        let second = arrivals.note();
         let time = second.time;
         assert!(!arrivals.any_by(first.time - 1));
         drop(first);

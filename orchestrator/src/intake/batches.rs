@@ -26,7 +26,8 @@ pub(crate) async fn write(store: Store, mut waiting: mpsc::Receiver<Batch>) {
     let mut stamp = 0;
     while let Some(first) = waiting.recv().await {
         let next = Instant::now() + COMMIT_PACE;
-        let (mut size, mut batches) = (first.reports.len(), vec![first]);
+        let mut size = first.reports.len();
+        let mut batches = vec![first];
         while size < REPORTS_PER_COMMIT
             && let Ok(batch) = waiting.try_recv()
         {

@@ -31,7 +31,8 @@ pub(crate) async fn write(store: Store, mut waiting: mpsc::Receiver<Beat>) {
 }
 
 async fn commit(store: &Store, beats: &[Beat]) -> Result<Vec<bool>> {
-    let (mut tx, mut seated) = (store.begin().await?, Vec::new());
+    let mut tx = store.begin().await?;
+    let mut seated = Vec::new();
     for Beat { heartbeat, signed, seat, .. } in beats {
         tx.put_heartbeat(heartbeat, *signed).await?;
         seated.push(match *seat {

@@ -15,17 +15,17 @@ use tokio::sync::{mpsc, oneshot};
 use super::{arrivals::Arrivals, batches::Batch, subnets::Subnets};
 use crate::{
     catalog::{Catalog, Round},
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::VERIFIED_IN_LINE,
     metrics::Tallied,
-    model::{Cores, Flaw, Rules, Stage},
+    model::{Cores, Flaw, SettlementRules, Stage},
     store::{Facts, NewReport, ReportCounts, Seat, Store},
 };
 
 pub(crate) struct Intake {
     pub store: Store,
     pub catalog: Arc<Catalog>,
-    pub rules: Rules,
+    pub rules: SettlementRules,
     pub subnets: Arc<Subnets>,
     pub cores: Cores,
     pub arrivals: Arc<Arrivals>,
@@ -57,7 +57,9 @@ impl Intake {
         let mut examiner =
             Examiner { intake: self, arrived: arrival.time, ip, signers, seats: None, rounds: HashMap::new() };
 
-        let (mut reports, mut refused, mut results) = (Vec::new(), ReportCounts::new(), Vec::new());
+        let mut reports = Vec::new();
+        let mut refused = ReportCounts::new();
+        let mut results = Vec::new();
         for report in verified {
             results.push(match report {
                 Err(error) => Some(Flaw::BadToken.result(error.to_string())),
@@ -80,7 +82,7 @@ impl Intake {
         if !reports.is_empty() || !refused.is_empty() {
             let (done, stored) = oneshot::channel();
             turn.send(Batch { reports, refused, done });
-            is_new = stored.await.map_err(|_| Fault::Interrupted)??.into_iter();
+            is_new = stored.await.map_err(|_| ServiceFault::Interrupted)??.into_iter();
         }
         let mut stored = || {
             let status = if is_new.next() == Some(true) { ReportStatus::Accepted } else { ReportStatus::Duplicate };
@@ -116,7 +118,7 @@ impl Examiner<'_> {
         }
         let round = match catalog.round(&stored, index).await {
             Ok(round) => round.ok_or(rules.unknown_round),
-            Err(Fault::Beacon(_)) => Err(Flaw::NotYet),
+            Err(ServiceFault::Beacon(_)) => Err(Flaw::NotYet),
             Err(fault) => return Err(fault),
         };
         self.rounds.insert((report.period, index), round.clone());
@@ -124,7 +126,10 @@ impl Examiner<'_> {
     }
 
     async fn examine(&mut self, report: &Signed<Report>) -> Result<Result<(NewReport, Option<&'static str>), Flaw>> {
-        let (checker, slot, arrived, rules) = (report.signer(), report.slot, self.arrived, &self.intake.rules);
+        let checker = report.signer();
+        let slot = report.slot;
+        let arrived = self.arrived;
+        let rules = &self.intake.rules;
         let round = match self.round(report).await? {
             Ok(round) => round,
             Err(flaw) => return Ok(Err(flaw)),
@@ -164,7 +169,8 @@ impl Examiner<'_> {
             total_us: measured.timings.total_us,
         };
         let late = is_late.then(|| rules.late_ground(facts.receipted).as_str());
-        let (period, token) = (report.period, report.token().clone());
+        let period = report.period;
+        let token = report.token().clone();
         Ok(Ok((NewReport { period, round: round.index, checker, slot, facts, token }, late)))
     }
 }

@@ -3,8 +3,8 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use data_encoding::HEXLOWER;
+use lookout_net::Address;
 use lookout_proofs::{B256, Cid, Target};
-use lookout_retrieval::Address;
 use sha2::{Digest, Sha256};
 
 /// Whether a text holds a URL, a multiaddr, an IP address or a CID, whatever stands around it.

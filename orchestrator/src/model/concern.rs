@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{event::span, health::Health, signs::Obstacle};
+use super::{event::span, health::Health, symptoms::Obstacle};
 use crate::limits::NAMED_TARGETS;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,18 +32,18 @@ impl Concern {
     }
 
     /// Whether the target still has the fault.
-    pub(crate) fn holds(self, Health { signs, .. }: &Health, slow: Option<Duration>, now: u64) -> bool {
+    pub(crate) fn holds(self, Health { symptoms, .. }: &Health, slow: Option<Duration>, now: u64) -> bool {
         match self {
-            Self::Unknown => signs.obstacle.is_some(),
-            Self::Certificate => signs.certificate_reminders(now).is_some(),
-            Self::Slow => signs.slow.0 && slow.is_some(),
-            Self::Unsigned => signs.unsigned.0,
+            Self::Unknown => symptoms.obstacle.is_some(),
+            Self::Certificate => symptoms.certificate_reminders(now).is_some(),
+            Self::Slow => symptoms.slow.0 && slow.is_some(),
+            Self::Unsigned => symptoms.unsigned.0,
         }
     }
 
     /// What stands for the target among those that the alert has told of. A new one is told.
     pub(crate) fn mention(self, name: &str, health: &Health, now: u64) -> String {
-        match health.signs.certificate_reminders(now).filter(|_| self == Self::Certificate) {
+        match health.symptoms.certificate_reminders(now).filter(|_| self == Self::Certificate) {
             Some(reminders @ 1..) => format!("{name}\n{reminders}"),
             _ => name.to_owned(),
         }
@@ -57,16 +57,20 @@ impl Concern {
     /// The alert's message, which names the first of these targets.
     pub(crate) fn words(self, targets: &[(&String, &Health)], slow: Option<Duration>, now: u64) -> String {
         let names = || some_of(targets.iter().map(|(name, _)| name));
-        let when =
-            |(name, health): &(&String, &Health)| match health.signs.certificate_ends.unwrap_or(0).checked_sub(now) {
-                Some(left) => format!("{name} (in {})", span(left)),
-                None => format!("{name} (it has expired)"),
-            };
+        let when = |(name, health): &(&String, &Health)| match health
+            .symptoms
+            .certificate_ends
+            .unwrap_or(0)
+            .checked_sub(now)
+        {
+            Some(left) => format!("{name} (in {})", span(left)),
+            None => format!("{name} (it has expired)"),
+        };
         match self {
             Self::Unknown => {
                 let mut causes = Vec::<(&Obstacle, Vec<&String>)>::new();
                 for (name, why) in
-                    targets.iter().filter_map(|(name, health)| Some((name, health.signs.obstacle.as_ref()?)))
+                    targets.iter().filter_map(|(name, health)| Some((name, health.symptoms.obstacle.as_ref()?)))
                 {
                     match causes.iter_mut().find(|(known, _)| *known == why) {
                         Some((_, names)) => names.push(name),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::Semaphore;
 
-use crate::error::{Fault, Result};
+use crate::error::{Result, ServiceFault};
 
 /// Turns on the processor. There is one more than there are cores, so that no core idles while a turn is handed on.
 #[derive(Clone)]
@@ -17,7 +17,7 @@ impl Cores {
 
     /// Runs work that takes the processor for a while, in the order in which it is asked for.
     pub(crate) async fn compute<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        let core = self.0.clone().acquire_owned().await.map_err(|_| Fault::Interrupted)?;
+        let core = self.0.clone().acquire_owned().await.map_err(|_| ServiceFault::Interrupted)?;
         Ok(tokio::task::spawn_blocking(move || (work(), core).0).await?)
     }
 }

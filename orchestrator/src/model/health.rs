@@ -9,7 +9,7 @@ use super::{
     addresses::{Addresses, Visit},
     event::Change,
     maintenance::Maintenance,
-    signs::{Obstacle, Signs},
+    symptoms::{Obstacle, Symptoms},
 };
 use crate::limits::{GOOD_ROUNDS, QUIET_ROUNDS, RECENT_ROUNDS};
 
@@ -40,7 +40,8 @@ pub(crate) struct Health {
     pub failures: u64,
     /// What the latest round's own failures had in common, and whether the round before had the same.
     streak: Option<(u32, bool)>,
-    pub signs: Signs,
+    #[serde(rename = "signs")]
+    pub symptoms: Symptoms,
     /// Its latest maintenance, which may be over.
     pub maintenance: Option<Maintenance>,
     pub planned: Option<Maintenance>,
@@ -82,7 +83,7 @@ impl Default for Health {
             is_drained: false,
             failures: 0,
             streak: None,
-            signs: Signs::default(),
+            symptoms: Symptoms::default(),
             maintenance: None,
             planned: None,
             place: Place::New,
@@ -120,8 +121,8 @@ impl Health {
 
     /// Why it stays without a verdict. A new target whose checks are inconclusive need not wait to be told of.
     pub(crate) fn obstacle(&self) -> Option<&Obstacle> {
-        let obstacle = self.signs.obstacle.as_ref().filter(|_| self.status == Status::Unknown)?;
-        (self.signs.unjudged >= QUIET_ROUNDS || self.judged.is_none() && !obstacle.is_want_of_checkers())
+        let obstacle = self.symptoms.obstacle.as_ref().filter(|_| self.status == Status::Unknown)?;
+        (self.symptoms.unjudged >= QUIET_ROUNDS || self.judged.is_none() && !obstacle.is_want_of_checkers())
             .then_some(obstacle)
     }
 
@@ -168,7 +169,8 @@ impl Health {
     /// same way, only the first and the latest are kept, so that a long outage pushes no other evidence out.
     pub(crate) fn count_failures(&mut self, count: u64, kind: Option<u32>) -> u64 {
         let is_same = |repeated| kind.is_some_and(|kind| self.streak == Some((kind, repeated)));
-        let (is_second, is_later) = (is_same(false), is_same(true));
+        let is_second = is_same(false);
+        let is_later = is_same(true);
         self.streak = kind.map(|kind| (kind, is_second || is_later));
         if !is_later {
             self.failures += count;
@@ -187,7 +189,8 @@ impl Health {
                 return;
             }
         } else {
-            (self.quiet, self.judged) = (0, Some(round));
+            self.quiet = 0;
+            self.judged = Some(round);
         }
         self.faulty_since = match status {
             Status::Up => None,
@@ -195,7 +198,8 @@ impl Health {
             Status::Degraded | Status::Down => self.faulty_since.or(Some(now)),
         };
         if self.status != status {
-            (self.status, self.since) = (status, Some(now));
+            self.status = status;
+            self.since = Some(now);
         }
         self.reason = reason.filter(|_| matches!(status, Status::Degraded | Status::Down)).map(str::to_owned);
         self.place = match (self.place, status) {
@@ -229,15 +233,16 @@ impl Health {
         }
         self.reason = None;
         self.said = None;
-        self.signs.obstacle = Some(Obstacle::Aged);
-        self.signs.unjudged = QUIET_ROUNDS;
-        self.signs.phases = Default::default();
+        self.symptoms.obstacle = Some(Obstacle::Aged);
+        self.symptoms.unjudged = QUIET_ROUNDS;
+        self.symptoms.phases = Default::default();
     }
 
     /// Lets a held node go.
     pub(crate) fn release(&mut self) {
         if let Place::Out { left, .. } = &mut self.place {
-            (*left, self.held) = (None, false);
+            *left = None;
+            self.held = false;
         }
     }
 

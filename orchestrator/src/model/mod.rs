@@ -3,12 +3,12 @@
 pub(crate) mod addresses;
 pub(crate) mod alias;
 mod campaign;
+pub(crate) mod chat_news;
 pub(crate) mod concern;
 mod cores;
 mod event;
 mod flaw;
 pub(crate) mod health;
-pub(crate) mod herald;
 mod histogram;
 mod judgement;
 mod keys;
@@ -19,9 +19,9 @@ mod quote;
 mod reads;
 pub(crate) mod rollup;
 mod rules;
-pub(crate) mod signs;
 pub(crate) mod stall;
 mod subsidy;
+pub(crate) mod symptoms;
 
 pub use self::maintenance::MaintenanceOrder;
 pub(crate) use self::{
@@ -33,9 +33,9 @@ pub(crate) use self::{
     keys::Keys,
     maintenance::{Calendar, Maintenance},
     own_check::OwnCheck,
-    period::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
+    period::{EarningRow, PeriodTerms, Plan, Progress, Settlement, Stage, StoredPeriod, Totals},
     quote::quote,
     reads::{Read, ReadCounts, Spent},
-    rules::Rules,
+    rules::SettlementRules,
     subsidy::{Subsidies, Wish},
 };

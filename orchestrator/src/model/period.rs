@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 
 /// What never changes about a period, short of a reorg.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Terms {
+pub(crate) struct PeriodTerms {
     pub period: Period,
     pub beacon: BeaconSource,
     /// The target set, on chain. Without one, each round's plan names its own.
@@ -34,7 +34,7 @@ pub(crate) enum Stage {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct StoredPeriod {
-    pub terms: Terms,
+    pub terms: PeriodTerms,
     /// The rounds that are played: fewer than in its terms where a later period cut it short.
     pub rounds: u32,
     pub judged: u32,
@@ -119,8 +119,10 @@ impl StoredPeriod {
             "first_beacon": start, "beacon_step": 60, "challenge_beacon": 0, "slots": 2560, "checkers": 0,
             "targets": 0, "draws": 0, "cids_per_round": 2, "byte_limit": 1, "price": "0", "referee": null,
         });
-        let (period, beacon) = (serde_json::from_value(period).unwrap(), BeaconSource::new([].into(), 1, 1));
-        let (terms, progress) = (Terms { period, beacon, targets: None, treasury: None }, Progress::default());
+        let period = serde_json::from_value(period).unwrap();
+        let beacon = BeaconSource::new([].into(), 1, 1);
+        let terms = PeriodTerms { period, beacon, targets: None, treasury: None };
+        let progress = Progress::default();
         Self { terms, rounds: 10, judged: 0, reports: 0, receipted: 0, progress, stage: Stage::Live }
     }
 }

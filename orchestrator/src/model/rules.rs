@@ -7,7 +7,7 @@ use lookout_proofs::{Ground, Period};
 use super::{flaw::Flaw, period::StoredPeriod};
 
 #[derive(Clone, Copy)]
-pub(crate) struct Rules {
+pub(crate) struct SettlementRules {
     /// Whether a heartbeat asks for a seat, which then spans times and not periods. Only the latest one is known.
     pub seats_by_heartbeat: bool,
     /// How long an idle duty waits between two looks at the store.
@@ -26,7 +26,7 @@ pub(crate) struct Rules {
     pub last_deadline: fn(&StoredPeriod) -> u64,
 }
 
-impl Rules {
+impl SettlementRules {
     pub(crate) fn late_ground(self, is_receipted: bool) -> Ground {
         if is_receipted { self.late_receipt } else { Ground::Late }
     }

@@ -3,7 +3,7 @@
 use lookout_proofs::{Cid, Counted, OwnVote, Protocol};
 use lookout_retrieval::Reason;
 
-use crate::model::{OwnCheck, addresses::Visit, signs::Met};
+use crate::model::{OwnCheck, addresses::Visit, symptoms::Met};
 
 /// The last probe of one CID at one address.
 pub(super) struct Attempt {

@@ -5,8 +5,9 @@ use std::{
     time::Duration,
 };
 
+use lookout_net::Address;
 use lookout_proofs::{Outcome, Status, Voice};
-use lookout_retrieval::{Address, Reason};
+use lookout_retrieval::Reason;
 
 use super::{ballot::Ballot, finding::Finding, open::OpenRound};
 use crate::{
@@ -15,7 +16,7 @@ use crate::{
     model::{
         concern::Concern,
         health::Health,
-        signs::{Obstacle, Shown, Streak},
+        symptoms::{Obstacle, Shown, Streak},
     },
     store::{Store, Tx, names::CONCERNS},
 };
@@ -145,7 +146,8 @@ impl Concerns {
 
         let slow = self.slow;
         for concern in Concern::ALL {
-            let (alert, named) = (concern.alert(), self.named.entry(concern.alert().into()).or_default());
+            let alert = concern.alert();
+            let named = self.named.entry(concern.alert().into()).or_default();
             // Maintenance keeps a target out of an alert, but does not make a fault that was told seem mended.
             let joins = |health: &Health| health.maintenance_at(now).is_none() && concern.is_ripe(health, is_short);
             let is_told = |(name, health): &(&String, &Health)| named.contains(&concern.mention(name, health, now));

@@ -19,14 +19,14 @@ use super::{
 use crate::{
     catalog::Round,
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::DAY,
     metrics::Metrics,
     model::{
         Change, Judgement, Keys, StoredPeriod,
         rollup::{ALL_TARGETS, STEPS, Tally},
         served,
-        signs::Shown,
+        symptoms::Shown,
     },
     store::{Failure, Leader, ReportCounts, SlotRuling},
 };
@@ -129,7 +129,7 @@ impl Judge {
         let receipted = rulings.receipted.iter().map(|(_, receipted)| receipted).sum();
         let mut tx = leader.begin().await?;
         if !tx.mark_judged(&period.terms, round.index..round.index + 1, reports, receipted).await? {
-            return Err(Fault::Interrupted);
+            return Err(ServiceFault::Interrupted);
         }
         if reports > 0 {
             tx.add_judgement(number, round.index, &judgement, &rulings.rulings).await?;
@@ -177,7 +177,7 @@ fn conclude(
     for (target, finding) in round.targets.iter().zip(findings) {
         let Some(health) = standings.get(&target.name) else { continue };
         let Some((finding, shown)) = finding else {
-            health.signs.add(&Shown::default());
+            health.symptoms.add(&Shown::default());
             health.conclude(Status::Unknown, None, start, now);
             continue;
         };
@@ -185,7 +185,7 @@ fn conclude(
             true => finding.tally = Tally::of_maintenance(),
             false => finding.tally.verdict(finding.status),
         }
-        health.signs.add(shown);
+        health.symptoms.add(shown);
         health.conclude(finding.status, finding.reason.as_deref(), start, now);
         finding.describe(health, start);
         let first = health.count_failures(finding.failures.len() as u64, finding.kind_of_failure());

@@ -22,7 +22,7 @@ use crate::{
     clock,
     error::Result,
     limits::OTHER_CIDS,
-    model::{OwnCheck, StoredPeriod, Terms, Voices, addresses::Visit, signs::Met},
+    model::{OwnCheck, PeriodTerms, StoredPeriod, Voices, addresses::Visit, symptoms::Met},
     store::{Facts, Store},
 };
 
@@ -102,7 +102,7 @@ pub(super) struct OpenRound {
     pub unprobed: HashMap<u32, Reason>,
     /// By target: the address at which the latest own probe passed.
     visits: HashMap<u32, Visit>,
-    terms: Terms,
+    terms: PeriodTerms,
     pairs: HashMap<(u32, Cid), Pair>,
     /// Every stored report that has been read, the late ones too.
     seen: HashSet<(Address, u32)>,
@@ -269,7 +269,8 @@ impl OpenRound {
 
     /// Reads new reports. Replicas commit out of order, so a `thorough` read counts them, and starts over if it must.
     async fn read(&mut self, store: &Store, thorough: bool) -> Result<()> {
-        let (period, round) = (self.round.period.number, self.round.index);
+        let period = self.round.period.number;
+        let round = self.round.index;
         let stored = if thorough { store.count_reports(period, round).await? } else { 0 };
         for again in [false, true] {
             if again && self.seen.len() as u64 >= stored {
@@ -290,7 +291,8 @@ impl OpenRound {
     fn take_report(&mut self, checker: Address, slot: u32, facts: Facts) {
         let Facts { subnet, target, job, cid, scope, outcome, digest, receipted, .. } = facts;
         let Facts { reason, protocol, first_byte_us, total_us, .. } = facts;
-        let (at, mut probed) = (self.evidence.len(), Probed::default());
+        let at = self.evidence.len();
+        let mut probed = Probed::default();
         let pair = self.pairs.entry((target, cid)).or_insert_with(|| Pair::new(scope));
         self.touched.insert((target, cid));
         if outcome != Outcome::Inconclusive {
@@ -363,7 +365,9 @@ impl OpenRound {
             self.work.spawn(async move { (key, probes.compare(content, claims).await) });
         } else if !any || doubts_pass || is_sealed && !after_deadline && (lacks_bytes || lacks_result) {
             pair.fetched = (true, pair.has_failure, is_sealed);
-            let (round, scope, claims) = (self.round.clone(), pair.scope, std::mem::take(&mut pair.uncompared));
+            let round = self.round.clone();
+            let scope = pair.scope;
+            let claims = std::mem::take(&mut pair.uncompared);
             let fetch = probes.fetch(round, key.0, key.1, scope, claims, pair.has_ok.clone());
             self.work.spawn(async move { (key, fetch.await) });
         } else {

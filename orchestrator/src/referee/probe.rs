@@ -5,8 +5,9 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use lookout_net::Address;
 use lookout_proofs::{B256, Cid, Counted, Digester, Outcome, Probed, Scope, Target, piece::Piece};
-use lookout_retrieval::{Address, Config, Guide, Limits, Probe, Prober, Reason, Request};
+use lookout_retrieval::{Config, Guide, Limits, Probe, Prober, Reason, Request, Watch};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use url::Url;
@@ -21,7 +22,7 @@ use crate::{
         Cores, OwnCheck,
         addresses::{AddressHealth, Visit},
         quote,
-        signs::Met,
+        symptoms::Met,
     },
 };
 
@@ -88,7 +89,7 @@ impl Probes {
     ) -> Self {
         let [turns, passed_turns, memory] =
             [concurrency as usize, concurrency as usize, KEPT_BYTES].map(|permits| Arc::new(Semaphore::new(permits)));
-        let sources = [prober.lotus_rpc.clone(), prober.ipni.clone()].into();
+        let sources = [prober.lotus_node(), prober.ipni.clone()].into();
         let has_extra_roots = prober.has_extra_roots();
         Self {
             catalog,
@@ -163,7 +164,7 @@ impl Probes {
             let mut digesters: Vec<_> = claims.iter().map(|claim| Digester::new(claim.job)).collect();
             let room = |bytes: usize| self.memory.clone().try_acquire_many_owned(bytes.try_into().ok()?).ok();
             let mut content = room(0).map(|memory| Content { blocks: Vec::new(), memory });
-            let take = |block: &[u8]| {
+            let mut take = |block: &[u8]| {
                 digesters.iter_mut().for_each(|digester| digester.add(block));
                 content = content.take().and_then(|mut content| {
                     content.memory.merge(room(block.len() + BLOCK_OVERHEAD)?);
@@ -171,7 +172,7 @@ impl Probes {
                     Some(content)
                 });
             };
-            let probe = self.prober.probe_with(&request, take).await;
+            let probe = self.prober.probe(&request, Watch::Blocks(&mut take)).await;
             let counted = probe.counted();
             found.met =
                 Some(met(&probe)).filter(|met| met.timings.is_some() || met.certificate.is_some()).or(found.met);

@@ -1,13 +1,13 @@
 //! Reads whole pieces that have no outline yet, within the daily budget, and keeps the outlines of those that pass.
 
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{collections::VecDeque, sync::Arc};
 
 use lookout_proofs::{
     B256, Outcome, Scope, ScopeKind, Target,
     limits::DEFAULT_BYTE_LIMIT,
     piece::{Piece, covered},
 };
-use lookout_retrieval::{Limits, Probe, Request};
+use lookout_retrieval::{Limits, Probe, Request, Watch};
 use tokio::task::JoinSet;
 
 use super::probe::Probes;
@@ -33,7 +33,7 @@ pub(crate) struct ReaderArgs {
 
 /// What decides which pieces need a read.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Terms {
+struct ReadNeeds {
     set: Option<B256>,
     byte_limit: u64,
     round_seconds: u64,
@@ -64,7 +64,7 @@ struct Reading {
 struct Reader {
     leader: Leader,
     args: Arc<ReaderArgs>,
-    terms: Terms,
+    terms: ReadNeeds,
     targets: Arc<[Target]>,
     queues: VecDeque<Queue>,
     spent: Spent,
@@ -88,13 +88,15 @@ pub(crate) async fn run((leader, args): (Leader, Arc<ReaderArgs>)) -> Result<()>
 
 impl Reader {
     async fn follow_terms(&mut self) -> Result<()> {
-        let (set, period) = (self.leader.store.meta(CURRENT_TARGETS).await?, self.leader.store.latest_period().await?);
+        let set = self.leader.store.meta(CURRENT_TARGETS).await?;
+        let period = self.leader.store.latest_period().await?;
         let (byte_limit, round_seconds) = period.map_or((DEFAULT_BYTE_LIMIT, 1), |stored| {
             (stored.terms.period.byte_limit, stored.terms.period.round_seconds.into())
         });
-        let terms = Terms { set, byte_limit, round_seconds };
+        let terms = ReadNeeds { set, byte_limit, round_seconds };
         if terms != self.terms {
-            (self.terms, self.targets) = (terms, self.args.catalog.target_set(set).await?);
+            self.terms = terms;
+            self.targets = self.args.catalog.target_set(set).await?;
             // Other scopes fetch all of a piece, and have no use for its outline.
             let samples = |at: &usize| matches!(self.targets[*at].scope, ScopeKind::Sample | ScopeKind::Block);
             let queue = |target| Queue { target, pieces: None, next: 0, lacks_any: false, rests_until: 0, moved: 0 };
@@ -105,7 +107,8 @@ impl Reader {
 
     /// Gives each target a turn, until this turn's share of the store is used up.
     async fn start_some(&mut self) -> Result<()> {
-        let ((mut lists, mut questions, _), now) = (READER_TURN, clock::now());
+        let (mut lists, mut questions, _) = READER_TURN;
+        let now = clock::now();
         self.queues.make_contiguous().sort_by_key(|queue| queue.moved);
         for _ in 0..self.queues.len() {
             let has_room = lists > 0 && questions > 0 && self.running.len() < READS && self.left(now) > 0;
@@ -113,7 +116,8 @@ impl Reader {
             let target = &self.targets[queue.target];
             if queue.rests_until <= now && self.running.iter().all(|running| running.name != target.name) {
                 if queue.pieces.is_none() {
-                    (queue.pieces, lists) = (self.args.catalog.pieces(target.content).await?, lists - 1);
+                    queue.pieces = self.args.catalog.pieces(target.content).await?;
+                    lists -= 1;
                 }
                 let pieces = queue.pieces.clone().unwrap_or_default();
                 questions -= usize::from(!pieces.is_empty());
@@ -122,7 +126,9 @@ impl Reader {
                     if queue.pieces.is_some() && !queue.lacks_any {
                         continue;
                     }
-                    (queue.next, queue.lacks_any, queue.rests_until) = (0, false, now + self.terms.round_seconds);
+                    queue.next = 0;
+                    queue.lacks_any = false;
+                    queue.rests_until = now + self.terms.round_seconds;
                 }
             }
             self.queues.push_back(queue);
@@ -136,9 +142,11 @@ impl Reader {
 
     /// Looks at a target's next pieces, and starts to read the first that is due.
     async fn advance(&mut self, queue: &mut Queue, pieces: &[Piece], now: u64) -> Result<()> {
-        let (store, target) = (&self.leader.store, &self.targets[queue.target]);
+        let store = &self.leader.store;
+        let target = &self.targets[queue.target];
         let next = &pieces[queue.next..pieces.len().min(queue.next + READER_TURN.2)];
-        let (outlined, reads) = (store.outlined(next).await?, store.reads_of(&target.name, next).await?);
+        let outlined = store.outlined(next).await?;
+        let reads = store.reads_of(&target.name, next).await?;
         for ((piece, is_outlined), reads) in next.iter().zip(outlined).zip(reads) {
             queue.next += 1;
             if is_outlined || !piece.needs_outline(self.terms.byte_limit) {
@@ -155,19 +163,21 @@ impl Reader {
     }
 
     async fn start(&mut self, target: usize, piece: Piece, now: u64) -> Result<()> {
-        let (target, reserved) = (&self.targets[target], self.left(now).min(covered(piece.height())));
+        let target = &self.targets[target];
+        let reserved = self.left(now).min(covered(piece.height()));
         // Stored first, so that restarts cannot spend the budget again and again.
         self.spent.reserve(reserved, now);
         self.leader.begin().await?.commit_meta(READ_TODAY, &self.spent).await?;
 
         let mut request = Request::new(piece.cid(), &target.addresses, Scope::All);
-        request.skips_digest = true;
+
         request.protocol = target.protocol;
-        request.limits = Limits::new(reserved, READ_TIME + Duration::from_secs(reserved >> 20));
+        request.limits = Limits::new(reserved, READ_TIME);
+        request.read_whole(piece, reserved, READ_TIME);
         let reading = Reading { name: target.name.clone(), piece, reserved, began: now };
         let prober = self.args.probes.prober.clone();
         self.running.push(reading.clone());
-        self.work.spawn(async move { (reading, prober.probe(&request).await) });
+        self.work.spawn(async move { (reading, prober.probe(&request, Watch::Nothing).await) });
         Ok(())
     }
 
@@ -176,7 +186,8 @@ impl Reader {
         if let Some(outline) = outline {
             self.leader.store.put_outline(&outline).await?;
         }
-        let (time, cid) = (clock::now(), piece.cid().to_string());
+        let time = clock::now();
+        let cid = piece.cid().to_string();
         let read = Read { cid, time, outcome, reason: measurements.reason, message: measurements.message, bytes };
         self.spent.settle(reserved, bytes, began);
         let mut tx = self.leader.begin().await?;

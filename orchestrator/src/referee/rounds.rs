@@ -23,17 +23,17 @@ use super::{
 use crate::{
     catalog::{Catalog, Round},
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     intake::Arrivals,
     limits::{ARRIVAL_PATIENCE, BACKLOG_ROUNDS, RECENT_ROUNDS, REFEREE_TICK},
     metrics::Metrics,
-    model::{Change, Keys, Rules, Stage, StoredPeriod, signs::Shown},
+    model::{Change, Keys, SettlementRules, Stage, StoredPeriod, symptoms::Shown},
     store::Leader,
 };
 
 pub(crate) struct RefereeArgs {
     pub catalog: Arc<Catalog>,
-    pub rules: Rules,
+    pub rules: SettlementRules,
     pub arrivals: Arc<Arrivals>,
     pub probes: Probes,
     /// Set in a monitor, whose own probes are the first votes.
@@ -271,11 +271,11 @@ impl Referee {
         }
         let mut tx = self.leader.begin().await?;
         if !tx.mark_judged(&period.terms, rounds.clone(), 0, 0).await? {
-            return Err(Fault::Interrupted);
+            return Err(ServiceFault::Interrupted);
         }
         // A monitor misses rounds only while it is away, which shows nothing of checkers.
         let lacks_checkers = self.args.sweeper.is_none();
-        self.standings.all().filter(|_| lacks_checkers).for_each(|(_, health)| health.signs.add(&Shown::default()));
+        self.standings.all().filter(|_| lacks_checkers).for_each(|(_, health)| health.symptoms.add(&Shown::default()));
         self.standings.save(&mut tx, None).await?;
         if lacks_checkers {
             self.standings.review(&mut tx, Turnout::nobody(terms.round_start(rounds.end - 1)), None).await?;

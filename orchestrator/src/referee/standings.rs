@@ -124,7 +124,8 @@ impl Standings {
     pub(super) async fn save(&mut self, tx: &mut Tx, round: Option<&Round>) -> Result<()> {
         // Nodes that fail in the same moment can be found out in two rounds.
         let since = round.map_or(u64::MAX, |round| round.start().saturating_sub(round.period.round_seconds.into()));
-        let (now, new) = (clock::now(), Health::default());
+        let now = clock::now();
+        let new = Health::default();
         health::hold(&mut self.now, since, now);
 
         let changed: Vec<_> = self.now.iter().filter(|(name, health)| self.stored.get(*name) != Some(health)).collect();
@@ -143,7 +144,8 @@ impl Standings {
         tx.add_events(now, &events).await?;
 
         let held = |targets: &BTreeMap<String, Health>| targets.values().filter(|health| health.held).count();
-        let (was, is) = (held(&self.stored), held(&self.now));
+        let was = held(&self.stored);
+        let is = held(&self.now);
         if was != is {
             tx.set_alert(now, "list_held", self.hold_in_words().as_deref()).await?;
         }

@@ -8,7 +8,7 @@ use std::sync::{
 use futures::future::{join, join_all};
 use lookout_net::read_body;
 use lookout_proofs::{Address, Cid, Scope, Target};
-use lookout_retrieval::Reason;
+use lookout_retrieval::{Reason, Watch};
 use serde::Deserialize;
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc},
@@ -227,7 +227,8 @@ impl Call {
         request.addresses = vec![address.to_owned()];
         request.skips_digest = true;
         request.is_sparse = true;
-        let probe = Box::pin(probes.prober.probe_showing(&request, |_| self.is_flowing.store(true, Relaxed))).await;
+        let on_bytes = |_| self.is_flowing.store(true, Relaxed);
+        let probe = Box::pin(probes.prober.probe(&request, Watch::Bytes(&on_bytes))).await;
         probes.outcomes.add(probe.outcome.as_str(), 1);
         let visit = visit(address, &probe);
         let mut attempt = Attempt {

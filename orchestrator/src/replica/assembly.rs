@@ -36,7 +36,8 @@ pub(super) struct Handles {
 impl Handles {
     /// Ties the database to the settings, and fills in those whose defaults depend on it.
     pub(super) async fn open(config: &mut Config, store: Store) -> Result<Self, StartError> {
-        let http = http_client(true).map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
+        let http =
+            http_client(true, &[]).map_err(|error| StartError::Unavailable(format!("no HTTP client: {error}")))?;
         let (keys, settler, link, payouts) = settlement::open(config, &store, &http).await?;
         Ok(Self {
             catalog: Arc::new(Catalog::new(store.clone(), settler.beacons.clone(), settler.rules)),

@@ -8,7 +8,7 @@ use crate::{
     error::StartError,
     limits::LEAD_WAIT,
     model::MaintenanceOrder,
-    store::{Load, Store, backup, is_led},
+    store::{Load, Store, is_led},
 };
 
 /// Whether a monitor or an orchestrator runs on this SQLite file.
@@ -19,11 +19,6 @@ pub async fn is_in_use(file: &Path) -> bool {
         }
     };
     tokio::time::timeout(LEAD_WAIT, led).await.is_ok()
-}
-
-/// Copies a SQLite database, as it stands at one moment, into a new file.
-pub async fn copy_database(from: &Path, to: &Path) -> Result<(), StartError> {
-    Ok(backup::copy(from, to).await?)
 }
 
 /// Stores the order, which the leader follows within two seconds, and gives the maintenance's end.

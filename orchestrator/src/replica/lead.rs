@@ -2,12 +2,13 @@
 
 use std::{sync::Arc, time::Instant};
 
+use backon::{BackoffBuilder, ExponentialBuilder};
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::{task::JoinSet, time::sleep};
 
 use super::duties::Duties;
 use crate::{
-    error::Fault,
+    error::ServiceFault,
     limits::{LEAD_POLL, RESTART},
     store::{Duty, Lead, Leader, News, Store},
 };
@@ -33,7 +34,7 @@ impl Candidate {
                 serve_term(self.duties.iter().flat_map(|duties| duties(&leader)).collect(), lead).await;
                 self.leads.set(0);
                 tracing::warn!("this replica has lost the lead");
-                Ok::<_, Fault>(())
+                Ok::<_, ServiceFault>(())
             };
             let fault = led.await.err();
             if let Some(fault) = fault.as_ref().filter(|_| !was_failing) {
@@ -57,15 +58,19 @@ async fn serve_term(duties: Vec<Duty>, mut lead: Lead) {
 
 /// Runs a duty for as long as the term lasts.
 async fn keep(Duty { name, start }: Duty) {
-    let mut wait = RESTART.0;
+    let doubling = ExponentialBuilder::new().with_min_delay(RESTART.0).with_max_delay(RESTART.1).without_max_times();
+    let mut waits = doubling.build();
     loop {
-        let (began, task) = (Instant::now(), start());
+        let began = Instant::now();
+        let task = start();
         match task.await {
-            Err(Fault::Deposed) => return,
+            Err(ServiceFault::Deposed) => return,
             Err(fault) => tracing::warn!("{name} will start again: {fault}"),
             Ok(()) => {}
         }
-        wait = if began.elapsed() > RESTART.1 { RESTART.0 } else { (wait * 2).min(RESTART.1) };
-        sleep(wait).await;
+        if began.elapsed() > RESTART.1 {
+            waits = doubling.build();
+        }
+        sleep(waits.next().unwrap_or(RESTART.1)).await;
     }
 }

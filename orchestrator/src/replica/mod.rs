@@ -1,6 +1,7 @@
 //! One replica: it builds the parts, runs them, and takes the lead when no other has it.
 
 mod assembly;
+pub(crate) mod backup;
 pub(crate) mod chores;
 mod duties;
 mod lead;
@@ -142,7 +143,6 @@ impl Orchestrator {
     }
 
     /// Where its public status page is served.
-    #[doc(hidden)]
     pub fn public_addr(&self) -> Option<SocketAddr> {
         self.public_addr
     }

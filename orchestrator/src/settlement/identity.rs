@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    error::{Fault, StartError},
+    error::{ServiceFault, StartError},
     store::Store,
 };
 
@@ -26,9 +26,8 @@ pub(super) async fn key(given: Option<&Key>, store: &Store) -> Result<Key, Start
     match (given, store.meta(IDENTITY).await?) {
         (Some(key), _) => Ok(key.clone()),
         (None, Some(known)) if store.meta::<B256>("key").await?.is_none() => Err(wrong_key(&known)),
-        (None, _) => {
-            Ok(Key::new(store.meta_or("key", Key::generate(rand::random).secret()).await?).map_err(Fault::damaged)?)
-        }
+        (None, _) => Ok(Key::new(store.meta_or("key", Key::generate(rand::random).secret()).await?)
+            .map_err(ServiceFault::damaged)?),
     }
 }
 

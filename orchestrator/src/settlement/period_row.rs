@@ -55,7 +55,8 @@ pub(crate) struct PeriodRow {
 impl PeriodRow {
     /// What every period has. `settling` is its phase from its end until it is closed.
     pub(super) fn new(stored: &StoredPeriod, now: u64, settling: Phase) -> Self {
-        let (period, progress) = (&stored.terms.period, stored.progress);
+        let period = &stored.terms.period;
+        let progress = stored.progress;
         let phase = match now {
             _ if progress.closed => Phase::Closed,
             now if now < period.start => Phase::Upcoming,

@@ -6,7 +6,7 @@ use super::period_row::RowMaker;
 use crate::{
     catalog::{Beacons, Catalog},
     metrics::Tallied,
-    model::{CampaignView, Cores, Rules},
+    model::{CampaignView, Cores, SettlementRules},
     store::{Duty, Leader},
 };
 
@@ -15,7 +15,7 @@ pub(crate) struct Settler {
     pub beacons: Arc<Beacons>,
     /// The nodes that checkers are told of.
     pub public_rpc: Vec<String>,
-    pub rules: Rules,
+    pub rules: SettlementRules,
     pub period_row: RowMaker,
     /// The tasks that make periods and settle them, for one term.
     pub duties: Box<dyn Fn(DutyArgs) -> Vec<Duty> + Send + Sync>,

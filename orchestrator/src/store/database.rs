@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     config::Database,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{LIGHT_READERS, MIGRATION, READERS, ROWS_PER_STATEMENT, STORE_STALL, STORE_WAIT, WRITERS},
 };
 
@@ -54,7 +54,7 @@ impl Store {
         let (readers, writers, file) = match database {
             Database::Postgres(url) => (Pool::postgres(url, READERS)?, Pool::postgres(url, WRITERS)?, None),
             Database::Sqlite(path) => {
-                let unusable = |error| Fault::Store(format!("cannot use {}: {error}", path.display()));
+                let unusable = |error| ServiceFault::Store(format!("cannot use {}: {error}", path.display()));
                 let path = std::path::absolute(path).map_err(unusable)?;
                 path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(unusable)?;
                 // SQLite takes one writer at a time. They queue fairly for one connection, and would not for its lock.
@@ -70,7 +70,7 @@ impl Store {
             Migration::new(version, (*name).into(), MigrationType::Simple, AssertSqlSafe(text).into_sql_str(), false)
         };
         let migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-        let unset = |error| Fault::Store(format!("its tables cannot be set up: {error}"));
+        let unset = |error| ServiceFault::Store(format!("its tables cannot be set up: {error}"));
         let store = Self { readers, writers, file, stalls: Arc::default() };
         store.keep_older_format().await?;
         within(MIGRATION, store.writers.migrate(&migrator).map_err(unset)).await?;
@@ -96,7 +96,8 @@ impl Store {
     }
 
     pub(crate) async fn begin(&self) -> Result<Tx> {
-        let (mut lease, is_sqlite) = (Lease::new(&self.writers).await?, self.file.is_some());
+        let mut lease = Lease::new(&self.writers).await?;
+        let is_sqlite = self.file.is_some();
         lease.must_roll_back = true;
         self.stalls.watch(lease.connection().command(if is_sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" })).await?;
         Ok(Tx { lease, stalls: self.stalls.clone(), is_sqlite, least_event: 0 })
@@ -106,7 +107,7 @@ impl Store {
     pub(crate) async fn check(&self) -> Result<()> {
         // No transaction is opened, since one that went silent would lock this row against every replica.
         within(STORE_STALL, self.run(sql!(SET_META, "ready", Json(crate::clock::now())))).await?;
-        if self.stalls.any() { Err(Fault::Store("a write gets no answer".into())) } else { Ok(()) }
+        if self.stalls.any() { Err(ServiceFault::Store("a write gets no answer".into())) } else { Ok(()) }
     }
 
     pub(crate) async fn meta<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -126,7 +127,8 @@ impl Store {
 
     pub(super) async fn all<T: Row>(&self, statement: Sql) -> Result<Vec<T>> {
         let mut lease = Lease::new(&self.readers).await?;
-        let (mut rows, mut found) = (lease.connection().rows(statement), Vec::new());
+        let mut rows = lease.connection().rows(statement);
+        let mut found = Vec::new();
         while let Some(row) = within(STORE_WAIT, rows.try_next()).await? {
             found.push(T::from_row(&row)?);
         }
@@ -199,7 +201,8 @@ impl Tx {
         then: &str,
         rows: Vec<Vec<Value>>,
     ) -> Result<Vec<T>> {
-        let (mut rows, mut returned) = (rows.into_iter(), Vec::new());
+        let mut rows = rows.into_iter();
+        let mut returned = Vec::new();
         while let Some(width) = rows.as_slice().first().map(Vec::len) {
             // Sizes are powers of two, so that a few prepared statements serve any number of rows.
             let count = 1 << rows.len().min(ROWS_PER_STATEMENT).ilog2();

@@ -9,7 +9,7 @@ use super::{
     sql::{Json, row, sql},
 };
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     model::OwnCheck,
 };
 
@@ -49,7 +49,7 @@ fn kept((period, round, checker, slot, confirmed, own, facts, token): Columns) -
     let by = match (own, facts.zip(token)) {
         (Some(Json(own)), _) => Witnessed::Orchestrator(own.into()),
         (None, Some((facts, token))) => Witnessed::Checker(facts.into(), token),
-        (None, None) => return Err(Fault::damaged("a failure has no evidence")),
+        (None, None) => return Err(ServiceFault::damaged("a failure has no evidence")),
     };
     Ok(KeptFailure { period, round, checker, slot, confirmed, by })
 }

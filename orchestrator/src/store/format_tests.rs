@@ -33,7 +33,8 @@ async fn format_1() -> Result<()> {
     // What a checker is owed, and all that a relay needs to prove the open period.
     let paid = store.earning(1, checker).await?.unwrap().settlement;
     assert_eq!((paid.amount, paid.paid), (Some("0.03".parse::<Amount>().unwrap()), true));
-    let (signed, open) = (store.deposit(4, checker).await?.unwrap().signed, store.period(4).await?.unwrap());
+    let signed = store.deposit(4, checker).await?.unwrap().signed;
+    let open = store.period(4).await?.unwrap();
     let leaves = store.leaves(4, checker, 0..5).await?.into_iter().map(|leaf| (leaf.slot, leaf.hash().unwrap()));
     assert!(signed.is_authentic());
     assert_eq!(SumTree::new(open.terms.period.slots, leaves).root(), signed.commitment.root);

@@ -88,7 +88,7 @@ impl Duty {
 /// its last message for as long as the disk is full.
 pub(crate) fn unless_full(written: Result<()>) -> Result<bool> {
     match written {
-        Err(crate::error::Fault::Store(_)) => Ok(false),
+        Err(crate::error::ServiceFault::Store(_)) => Ok(false),
         other => other.map(|()| true),
     }
 }

@@ -13,7 +13,7 @@ use tokio::time::timeout;
 
 use super::engine::{Pool, Pooled};
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{STORE_PING, STORE_STALL, STORE_WAIT},
 };
 
@@ -48,8 +48,11 @@ impl Drop for Lease {
 }
 
 /// The database's answer, unless it takes longer than this.
-pub(super) async fn within<T, E: Into<Fault>>(time: Duration, call: impl Future<Output = Result<T, E>>) -> Result<T> {
-    let silent = |_| Fault::Store(format!("it gave no answer in {} s", time.as_secs()));
+pub(super) async fn within<T, E: Into<ServiceFault>>(
+    time: Duration,
+    call: impl Future<Output = Result<T, E>>,
+) -> Result<T> {
+    let silent = |_| ServiceFault::Store(format!("it gave no answer in {} s", time.as_secs()));
     timeout(time, call).await.map_err(silent)?.map_err(Into::into)
 }
 

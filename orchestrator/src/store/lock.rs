@@ -14,7 +14,7 @@ use super::{
     sql::{Json, sql},
 };
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{LEAD_POLL, LEAD_SILENCE, STORE_WAIT},
 };
 
@@ -40,7 +40,7 @@ pub(crate) enum Lead {
 impl Store {
     pub(crate) async fn try_lead(&self) -> Result<Option<Lead>> {
         if let Some(file) = &self.file {
-            let failed = |error| Fault::Store(format!("cannot lock {}: {error}", file.display()));
+            let failed = |error| ServiceFault::Store(format!("cannot lock {}: {error}", file.display()));
             let lock = File::create(file.with_added_extension("lock")).map_err(failed)?;
             return match lock.try_lock() {
                 Ok(()) => Ok(Some(Lead::File { _locked: lock })),
@@ -76,7 +76,7 @@ impl Store {
     pub(super) async fn begin_in(&self, term: u64) -> Result<Tx> {
         let mut tx = self.begin().await?;
         let fence = sql!("UPDATE meta SET value = value WHERE name = 'term' AND value = $1", Json(term));
-        if tx.run(fence).await? == 1 { Ok(tx) } else { Err(Fault::Deposed) }
+        if tx.run(fence).await? == 1 { Ok(tx) } else { Err(ServiceFault::Deposed) }
     }
 }
 

@@ -9,10 +9,10 @@ use super::{
 };
 use crate::{
     error::Result,
-    model::{EarningRow, Plan, Progress, Settlement, Stage, StoredPeriod, Terms},
+    model::{EarningRow, PeriodTerms, Plan, Progress, Settlement, Stage, StoredPeriod},
 };
 
-type Columns = (Json<Terms>, u32, u32, u64, u64, Json<Progress>, u32);
+type Columns = (Json<PeriodTerms>, u32, u32, u64, u64, Json<Progress>, u32);
 
 macro_rules! select {
     ($rest:literal) => {
@@ -105,7 +105,7 @@ impl Store {
 
 impl Tx {
     /// Stores a period. One of the same number was undone by a reorg, and goes with all that was made for its jobs.
-    pub(crate) async fn put_period(&mut self, terms: &Terms) -> Result<()> {
+    pub(crate) async fn put_period(&mut self, terms: &PeriodTerms) -> Result<()> {
         let Period { number, start, rounds, .. } = terms.period;
         if self.run(sql!("DELETE FROM periods WHERE period = $1", number)).await? > 0 {
             for table in ["reports", "rulings", "judgements", "plans", "earnings", "deposits", "leaves", "proofs"] {
@@ -116,7 +116,7 @@ impl Tx {
         self.run(sql!(text, number, start, Json(terms), rounds, Json(Progress::default()))).await.map(drop)
     }
 
-    pub(crate) async fn set_terms(&mut self, terms: &Terms) -> Result<()> {
+    pub(crate) async fn set_terms(&mut self, terms: &PeriodTerms) -> Result<()> {
         self.run(sql!("UPDATE periods SET terms = $2 WHERE period = $1", terms.period.number, Json(terms)))
             .await
             .map(drop)
@@ -134,7 +134,7 @@ impl Tx {
     /// Marks rounds as judged, unless they are not the next ones of a period with these terms.
     pub(crate) async fn mark_judged(
         &mut self,
-        terms: &Terms,
+        terms: &PeriodTerms,
         rounds: std::ops::Range<u32>,
         reports: u64,
         receipted: u64,

@@ -13,7 +13,7 @@ use super::{
     sql::{Json, Param, Sql, Value, placeholders, row, sql},
 };
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     model::{Read, ReadCounts},
 };
 
@@ -29,7 +29,8 @@ fn keys(pieces: &[Piece]) -> impl Iterator<Item = Value> {
 
 impl Store {
     pub(crate) async fn put_outline(&self, outline: &Outline) -> Result<()> {
-        let (key, bytes) = (outline.piece().key(), outline.to_bytes());
+        let key = outline.piece().key();
+        let bytes = outline.to_bytes();
         self.run(sql!("INSERT INTO outlines VALUES ($1, $2) ON CONFLICT DO NOTHING", &key[..], &bytes[..]))
             .await
             .map(drop)
@@ -42,7 +43,7 @@ impl Store {
         else {
             return Ok(None);
         };
-        tokio::task::spawn_blocking(move || Outline::from_bytes(&bytes)).await?.map(Some).map_err(Fault::damaged)
+        tokio::task::spawn_blocking(move || Outline::from_bytes(&bytes)).await?.map(Some).map_err(ServiceFault::damaged)
     }
 
     /// Whether each of these pieces, which are a thousand at most, has an outline.

@@ -60,7 +60,8 @@ impl Store {
 
     /// Stores a join or a leave, unless other checkers' joins leave no room for a join.
     pub(crate) async fn put_membership(&self, asked: &Asked, per_subnet: u64, in_all: u64) -> Result<Room> {
-        let (checker, mut tx) = (asked.request.membership.checker, self.begin().await?);
+        let checker = asked.request.membership.checker;
+        let mut tx = self.begin().await?;
         if asked.joining {
             tx.take_turn("memberships").await?;
             let text = "SELECT COUNT(*), COUNT(CASE WHEN subnet = $2 THEN 1 END) FROM memberships \
@@ -101,8 +102,9 @@ impl Store {
         held: u32,
         leaves: &[(Leaf, B256)],
     ) -> Result<bool> {
-        let (period, checker, count) =
-            (signed.commitment.period, signed.commitment.checker, signed.commitment.root.count);
+        let period = signed.commitment.period;
+        let checker = signed.commitment.checker;
+        let count = signed.commitment.root.count;
         let text = "INSERT INTO deposits (period, checker, held, commitment, last) VALUES ($1, $2, $3, $4, $5) \
             ON CONFLICT (period, checker) DO UPDATE SET held = $3, commitment = $4, last = $5 WHERE deposits.held = $6";
         let mut tx = self.begin().await?;
@@ -131,7 +133,8 @@ impl Store {
         checker: Address,
         root: SumNode,
     ) -> Result<Option<(SumTree, Vec<u32>)>> {
-        let (hashes, slots) = (self.leaf_hashes(period.number, checker, root.count).await?, period.slots);
+        let hashes = self.leaf_hashes(period.number, checker, root.count).await?;
+        let slots = period.slots;
         if hashes.len() != root.count as usize {
             return Ok(None);
         }

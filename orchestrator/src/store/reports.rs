@@ -14,7 +14,7 @@ use super::{
     sql::{Column, Json, Param, Sql, Value, placeholders, row, sql},
 };
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     model::Judgement,
 };
 
@@ -68,7 +68,7 @@ impl Param for Facts {
 
 impl Column for Facts {
     fn read(row: &AnyRow, at: usize) -> Result<Self> {
-        serde_ipld_dagcbor::from_slice(sqlx::Row::try_get(row, at)?).map_err(Fault::damaged)
+        serde_ipld_dagcbor::from_slice(sqlx::Row::try_get(row, at)?).map_err(ServiceFault::damaged)
     }
 }
 

@@ -9,10 +9,10 @@ use crate::{
     clock,
     error::Result,
     limits::{DAY, FRESH, HISTORY, SWEEP},
-    model::{Rules, Stage, rollup::STEPS},
+    model::{SettlementRules, Stage, rollup::STEPS},
 };
 
-pub(crate) async fn sweep(store: &Store, rules: Rules, retention: Duration) -> Result<()> {
+pub(crate) async fn sweep(store: &Store, rules: SettlementRules, retention: Duration) -> Result<()> {
     loop {
         let now = clock::now();
         // A period stops taking reports one sweep before they are deleted, so that none is left behind.

@@ -9,7 +9,7 @@ use sqlx::{
     query::Query,
 };
 
-use crate::error::{Fault, Result};
+use crate::error::{Result, ServiceFault};
 
 /// A statement and its parameters, which it calls `$1`, `$2` and so on.
 macro_rules! sql {
@@ -138,13 +138,13 @@ macro_rules! columns {
 }
 
 columns! {
-    u64: |it: i64| it.try_into().map_err(Fault::damaged);
-    u32: |it: i64| it.try_into().map_err(Fault::damaged);
+    u64: |it: i64| it.try_into().map_err(ServiceFault::damaged);
+    u32: |it: i64| it.try_into().map_err(ServiceFault::damaged);
     bool: |it: i64| Ok(it != 0);
     String: |it: String| Ok(it);
     Vec<u8>: |it: Vec<u8>| Ok(it);
-    Address: |it: &[u8]| it.try_into().map_err(Fault::damaged);
-    B256: |it: &[u8]| it.try_into().map_err(Fault::damaged);
+    Address: |it: &[u8]| it.try_into().map_err(ServiceFault::damaged);
+    B256: |it: &[u8]| it.try_into().map_err(ServiceFault::damaged);
 }
 
 impl<T: Column> Column for Option<T> {
@@ -155,7 +155,7 @@ impl<T: Column> Column for Option<T> {
 
 impl<T: DeserializeOwned> Column for Json<T> {
     fn read(row: &AnyRow, at: usize) -> Result<Self> {
-        serde_json::from_str(row.try_get(at)?).map(Json).map_err(Fault::damaged)
+        serde_json::from_str(row.try_get(at)?).map(Json).map_err(ServiceFault::damaged)
     }
 }
 

@@ -10,7 +10,7 @@ use super::{
     sql::{Json, Param, Sql, placeholders, row, sql},
 };
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{LIST_PART, ROWS_PER_STATEMENT},
     model::{health::Health, rollup::Tally},
 };
@@ -18,7 +18,7 @@ use crate::{
 impl Store {
     /// Stores a list of targets, and gives the hash that names it.
     pub(crate) async fn put_targets(&self, targets: &[Target]) -> Result<B256> {
-        let text = serde_json::to_string(targets).map_err(Fault::damaged)?;
+        let text = serde_json::to_string(targets).map_err(ServiceFault::damaged)?;
         let id = B256::new(Sha256::digest(&text).into());
         if self.count(sql!("SELECT COUNT(*) FROM target_sets WHERE id = $1", id)).await? == 0 {
             self.run(sql!("INSERT INTO target_sets VALUES ($1, $2) ON CONFLICT DO NOTHING", id, text)).await?;
@@ -28,7 +28,7 @@ impl Store {
 
     pub(crate) async fn targets(&self, id: B256) -> Result<Vec<Target>> {
         let found = self.json(sql!("SELECT targets FROM target_sets WHERE id = $1", id)).await?;
-        found.ok_or_else(|| Fault::damaged(format_args!("target set {id} is missing")))
+        found.ok_or_else(|| ServiceFault::damaged(format_args!("target set {id} is missing")))
     }
 
     pub(crate) async fn has_list(&self, root: B256) -> Result<bool> {
@@ -44,7 +44,9 @@ impl Store {
                 Sql::new(text, roots.iter().map(Param::value).collect()).prepared_if(roots.len() == ROWS_PER_STATEMENT);
             self.all::<B256>(select).await?.iter().for_each(|root| _ = missing.remove(root));
         }
-        let (mut tx, mut rows, mut entries) = (self.begin().await?, Vec::new(), 0);
+        let mut tx = self.begin().await?;
+        let mut rows = Vec::new();
+        let mut entries = 0;
         for (root, list) in missing {
             for (part, from) in (0u32..).zip((0..list.root().size).step_by(LIST_PART)) {
                 let cids = (from..).take(LIST_PART).map_while(|entry| list.get(entry)).inspect(|_| entries += 1);
@@ -71,7 +73,7 @@ impl Store {
             .flat_map(|mut part| std::iter::from_fn(move || Cid::read_bytes(&mut part).ok()));
         let list = tokio::task::spawn_blocking(|| ContentList::new(cids)).await?.ok();
         let list = list.filter(|list| list.root().root == root);
-        list.map(Some).ok_or_else(|| Fault::damaged(format_args!("content list {root} has another root")))
+        list.map(Some).ok_or_else(|| ServiceFault::damaged(format_args!("content list {root} has another root")))
     }
 
     /// The first CID of every content list, which is read without the rest of it.

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     config::Database,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{LIST_PART, SEAT},
     model::{Change, Judgement, Read, ReadCounts, StoredPeriod, rollup::Tally},
 };
@@ -66,7 +66,8 @@ async fn a_slot_keeps_its_first_report(store: &Store) -> Result<()> {
 }
 
 async fn a_round_is_judged_once_and_retention_leaves_earnings(store: &Store) -> Result<()> {
-    let (terms, mut tx) = (StoredPeriod::sample(1, 1000).terms, store.begin().await?);
+    let terms = StoredPeriod::sample(1, 1000).terms;
+    let mut tx = store.begin().await?;
     tx.put_period(&terms).await?;
     assert!(tx.mark_judged(&terms, 0..1, 2, 1).await? && !tx.mark_judged(&terms, 0..1, 2, 1).await?);
     tx.add_judgement(1, 0, &Judgement::default(), &[(address(1), vec![(0, Ground::FailureConfirmed, None)])]).await?;
@@ -116,7 +117,7 @@ async fn one_replica_leads_and_the_one_before_cannot_write(store: &Store) -> Res
         tokio::time::sleep(std::time::Duration::from_millis(20)).await;
     }
     store.new_term().await?;
-    assert!(matches!(store.begin_in(first).await, Err(Fault::Deposed)));
+    assert!(matches!(store.begin_in(first).await, Err(ServiceFault::Deposed)));
     Ok(())
 }
 
@@ -141,7 +142,8 @@ async fn seats_are_capped_by_subnet_and_lapse(store: &Store) -> Result<()> {
 }
 
 async fn an_old_heartbeat_changes_nothing_and_a_search_is_literal(store: &Store) -> Result<()> {
-    let (station, mut tx) = (Some("Sta_tion\0".to_owned()), store.begin().await?);
+    let station = Some("Sta_tion\0".to_owned());
+    let mut tx = store.begin().await?;
     let heartbeat = Heartbeat {
         checker: address(1),
         payout: address(2),
@@ -210,7 +212,8 @@ async fn an_alert_is_an_event_only_when_it_comes_and_goes(store: &Store) -> Resu
 }
 
 async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: &Store) -> Result<()> {
-    let (key, campaign) = (Key::new(B256::repeat_byte(1)).unwrap(), StoredPeriod::sample(1, 0).terms.period.campaign);
+    let key = Key::new(B256::repeat_byte(1)).unwrap();
+    let campaign = StoredPeriod::sample(1, 0).terms.period.campaign;
     let join = async |checker, subnet| {
         let membership = Membership { campaign, checker: address(checker), nonce: 0, deadline: 1 };
         let request =
@@ -237,7 +240,8 @@ async fn the_relay_holds_no_more_joins_than_its_limits_and_no_leaf_twice(store: 
     store.put_proof(1, address(1), &[1]).await?;
     store.put_proof(1, address(1), &[2]).await?;
     assert_eq!((store.proof(1, address(1)).await?, store.provable(1).await?.len()), (Some(vec![2].into()), 2));
-    let (checker, mut tx) = (signed(3).commitment.checker, store.begin().await?);
+    let checker = signed(3).commitment.checker;
+    let mut tx = store.begin().await?;
     tx.note_commit(1, checker, 3).await?;
     tx.commit().await?;
     store.put_proof(1, checker, &[3]).await?;
@@ -303,6 +307,6 @@ async fn on_sqlite() {
 #[cfg(unix)]
 #[tokio::test]
 async fn on_postgres() {
-    let server = lookout_devnet::Postgres::start().await.unwrap();
+    let server = lookout_kit::Postgres::start().await.unwrap();
     suite(async || Database::Postgres(server.new_database().await.unwrap())).await;
 }

@@ -9,7 +9,6 @@ use lookout_proofs::{
     Amount, B256, BeaconSigner, Commitment, Leaf, Membership, MembershipAction, Period, SumTree,
     wire::{Deposit, MembershipRequest, ProofRequest, route},
 };
-use lookout_retrieval::target_file;
 use reqwest::{Method, StatusCode};
 use serde_json::{Value, json};
 
@@ -31,22 +30,23 @@ struct Network {
 impl Network {
     async fn start(change: impl FnOnce(&mut Settings, &mut Chain)) -> Self {
         let scene = Scene::new(&[("a", Health::Healthy), ("b", Health::Healthy)]).await;
-        let (anvil, signer) =
-            (Anvil::start(Some(Duration::from_secs(1))).await.unwrap(), BeaconSigner::new(B256::ZERO, now() - 100, 1));
-        let (contract, drand) =
-            (anvil.deploy(signer.source()).await.unwrap(), DrandRelay::start(signer).await.unwrap());
-        let (relay, mut chain) =
-            (anvil.funded_key().await.unwrap(), Chain::new(contract.address(), [anvil.url().clone()]));
+        let anvil = Anvil::start(Some(Duration::from_secs(1))).await.unwrap();
+        let signer = BeaconSigner::new(B256::ZERO, now() - 100, 1);
+        let contract = anvil.deploy(signer.source()).await.unwrap();
+        let drand = DrandRelay::start(signer).await.unwrap();
+        let relay = anvil.funded_key().await.unwrap();
+        let mut chain = Chain::new(contract.address(), [anvil.url().clone()]);
         let mut settings = Settings { referee: Some(relay.address()), ..quick_settings() };
         chain.campaign = Some(1);
         chain.last_period = Some(1);
         change(&mut settings, &mut chain);
-        let targets = target_file::load(&scene.file()).unwrap().into_iter().map(|listed| listed.target).collect();
+        let targets = lookout_kit::listed(&scene.file()).into_iter().map(|listed| listed.target).collect();
         let sponsor = Sender::new(contract.clone(), anvil.funded_key().await.unwrap(), MemoryStorage::default());
         sponsor.send_one(Call::Create { settings, funds: Amount::fil(1) }).await.unwrap();
         sponsor.send_one(Call::SetTargets { campaign: 1, targets }).await.unwrap();
         let mut config = scene.config(Mode::Chain(chain));
-        (config.key, config.drand) = (Some(relay), vec![drand.url()]);
+        config.key = Some(relay);
+        config.drand = vec![drand.url()];
         Self { anvil, contract, sponsor, config, _drand: drand, scene }
     }
 
@@ -62,7 +62,7 @@ impl Network {
 }
 
 pub(crate) async fn publish(scene: &Scene, api: &Api) {
-    let list = target_file::load(&scene.file()).unwrap().remove(0).content;
+    let list = lookout_kit::listed(&scene.file()).remove(0).content;
     let request = api.request(Method::PUT, &format!("{}/{}", route::LISTS, list.root().root));
     assert_eq!(answer(request.body(list.iter().map(|cid| format!("{cid}\n")).collect::<String>())).await.0, 200);
 }
@@ -73,7 +73,8 @@ pub(crate) fn membership(
     action: MembershipAction,
     nonce: u64,
 ) -> MembershipRequest {
-    let (campaign, deadline) = (contract.campaign_name(1), now() + 600);
+    let campaign = contract.campaign_name(1);
+    let deadline = now() + 600;
     let membership = Membership { campaign, checker: checker.address(), nonce, deadline };
     MembershipRequest { membership, signature: membership.sign(action, &checker.key), leave: None }
 }
@@ -92,7 +93,8 @@ pub(crate) fn deposit(checker: &Checker, period: &Period, leaves: &[Leaf], from:
 
 /// Does the jobs of a period's first rounds, and gives the leaves that the referee's receipts make.
 async fn earn(checker: &Checker, api: &Api, rounds: u32) -> (Period, Vec<Leaf>) {
-    let (mut offers, mut period) = (Vec::new(), None);
+    let mut offers = Vec::new();
+    let mut period = None;
     for round in 0..rounds {
         let path = format!("{}?checker={}&period=1&round={round}", route::JOBS, checker.address());
         let jobs = serde_json::from_value(api.until(&path, |_| true).await).unwrap();
@@ -112,12 +114,19 @@ async fn earn(checker: &Checker, api: &Api, rounds: u32) -> (Period, Vec<Leaf>) 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_one_is_dropped() {
     let network = Network::start(|settings, _| {
-        (settings.rounds, settings.checks, settings.min_checkers, settings.idle_periods) = (2, 12, 3, 1);
-        (settings.grace, settings.commit_window, settings.prove_window) = (4, 16, 12);
+        settings.rounds = 2;
+        settings.checks = 12;
+        settings.min_checkers = 3;
+        settings.idle_periods = 1;
+        settings.grace = 4;
+        settings.commit_window = 16;
+        settings.prove_window = 12;
     })
     .await;
-    let (contract, running) = (&network.contract, Running::start(&network.config).await);
-    let (api, [awake, asleep, idle]) = (&running.api, Checker::honest());
+    let contract = &network.contract;
+    let running = Running::start(&network.config).await;
+    let api = &running.api;
+    let [awake, asleep, idle] = Checker::honest();
     api.until_alert("content_list_missing", true).await;
     publish(&network.scene, api).await;
     for checker in [&awake, &asleep, &idle] {
@@ -188,7 +197,8 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
     network.config.checkers_per_subnet = 1;
     network.config.trusted_proxies.push("127.0.0.0/8".parse().unwrap());
     let running = Running::start(&network.config).await;
-    let (api, [first, neighbour, second, third]) = (&running.api, Checker::honest());
+    let api = &running.api;
+    let [first, neighbour, second, third] = Checker::honest();
     let join =
         async |checker, from| network.join(api, checker, from).await.1["error"].as_str().unwrap_or("ok").to_owned();
     assert_eq!([join(&first, "192.0.2.1").await, join(&neighbour, "192.0.2.2").await], ["ok", "bond_limit"]);
@@ -239,16 +249,21 @@ async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_replaced_key_keeps_the_database_and_the_open_periods_pay() {
     let mut network = Network::start(|settings, _| {
-        (settings.rounds, settings.checks, settings.grace, settings.commit_window) = (1, 2, 4, 40);
+        settings.rounds = 1;
+        settings.checks = 2;
+        settings.grace = 4;
+        settings.commit_window = 40;
     })
     .await;
-    let (running, [checker]) = (Running::start(&network.config).await, Checker::honest());
+    let running = Running::start(&network.config).await;
+    let [checker] = Checker::honest();
     publish(&network.scene, &running.api).await;
     assert_eq!(network.join(&running.api, &checker, "192.0.2.1").await.0, 200);
     let (period, leaves) = earn(&checker, &running.api, 1).await;
 
     let new = network.anvil.funded_key().await.unwrap();
-    let (referee, old) = (new.address(), network.config.key.replace(new));
+    let referee = new.address();
+    let old = network.config.key.replace(new);
     let refusal =
         async |config: &Config| Orchestrator::start(config.clone(), Default::default()).await.unwrap_err().to_string();
     assert!(refusal(&network.config).await.contains(&format!("`lookout campaign referee {referee}`")));
@@ -285,11 +300,17 @@ async fn a_replaced_key_keeps_the_database_and_the_open_periods_pay() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn commitments_worth_less_than_their_gas_get_only_the_subsidy_and_are_told_why() {
     let mut network = Network::start(|settings, chain| {
-        (settings.rounds, settings.checks, settings.min_checkers, settings.price) = (1, 4, 2, Amount(1));
-        (settings.grace, settings.commit_window, chain.max_subsidy) = (4, 25, Amount::ZERO);
+        settings.rounds = 1;
+        settings.checks = 4;
+        settings.min_checkers = 2;
+        settings.price = Amount(1);
+        settings.grace = 4;
+        settings.commit_window = 25;
+        chain.max_subsidy = Amount::ZERO;
     })
     .await;
-    let (running, [large, small]) = (Running::start(&network.config).await, Checker::honest());
+    let running = Running::start(&network.config).await;
+    let [large, small] = Checker::honest();
     let api = &running.api;
     publish(&network.scene, api).await;
     for checker in [&large, &small] {

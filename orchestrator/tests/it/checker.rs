@@ -5,7 +5,7 @@ use lookout_proofs::{
     Address, B256, Claim, Digester, Hello, Job, Key, Measurements, Outcome, Report, Token,
     wire::{HelloRequest, JobOffer, Jobs, Network, Reports, Ruling, Rulings, route},
 };
-use lookout_retrieval::{Config, Prober, Request};
+use lookout_retrieval::{Config, Prober, Request, Watch};
 use reqwest::StatusCode;
 use serde_json::{Value, from_value, json};
 use tokio_util::task::AbortOnDropHandle;
@@ -35,8 +35,8 @@ pub(crate) struct Checker {
 impl Checker {
     pub(crate) fn new(behaviour: Behaviour) -> Self {
         let mut config = Config::new(true);
-        config.lotus_rpc = "http://127.0.0.1:1".parse().unwrap();
-        config.ipni = config.lotus_rpc.clone();
+        config.lotus_rpc = Some("http://127.0.0.1:1".parse().unwrap());
+        config.ipni = config.lotus_node();
         Self { key: new_key(), payout: new_key().address(), behaviour, prober: Prober::new(config) }
     }
 
@@ -75,14 +75,15 @@ impl Checker {
 
     pub(crate) async fn check(&self, api: &Api, jobs: &Jobs) -> Vec<Token> {
         let network: Network = from_value(api.get(route::NETWORK).await).unwrap();
-        let (beacon, mut reports) = (network.beacon.verify(&jobs.beacon).unwrap(), Vec::new());
+        let beacon = network.beacon.verify(&jobs.beacon).unwrap();
+        let mut reports = Vec::new();
         for offer in &jobs.jobs {
             let job = self.job(jobs, beacon, offer);
             let mut request = Request::new(job.cid, &offer.target.addresses, job.scope);
             request.job = job.id;
             let (outcome, digest, measurements) = match &self.behaviour {
                 Behaviour::Honest => {
-                    let probe = self.prober.probe(&request).await;
+                    let probe = self.prober.probe(&request, Watch::Nothing).await;
                     (probe.outcome, probe.digest, probe.measurements)
                 }
                 Behaviour::CallsAllDown => (Outcome::Failed, None, Measurements::default()),
@@ -102,7 +103,8 @@ impl Checker {
 
     /// Checks and reports round after round, until the handle is dropped.
     pub(crate) fn work(&self, api: &Api) -> AbortOnDropHandle<()> {
-        let (checker, api) = (self.clone(), api.clone());
+        let checker = self.clone();
+        let api = api.clone();
         AbortOnDropHandle::new(tokio::spawn(async move {
             checker.hello(&api).await;
             let mut done = None;
@@ -116,7 +118,8 @@ impl Checker {
 
     /// All rulings of a period's rounds before `until`, once those are judged.
     pub(crate) async fn rulings(&self, api: &Api, period: u64, until: u32) -> Vec<Ruling> {
-        let (mut all, mut from) = (Vec::new(), 0);
+        let mut all = Vec::new();
+        let mut from = 0;
         eventually("rulings", async || {
             let path = format!("{}?checker={}&period={period}&from_round={from}", route::RULINGS, self.address());
             let Rulings { rulings, next_round } = from_value(api.try_get(&path).await?).unwrap();

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use lookout_contracts::{Call, Contract, MemoryStorage, Sender, Settings};
-use lookout_devnet::{DrandRelay, Health, Lotus, LotusConfig, quick_settings};
+use lookout_devnet::{DrandRelay, Health, quick_settings};
+use lookout_kit::{Lotus, LotusConfig};
 use lookout_orchestrator::{Chain, Mode};
 use lookout_proofs::{
     Amount, B256, BeaconSigner, Leaf, MembershipAction, Receipt,
     wire::{Jobs, route},
 };
-use lookout_retrieval::target_file;
 
 use crate::{
     chain::{deposit, membership, publish},
@@ -32,12 +32,15 @@ async fn all(what: &str, count: impl AsyncFn() -> u64) {
 
 /// A period through a node that answers 100 requests in each such window.
 async fn pays_everybody(window: Duration) {
-    let (scene, signer) = (Scene::new(&[("a", Health::Healthy)]).await, BeaconSigner::new(B256::ZERO, now() - 1000, 1));
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
+    let signer = BeaconSigner::new(B256::ZERO, now() - 1000, 1);
     let lotus =
         Lotus::start(&signer, LotusConfig { request_limit: Some((100, window)), ..Default::default() }).await.unwrap();
-    let (address, drand) = (lotus.deploy().await.unwrap().address(), DrandRelay::start(signer).await.unwrap());
+    let address = lotus.deploy().await.unwrap().address();
+    let drand = DrandRelay::start(signer).await.unwrap();
     let contract = Contract::connect(lotus.direct().clone(), address).await.unwrap();
-    let (key, delay) = (lotus.funded_key().await.unwrap(), lotus.safe_delay());
+    let key = lotus.funded_key().await.unwrap();
+    let delay = lotus.safe_delay();
     let settings = Settings {
         referee: Some(key.address()),
         checks: CHECKERS.into(),
@@ -50,16 +53,20 @@ async fn pays_everybody(window: Duration) {
         prove_window: 3600,
         ..quick_settings()
     };
-    let targets = target_file::load(&scene.file()).unwrap().into_iter().map(|listed| listed.target).collect();
+    let targets = lookout_kit::listed(&scene.file()).into_iter().map(|listed| listed.target).collect();
     let sponsor = Sender::new(contract.clone(), lotus.funded_key().await.unwrap(), MemoryStorage::default());
     sponsor.send_one(Call::Create { settings, funds: Amount::fil(1) }).await.unwrap();
     sponsor.send_one(Call::SetTargets { campaign: 1, targets }).await.unwrap();
 
     let mut chain = Chain::new(address, [lotus.another_url()]);
-    (chain.max_bonds, chain.last_period) = (CHECKERS, Some(1));
+    chain.max_bonds = CHECKERS;
+    chain.last_period = Some(1);
     let mut config = scene.config(Mode::Chain(chain));
-    (config.key, config.drand, config.rate) = (Some(key.clone()), vec![drand.url()], 100_000);
-    let (running, checkers) = (Running::start(&config).await, Checker::honest::<{ CHECKERS as usize }>());
+    config.key = Some(key.clone());
+    config.drand = vec![drand.url()];
+    config.rate = 100_000;
+    let running = Running::start(&config).await;
+    let checkers = Checker::honest::<{ CHECKERS as usize }>();
     let api = &running.api;
     publish(&scene, api).await;
     join_all(checkers.iter().map(async |checker| {

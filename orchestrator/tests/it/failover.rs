@@ -5,7 +5,8 @@ use std::sync::{
     atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
 };
 
-use lookout_devnet::{Health, Postgres};
+use lookout_devnet::Health;
+use lookout_kit::Postgres;
 use lookout_orchestrator::Database;
 use lookout_proofs::wire::{Reports, route};
 use reqwest::Method;
@@ -37,7 +38,9 @@ impl Line {
     async fn carry(self: Arc<Self>, mut client: TcpStream, port: u16) -> std::io::Result<()> {
         let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
         client.set_nodelay(true).and(server.set_nodelay(true))?;
-        let (era, mut up, mut down) = (self.era.load(SeqCst), [0; 8192], [0; 8192]);
+        let era = self.era.load(SeqCst);
+        let mut up = [0; 8192];
+        let mut down = [0; 8192];
         loop {
             let (bytes, to) = tokio::select! {
                 read = client.read(&mut up) => (&up[..read?], &mut server),
@@ -58,8 +61,11 @@ impl Line {
 
 /// An orchestrator that reaches its database over the line, and what must outlive the test.
 async fn behind(line: &Arc<Line>) -> (Running, impl Sized + use<>) {
-    let (server, scene) = (Postgres::start().await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
-    let (listener, mut url, line) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), server.url(), line.clone());
+    let server = Postgres::start().await.unwrap();
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let mut url = server.url();
+    let line = line.clone();
     let port = url.port().unwrap();
     url.set_port(Some(listener.local_addr().unwrap().port())).unwrap();
     let relay = AbortOnDropHandle::new(tokio::spawn(async move {
@@ -69,7 +75,8 @@ async fn behind(line: &Arc<Line>) -> (Running, impl Sized + use<>) {
         }
     }));
     let mut config = scene.chainless(2, |_| {});
-    (config.database, config.quorum) = (Database::Postgres(url), 1);
+    config.database = Database::Postgres(url);
+    config.quorum = 1;
     (Running::start(&config).await, (relay, server, scene))
 }
 
@@ -80,7 +87,8 @@ async fn readiness(api: &Api) -> u16 {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_replica_is_not_ready_while_its_writer_hangs_and_then_stores_the_reports() {
     let line = Arc::default();
-    let ((running, _kept), [checker]) = (behind(&line).await, Checker::honest());
+    let (running, _kept) = behind(&line).await;
+    let [checker] = Checker::honest();
     let api = &running.api;
     checker.hello(api).await;
     let reports = checker.check(api, &checker.next_jobs(api, None).await).await;
@@ -98,7 +106,8 @@ async fn a_replica_is_not_ready_while_its_writer_hangs_and_then_stores_the_repor
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_leader_whose_connections_all_go_silent_gives_verdicts_again_on_new_ones() {
     let line = Arc::default();
-    let ((running, _kept), [checker]) = (behind(&line).await, Checker::honest());
+    let (running, _kept) = behind(&line).await;
+    let [checker] = Checker::honest();
     let api = &running.api;
     checker.hello(api).await;
     let reports = checker.check(api, &checker.next_jobs(api, None).await).await;
@@ -115,6 +124,7 @@ async fn a_leader_whose_connections_all_go_silent_gives_verdicts_again_on_new_on
     api.until("/healthz", |replica| replica["leader"] == false).await;
     api.until("/readyz", |replica| replica["leader"] == true).await;
     assert_eq!(statuses(api, &reports).await, "duplicate");
-    let (_work, since) = (checker.work(api), crate::wait::now());
+    let _work = checker.work(api);
+    let since = crate::wait::now();
     api.until("/v1/targets/a", |target| target["status"] == "up" && target["judged_at"].as_u64() >= Some(since)).await;
 }

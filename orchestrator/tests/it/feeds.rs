@@ -75,7 +75,8 @@ async fn a_period_among_liars(change: impl FnOnce(&mut Config)) {
 }
 
 async fn target_feeds(api: &Api) {
-    let (good, bad) = (api.get("/v1/targets/good").await, api.get("/v1/targets/bad").await);
+    let good = api.get("/v1/targets/good").await;
+    let bad = api.get("/v1/targets/bad").await;
     assert_eq!(
         (column(&good["windows"], "window"), column(&good["windows"], "uptime")),
         ("1h 24h 7d 30d".into(), "1.0 1.0 1.0 1.0".into())
@@ -149,7 +150,8 @@ fn fields(document: &Value, schema: &Value) -> Vec<String> {
 }
 
 async fn every_documented_feed_answers(api: &Api, checker: &Checker) {
-    let (document, mut seen) = (api.get("/openapi.json").await, 0);
+    let document = api.get("/openapi.json").await;
+    let mut seen = 0;
     for reference in document.to_string().split("\"$ref\":\"#").skip(1) {
         assert!(document.pointer(reference.split('"').next().unwrap()).is_some(), "{reference:.60} leads nowhere");
     }
@@ -175,7 +177,8 @@ async fn every_documented_feed_answers(api: &Api, checker: &Checker) {
             .as_array()
             .is_some_and(|all| all.iter().any(|parameter| parameter["name"] == "format"))
         {
-            let (text, json) = (api.text(&format!("{path}?format=csv")).await, body.to_string());
+            let text = api.text(&format!("{path}?format=csv")).await;
+            let json = body.to_string();
             assert!(text.lines().count() > 1, "{route}");
             for name in text.lines().next().unwrap().split(',').filter(|_| route != "/v1/events") {
                 let ends = name.match_indices('_').map(|(at, _)| &name[at + 1..]).chain([name]);
@@ -222,6 +225,6 @@ async fn liars_change_no_verdict_and_every_feed_tells_the_truth_on_sqlite() {
 #[cfg(unix)]
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn liars_change_no_verdict_and_every_feed_tells_the_truth_on_postgres() {
-    let server = lookout_devnet::Postgres::start().await.unwrap();
+    let server = lookout_kit::Postgres::start().await.unwrap();
     a_period_among_liars(|config| config.database = lookout_orchestrator::Database::Postgres(server.url())).await;
 }

@@ -20,13 +20,15 @@ use crate::{
 async fn only_a_report_of_an_offered_job_is_stored_and_only_once() {
     let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let running = Running::start(&scene.chainless(1, |_| {})).await;
-    let (api, [checker, stranger]) = (&running.api, Checker::honest());
+    let api = &running.api;
+    let [checker, stranger] = Checker::honest();
     checker.hello(api).await;
     let jobs = checker.next_jobs(api, None).await;
     let sound = checker.check(api, &jobs).await.remove(0);
     let report = (*Report::verify(&sound).unwrap()).clone();
     let forged = |by: &Checker, change: &dyn Fn(&mut Report, &mut Claim)| {
-        let (mut report, mut claim) = (report.clone(), (*report.claim).clone());
+        let mut claim = (*report.claim).clone();
+        let mut report = report.clone();
         change(&mut report, &mut claim);
         Report { claim: claim.sign(&by.key, now()), ..report }.sign(&by.key, now()).token().clone()
     };
@@ -82,7 +84,8 @@ async fn only_a_report_of_an_offered_job_is_stored_and_only_once() {
 async fn many_checkers_of_one_subnet_get_few_seats_and_one_vote() {
     let scene = Scene::new(&[("gone", Health::Offline)]).await;
     let mut config = scene.chainless(2, |_| {});
-    (config.checkers_per_subnet, config.min_checker_version) = (3, "1.0.0".parse().ok());
+    config.checkers_per_subnet = 3;
+    config.min_checker_version = "1.0.0".parse().ok();
     config.trusted_proxies.push("127.0.0.0/8".parse().unwrap());
     let running = Running::start(&config).await;
     let api = &running.api;
@@ -148,10 +151,8 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
     }
 
     let list = ContentList::new(scene.content.roots()[..2].iter().copied()).unwrap();
-    let (path, text) = (
-        format!("{}/{}", route::LISTS, list.root().root),
-        list.iter().map(|cid| format!("{cid}\n")).collect::<String>(),
-    );
+    let path = format!("{}/{}", route::LISTS, list.root().root);
+    let text = list.iter().map(|cid| format!("{cid}\n")).collect::<String>();
     let put = |token, text: String| answer(api.request(Method::PUT, &path).bearer_auth(token).body(text));
     assert_eq!(put("guess", text.clone()).await.0, 401);
     assert_eq!(put(ADMIN_TOKEN, format!("{text}nonsense")).await.1["message"], "Line 3 is not a CID.");
@@ -173,7 +174,8 @@ async fn size_and_rate_are_limited_and_every_refusal_has_one_shape() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_precompile_will_do_for_a_wallet_only_where_nothing_is_paid() {
-    let (scene, [mut checker]) = (Scene::new(&[("a", Health::Healthy)]).await, Checker::honest());
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
+    let [mut checker] = Checker::honest();
     for (treasury, last_byte, status) in [(0, 1, 200), (0, 0, 400), (1, 1, 400)] {
         let running = Running::start(&scene.chainless(1, |local| local.treasury.0 = treasury)).await;
         checker.payout = lookout_proofs::Address::with_last_byte(last_byte);

@@ -36,7 +36,8 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
     let _work = Checker::honest::<3>().map(|checker| checker.work(api));
 
     let node = &until_listed(api, "a b c d").await[0];
-    let (url, cid) = (scene.targets[0].1.address(), scene.content.roots().iter().min().unwrap().to_string());
+    let url = scene.targets[0].1.address();
+    let cid = scene.content.roots().iter().min().unwrap().to_string();
     assert_eq!(
         *node,
         json!({"id": "a", "ip": "127.0.0.1", "url": url, "distance": 0, "weight": 100, "complianceCid": cid, "core": false})
@@ -78,9 +79,10 @@ async fn a_node_leaves_returns_and_is_held_when_most_fail() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn down_does_not_wait_for_the_rounds_end_and_its_webhook_outlasts_a_restart() {
-    let (is_up, received) =
-        (Arc::new(AtomicBool::new(false)), Arc::new(Mutex::new(Vec::<(bool, HeaderMap, String)>::new())));
-    let (takes, log) = (is_up.clone(), received.clone());
+    let is_up = Arc::new(AtomicBool::new(false));
+    let received = Arc::new(Mutex::new(Vec::<(bool, HeaderMap, String)>::new()));
+    let takes = is_up.clone();
+    let log = received.clone();
     let receiver = axum::routing::post(async move |headers: HeaderMap, body: String| {
         let takes = takes.load(Ordering::SeqCst);
         log.lock().unwrap().push((takes, headers, body));
@@ -94,7 +96,8 @@ async fn down_does_not_wait_for_the_rounds_end_and_its_webhook_outlasts_a_restar
     tokio::spawn(axum::serve(listener, axum::Router::new().route("/", receiver)).into_future());
 
     // Checkers take their seats in short rounds. A restart then begins a round of an hour.
-    let (running, checkers) = (Running::start(&config).await, Checker::honest::<3>());
+    let running = Running::start(&config).await;
+    let checkers = Checker::honest::<3>();
     for checker in &checkers {
         checker.hello(&running.api).await;
     }
@@ -132,7 +135,8 @@ async fn a_changed_target_file_is_taken_up_and_a_bad_one_is_not() {
     let mut scene = Scene::new(&[("a", Health::Healthy), ("b", Health::Healthy)]).await;
     let config = scene.chainless(1, |_| {});
     let running = Running::start(&config).await;
-    let (api, [checker]) = (&running.api, Checker::honest());
+    let api = &running.api;
+    let [checker] = Checker::honest();
     checker.hello(api).await;
     let jobs = checker.next_jobs(api, None).await;
     let reports = checker.check(api, &jobs).await;
@@ -187,7 +191,8 @@ async fn a_target_file_that_hangs_raises_an_alert_or_stops_a_first_start() {
 async fn an_orchestrator_that_cannot_probe_gives_no_verdict() {
     let scene = Scene::new(&[("gone", Health::Offline)]).await;
     let mut config = scene.chainless(1, |_| {});
-    (config.prober.allow_private, config.quorum) = (false, 1);
+    config.prober.allow_private = false;
+    config.quorum = 1;
     let running = Running::start(&config).await;
     let _work = Checker::honest::<1>()[0].work(&running.api);
     assert!(message(running.api.until_alert("cut_off", true).await).contains("--allow-private"));
@@ -198,11 +203,12 @@ async fn an_orchestrator_that_cannot_probe_gives_no_verdict() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_drand_relay_that_is_given_is_used_and_missed() {
     let signer = BeaconSigner::new(B256::repeat_byte(3), now() - 100, 1);
-    let (drand, scene) =
-        (DrandRelay::start(signer.clone()).await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
+    let drand = DrandRelay::start(signer.clone()).await.unwrap();
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let mut config = scene.chainless(2, |local| local.beacon = signer.source().clone());
     config.drand.push(drand.url());
-    let (running, [checker]) = (Running::start(&config).await, Checker::honest());
+    let running = Running::start(&config).await;
+    let [checker] = Checker::honest();
     checker.hello(&running.api).await;
     let jobs = checker.next_jobs(&running.api, None).await;
     assert_eq!(jobs.beacon, signer.sign(jobs.period.beacon_round(jobs.round)));
@@ -217,12 +223,15 @@ async fn a_drand_relay_that_is_given_is_used_and_missed() {
 async fn retention_deletes_raw_reports_and_keeps_what_they_came_to() {
     let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let mut config = scene.chainless(1, |local| local.rounds = 2);
-    (config.retention, config.quorum) = (Duration::ZERO, 1);
-    let (running, [checker]) = (Running::start(&config).await, Checker::honest());
+    config.retention = Duration::ZERO;
+    config.quorum = 1;
+    let running = Running::start(&config).await;
+    let [checker] = Checker::honest();
     let api = &running.api;
     checker.hello(api).await;
     let jobs = checker.next_jobs(api, None).await;
-    let (reports, period) = (checker.check(api, &jobs).await, jobs.period.number);
+    let reports = checker.check(api, &jobs).await;
+    let period = jobs.period.number;
     assert_eq!(statuses(api, &reports).await, "accepted");
     let rulings = format!("/v1/rulings?checker={}&period={period}&from_round=0", checker.address());
     api.until(&rulings, |rulings| rulings["next_round"] == 2 && rows(&rulings["rulings"]).is_empty()).await;
@@ -236,8 +245,8 @@ async fn retention_deletes_raw_reports_and_keeps_what_they_came_to() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_receiver_that_refuses_is_quoted_without_its_url() {
-    let (listener, scene) =
-        (tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let mut config = scene.chainless(1, |_| {});
     config.webhooks.push(format!("http://{}/hooks/s3cr3t-token", listener.local_addr().unwrap()).parse().unwrap());
     config.webhook_secret = Some("secret".into());

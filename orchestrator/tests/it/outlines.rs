@@ -33,8 +33,10 @@ async fn put(api: &Api, held: &HeldPiece, query: &str, token: &str, body: Vec<u8
 #[cfg(unix)]
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn an_outline_that_is_published_or_in_a_folder_reaches_every_replica() {
-    let (database, scene) = (lookout_devnet::Postgres::start().await.unwrap(), Scene::new(&[]).await);
-    let ([listed, filed, stranger], server) = (pieces(), PieceServer::start(&[]).unwrap());
+    let database = lookout_kit::Postgres::start().await.unwrap();
+    let scene = Scene::new(&[]).await;
+    let [listed, filed, stranger] = pieces();
+    let server = PieceServer::start(&[]).unwrap();
     write(&scene, &[("sp", &server, &listed)]);
     let mut config = scene.chainless(1, |_| {});
     config.database = lookout_orchestrator::Database::Postgres(database.url());
@@ -45,7 +47,8 @@ async fn an_outline_that_is_published_or_in_a_folder_reaches_every_replica() {
 
     let target = one.api.until("/v1/targets/sp", |target| target["pieces"] == 1).await;
     let place = format!("list={}&entry=0", target["content"]["root"].as_str().unwrap());
-    let (right, wrong) = (listed.outline.to_bytes(), stranger.outline.to_bytes());
+    let right = listed.outline.to_bytes();
+    let wrong = stranger.outline.to_bytes();
     for (held, token, body, status, error) in [
         (&stranger, "", wrong.clone(), 401, "unauthorized"),
         (&listed, "", wrong.clone(), 400, "wrong_root"),
@@ -74,7 +77,8 @@ async fn an_outline_that_is_published_or_in_a_folder_reaches_every_replica() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn reads_keep_within_the_budget_across_a_restart_and_a_refusal_is_counted() {
-    let (scene, [first, second, hidden]) = (Scene::new(&[]).await, pieces());
+    let scene = Scene::new(&[]).await;
+    let [first, second, hidden] = pieces();
     let small = HeldPiece::generated(9, LIMIT as usize);
     let server = PieceServer::start(&[first.clone(), second.clone(), small.clone()]).unwrap();
     write(&scene, &[("sp", &server, &first), ("sp", &server, &second), ("sp", &server, &small)]);

@@ -26,7 +26,8 @@ async fn a_target_that_returns_within_a_round_is_probed_again_and_stays_listed()
     let mut config = scene.chainless(6, |_| {});
     config.quorum = 1;
     let running = Running::start(&config).await;
-    let (api, [early, late]) = (&running.api, Checker::honest());
+    let api = &running.api;
+    let [early, late] = Checker::honest();
     late.hello(api).await;
     early.hello(api).await;
     let jobs = early.next_jobs(api, None).await;
@@ -47,7 +48,8 @@ async fn a_target_that_returns_within_a_round_is_probed_again_and_stays_listed()
 async fn a_target_that_dies_within_a_round_is_probed_again_and_every_honest_check_earns() {
     let scene = scene_with_one_cid("dying", Health::Healthy).await;
     let running = Running::start(&scene.chainless(6, |_| {})).await;
-    let (api, [early, late]) = (&running.api, Checker::honest());
+    let api = &running.api;
+    let [early, late] = Checker::honest();
     late.hello(api).await;
     early.hello(api).await;
     let jobs = early.next_jobs(api, None).await;
@@ -68,7 +70,8 @@ async fn a_target_that_dies_within_a_round_is_probed_again_and_every_honest_chec
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_target_that_lacks_only_the_reported_cid_is_never_down() {
     let mut scene = Scene::new(&[]).await;
-    let (mut partial, lacking) = (scene.content.clone(), scene.content.roots()[0]);
+    let mut partial = scene.content.clone();
+    let lacking = scene.content.roots()[0];
     partial.remove(&lacking);
     for n in 0..40 {
         scene.targets.push((format!("partial-{n}"), Gateway::start(partial.clone()).await.unwrap()));
@@ -76,15 +79,17 @@ async fn a_target_that_lacks_only_the_reported_cid_is_never_down() {
     scene.write_targets();
     let mut config = scene.chainless(4, |_| {});
     config.quorum = 1;
-    let (running, checker) = (Running::start(&config).await, Checker::new(Behaviour::CallsAllDown));
+    let running = Running::start(&config).await;
+    let checker = Checker::new(Behaviour::CallsAllDown);
     let api = &running.api;
     checker.hello(api).await;
 
     // Of the targets whose job is the missing CID, those for which the round also picked another.
     let mut jobs = checker.next_jobs(api, None).await;
     let network: lookout_proofs::wire::Network = serde_json::from_value(api.get("/v1/network").await).unwrap();
-    let (period, beacon) = (jobs.period.clone(), network.beacon.verify(&jobs.beacon).unwrap());
-    let list = lookout_retrieval::target_file::load(&scene.file()).unwrap().remove(0).content;
+    let period = jobs.period.clone();
+    let beacon = network.beacon.verify(&jobs.beacon).unwrap();
+    let list = lookout_kit::listed(&scene.file()).remove(0).content;
     jobs.jobs.retain(|offer| {
         let position = period.assign(checker.address(), offer.slot, beacon).unwrap().target;
         let cids: Vec<_> = period.choices(beacon, position, &offer.target, &list).map(|(cid, _)| cid).collect();
@@ -102,13 +107,15 @@ async fn a_target_that_lacks_only_the_reported_cid_is_never_down() {
 async fn silent_targets_keep_no_healthy_one_waiting() {
     let scene = Scene::new(&[("healthy", Health::Healthy)]).await;
     let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let (address, cid) = (silent.local_addr().unwrap(), scene.content.roots()[0]);
+    let address = silent.local_addr().unwrap();
+    let cid = scene.content.roots()[0];
     let rows: String = (0..20).map(|n| format!("silent-{n},http://{address},{cid}\n")).collect();
     std::fs::write(scene.file(), std::fs::read_to_string(scene.file()).unwrap() + &rows).unwrap();
     let mut config = scene.chainless(4, |_| {});
     config.concurrency = 1;
-    let (running, [honest], liar) =
-        (Running::start(&config).await, Checker::honest(), Checker::new(Behaviour::CallsAllDown));
+    let running = Running::start(&config).await;
+    let [honest] = Checker::honest();
+    let liar = Checker::new(Behaviour::CallsAllDown);
     let api = &running.api;
     honest.hello(api).await;
     liar.hello(api).await;

@@ -1,6 +1,7 @@
 //! Two replicas on one PostgreSQL.
 
-use lookout_devnet::{Health, Postgres};
+use lookout_devnet::Health;
+use lookout_kit::Postgres;
 use lookout_orchestrator::Database;
 
 use crate::{
@@ -11,20 +12,24 @@ use crate::{
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn replicas_agree_and_lose_no_report_to_a_crash_of_the_leader_or_the_database() {
-    let (mut server, scene) = (Postgres::start().await.unwrap(), Scene::new(&[("a", Health::Healthy)]).await);
+    let mut server = Postgres::start().await.unwrap();
+    let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let mut config = scene.chainless(4, |_| {});
-    (config.database, config.quorum) = (Database::Postgres(server.url()), 1);
+    config.database = Database::Postgres(server.url());
+    config.quorum = 1;
     let (one, other) = tokio::join!(Running::start(&config), Running::start(&config));
     assert_eq!(one.orchestrator.address(), other.orchestrator.address());
     let leads = async |replica: &Running| replica.api.get("/healthz").await["leader"] == true;
     let first_leads = eventually("one leader", async || {
-        let (first, second) = (leads(&one).await, leads(&other).await);
+        let first = leads(&one).await;
+        let second = leads(&other).await;
         (first != second).then_some(first)
     })
     .await;
     let (leader, follower) = if first_leads { (one, other) } else { (other, one) };
 
-    let ([checker], api) = (Checker::honest(), &follower.api);
+    let [checker] = Checker::honest();
+    let api = &follower.api;
     checker.hello(&leader.api).await;
     let jobs = checker.next_jobs(api, None).await;
     let path = format!("/v1/jobs?checker={}&period=1&round={}", checker.address(), jobs.round);

@@ -73,8 +73,8 @@ impl Scene {
         config.listen.set_port(0);
         config.admin_token = Some(ADMIN_TOKEN.into());
         config.prober.allow_private = true;
-        config.prober.lotus_rpc = "http://127.0.0.1:1".parse().unwrap();
-        config.prober.ipni = config.prober.lotus_rpc.clone();
+        config.prober.lotus_rpc = Some("http://127.0.0.1:1".parse().unwrap());
+        config.prober.ipni = config.prober.lotus_node();
         config
     }
 }
@@ -90,7 +90,7 @@ impl Running {
         let stop = CancellationToken::new();
         let orchestrator = Orchestrator::start(config.clone(), stop.clone()).await.unwrap();
         let api = Api {
-            http: lookout_net::http_client(true).unwrap(),
+            http: lookout_net::http_client(true, &[]).unwrap(),
             base: format!("http://{}", orchestrator.local_addr()),
         };
         Self { api, orchestrator, stop }
@@ -111,7 +111,8 @@ pub(crate) struct Api {
 /// The status, and the body as JSON or else as a string.
 pub(crate) async fn answer(request: RequestBuilder) -> (StatusCode, Value) {
     let response = request.send().await.unwrap();
-    let (status, text) = (response.status(), response.text().await.unwrap());
+    let status = response.status();
+    let text = response.text().await.unwrap();
     (status, serde_json::from_str(&text).unwrap_or(Value::String(text)))
 }
 

@@ -1,7 +1,7 @@
 //! A treasury's periods through a restart and a restore.
 
 use lookout_devnet::Health;
-use lookout_orchestrator::{Database, copy_database};
+use lookout_orchestrator::{DATABASE_FILE, Database, back_up};
 use lookout_proofs::Amount;
 use serde_json::json;
 
@@ -26,8 +26,9 @@ async fn a_period_keeps_its_amount_and_a_restored_database_repeats_no_number() {
     let worked = jobs.period.number;
     running.api.until(&format!("/v1/periods/{worked}"), |period| period["receipted"] == 1).await;
     running.stop().await;
-    let copy = scene.folder.path().join("copy.db");
-    copy_database(&scene.folder.path().join("orchestrator.db"), &copy).await.unwrap();
+    let backup = scene.folder.path().join("backup");
+    back_up(&scene.folder.path().join(DATABASE_FILE), None, &backup).await.unwrap();
+    let copy = backup.join(DATABASE_FILE);
 
     let mut config = paying(Amount::ZERO);
     let running = Running::start(&config).await;

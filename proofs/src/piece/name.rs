@@ -71,7 +71,8 @@ impl Named {
         let Ok((padding, [height @ (LOWEST..), rest @ ..])) = unsigned_varint::decode::u64(cid.hash().digest()) else {
             return Err(PieceError::Malformed("no padding and height that can be read"));
         };
-        let (root, height) = (root(rest)?, *height);
+        let root = root(rest)?;
+        let height = *height;
         if height > MAX_PIECE_HEIGHT {
             return Err(PieceError::TooLarge);
         }

@@ -47,7 +47,8 @@ impl Outline {
         let count = (LOWEST..=MAX_PIECE_HEIGHT).contains(&height).then(|| 1 << height.saturating_sub(WINDOW_HEIGHT))?;
         let mut nodes = vec![zeros(height.min(WINDOW_HEIGHT)); count];
         nodes.get_mut(..windows.len())?.copy_from_slice(windows);
-        let (mut tree, mut level) = (vec![[0; 32]; 2 * count], &mut nodes[..]);
+        let mut tree = vec![[0; 32]; 2 * count];
+        let mut level = &mut nodes[..];
         while !level.is_empty() {
             tree[level.len()..2 * level.len()].copy_from_slice(level);
             level = Lanes::best().climb(level);

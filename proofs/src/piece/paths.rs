@@ -63,11 +63,14 @@ pub(super) fn pick(
     scope: Scope,
     mut open: impl FnMut(usize, Node) -> Option<[Node; 2]>,
 ) -> Option<Window> {
-    let (mut opened, low) = (HashMap::new(), piece.window_height());
+    let mut opened = HashMap::new();
+    let low = piece.window_height();
     for draw in 0..if piece.is_blank() { 0 } else { piece.windows() * DRAWS_PER_WINDOW } {
         let drawn = |seed: alloy_primitives::B256| tagged(Tag::Window, &[seed.as_slice(), &draw.to_be_bytes()]);
         let drawn = scope.seed().map(|seed| reduce(drawn(seed), piece.windows()));
-        let (mut at, mut node, mut height) = (1, piece.root(), piece.height());
+        let mut at = 1;
+        let mut node = piece.root();
+        let mut height = piece.height();
         while height > low && node != zeros(height) {
             height -= 1;
             let pair = match opened.get(&at) {
@@ -75,7 +78,8 @@ pub(super) fn pick(
                 None => *opened.entry(at).or_insert(open(at, node)?),
             };
             let side = usize::from(drawn.map_or(pair[0] == zeros(height), |drawn| drawn >> (height - low) & 1 == 1));
-            (at, node) = (2 * at + side, pair[side]);
+            at = 2 * at + side;
+            node = pair[side];
         }
         if node != zeros(height) {
             return Some(Window { index: at as u64 - piece.windows(), height, node });

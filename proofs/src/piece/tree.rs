@@ -60,14 +60,16 @@ pub fn node(bytes: &[u8], height: u8) -> Node {
 fn node_with(lanes: Lanes, bytes: &[u8], height: u8) -> Node {
     assert!(bytes.len() as u64 <= covered(height), "the bytes do not fit under the node");
     let tile = height.min(TILE);
-    let (mut leaves, top) = (vec![[0; 32]; 1 << tile], TILE_TOP.min(1 << tile));
+    let mut leaves = vec![[0; 32]; 1 << tile];
+    let top = TILE_TOP.min(1 << tile);
     let mut upper = vec![zeros(tile - top.ilog2() as u8); top << (height - tile)];
     for (bytes, upper) in bytes.chunks(covered(tile) as usize).zip(upper.chunks_mut(top)) {
         // Half of what Boost sends can be filler.
         if bytes.chunks(64).all(|bytes| bytes.iter().fold(0, |any, byte| any | byte) == 0) {
             continue;
         }
-        let ((whole, rest), fours) = (bytes.as_chunks(), leaves.as_chunks_mut().0);
+        let (whole, rest) = bytes.as_chunks();
+        let fours = leaves.as_chunks_mut().0;
         whole.iter().zip(&mut *fours).for_each(|(bytes, four)| spread(bytes, four));
         if let Some((four, after)) = fours[whole.len()..].split_first_mut() {
             spread(&std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0)), four);
@@ -149,7 +151,8 @@ mod tests {
     fn a_fold_of_any_count_gives_the_same_root() {
         let bytes: Vec<u8> = (0..127 * 16).map(|at| at as u8 | 1).collect();
         for count in 0..=16 {
-            let (bytes, mut fold) = (&bytes[..127 * count], Fold::new(LOWEST));
+            let bytes = &bytes[..127 * count];
+            let mut fold = Fold::new(LOWEST);
             bytes.chunks(127).for_each(|bytes| fold.push(node(bytes, LOWEST)));
             for height in height_of(bytes.len() as u64)..8 {
                 assert_eq!(fold.root(height), node(bytes, height), "{count} nodes, height {height}");

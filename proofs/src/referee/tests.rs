@@ -46,7 +46,8 @@ fn each_kind_of_report_has_its_ground() {
 
 #[test]
 fn a_wrong_digest_costs_its_round_and_a_run_of_successes() {
-    let (mut referee, ok) = (Referee::trusting(), report(1, Outcome::Ok, PASSED));
+    let mut referee = Referee::trusting();
+    let ok = report(1, Outcome::Ok, PASSED);
     let round = [Evidence { digest_matches: Some(false), ..ok }, Evidence { slot: 1, ..ok }];
     assert_eq!(rule(&round, &mut referee.0, true), [Ground::WrongDigest, Ground::BadRecord]);
     assert_eq!(referee.rounds(PROBATION_SUCCESSES - 1, ok), Ground::BadRecord);
@@ -56,7 +57,8 @@ fn a_wrong_digest_costs_its_round_and_a_run_of_successes() {
 #[test]
 fn failing_most_of_what_others_pass_stops_receipts_until_the_record_recovers() {
     let mut referee = Referee::trusting();
-    let (missed, confirmed) = (report(1, Outcome::Failed, PASSED), report(1, Outcome::Failed, FAILED));
+    let missed = report(1, Outcome::Failed, PASSED);
+    let confirmed = report(1, Outcome::Failed, FAILED);
     referee.rounds(SEVERAL, missed);
     assert_eq!(referee.rounds(1, confirmed), Ground::FailureConfirmed);
     assert!(referee.0[&missed.checker].is_counted(&missed), "an honest minority counts");
@@ -98,7 +100,8 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
     // Six of the forty.
     let healthy = |target: u32| target.is_multiple_of(7);
     let mut random = StdRng::seed_from_u64(85);
-    let (mut records, mut paid) = (HashMap::<Address, Record>::new(), vec![0u32; checkers.len()]);
+    let mut records = HashMap::<Address, Record>::new();
+    let mut paid = vec![0u32; checkers.len()];
     for round in 0..100 {
         let mut evidence = Vec::new();
         for (checker, behaviour) in (0u8..).zip(&checkers) {
@@ -118,7 +121,8 @@ fn guessing_loses_where_85_percent_of_providers_fail() {
                 let mut report =
                     Evidence { slot, target, ..report(checker, outcome, if serves { PASSED } else { FAILED }) };
                 if matches!(*behaviour, Invents(share) if random.random_bool(share)) {
-                    (report.outcome, report.digest_matches) = (Outcome::Ok, serves.then_some(false));
+                    report.outcome = Outcome::Ok;
+                    report.digest_matches = serves.then_some(false);
                 }
                 evidence.push(report);
             }

@@ -16,8 +16,11 @@ use crate::{
     reason::{Result, Step},
 };
 
+/// Bitswap with presences.
 pub const V1_2: Inbound = Inbound { name: "/ipfs/bitswap/1.2.0", framed: true };
+/// Bitswap with CID prefixes.
 pub const V1_1: Inbound = Inbound { name: "/ipfs/bitswap/1.1.0", framed: true };
+/// The first bitswap.
 pub const V1_0: Inbound = Inbound { name: "/ipfs/bitswap/1.0.0", framed: true };
 const UNVERSIONED: Inbound = Inbound { name: "/ipfs/bitswap", framed: true };
 

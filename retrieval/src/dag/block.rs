@@ -13,11 +13,17 @@ pub type Link = CidGeneric<{ limits::INLINE_BLOCK }>;
 
 /// Multicodec numbers.
 pub mod codec {
+    /// Plain CBOR.
     pub const CBOR: u64 = 0x51;
+    /// Bytes without links.
     pub const RAW: u64 = 0x55;
+    /// UnixFS's protobuf.
     pub const DAG_PB: u64 = 0x70;
+    /// CBOR with links.
     pub const DAG_CBOR: u64 = 0x71;
+    /// JSON with links.
     pub const DAG_JSON: u64 = 0x0129;
+    /// Plain JSON.
     pub const JSON: u64 = 0x0200;
 
     /// Whether it is one of these, which are also all that Boost and Curio decode.
@@ -30,12 +36,18 @@ pub mod codec {
 pub mod hash {
     use super::*;
 
+    /// The bytes themselves.
     pub const IDENTITY: u64 = 0x00;
+    /// SHA-256.
     pub const SHA2_256: u64 = 0x12;
+    /// SHA-512.
     pub const SHA2_512: u64 = 0x13;
+    /// BLAKE3.
     pub const BLAKE3: u64 = 0x1e;
+    /// BLAKE2b with 256 bits.
     pub const BLAKE2B_256: u64 = 0xb220;
 
+    /// Whether a digest of this kind and length can be verified.
     pub fn supported(code: u64, length: usize) -> bool {
         let longest = match code {
             SHA2_256 | BLAKE2B_256 => 32,
@@ -65,6 +77,7 @@ pub mod hash {
 pub struct Key([u8; 16]);
 
 impl Key {
+    /// The key of the block with this hash.
     pub fn of<const S: usize>(hash: &Multihash<S>) -> Self {
         static SECRET: LazyLock<[u8; 32]> = LazyLock::new(rand::random);
         let mut key = [0; 16];

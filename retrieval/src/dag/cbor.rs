@@ -80,6 +80,7 @@ impl<'a> Cbor<'a> {
         Some((Self(&bytes[..bytes.len() - rest.len()]), rest))
     }
 
+    /// Reads one whole value.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         Self::split(bytes).filter(|(_, rest)| rest.is_empty()).map(|(value, _)| value)
     }
@@ -112,29 +113,35 @@ impl<'a> Cbor<'a> {
     pub fn get(self, key: &str) -> Option<Self> {
         let mut children = self.children(MAP);
         loop {
-            let (name, value) = (children.next()?, children.next()?);
+            let name = children.next()?;
+            let value = children.next()?;
             if string(name.0, TEXT) == Some(key.as_bytes()) {
                 return Some(value);
             }
         }
     }
 
+    /// The value, if it is an unsigned integer.
     pub fn uint(self) -> Option<u64> {
         head(self.0).filter(|(major, ..)| *major == UINT).map(|(_, number, _)| number)
     }
 
+    /// The value, if it is a boolean.
     pub fn bool(self) -> Option<bool> {
         matches!(self.0, [0xf4 | 0xf5]).then(|| self.0 == [0xf5])
     }
 
+    /// The value, if it is a byte string.
     pub fn bytes(self) -> Option<&'a [u8]> {
         string(self.0, BYTES)
     }
 
+    /// The value, if it is text.
     pub fn text(self) -> Option<&'a str> {
         str::from_utf8(string(self.0, TEXT)?).ok()
     }
 
+    /// The value, if it is a link.
     pub fn link(self) -> Option<Link> {
         head(self.0).filter(|(major, number, _)| (*major, *number) == (TAG, LINK_TAG)).and_then(|(.., rest)| link(rest))
     }

@@ -74,7 +74,9 @@ impl Reader<'_> {
 
     fn children(&mut self, is_map: bool, depth: usize) -> Decoded<()> {
         let (major, close) = if is_map { (MAP, "}") } else { (LIST, "]") };
-        let (start, mut count, mut keys) = (self.cbor.len(), 0, HashSet::new());
+        let start = self.cbor.len();
+        let mut count = 0;
+        let mut keys = HashSet::new();
         self.cbor.extend(head(major, 0));
         while !self.eat(close) {
             if is_map {

@@ -38,7 +38,9 @@ pub(super) struct Edge<'a> {
 
 /// A node's links and its data.
 pub(super) fn node(mut block: &[u8]) -> Decoded<(Vec<Edge<'_>>, Option<&[u8]>)> {
-    let (mut edges, mut data, mut links_ended) = (Vec::new(), None, false);
+    let mut edges = Vec::new();
+    let mut data = None;
+    let mut links_ended = false;
     while !block.is_empty() {
         match field(&mut block)? {
             (1, Value::Bytes(_)) if data.is_some() => return Err("it has its data twice"),
@@ -52,7 +54,10 @@ pub(super) fn node(mut block: &[u8]) -> Decoded<(Vec<Edge<'_>>, Option<&[u8]>)> 
 }
 
 fn edge(mut message: &[u8]) -> Decoded<Edge<'_>> {
-    let (mut link, mut name, mut size, mut last) = (None, &[][..], None, 0);
+    let mut link = None;
+    let mut name = &[][..];
+    let mut size = None;
+    let mut last = 0;
     while !message.is_empty() {
         let (number, value) = field(&mut message)?;
         match (number, value) {

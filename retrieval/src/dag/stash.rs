@@ -22,7 +22,8 @@ pub(super) struct Stash {
 
 impl Stash {
     pub(super) fn new(most_blocks: usize) -> Self {
-        let (bytes, most_blocks) = (SpooledTempFile::new(limits::STASH_MEMORY), most_blocks.min(limits::STASH_BLOCKS));
+        let bytes = SpooledTempFile::new(limits::STASH_MEMORY);
+        let most_blocks = most_blocks.min(limits::STASH_BLOCKS);
         Self { places: HashMap::new(), end: 0, bytes, most_blocks }
     }
 

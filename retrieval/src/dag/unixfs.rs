@@ -13,18 +13,24 @@ use super::{
 /// This and [`PbNode`] only write. Protobuf's reader would take blocks that DAG-PB forbids.
 #[derive(Clone, PartialEq, Message)]
 pub struct PbLink {
+    /// The child's CID.
     #[prost(bytes = "bytes", tag = "1")]
     pub hash: Bytes,
+    /// Its name in a directory.
     #[prost(bytes = "bytes", optional, tag = "2")]
     pub name: Option<Bytes>,
+    /// The bytes of all its blocks.
     #[prost(uint64, optional, tag = "3")]
     pub size: Option<u64>,
 }
 
+/// A DAG-PB block.
 #[derive(Clone, PartialEq, Message)]
 pub struct PbNode {
+    /// Its UnixFS message.
     #[prost(bytes = "bytes", optional, tag = "1")]
     pub data: Option<Bytes>,
+    /// Its children, in order.
     #[prost(message, repeated, tag = "2")]
     pub links: Vec<PbLink>,
 }
@@ -32,21 +38,28 @@ pub struct PbNode {
 /// The UnixFS message in a node's data.
 #[derive(Clone, PartialEq, Message)]
 pub struct Meta {
+    /// Whether it is a file, a directory or a shard.
     #[prost(uint32, optional, tag = "1")]
     pub kind: Option<u32>,
+    /// A file's own bytes, or a shard's bit field.
     #[prost(bytes = "bytes", optional, tag = "2")]
     pub data: Option<Bytes>,
+    /// The bytes of the whole file.
     #[prost(uint64, optional, tag = "3")]
     pub file_size: Option<u64>,
+    /// The file's bytes under each child.
     #[prost(uint64, repeated, packed = "false", tag = "4")]
     pub block_sizes: Vec<u64>,
+    /// A shard's hash function.
     #[prost(uint64, optional, tag = "5")]
     pub hash_type: Option<u64>,
+    /// A shard's width.
     #[prost(uint64, optional, tag = "6")]
     pub fanout: Option<u64>,
 }
 
 const RAW: u32 = 0;
+/// The kind of a file.
 pub const FILE: u32 = 2;
 const SHARD: u32 = 5;
 const MURMUR3_X64_64: u64 = 0x22;
@@ -102,7 +115,9 @@ impl<'a> Node<'a> {
     /// Whether go-unixfsnode, with which Go servers pick blocks, reads it as we do and as Kubo's own reader does.
     /// An error means that neither of those two reads it.
     pub(super) fn is_regular(&self) -> Decoded<bool> {
-        let (mut message, mut seen, mut regular) = (self.data, 0u16, true);
+        let mut message = self.data;
+        let mut seen = 0u16;
+        let mut regular = true;
         while self.meta.kind.is_some() && !message.is_empty() {
             let (number @ 1..=8, value) = pb::field(&mut message)? else { continue };
             regular &= match (number, value) {
@@ -193,7 +208,9 @@ fn sum(sizes: &[u64]) -> u64 {
 }
 
 fn is_regular_time(mut message: &[u8]) -> Decoded<bool> {
-    let (mut seconds, mut fractions, mut mistyped) = (0, 0, false);
+    let mut seconds = 0;
+    let mut fractions = 0;
+    let mut mistyped = false;
     while !message.is_empty() {
         match pb::field(&mut message)? {
             (1, Value::Number(_)) => seconds += 1,

@@ -5,7 +5,9 @@ use bytes::Bytes;
 use super::{Block, Key, Walk, stash::Stash};
 use crate::{Failure, Limits, Reason, Request, limits, reason::Result};
 
+/// Verifies blocks that come in any order, as the walk needs them.
 pub struct Verifier {
+    /// How far the walk has come.
     pub walk: Walk,
     stash: Stash,
     limits: Limits,
@@ -27,8 +29,11 @@ fn disk(error: std::io::Error) -> Failure {
 }
 
 impl Verifier {
+    /// A verifier of this request's blocks.
     pub fn new(request: &Request) -> Result<Self> {
-        let (walk, stash, limits) = (Walk::new(request)?, Stash::new(request.limits.blocks), request.limits);
+        let walk = Walk::new(request)?;
+        let stash = Stash::new(request.limits.blocks);
+        let limits = request.limits;
         Ok(Self { walk, stash, limits, blocks: 0, bytes: 0, unasked: 0, received: 0, repeated: 0, excused: 0 })
     }
 

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, HashSet};
 
 use libp2p::{PeerId, multiaddr};
-use lookout_net::is_private;
+use lookout_net::{Address, address::Kind, is_private};
 use lookout_proofs::Protocol;
 use unsigned_varint::decode;
 
 use super::Found;
-use crate::{Address, Reason, address::Kind};
+use crate::Reason;
 
 /// The multiaddr code under which IPNI's libraries wrote a path before `http-path` existed.
 const HTTPATH: u32 = 0x30_0200;
@@ -34,7 +34,8 @@ impl Found {
         // One list of addresses serves all of a provider's protocols, so its libp2p ports stand in HTTP records too.
         let libp2p_ports: HashSet<_> = for_libp2p.iter().filter(|_| has_http).map(|one| &one.text).collect();
 
-        let (mut found, mut seen) = (Self::default(), HashSet::new());
+        let mut found = Self::default();
+        let mut seen = HashSet::new();
         for Advertised { text, protocol, peer } in &advertised {
             let is_http = *protocol == Some(Protocol::Http) && !libp2p_ports.contains(text);
             let mut addresses = if is_http { Address::with_implied_http(text) } else { Vec::new() };
@@ -98,7 +99,8 @@ fn usable_for(
 
 /// The text of a binary multiaddr.
 pub(super) fn multiaddr_text(bytes: &[u8]) -> String {
-    let (mut text, mut rest) = (String::new(), bytes);
+    let mut text = String::new();
+    let mut rest = bytes;
     while !rest.is_empty() {
         let known = multiaddr::Protocol::from_bytes(rest).ok().map(|(part, rest)| (part.to_string(), rest));
         let Some((part, after)) = known.or_else(|| httpath(rest)) else {
@@ -144,7 +146,8 @@ mod tests {
         ] {
             assert_eq!(tried(&[(text, Protocol::Http)], 9), expected);
         }
-        let (web, peer) = ("/dns/sp.example/https", "/dns/sp.example/tcp/24001");
+        let web = "/dns/sp.example/https";
+        let peer = "/dns/sp.example/tcp/24001";
         let both =
             [(peer, Protocol::Http), (web, Protocol::Http), (peer, Protocol::Graphsync), (web, Protocol::Graphsync)];
         assert_eq!(tried(&both, 9), ["https://sp.example", peer]);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cid::Cid;
 use data_encoding::BASE64;
 use libp2p::PeerId;
-use lookout_net::{BodyError, Secrets, causes, read_body, retry_after};
+use lookout_net::{Address, BodyError, Secrets, address::peer_id, causes, read_body, retry_after};
 use lookout_proofs::{Protocol, piece::Named};
 use reqwest::StatusCode;
 use serde::{Deserialize, de::DeserializeOwned};
@@ -16,7 +16,7 @@ use super::{
     Advertised, Sources,
     service::{self, Next, Trouble},
 };
-use crate::{Address, Reason, address::peer_id, dag::cbor::Cbor, limits, reason::Result};
+use crate::{Reason, dag::cbor::Cbor, limits, reason::Result};
 
 /// Go writes an empty list as null, hence the options.
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ use alloy_sol_types::{SolCall, sol};
 use data_encoding::BASE64;
 use ipld_core::ipld::Ipld;
 use libp2p::PeerId;
-use lookout_net::rpc;
+use lookout_net::{address::peer_id, rpc};
 use lookout_proofs::Bytes;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -16,7 +16,7 @@ use super::{
     advertised::multiaddr_text,
     service::{self, Next, Trouble},
 };
-use crate::{Failure, Reason, address::peer_id, dag::cbor::Cbor, reason::Result, wire};
+use crate::{Failure, Reason, dag::cbor::Cbor, reason::Result, wire};
 
 /// Curio announces to IPNI under another peer id than the miner's own, and records it in this mainnet contract.
 const CURIO_MAPPING: &str = "0x14183aD016Ddc83D638425D6328009aa390339Ce";

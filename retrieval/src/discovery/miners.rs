@@ -2,11 +2,11 @@
 
 use std::{collections::HashMap, sync::Mutex, time::Duration};
 
-use lookout_net::{locked, rpc};
+use lookout_net::{Address, locked, rpc};
 use tokio::time::Instant;
 
 use super::lotus::{self, Gap, Miner};
-use crate::{Address, limits, reason::Result};
+use crate::{limits, reason::Result};
 
 #[derive(Default)]
 pub(crate) struct Miners(Mutex<HashMap<Address, (Miner, Instant)>>);

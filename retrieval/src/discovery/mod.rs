@@ -14,8 +14,10 @@ use libp2p::PeerId;
 use lookout_proofs::Protocol;
 
 pub(crate) use self::sources::{Services, Sources};
+use lookout_net::{Address, address::Kind};
+
 use self::{advertised::Advertised, lotus::Gap};
-use crate::{Address, Failure, Reason, Request, address::Kind, limits, reason::Result};
+use crate::{Failure, Reason, Request, limits, reason::Result};
 
 /// What a look-up found, and what kept it from finding more.
 #[derive(Default)]
@@ -59,7 +61,8 @@ pub(crate) async fn miner(sources: &Sources<'_>, request: &Request, address: &Ad
         Ok(indexed) => (indexed, None),
         Err(outage) => (Vec::new(), Some(outage)),
     };
-    let (mut found, ask_at) = (Found::new(indexed), transports::ask_at(&miner));
+    let mut found = Found::new(indexed);
+    let ask_at = transports::ask_at(&miner);
     let mut is_found = !found.protocols(asked).is_empty();
     if is_found {
         found.keep(asked, limits::ADDRESSES - 1 - if ask_at.is_empty() { 0 } else { 1 + limits::NAMED_BY_MINER });

@@ -32,7 +32,7 @@ impl Services {
 
     /// The user chose the node and the indexer, so they may be private.
     pub(super) fn http(&self) -> Result<&reqwest::Client> {
-        self.http.get_or_init(|| http_client(true)).as_ref().map_err(|error| Reason::LocalError.with(error))
+        self.http.get_or_init(|| http_client(true, &[])).as_ref().map_err(|error| Reason::LocalError.with(error))
     }
 
     pub(crate) fn node(&self) -> Result<&rpc::Client> {

@@ -3,15 +3,17 @@
 use std::time::Duration;
 
 use futures::{AsyncReadExt, StreamExt, stream::FuturesUnordered};
+use lookout_net::{
+    Address,
+    address::{Kind, PeerAddress},
+    is_private,
+};
 use lookout_proofs::Protocol;
 use tokio::time::{Instant, timeout_at};
 
 use super::{Advertised, Found, Sources, advertised::multiaddr_text, lotus::Miner};
-use lookout_net::is_private;
-
 use crate::{
-    Address, Failure, Reason,
-    address::{Kind, PeerAddress},
+    Failure, Reason,
     dag::cbor::Cbor,
     limits,
     p2p::Inbound,
@@ -94,7 +96,8 @@ async fn ask_one(sources: &Sources<'_>, address: &Address, patience: Duration) -
     // Boost lists the addresses that it listens on, which behind NAT are not those that reach it. Markets before it
     // list nothing, and serve where they answer.
     if !is_listed || advertised.iter().any(|one| one.protocol == Some(Protocol::Graphsync)) {
-        let (text, protocol) = (Address(Kind::Peer(peer)).to_string(), is_listed.then_some(Protocol::Graphsync));
+        let text = Address(Kind::Peer(peer)).to_string();
+        let protocol = is_listed.then_some(Protocol::Graphsync);
         advertised.insert(0, Advertised { text, protocol, peer: None });
     }
     Ok(Answer { advertised, is_listed })

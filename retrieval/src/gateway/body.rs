@@ -15,7 +15,7 @@ use hyper::body::Incoming;
 use tokio::io::{AsyncBufRead, AsyncReadExt};
 use tokio_util::io::{ReaderStream, StreamReader};
 
-use super::{connection::broken, head, ration::Ration};
+use super::{connection::broken, head, read_ahead::ReadAhead};
 use crate::{Failure, Reason, limits, reason::Result};
 
 /// Its I/O errors carry a [`Failure`].
@@ -45,14 +45,14 @@ impl Body {
             }
         };
         note(response.headers());
-        let ration = response.extensions().get::<Ration>().cloned().unwrap_or_default();
-        let frames = (BodyStream::new(response.into_body()), ration);
-        let frames = futures::stream::unfold(frames, move |(mut frames, ration)| async move {
-            let frame = match tokio::time::timeout(stall, ration.wait(frames.next())).await {
+        let read_ahead = response.extensions().get::<ReadAhead>().cloned().unwrap_or_default();
+        let frames = (BodyStream::new(response.into_body()), read_ahead);
+        let frames = futures::stream::unfold(frames, move |(mut frames, read_ahead)| async move {
+            let frame = match tokio::time::timeout(stall, read_ahead.wait(frames.next())).await {
                 Ok(frame) => frame?.map_err(broken),
                 Err(_) => Err(Reason::Timeout.with(format!("the answer stopped for {stall:?}"))),
             };
-            Some((frame, (frames, ration)))
+            Some((frame, (frames, read_ahead)))
         });
         let mut left = if codings.is_empty() {
             u64::MAX

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cid::Cid;
 use http::{Response, StatusCode, header};
 use hyper::body::Incoming;
-use lookout_net::{is_private, locked, retry_after};
+use lookout_net::{Access, address::HttpAddress, is_private, locked, retry_after};
 use tokio::time::Instant;
 
 use super::{
@@ -16,8 +16,7 @@ use super::{
     refusal,
 };
 use crate::{
-    Access, Failure, Reason,
-    address::HttpAddress,
+    Failure, Reason,
     attempt::{Attempt, Tally},
     connector::Connector,
     heard::{Door, Place},

@@ -10,16 +10,15 @@ use hyper::{
     client::conn::{http1, http2},
 };
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use lookout_net::{Cause, Fault, Io, causes, first_to_connect, is_private, tcp};
+use lookout_net::{Cause, Fault, Io, address::HttpAddress, causes, first_to_connect, is_private, tcp};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     lenient::Lenient,
-    ration::{Ration, Rationed},
+    read_ahead::{Bounded, ReadAhead},
 };
 use crate::{
     Failure, Reason,
-    address::HttpAddress,
     attempt::Met,
     connector::Connector,
     limits,
@@ -32,7 +31,7 @@ pub(super) type Asks<'a> = &'a [(HeaderName, &'a str)];
 
 enum Sender {
     One(http1::SendRequest<Empty<Bytes>>),
-    Two(http2::SendRequest<Empty<Bytes>>, Ration),
+    Two(http2::SendRequest<Empty<Bytes>>, ReadAhead),
 }
 
 pub(super) struct Connection {
@@ -87,10 +86,10 @@ impl Connection {
                 .initial_connection_window_size(limits::HTTP2_WINDOW)
                 .max_frame_size(limits::HTTP2_FRAME)
                 .max_header_list_size(limits::RESPONSE_HEAD as u32);
-            let ration = Ration::default();
-            let handshake = builder.handshake(TokioIo::new(Rationed(io, ration.clone())));
-            let (sender, connection) = ration.wait(handshake).await.map_err(broken)?;
-            (Sender::Two(sender, ration), tokio::spawn(connection))
+            let read_ahead = ReadAhead::default();
+            let handshake = builder.handshake(TokioIo::new(Bounded(io, read_ahead.clone())));
+            let (sender, connection) = read_ahead.wait(handshake).await.map_err(broken)?;
+            (Sender::Two(sender, read_ahead), tokio::spawn(connection))
         } else {
             let mut builder = http1::Builder::new();
             let handshake = builder.title_case_headers(true).handshake(TokioIo::new(Lenient::new(io)));
@@ -128,9 +127,9 @@ impl Connection {
                 sender.ready().await.map_err(broken)?;
                 sender.send_request(request).await.map_err(broken)
             }
-            Sender::Two(sender, ration) => {
-                let mut response = ration.wait(sender.send_request(request)).await.map_err(broken)?;
-                response.extensions_mut().insert(ration.clone());
+            Sender::Two(sender, read_ahead) => {
+                let mut response = read_ahead.wait(sender.send_request(request)).await.map_err(broken)?;
+                response.extensions_mut().insert(read_ahead.clone());
                 Ok(response)
             }
         }

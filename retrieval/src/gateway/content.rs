@@ -23,7 +23,9 @@ use crate::{
     reason::Result,
 };
 
+/// The media type of one block.
 pub const RAW: &str = "application/vnd.ipld.raw";
+/// The media type of a CAR stream.
 pub const CAR: &str = "application/vnd.ipld.car";
 
 /// How the reading of a CAR ended, short of a failure.

@@ -1,11 +1,10 @@
 //! One request on the way to some content, and the rules of following a redirect to the next.
 
-use url::{Position, Url};
-
-use crate::{
+use lookout_net::{
     Access, Address,
     address::{HttpAddress, Kind},
 };
+use url::{Position, Url};
 
 pub(super) struct Hop {
     pub(super) server: HttpAddress,
@@ -67,8 +66,9 @@ impl Hop {
 
 #[cfg(test)]
 mod tests {
+    use lookout_net::Pasted;
+
     use super::*;
-    use crate::Pasted;
 
     #[test]
     fn a_token_stays_with_its_own_server() {

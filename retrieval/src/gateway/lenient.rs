@@ -165,7 +165,8 @@ impl<T: AsyncRead + Unpin> AsyncRead for Lenient<T> {
 impl<T: AsyncWrite + Unpin> AsyncWrite for Lenient<T> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         if matches!(self.state, State::Plain) {
-            (self.state, self.line_bytes) = (State::Head(Vec::new()), 0);
+            self.state = State::Head(Vec::new());
+            self.line_bytes = 0;
         }
         Pin::new(&mut self.io).poll_write(cx, bytes)
     }

@@ -10,7 +10,7 @@ mod lenient;
 mod pace;
 mod piece;
 mod ranges;
-mod ration;
+mod read_ahead;
 mod refusal;
 
 use std::{
@@ -26,6 +26,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::time::{Instant, timeout_at};
 
 pub use self::content::{CAR, RAW};
+use lookout_net::{
+    Access, Address,
+    address::{HttpAddress, Kind},
+};
+
 use self::{
     client::Client,
     connection::Connection,
@@ -33,8 +38,7 @@ use self::{
     pace::{Pace, Paces},
 };
 use crate::{
-    Access, Address, Failure, Limits, Reason, Request,
-    address::{HttpAddress, Kind},
+    Failure, Limits, Reason, Request,
     attempt::Attempt,
     connector::Connector,
     limits,

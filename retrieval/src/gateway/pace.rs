@@ -29,7 +29,7 @@ pub(super) struct Refusal {
 
 /// The decisions, with no clock of their own.
 #[derive(Default)]
-pub(super) struct Rules {
+pub(super) struct PaceState {
     /// The time between two requests. It is zero until the gateway first refuses one.
     gap: Duration,
     not_before: Option<Instant>,
@@ -48,15 +48,18 @@ pub(super) struct Rules {
     is_apart: bool,
 }
 
-impl Rules {
+impl PaceState {
     fn start(&mut self, now: Instant) {
         self.not_before = Some(now + self.gap);
     }
 
     fn answered(&mut self, now: Instant) {
-        (self.served, self.refusing_since, self.good_run) = (Some(now), None, self.good_run + 1);
+        self.served = Some(now);
+        self.refusing_since = None;
+        self.good_run += 1;
         if self.good_run >= limits::GOOD_RUN {
-            (self.gap, self.good_run) = (if self.gap > GLANCE { self.gap / 2 } else { Duration::ZERO }, 0);
+            self.gap = if self.gap > GLANCE { self.gap / 2 } else { Duration::ZERO };
+            self.good_run = 0;
         }
     }
 
@@ -69,12 +72,14 @@ impl Rules {
         let wait = refusal.retry_after.filter(|wait| !wait.is_zero()).unwrap_or(self.gap);
         self.not_before = self.not_before.max(Some(refusal.came + wait));
         self.refusing_since.get_or_insert(refusal.came);
-        (self.good_run, self.last_refusal) = (0, Some(refusal));
+        self.good_run = 0;
+        self.last_refusal = Some(refusal);
     }
 
     /// Stops waiting for a gateway whose refusals are not about pace.
     pub(super) fn give_up(&mut self, now: Instant) {
-        (self.gap, self.not_before) = (Duration::ZERO, Some(now));
+        self.gap = Duration::ZERO;
+        self.not_before = Some(now);
     }
 
     /// Whether the gateway served us so shortly before this refusal that our own load explains it.
@@ -108,7 +113,7 @@ impl Rules {
 
 #[derive(Default)]
 pub(super) struct Pace {
-    pub(super) rules: Mutex<Rules>,
+    pub(super) rules: Mutex<PaceState>,
     /// Held by each check while it reads an answer.
     pub(super) being_served: Arc<()>,
     /// Held by each check while it connects, and waits for an answer.
@@ -219,7 +224,8 @@ impl Pace {
         let mut place = None;
         loop {
             let wake = {
-                let (mut rules, now) = (locked(&self.rules), Instant::now());
+                let mut rules = locked(&self.rules);
+                let now = Instant::now();
                 if rules.is_quiet(now) {
                     rules.gap = Duration::ZERO;
                 }
@@ -251,13 +257,18 @@ mod tests {
 
     /// Sends 40 requests, each as early as the rules allow, to a server that takes one in this time.
     fn play(every: Duration, says_when: bool) -> (u32, Duration) {
-        let (mut rules, start) = (Rules::default(), Instant::now());
-        let (mut now, mut free, mut served, mut refused) = (start, start, 0, 0);
+        let mut rules = PaceState::default();
+        let start = Instant::now();
+        let mut now = start;
+        let mut free = start;
+        let mut served = 0;
+        let mut refused = 0;
         while served < 40 {
             now = rules.not_before.map_or(now, |not_before| not_before.max(now));
             rules.start(now);
             if now >= free {
-                (free, served) = (now + every, served + 1);
+                free = now + every;
+                served += 1;
                 rules.answered(now);
             } else {
                 refused += 1;
@@ -279,7 +290,8 @@ mod tests {
 
     #[test]
     fn running_out_of_time_is_the_gateways_fault_only_if_it_has_not_served_lately() {
-        let (mut rules, start) = (Rules::default(), Instant::now());
+        let mut rules = PaceState::default();
+        let start = Instant::now();
         let refusal = |seconds| {
             let came = start + Duration::from_secs(seconds);
             Refusal { failure: Reason::RateLimited.with("429"), retry_after: None, sent: came, came }

@@ -19,7 +19,8 @@ use crate::{
 
 pub(super) async fn fetch(client: Client<'_>, attempt: &mut Attempt<'_, Verifier>) -> Result<Passed> {
     let plan = attempt.verifier.plan.clone();
-    let (mut ranges, limit) = (Ranges::new(client, plan.named), attempt.request.limits.bytes);
+    let mut ranges = Ranges::new(client, plan.named);
+    let limit = attempt.request.limits.bytes;
     let most = limit.min(covered(plan.piece().map_or(MAX_PIECE_HEIGHT, |piece| piece.height())));
     let mut start = Vec::new();
     match (&plan.part, plan.piece()) {

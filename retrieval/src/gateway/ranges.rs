@@ -54,7 +54,8 @@ impl<'a> Ranges<'a> {
 
     /// Asks for some of the piece.
     pub(super) async fn part(&mut self, wanted: Range<u64>, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
-        (self.wanted, self.is_part) = (wanted, true);
+        self.wanted = wanted;
+        self.is_part = true;
         self.open(attempt).await
     }
 
@@ -104,8 +105,10 @@ impl<'a> Ranges<'a> {
     }
 
     async fn open(&mut self, attempt: &mut Attempt<'_, Verifier>) -> Result<()> {
-        let (response, at) = (self.find(attempt).await?, self.wanted.start);
-        let (status, said) = (response.status(), head::text(response.headers(), header::CONTENT_RANGE));
+        let response = self.find(attempt).await?;
+        let at = self.wanted.start;
+        let status = response.status();
+        let said = head::text(response.headers(), header::CONTENT_RANGE);
         let length = head::text(response.headers(), header::CONTENT_LENGTH).parse().ok();
         let Body { sent, codings, .. } = Body::new(response, attempt.request.limits.stall, self.wanted.end - at);
         let wrong = |got: &str| Reason::WrongRange.with(format!("the request was for byte {at} and on, and {got}"));

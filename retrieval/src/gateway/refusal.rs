@@ -50,8 +50,8 @@ pub(super) async fn read(response: Response<Incoming>, secrets: &Secrets) -> Fai
         _ => Reason::ServerError,
     };
     let is_page = head::content_type(response.headers()).starts_with("text/html");
-    let (Body { sent, codings, .. }, mut said) =
-        (Body::new(response, limits::LAST_WORD, limits::ERROR_TEXT as u64), Vec::new());
+    let Body { sent, codings, .. } = Body::new(response, limits::LAST_WORD, limits::ERROR_TEXT as u64);
+    let mut said = Vec::new();
     // The status decides. Whatever part of the text comes in time is a bonus.
     let read =
         async { unpack(sent, &codings).await.ok()?.take(limits::ERROR_TEXT as u64).read_to_end(&mut said).await.ok() };

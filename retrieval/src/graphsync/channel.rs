@@ -128,7 +128,8 @@ impl<'c> Channel<'c> {
     /// Waits briefly for the rest of a request's end. Graphsync and data-transfer each tell it on a stream of
     /// their own, so either may come first.
     pub(super) async fn hear_out(&mut self, at: usize, attempt: &mut Attempt<'_>) {
-        let (id, transfer) = (self.pulls[at].id, self.pulls[at].transfer);
+        let id = self.pulls[at].id;
+        let transfer = self.pulls[at].transfer;
         let hear = async {
             while !self.pulls[at].is_refused()
                 && (self.open.contains(&id) || self.unclosed.contains(&transfer))

@@ -80,6 +80,7 @@ fn framed(request: Ipld) -> Vec<u8> {
 pub struct Message {
     /// Each block's CID prefix and bytes.
     pub blocks: Vec<(Bytes, Bytes)>,
+    /// What the peer says of each request.
     pub responses: Vec<Response>,
     /// What data-transfer said.
     pub transfers: Vec<Transfer>,
@@ -88,7 +89,9 @@ pub struct Message {
 /// How one request stands.
 #[derive(Debug, PartialEq)]
 pub struct Response {
+    /// The request that it answers.
     pub id: Id,
+    /// Its status code.
     pub status: u64,
     /// The links that were walked since the last response, and the bytes that listing them takes.
     pub(crate) links: u64,
@@ -96,6 +99,7 @@ pub struct Response {
 }
 
 impl Message {
+    /// Reads a message without its length.
     pub fn parse(bytes: &Bytes) -> Result<Self> {
         let malformed = || Reason::Malformed.with("not a graphsync 2.0 message");
         let body = Cbor::parse(bytes).and_then(|top| top.get("gs2")).ok_or_else(malformed)?;
@@ -123,10 +127,12 @@ impl Message {
 /// A data-transfer response, with the deal's status and message if it carries them.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Transfer {
+    /// The transfer that it is about.
     pub id: u64,
     pub(crate) kind: u64,
     pub(crate) accepted: bool,
     pub(crate) deal_status: Option<u64>,
+    /// The provider's own words.
     pub message: String,
     /// What the message shows. It is read before it is cut short.
     named: Option<Reason>,

@@ -24,6 +24,7 @@ use crate::{
     reason::{Result, Step},
 };
 
+/// Graphsync version 2.
 pub const GRAPHSYNC: Inbound = Inbound { name: "/ipfs/graphsync/2.0.0", framed: true };
 const DATA_TRANSFER: Inbound = Inbound { name: "/fil/datatransfer/1.2.0", framed: false };
 
@@ -83,13 +84,15 @@ impl Session<'_, '_> {
                 return Err(self.attempt.verifier.incomplete(Reason::MissingBlock));
             };
             let may_repeat = first.ask.is_deep() && self.attempt.verifier.walk.met_twice();
-            let (stall, before) = (self.attempt.request.limits.stall, self.attempt.verifier.blocks);
+            let stall = self.attempt.request.limits.stall;
+            let before = self.attempt.verifier.blocks;
             let heard = self
                 .channel
                 .receive(self.attempt, if may_repeat { limits::TIME_IN_VAIN.min(stall) } else { stall })
                 .await?;
             if self.attempt.verifier.blocks > before {
-                (self.last_block, self.paused) = (Instant::now(), Duration::ZERO);
+                self.last_block = Instant::now();
+                self.paused = Duration::ZERO;
             }
             if may_repeat && (!heard || self.walks_in_vain()) {
                 let pull = self.channel.pulls.remove(0);
@@ -123,7 +126,8 @@ impl Session<'_, '_> {
             if !pull.ask.is_served(walk) && !pull.is_busy() {
                 self.channel.hear_out(at, self.attempt).await;
             }
-            let (pull, walk) = (self.channel.pulls.remove(at), &mut self.attempt.verifier.walk);
+            let pull = self.channel.pulls.remove(at);
+            let walk = &mut self.attempt.verifier.walk;
             if walk.is_complete() || pull.ask.is_served(walk) {
                 continue;
             }
@@ -181,7 +185,8 @@ impl Session<'_, '_> {
 
     /// Other checks of ours may be what keeps a provider busy, so only one that stays so has failed.
     async fn pause(&mut self, busy: Failure) -> Result<()> {
-        let (own, [shortest, longest]) = (self.attempt.request.limits, limits::BUSY_PAUSE);
+        let own = self.attempt.request.limits;
+        let [shortest, longest] = limits::BUSY_PAUSE;
         // Checks that were turned away together must not come back together.
         let pause = self.paused.clamp(shortest, longest).mul_f64(rand::random_range(0.75..1.25));
         self.paused += pause;

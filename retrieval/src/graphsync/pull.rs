@@ -70,7 +70,9 @@ pub(super) struct Pull {
 impl Pull {
     pub(super) fn new(ask: Ask, blocks_before: u64) -> Self {
         // Go reads the number as signed.
-        let (id, transfer, said) = (rand::random(), rand::random::<u64>() >> 1, String::new());
+        let id = rand::random();
+        let transfer = rand::random::<u64>() >> 1;
+        let said = String::new();
         Self { ask, id, transfer, blocks_before, links: 0, status: None, said, refusal: None, cancelled: false }
     }
 

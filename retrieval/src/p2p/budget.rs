@@ -39,7 +39,8 @@ impl Budget {
     }
 
     pub(super) fn succeeded(&mut self) {
-        (self.turned_away, self.failure) = (None, None);
+        self.turned_away = None;
+        self.failure = None;
     }
 
     /// Takes note of a failed dial, and gives its failure unless it is worth another try.
@@ -90,7 +91,8 @@ mod tests {
 
     #[test]
     fn dials_stay_within_a_burst_of_16_and_one_in_five_seconds() {
-        let (mut budget, start) = (Budget::default(), Instant::now());
+        let mut budget = Budget::default();
+        let start = Instant::now();
         let mut now = start;
         for dials in 1..=40 {
             now = budget.next_dial(now, false);
@@ -102,7 +104,8 @@ mod tests {
 
     #[test]
     fn a_closed_port_costs_nothing() {
-        let (mut budget, now) = (Budget::default(), Instant::now());
+        let mut budget = Budget::default();
+        let now = Instant::now();
         for _ in 0..100 {
             budget.spend(now);
             assert!(budget.failed(Undialled::Unreached(Reason::ConnectionRefused.with("")), now, false).is_some());
@@ -113,7 +116,8 @@ mod tests {
     #[test]
     fn hanging_up_is_waited_out_and_fails_only_where_our_load_cannot_explain_it() {
         for connected in [false, true] {
-            let (mut budget, start) = (Budget::default(), Instant::now());
+            let mut budget = Budget::default();
+            let start = Instant::now();
             let mut now = start;
             let failed = (0..5).position(|_| {
                 now = budget.next_dial(now, connected);

@@ -29,8 +29,10 @@ use tokio_util::task::AbortOnDropHandle;
 use super::inbound::{Event, IDENTIFY, Inbound, Reader, identify};
 use crate::{Failure, Reason, dag::Key, limits, reason::Result};
 
+/// One stream of a connection.
 pub type Stream = SubstreamBox;
 
+/// A secured and multiplexed connection to a peer.
 pub struct Connection {
     opens: mpsc::Sender<oneshot::Sender<SubstreamBox>>,
     events: mpsc::Receiver<Event>,
@@ -77,7 +79,8 @@ impl Connection {
         // One message waits while one is hashed. Beyond that the peer is made to wait.
         let (to_events, events) = mpsc::channel(1);
         let heard = Arc::<AtomicBool>::default();
-        let (identify, reading) = (identify(&key, agent, inbound), Arc::new(Semaphore::new(limits::PEER_READERS)));
+        let identify = identify(&key, agent, inbound);
+        let reading = Arc::new(Semaphore::new(limits::PEER_READERS));
         let weak = to_events.downgrade();
         let reader = Reader { events: to_events, heard: heard.clone(), reading: reading.clone() };
         let driver = tokio::spawn(drive(muxer, to_open, move |stream| {
@@ -149,7 +152,8 @@ async fn drive<F: Future<Output = ()> + Send + 'static>(
     mut to_open: mpsc::Receiver<oneshot::Sender<SubstreamBox>>,
     serve: impl Fn(SubstreamBox) -> F,
 ) {
-    let (mut readers, mut opening) = (JoinSet::new(), None);
+    let mut readers = JoinSet::new();
+    let mut opening = None;
     let ended: Result<(), std::io::Error> = poll_fn(|cx| {
         loop {
             while let Poll::Ready(Some(_)) = readers.poll_join_next(cx) {}

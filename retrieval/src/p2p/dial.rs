@@ -19,7 +19,11 @@ use libp2p::{
     multiaddr::Protocol,
     noise, quic, yamux,
 };
-use lookout_net::{Cause, Family, Fault, Host, causes, first_to_connect, tcp};
+use lookout_net::{
+    Cause, Family, Fault, Host,
+    address::{PeerAddress, Transport},
+    causes, first_to_connect, tcp,
+};
 use multistream_select::listener_select_proto;
 use tokio::net::TcpStream;
 use tokio_util::compat::{FuturesAsyncReadCompatExt, TokioAsyncReadCompatExt};
@@ -32,7 +36,6 @@ use super::{
 };
 use crate::{
     Failure, Reason,
-    address::{PeerAddress, Transport},
     connector::Connector,
     limits,
     reason::{Result, Step},
@@ -107,7 +110,8 @@ async fn over_tcp(
 ) -> Result<(PeerId, StreamMuxerBox), Undialled> {
     let socket = clock.wait(first_to_connect(sockets, tcp)).await.map_err(Undialled::Unreached)?;
     clock.enter(Step::Handshake);
-    let (heard, agent) = (Arc::<AtomicBool>::default(), connector.http_agent());
+    let heard = Arc::<AtomicBool>::default();
+    let agent = connector.http_agent();
     let upgrade = async {
         let watched = |socket| Watched::new(socket, heard.clone());
         let socket = match &address.transport {

@@ -23,6 +23,7 @@ pub(super) const IDENTIFY: Inbound = Inbound { name: "/ipfs/id/1.0.0", framed: t
 /// A protocol that the peer may open a stream with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Inbound {
+    /// The protocol's id.
     pub name: &'static str,
     /// Whether messages have a length prefix. If not, a stream holds one message.
     pub framed: bool,
@@ -94,7 +95,8 @@ impl Reader {
 
     /// Queues the stream's next message, and gives `None` where there can be no more.
     async fn forward(&self, protocol: Inbound, stream: &mut (impl AsyncRead + Unpin)) -> Option<()> {
-        let (mut prefix, mut byte) = (Vec::new(), [0]);
+        let mut prefix = Vec::new();
+        let mut byte = [0];
         let length = loop {
             stream.read_exact(&mut byte).await.ok()?;
             prefix.extend(byte);
@@ -105,7 +107,8 @@ impl Reader {
             }
         };
         let _turn = self.reading.acquire().await.ok()?;
-        let (mut message, mut filled) = (BytesMut::zeroed(length), 0);
+        let mut message = BytesMut::zeroed(length);
+        let mut filled = 0;
         while filled < length {
             filled += stream.read(&mut message[filled..]).await.ok().filter(|read| *read > 0)?;
             self.heard.store(true, Relaxed);

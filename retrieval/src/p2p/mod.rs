@@ -20,17 +20,17 @@ pub use connection::{Connection, Stream};
 pub use dial::accept;
 pub use inbound::Inbound;
 use libp2p::PeerId;
-use pool::{Lease, Pool};
+use lookout_net::address::PeerAddress;
 
 use crate::{
     Reason,
-    address::PeerAddress,
     attempt::Attempt,
     connector::Connector,
     per_host::PerHost,
     reason::{Result, Step},
     stopwatch::Stopwatch,
 };
+use pool::{Lease, Pool};
 
 /// A retrieval protocol that runs over a [`Connection`].
 pub(crate) trait Exchange {
@@ -102,7 +102,8 @@ impl Peers {
         loop {
             let mut lease = self.connect(address, &attempt.place.sockets, E::INBOUND, &mut attempt.clock).await?;
             let connection = lease.connection().expect("`connect` gives a lease with a connection");
-            let (result, is_reused) = (E::run(connection, attempt).await, connection.is_reused);
+            let result = E::run(connection, attempt).await;
+            let is_reused = connection.is_reused;
             match result.as_ref().map_err(|failure| failure.reason) {
                 // A peer may close a connection between two checks.
                 Err(Reason::ConnectionLost) if is_reused && attempt.verifier.blocks == 0 => {

@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use lookout_net::locked;
+use lookout_net::{address::PeerAddress, locked};
 use tokio::{
     sync::Notify,
     time::{Instant, sleep_until, timeout_at},
 };
 
 use super::{budget::Budget, connection::Connection, dial::Undialled, inbound::Inbound};
-use crate::{Failure, Reason, address::PeerAddress, limits, per_host::Memory, reason::Result};
+use crate::{Failure, Reason, limits, per_host::Memory, reason::Result};
 
 /// What a connection is good for.
 pub(super) type Route = (PeerAddress, &'static [Inbound]);
@@ -78,7 +78,8 @@ impl Pool {
         let _first = self.queue.lock().await;
         loop {
             let until = {
-                let (mut state, now) = (locked(&self.state), Instant::now());
+                let mut state = locked(&self.state);
+                let now = Instant::now();
                 state.idle.retain_mut(|idle| idle.connection.tidy());
                 if let Some(at) = state.idle.iter().rposition(|idle| idle.route == *route) {
                     let Idle { since, is_suspect, connection, .. } = state.idle.remove(at);
@@ -112,7 +113,8 @@ impl Pool {
         connection: Option<Connection>,
         is_suspect: bool,
     ) -> Lease {
-        let (is_further, is_dialing) = (state.leased.contains(route), connection.is_none());
+        let is_further = state.leased.contains(route);
+        let is_dialing = connection.is_none();
         state.leased.push(route.clone());
         state.in_use += usize::from(!is_dialing);
         Lease { pool: self.clone(), route: route.clone(), is_dialing, is_further, connection, is_suspect }
@@ -128,7 +130,8 @@ impl Pool {
 /// Closes idle connections, but none while dialling anew would leave less than the whole burst.
 async fn reap(pool: Weak<Pool>) {
     while let Some(next) = pool.upgrade().and_then(|pool| {
-        let (mut state, now) = (locked(&pool.state), Instant::now());
+        let mut state = locked(&pool.state);
+        let now = Instant::now();
         let full_at = state.budget.full_at(now);
         state.idle.retain(|idle| full_at.max(idle.since + limits::PEER_IDLE) > now);
         state.is_reaping = !state.idle.is_empty();
@@ -146,7 +149,8 @@ impl Lease {
     /// Takes the result of this lease's dial. With neither a connection nor a failure, another lease is worth a try.
     pub(super) fn dialled(&mut self, result: Result<Connection, Undialled>) -> Result<()> {
         let mut state = locked(&self.pool.state);
-        (state.dialled, self.is_dialing) = (Some(self.route.0.clone()), false);
+        state.dialled = Some(self.route.0.clone());
+        self.is_dialing = false;
         match result {
             Ok(connection) => {
                 state.budget.succeeded();
@@ -191,7 +195,8 @@ impl Drop for Lease {
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
             connection.is_reused = true;
-            let (route, is_suspect) = (self.route.clone(), self.is_suspect);
+            let route = self.route.clone();
+            let is_suspect = self.is_suspect;
             state.idle.push(Idle { route, since: Instant::now(), is_suspect, connection });
             if !std::mem::replace(&mut state.is_reaping, true) {
                 runtime.spawn(reap(Arc::downgrade(&self.pool)));

@@ -67,7 +67,8 @@ impl ServerCertVerifier for PeerVerifier {
 }
 
 pub(super) fn config(key: &Keypair) -> Result<ClientConfig, certificate::GenError> {
-    let (usual, provider) = (make_client_config(key, None)?, provider());
+    let usual = make_client_config(key, None)?;
+    let provider = provider();
     let verifier = PeerVerifier(provider.signature_verification_algorithms.supported_schemes());
     let mut config = ClientConfig::builder_with_provider(provider.into())
         .with_protocol_versions(&[&rustls::version::TLS13])

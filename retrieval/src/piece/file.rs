@@ -81,25 +81,30 @@ impl<R: Read> Input<R> {
                 }
             }
         }
-        (self.parts, self.size) = (self.parts + 1, self.size + length as u64);
+        self.parts += 1;
+        self.size += length as u64;
         Ok((length > 0).then_some((self.parts - 1, length)))
     }
 }
 
 /// Reads to the end, and hashes on every core. The memory that it takes does not grow with the input.
 pub fn hash(reader: impl Read + Send) -> io::Result<Hashed> {
-    let (mut input, mut first) = (Input { reader, parts: 0, size: 0, has_ended: false }, vec![0; PART]);
+    let mut input = Input { reader, parts: 0, size: 0, has_ended: false };
+    let mut first = vec![0; PART];
     input.next(&mut first)?;
     if height_of(input.size) < READ_HEIGHT {
-        let (size, height) = (input.size, height_of(input.size));
+        let size = input.size;
+        let height = height_of(input.size);
         let root = node(&first[..size as usize], height);
         return Ok(Hashed { piece: Piece::new(root, height, size), outline: Outline::new(height, &[root]) });
     }
-    let (whole, window) = (Fold::new(READ_HEIGHT), Fold::new(READ_HEIGHT));
+    let whole = Fold::new(READ_HEIGHT);
+    let window = Fold::new(READ_HEIGHT);
     let mut tree = Tree { early: BTreeMap::new(), parts: 0, whole, window, windows: Vec::new() };
     tree.add(0, node(&first, READ_HEIGHT));
 
-    let (input, tree) = (Mutex::new(input), Mutex::new(tree));
+    let input = Mutex::new(input);
+    let tree = Mutex::new(tree);
     let work = || -> io::Result<()> {
         let mut buffer = vec![0; PART];
         loop {
@@ -118,7 +123,8 @@ pub fn hash(reader: impl Read + Send) -> io::Result<Hashed> {
         work().and(others.into_iter().try_for_each(join))
     })?;
 
-    let (size, mut tree) = (locked(&input).size, locked(&tree));
+    let size = locked(&input).size;
+    let mut tree = locked(&tree);
     let height = height_of(size);
     let root = tree.whole.root(height);
     if !tree.parts.is_multiple_of(PARTS_IN_WINDOW) {

@@ -38,7 +38,8 @@ impl Plan {
 }
 
 fn part(named: Named, request: &Request) -> Result<Part> {
-    let (is_one, limit) = (matches!(request.scope, Scope::Block | Scope::Sample(_)), request.limits.bytes);
+    let is_one = matches!(request.scope, Scope::Block | Scope::Sample(_));
+    let limit = request.limits.bytes;
     let asks_anyway = matches!(request.guide, Guide::AskAnyway);
     let piece = match named {
         _ if !request.path.is_empty() => return Err(Reason::UnsupportedCodec.with("a piece has no paths")),

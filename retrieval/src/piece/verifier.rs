@@ -101,9 +101,12 @@ impl Verifier {
 
     /// Has another thread hash a window.
     pub(crate) fn hash(&self, mut data: Vec<u8>) -> impl Future<Output = io::Result<Hashed>> + use<> {
-        let (height, skips_digest, mut digester) = (self.height(), self.skips_digest, Digester::new(self.job));
+        let height = self.height();
+        let skips_digest = self.skips_digest;
+        let mut digester = Digester::new(self.job);
         hashers::WINDOWS.run(move || {
-            let (came, node) = (data.len(), node(&data, height));
+            let came = data.len();
+            let node = node(&data, height);
             data.resize(covered(height) as usize, 0);
             if node != zeros(height) && !skips_digest {
                 digester.add(&data);
@@ -153,7 +156,8 @@ impl Verifier {
     }
 
     fn wrong_window(&self, index: u64, came: u64, node: Node) -> Failure {
-        let (start, length) = (index * self.window() as u64, self.window() as u64);
+        let start = index * self.window() as u64;
+        let length = self.window() as u64;
         let which = format!("window {index} (bytes {start}-{})", start + length - 1);
         if came == 0 || came < length && self.goes_on_after(start + came) {
             Reason::ShortPiece.with(format!("only {came} bytes came of {which}"))
@@ -166,7 +170,8 @@ impl Verifier {
 
     /// The height, if there is one, at which all that came gives the root.
     fn height_that_fits(&self) -> Option<u8> {
-        let (root, mut fold) = (self.plan.named.root(), Fold::new(self.height()));
+        let root = self.plan.named.root();
+        let mut fold = Fold::new(self.height());
         self.nodes.iter().for_each(|node| fold.push(*node));
         (height_of(self.came)..=MAX_PIECE_HEIGHT).filter(|_| self.came > 0).find(|height| match *height {
             height if height < self.height() => node(&self.short, height) == root,
@@ -175,7 +180,8 @@ impl Verifier {
     }
 
     fn wrong_piece(&self, fits: Option<u8>) -> Failure {
-        let (came, piece) = (self.came, self.plan.piece());
+        let came = self.came;
+        let piece = self.plan.piece();
         let due = piece.map(|piece| format!(", of a piece of {}", piece.size())).unwrap_or_default();
         let is_under_half = piece.is_some_and(|piece| came <= covered(piece.height()) / 2 && came < piece.size());
         if let Some(height) = fits {
@@ -205,7 +211,8 @@ impl Verifier {
         if height < self.height() {
             // Only now is it known that a v1 CID's piece is smaller than a window.
             self.short.resize(length as usize, 0);
-            (self.nodes, self.digesters) = (vec![self.plan.named.root()], vec![Digester::new(self.job)]);
+            self.nodes = vec![self.plan.named.root()];
+            self.digesters = vec![Digester::new(self.job)];
             self.digesters[0].add(&self.short);
         }
         let outline = Outline::new(height, &self.nodes).ok_or_else(|| self.wrong_piece(None))?;
@@ -221,7 +228,8 @@ impl Verifier {
         }
         let mut digester = Digester::new(self.job);
         blocks.iter().for_each(|at| digester.merge(&self.digesters[*at]));
-        let (outline, kept) = (Some(Arc::new(outline)), self.kept.take());
+        let outline = Some(Arc::new(outline));
+        let kept = self.kept.take();
         Ok(Passed { digester, outline, kept, blocks: (blocks, length as usize) })
     }
 }

@@ -96,7 +96,8 @@ async fn dont_have_silence_and_an_unasked_block_are_different_reasons() {
 #[tokio::test]
 async fn only_the_named_peer_counts() {
     let (store, root) = small_file();
-    let (one, other) = (BitswapServer::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let one = BitswapServer::start(store.clone()).await.unwrap();
+    let other = BitswapServer::start(store).await.unwrap();
     let [(socket, _), (_, peer)] = [one.address(), other.address()]
         .map(|address| address.split_once("/p2p/").map(|(socket, peer)| (socket.to_owned(), peer.to_owned())).unwrap());
     ended(&fetch(root, &format!("{socket}/p2p/{peer}")).await, WrongPeer);

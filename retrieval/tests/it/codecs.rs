@@ -34,7 +34,8 @@ pub(super) fn field(number: u8, parts: &[&[u8]]) -> Vec<u8> {
 
 /// The links that a walk wants after one block.
 fn wanted(codec: u64, block: &[u8], scope: Scope) -> Result<Vec<Cid>, Reason> {
-    let (cid, block) = (Store::default().add_block(codec, block.to_vec()), Bytes::copy_from_slice(block));
+    let cid = Store::default().add_block(codec, block.to_vec());
+    let block = Bytes::copy_from_slice(block);
     let mut walk = Walk::new(&changed!(request(cid, ""), scope)).unwrap();
     walk.visit_stored(&cid, &block).map_err(|failure| failure.reason)?;
     Ok(std::iter::from_fn(|| walk.next_wanted()).map(|wanted| wanted.cid).collect())
@@ -43,8 +44,10 @@ fn wanted(codec: u64, block: &[u8], scope: Scope) -> Result<Vec<Cid>, Reason> {
 fn awkward_blocks() -> Vec<(u64, Vec<u8>)> {
     let [a, b] = ["a", "b"].map(|text| Store::default().add_block(codec::RAW, text));
     let v0 = Cid::new_v0(hash::of(hash::SHA2_256, 32, b"c").unwrap()).unwrap();
-    let (cid, name, size, data) =
-        (field(1, &[&a.to_bytes()]), field(2, &[b"n"]), hex("1805"), field(1, &[b"\x08\x01"]));
+    let cid = field(1, &[&a.to_bytes()]);
+    let name = field(2, &[b"n"]);
+    let size = hex("1805");
+    let data = field(1, &[b"\x08\x01"]);
     let link = field(2, &[&cid, &name, &size]);
     let pb = [
         vec![],

@@ -44,7 +44,8 @@ fn every_public_vector_holds() {
         check(piece(&chain[..row[0].parse().unwrap()]), &row[3], &row[4]);
     }
     for row in rows("frc-0069.tsv", '\t') {
-        let (size, height) = (row[1].parse().unwrap(), row[3].parse().unwrap());
+        let size = row[1].parse().unwrap();
+        let height = row[3].parse().unwrap();
         let run = |run: &str| {
             run.split_once('*').map(|(byte, times)| vec![byte.parse::<u8>().unwrap(); times.parse().unwrap()])
         };
@@ -76,7 +77,8 @@ impl Read for Trickle<'_> {
 
 #[test]
 fn synapse_core_gives_the_same_cids_on_random_sizes() {
-    let (mut random, data) = (StdRng::seed_from_u64(1), HeldPiece::generated(1, 5 * WINDOW).data);
+    let mut random = StdRng::seed_from_u64(1);
+    let data = HeldPiece::generated(1, 5 * WINDOW).data;
     let edges = [WINDOW / 8, WINDOW / 4, WINDOW, 2 * WINDOW].into_iter().flat_map(|edge| [edge - 1, edge, edge + 1]);
     let sizes = Vec::from_iter((0..36).map(|at| random.random_range(65..128 << (at % 16))).chain(edges));
     let file = tempfile::NamedTempFile::new().unwrap();

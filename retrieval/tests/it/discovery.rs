@@ -17,7 +17,7 @@ use ipld_core::ipld::Ipld;
 use libp2p::{Multiaddr, PeerId};
 use lookout_devnet::{Reply, Server, reply};
 use lookout_proofs::Protocol;
-use lookout_retrieval::{Probe, Prober, Reason::*, wire};
+use lookout_retrieval::{Probe, Prober, Reason::*, Watch, wire};
 use serde_json::{Value, json};
 
 use super::rig::*;
@@ -114,10 +114,11 @@ impl World {
             };
             http1::Builder::new().serve_connection(TokioIo::new(socket), service_fn(answer))
         });
-        let (server, mut config) = (server.unwrap(), config());
+        let server = server.unwrap();
+        let mut config = config();
         config.ipni = server.url().parse().unwrap();
-        config.lotus_rpc = config.ipni.join("rpc/secret-token").unwrap();
-        Prober::new(config).probe(&changed!(request(root, "f01234"), protocol)).await
+        config.lotus_rpc = Some(config.ipni.join("rpc/secret-token").unwrap());
+        Prober::new(config).probe(&changed!(request(root, "f01234"), protocol), Watch::Nothing).await
     }
 }
 
@@ -159,7 +160,8 @@ async fn curios_mapping_counts_and_other_providers_records_do_not_count() {
 async fn a_booster_with_its_own_peer_id_is_found_while_the_miner_is_away() {
     let (store, root) = small_file();
     let [_, bitswap, _] = Target::each(&store, |blocks| blocks);
-    let ((socket, booster), own) = (split(&bitswap), PeerId::random().to_string());
+    let (socket, booster) = split(&bitswap);
+    let own = PeerId::random().to_string();
     let world = World { peer: Some(own), ..World::default() }.indexing(&[(booster, BITSWAP, &[socket])]);
     ended(&world.probe(root, None).await, NotAdvertised);
     passed(&World { booster: Some(booster.into()), ..world }.probe(root, None).await);
@@ -211,7 +213,8 @@ async fn a_stale_mapping_and_an_address_without_http_hide_nobody() {
     let [http, ..] = Target::each(&store, |blocks| blocks);
     passed(&World { curio_peer: PeerId::random().to_string(), ..with_gateway(&http) }.probe(root, None).await);
 
-    let (peer, port) = (PeerId::random().to_string(), http.address.rsplit(':').next().unwrap());
+    let peer = PeerId::random().to_string();
+    let port = http.address.rsplit(':').next().unwrap();
     for address in [format!("/ip4/127.0.0.1/tcp/{port}"), format!("/ip4/127.0.0.1/tcp/{port}/p2p/{peer}")] {
         let world = World { peer: Some(peer.clone()), ..World::default() }.indexing(&[(&peer, HTTP, &[&address])]);
         passed(&world.probe(root, None).await);
@@ -235,7 +238,8 @@ async fn a_lotus_node_without_eth_methods_finds_the_miner() {
     let own = with_gateway(&http);
     let curio =
         World { peer: Some(PeerId::random().to_string()), curio_peer: own.peer.clone().unwrap(), ..own.clone() };
-    let (no_eth, no_calls) = (&["eth_"], &["eth_", "Filecoin.StateCall"]);
+    let no_eth = &["eth_"];
+    let no_calls = &["eth_", "Filecoin.StateCall"];
     passed(&World { lacks: no_eth, ..curio.clone() }.probe(root, None).await);
     passed(&World { lacks: &["Filecoin."], ..curio.clone() }.probe(root, None).await);
     passed(&World { lacks: no_calls, ..own.clone() }.probe(root, None).await);

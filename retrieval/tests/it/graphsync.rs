@@ -17,7 +17,7 @@ use lookout_proofs::Protocol;
 use lookout_retrieval::{
     Probe, Prober,
     Reason::*,
-    Request,
+    Request, Watch,
     dag::cbor::Cbor,
     graphsync::{GRAPHSYNC, message::Transfer},
 };
@@ -84,10 +84,13 @@ async fn a_deal_that_is_not_free_ends_at_once_with_the_providers_message() {
 #[tokio::test]
 async fn an_unfinished_request_is_cancelled_and_costs_the_next_check_nothing() {
     let (store, root) = small_file();
-    let (blocks, heard) = (all(&store, root), Arc::new(Mutex::new(Vec::new())));
+    let blocks = all(&store, root);
+    let heard = Arc::new(Mutex::new(Vec::new()));
     let log = heard.clone();
     let server = PeerServer::start_with(&[GRAPHSYNC], move |mut connection| {
-        let (blocks, log, mut keys) = (blocks.clone(), log.clone(), HashSet::new());
+        let blocks = blocks.clone();
+        let log = log.clone();
+        let mut keys = HashSet::new();
         async move {
             log.lock().unwrap().push("connect");
             while let Some((_, message)) = connection.next(Duration::from_secs(120)).await? {
@@ -105,9 +108,13 @@ async fn an_unfinished_request_is_cancelled_and_costs_the_next_check_nothing() {
             Ok(())
         }
     });
-    let (server, prober) = (server.unwrap(), Prober::new(config()));
+    let server = server.unwrap();
+    let prober = Prober::new(config());
     let asked = over_graphsync(&server, root);
-    assert_eq!(passed(&prober.probe(&asked).await), passed(&prober.probe(&asked).await));
+    assert_eq!(
+        passed(&prober.probe(&asked, Watch::Nothing).await),
+        passed(&prober.probe(&asked, Watch::Nothing).await)
+    );
     assert_eq!(heard.lock().unwrap()[..4], ["connect", "request", "cancel", "request"]);
 }
 

@@ -14,7 +14,8 @@ use super::rig::*;
 /// Sends these very bytes in answer to any request, a few at first, and hangs up.
 fn sending(answer: Vec<u8>) -> Server {
     let serve = move |socket| {
-        let (mut socket, answer) = (BufReader::new(socket), answer.clone());
+        let mut socket = BufReader::new(socket);
+        let answer = answer.clone();
         async move {
             while socket.read_line(&mut String::new()).await? > 2 {}
             let (start, rest) = answer.split_at(answer.len().min(200));
@@ -44,7 +45,8 @@ fn in_chunks(body: &[u8], after_size: &str, after_data: &str, trailer: &str) -> 
 async fn a_right_car_passes_under_every_head_that_curl_reads() {
     let (store, root) = small_file();
     let body = store.to_car();
-    let (length, ok) = (body.len(), "HTTP/1.1 200 OK\r\n");
+    let length = body.len();
+    let ok = "HTTP/1.1 200 OK\r\n";
     let plain = [
         format!("{ok}Set-Cookie: a=\x01\x7f\r\n\r\n"),
         format!("{ok}Server: folded\r\n\tover two lines\r\nContent-Length: {length}\r\n\r\n"),
@@ -90,7 +92,8 @@ async fn packed(coding: &str, bytes: &[u8]) -> Vec<u8> {
 
 #[tokio::test]
 async fn gzip_and_deflate_pass_unasked_and_another_compression_is_inconclusive() {
-    let (mut store, block) = (Store::default(), "a block ".repeat(50));
+    let mut store = Store::default();
+    let block = "a block ".repeat(50);
     let root = store.add_block(codec::RAW, block.clone());
     let whole = car(&[root], all(&store, root).into_iter()).collect::<Vec<_>>().concat();
     for (scope, body) in [(Scope::All, whole), (Scope::Sample(Seed(B256::ZERO)), block.into_bytes())] {

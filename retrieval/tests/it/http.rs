@@ -18,6 +18,7 @@ use lookout_proofs::{B256, Scope, Seed};
 use lookout_retrieval::{
     Probe, Prober,
     Reason::*,
+    Watch,
     gateway::{CAR, RAW},
     wire,
 };
@@ -185,10 +186,13 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
     let (store, root) = small_file();
     for (alpn, version) in [("h2", http::Version::HTTP_2), ("http/1.1", http::Version::HTTP_11)] {
         let (acceptor, trusting) = tls("l1.test", &[alpn]);
-        let (store, seen) = (store.clone(), Arc::new(Mutex::new(Vec::new())));
+        let store = store.clone();
+        let seen = Arc::new(Mutex::new(Vec::new()));
         let log = seen.clone();
         let server = Server::start(move |socket| {
-            let (acceptor, store, log) = (acceptor.clone(), store.clone(), log.clone());
+            let acceptor = acceptor.clone();
+            let store = store.clone();
+            let log = log.clone();
             async move {
                 let socket = acceptor.accept(socket).await.ok()?;
                 let sni = socket.get_ref().1.server_name().map(String::from);
@@ -215,7 +219,7 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
         let under = |name: &str| request(root, &format!("/ip4/127.0.0.1/tcp/{port}/tls/sni/{name}/http/http-path/gw"));
         let prober = Prober::new(trusting);
         for scope in [Scope::All, SAMPLE] {
-            let probe = prober.probe(&changed!(under("l1.test"), scope)).await;
+            let probe = prober.probe(&changed!(under("l1.test"), scope), Watch::Nothing).await;
             passed(&probe);
             assert_eq!(probe.measurements.headers["saturn-cache-status"], "HIT");
             let timings = probe.measurements.timings;
@@ -223,7 +227,7 @@ async fn an_ip_is_reached_under_another_name_over_both_http_versions() {
                 [timings.resolve_us, timings.connect_us, timings.tls_us, timings.first_byte_us, timings.transfer_us];
             assert!(phases.into_iter().map(Option::unwrap).sum::<u64>() <= timings.total_us);
         }
-        ended(&prober.probe(&under("other.test")).await, TlsFailed);
+        ended(&prober.probe(&under("other.test"), Watch::Nothing).await, TlsFailed);
         // A machine with no root certificates at all cannot blame the server.
         let untrusted = probe(&under("l1.test")).await.failure.unwrap().reason;
         assert!(matches!(untrusted, TlsFailed | LocalError));

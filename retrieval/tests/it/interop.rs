@@ -10,6 +10,7 @@ use lookout_proofs::{B256, Outcome, Protocol, Scope, Seed};
 use lookout_retrieval::{
     Probe, Prober,
     Reason::*,
+    Watch,
     dag::{codec, hash},
     wire,
 };
@@ -48,7 +49,8 @@ struct Servers {
 impl Servers {
     async fn start(kubo: &Kubo, car: &PathBuf) -> Self {
         let store = Store::from_car_file(car).unwrap();
-        let (provider, gateway) = (Provider::start(car, None), Gateway::start(store.clone()).await.unwrap());
+        let provider = Provider::start(car, None);
+        let gateway = Gateway::start(store.clone()).await.unwrap();
         let mut addresses =
             [&kubo.http, &provider.http, &gateway.address()].map(|at| (at.clone(), Protocol::Http)).to_vec();
         addresses.extend(kubo.bitswap.clone().map(|address| (address, Protocol::Bitswap)));
@@ -80,7 +82,8 @@ async fn every_public_car_gets_the_same_verdict_and_digest_from_every_peer() {
     let cars: Vec<_> = COMPLETE.iter().map(|(name, _)| *name).chain([MISSING]).map(|name| folder.join(name)).collect();
     let kubo = Kubo::start(&cars);
     for (name, expected) in COMPLETE {
-        let (servers, mut blocks) = (Servers::start(&kubo, &folder.join(name)).await, 0);
+        let servers = Servers::start(&kubo, &folder.join(name)).await;
+        let mut blocks = 0;
         for &root in &servers.roots {
             blocks += passed_alike(&servers.probe(root, "", Scope::All, None).await).0;
             for scope in [Scope::Block, Scope::Entity, Scope::Sample(Seed(B256::repeat_byte(3)))] {
@@ -120,7 +123,8 @@ async fn every_public_car_gets_the_same_verdict_and_digest_from_every_peer() {
 async fn real_peers_serve_awkward_content_to_many_checks_at_once() {
     let name = "a b%20?#ü";
     let mut store = Store::default();
-    let (file, small) = (store.add_file(1, 3 << 20), store.add_file_in_chunks(2, 3000, 1000));
+    let file = store.add_file(1, 3 << 20);
+    let small = store.add_file_in_chunks(2, 3000, 1000);
     let leaves = [(hash::SHA2_512, 64), (hash::BLAKE2B_256, 32), (hash::BLAKE3, 32)].map(|(code, length)| {
         let cid = Cid::new_v1(codec::RAW, hash::of(code, length, &code.to_be_bytes()).unwrap());
         store.insert(&cid, code.to_be_bytes().to_vec().into());
@@ -138,7 +142,7 @@ async fn real_peers_serve_awkward_content_to_many_checks_at_once() {
     let prober = Prober::new(config());
     for (address, protocol) in &servers.addresses {
         let request = changed!(request(small, address), protocol = Some(*protocol));
-        passed_alike(&join_all((0..50).map(|_| prober.probe(&request))).await);
+        passed_alike(&join_all((0..50).map(|_| prober.probe(&request, Watch::Nothing))).await);
     }
 
     // Kubo has no certificate, so a TLS proxy stands before its WebSocket port, as in production.
@@ -153,7 +157,7 @@ async fn real_peers_serve_awkward_content_to_many_checks_at_once() {
     });
     let proxy = proxy.unwrap();
     let secure = format!("/ip4/127.0.0.1/tcp/{}/tls/sni/sp.test/ws", proxy.address.port());
-    passed(&Prober::new(trusting).probe(&request(small, &secure)).await);
+    passed(&Prober::new(trusting).probe(&request(small, &secure), Watch::Nothing).await);
 
     let absent = Store::default().add_block(codec::RAW, "absent");
     // Kubo sends status 200 and a CAR header before it looks for the root.

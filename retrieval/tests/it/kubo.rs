@@ -3,7 +3,7 @@
 use cid::Cid;
 use lookout_devnet::{Store, car};
 use lookout_proofs::Protocol;
-use lookout_retrieval::{Prober, Reason::*, Request, dag::codec};
+use lookout_retrieval::{Prober, Reason::*, Request, Watch, dag::codec};
 
 use super::{peers::Kubo, rig::*};
 
@@ -48,7 +48,8 @@ async fn every_size_of_block_and_width_of_node_passes_on_every_transport() {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_empty_file_gives_the_same_digest_as_over_http() {
     let (mut store, file) = small_file();
-    let (empty, bare_node) = (store.add_block(codec::RAW, ""), store.add_block(codec::DAG_PB, ""));
+    let empty = store.add_block(codec::RAW, "");
+    let bare_node = store.add_block(codec::DAG_PB, "");
     let roots = [[("empty", empty), ("file", file)], [("file", file), ("node", bare_node)]]
         .map(|entries| add_directory(&mut store, &entries));
     let kubo = holding(&store, &roots);
@@ -72,7 +73,8 @@ async fn checks_that_end_early_share_one_connection_and_spoil_no_later_one() {
 
     let mut config = config();
     config.set_user_agent("Example/1.0").unwrap();
-    let (prober, address) = (Prober::new(config), &kubo.bitswap[0]);
+    let prober = Prober::new(config);
+    let address = &kubo.bitswap[0];
     let peers = || {
         String::from_utf8(kubo.command(&["swarm", "peers", "--identify", "--enc=json"]).output().unwrap().stdout)
             .unwrap()
@@ -87,7 +89,7 @@ async fn checks_that_end_early_share_one_connection_and_spoil_no_later_one() {
         ] {
             let mut request = over_bitswap(root, address);
             request.limits.bytes = bytes;
-            let probe = prober.probe(&request).await;
+            let probe = prober.probe(&request, Watch::Nothing).await;
             assert_eq!(probe.failure.as_ref().map(|failure| failure.reason), reason, "{probe:#?}");
             dials += usize::from(probe.measurements.timings.tls_us.is_some());
         }

@@ -11,7 +11,7 @@ use std::{
 use futures::future::join_all;
 use lookout_devnet::{BitswapServer, Health, Server, Store, gateway, reply};
 use lookout_proofs::{B256, Protocol, Scope, Seed};
-use lookout_retrieval::{Prober, Reason::*, Request};
+use lookout_retrieval::{Prober, Reason::*, Request, Watch};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
@@ -65,10 +65,12 @@ async fn a_gateway_that_only_refuses_fails_every_check_whichever_limit_ends_it()
     let [long, short] = [120, 4].map(Duration::from_secs);
     let cases = [(429, RateLimited, long, short), (429, RateLimited, short, long), (503, ServerError, long, long)];
     join_all(cases.map(async |(status, reason, timeout, stall)| {
-        let (server, prober) = (refusing(store.clone(), status, None, |_| true), Prober::new(config()));
+        let server = refusing(store.clone(), status, None, |_| true);
+        let prober = Prober::new(config());
         let mut request = sample(root, &server);
-        (request.limits.timeout, request.limits.stall) = (timeout, stall);
-        for probe in join_all((0..20).map(|_| prober.probe(&request))).await {
+        request.limits.timeout = timeout;
+        request.limits.stall = stall;
+        for probe in join_all((0..20).map(|_| prober.probe(&request, Watch::Nothing))).await {
             ended(&probe, reason);
         }
     }))
@@ -83,10 +85,12 @@ async fn a_gateway_that_has_served_this_check_may_answer_503_for_longer() {
 
 /// Forwards one connection at a time, a little late, and ends each other one after these words.
 fn one_at_a_time(port: u16, words: &'static str) -> (Server, Arc<AtomicUsize>) {
-    let (room, refused) = (Arc::new(Semaphore::new(1)), Arc::new(AtomicUsize::new(0)));
+    let room = Arc::new(Semaphore::new(1));
+    let refused = Arc::new(AtomicUsize::new(0));
     let counted = refused.clone();
     let proxy = Server::start(move |mut socket| {
-        let (place, counted) = (room.clone().try_acquire_owned(), counted.clone());
+        let place = room.clone().try_acquire_owned();
+        let counted = counted.clone();
         async move {
             let Ok(_place) = place else {
                 counted.fetch_add(1, Relaxed);
@@ -106,15 +110,16 @@ fn one_at_a_time(port: u16, words: &'static str) -> (Server, Arc<AtomicUsize>) {
 #[tokio::test]
 async fn a_server_that_allows_a_client_one_connection_fails_no_check_and_a_closed_one_fails_all() {
     let (store, root) = small_file();
-    let (web, peer) = (refusing(store.clone(), 503, None, |_| false), BitswapServer::start(store).await.unwrap());
+    let web = refusing(store.clone(), 503, None, |_| false);
+    let peer = BitswapServer::start(store).await.unwrap();
     let web = one_at_a_time(web.address.port(), "");
     let peer = one_at_a_time(port_of(&peer), "HTTP/1.1 503 Service Unavailable\r\n\r\n");
     for (request, (proxy, refused)) in [(sample(root, &web.0), web), (through(root, &peer.0), peer)] {
         let prober = Prober::new(config());
-        passed_alike(&join_all((0..5).map(|_| prober.probe(&request))).await);
+        passed_alike(&join_all((0..5).map(|_| prober.probe(&request, Watch::Nothing))).await);
         assert!(refused.load(Relaxed) > 0);
         proxy.set_online(false).await.unwrap();
-        for probe in join_all((0..5).map(|_| prober.probe(&request))).await {
+        for probe in join_all((0..5).map(|_| prober.probe(&request, Watch::Nothing))).await {
             ended(&probe, ConnectionRefused);
         }
     }
@@ -132,10 +137,14 @@ fn port_of(server: &BitswapServer) -> u16 {
 
 /// Forwards to a bitswap server and counts connections. Those that are open fall silent when the sender is told.
 fn counting(server: &BitswapServer, hangs_up_on: usize) -> (Server, Arc<AtomicUsize>, watch::Sender<()>) {
-    let (port, count, forget) = (port_of(server), Arc::new(AtomicUsize::new(0)), watch::Sender::new(()));
-    let (counted, forgotten) = (count.clone(), forget.clone());
+    let port = port_of(server);
+    let count = Arc::new(AtomicUsize::new(0));
+    let forget = watch::Sender::new(());
+    let counted = count.clone();
+    let forgotten = forget.clone();
     let proxy = Server::start(move |mut socket| {
-        let (number, mut forgotten) = (counted.fetch_add(1, Relaxed), forgotten.subscribe());
+        let number = counted.fetch_add(1, Relaxed);
+        let mut forgotten = forgotten.subscribe();
         async move {
             let mut server = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
             if number != hangs_up_on {
@@ -156,19 +165,23 @@ fn through(root: cid::Cid, proxy: &Server) -> Request {
 #[tokio::test]
 async fn no_kind_of_failed_check_costs_a_connection_and_a_dead_one_is_replaced() {
     let (store, root) = small_file();
-    let (server, prober) = (BitswapServer::start(store).await.unwrap(), Prober::new(config()));
+    let server = BitswapServer::start(store).await.unwrap();
+    let prober = Prober::new(config());
     let (proxy, connections, forget) = counting(&server, usize::MAX);
-    ended(&prober.probe(&through(Store::default().add_file(9, 1), &proxy)).await, DontHave);
-    ended(&prober.probe(&changed!(through(root, &proxy), path = vec!["absent".into()])).await, PathNotFound);
+    ended(&prober.probe(&through(Store::default().add_file(9, 1), &proxy), Watch::Nothing).await, DontHave);
+    ended(
+        &prober.probe(&changed!(through(root, &proxy), path = vec!["absent".into()]), Watch::Nothing).await,
+        PathNotFound,
+    );
     server.set(Health::Corrupt).await.unwrap();
-    ended(&prober.probe(&through(root, &proxy)).await, UnaskedBlock);
+    ended(&prober.probe(&through(root, &proxy), Watch::Nothing).await, UnaskedBlock);
     server.set(Health::Healthy).await.unwrap();
-    passed(&prober.probe(&through(root, &proxy)).await);
+    passed(&prober.probe(&through(root, &proxy), Watch::Nothing).await);
     assert_eq!(connections.load(Relaxed), 1);
 
     forget.send_replace(());
     tokio::time::sleep(lookout_retrieval::limits::PEER_STALE).await;
-    passed(&prober.probe(&through(root, &proxy)).await);
+    passed(&prober.probe(&through(root, &proxy), Watch::Nothing).await);
     assert_eq!(connections.load(Relaxed), 2);
 }
 
@@ -185,13 +198,14 @@ async fn a_peer_that_turns_one_connection_away_is_dialled_again_later() {
 #[tokio::test]
 async fn a_wrong_peer_fails_every_check_on_few_dials() {
     let (store, root) = small_file();
-    let (server, other) =
-        (BitswapServer::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
-    let ((proxy, connections, _forget), prober) = (counting(&server, usize::MAX), Prober::new(config()));
+    let server = BitswapServer::start(store.clone()).await.unwrap();
+    let other = BitswapServer::start(store).await.unwrap();
+    let (proxy, connections, _forget) = counting(&server, usize::MAX);
+    let prober = Prober::new(config());
     let mut request = through(root, &proxy);
     request.addresses[0] += &other.address()[other.address().find("/p2p/").unwrap()..];
     for _ in 0..40 {
-        ended(&prober.probe(&request).await, WrongPeer);
+        ended(&prober.probe(&request, Watch::Nothing).await, WrongPeer);
     }
     assert!(connections.load(Relaxed) <= 16);
 }

@@ -2,10 +2,14 @@
 
 use bytes::{Bytes, BytesMut};
 use cid::Cid;
-use ipld_core::{codec::Links, ipld, ipld::Ipld};
+use ipld_core::{
+    codec::Links,
+    {ipld, ipld::Ipld},
+};
 use lookout_devnet::{Store, bitswap::prefix, car};
+use lookout_net::Address;
 use lookout_retrieval::{
-    Address, Failure, Reason,
+    Failure, Reason,
     bitswap::message::{Answer, Message, Payload},
     car::CarDecoder,
     dag::{Block, Verifier, cbor::Cbor, codec},
@@ -59,7 +63,9 @@ fn damaged(mut bytes: Vec<u8>, (changes, cut): &Damage) -> Bytes {
 }
 
 fn read_car(bytes: &[u8], chunk: usize) -> Result<Blocks, Failure> {
-    let (mut decoder, mut buffer, mut sections) = (CarDecoder::default(), BytesMut::new(), Vec::new());
+    let mut decoder = CarDecoder::default();
+    let mut buffer = BytesMut::new();
+    let mut sections = Vec::new();
     for chunk in bytes.chunks(chunk) {
         buffer.extend_from_slice(chunk);
         while let Some(section) = decoder.decode(&mut buffer)? {
@@ -157,7 +163,8 @@ proptest! {
 
     #[test]
     fn our_readers_find_the_links_that_the_codec_libraries_do(value in values(), damage in damage()) {
-        let (cbor, json) = (wire::dag_cbor(&value), serde_ipld_dagjson::to_vec(&value)?);
+        let cbor = wire::dag_cbor(&value);
+        let json = serde_ipld_dagjson::to_vec(&value)?;
         let theirs: Vec<_> = serde_ipld_dagcbor::codec::DagCborCodec::links(&cbor)?.map(|cid| cid.to_bytes()).collect();
         let ours: Vec<_> = Cbor::parse(&cbor).unwrap().links().iter().map(|cid| cid.to_bytes()).collect();
         prop_assert_eq!(&ours, &theirs);

@@ -7,7 +7,7 @@ use lookout_proofs::{
     B256, Digester, Protocol, Scope, Seed,
     piece::{Named, Outline, Piece, WINDOW, covered},
 };
-use lookout_retrieval::{Guide, Probe, Prober, Reason::*, Request, dag::Verifier};
+use lookout_retrieval::{Guide, Probe, Prober, Reason::*, Request, Watch, dag::Verifier};
 use tempfile::NamedTempFile;
 
 use crate::{discovery::World, peers::PieceHolder, rig::*};
@@ -80,9 +80,12 @@ async fn every_server_gives_the_same_digest_with_an_outline_or_without() {
             let holder = Holder::of(held.piece, &held.data, role);
             for scope in [Scope::All, Scope::Entity, Scope::Block, last] {
                 for guide in guides(&held, scope) {
-                    let (mut shown, what) = (Vec::new(), format!("{role}, {scope:?}, {guide:?}"));
+                    let mut shown = Vec::new();
+                    let what = format!("{role}, {scope:?}, {guide:?}");
                     let request = holder.request(scope, guide);
-                    let probe = Prober::new(config()).probe_with(&request, |block| shown.push(block.to_vec())).await;
+                    let probe = Prober::new(config())
+                        .probe(&request, Watch::Blocks(&mut |block| shown.push(block.to_vec())))
+                        .await;
                     assert_eq!(passed(&probe), digest(&held, scope), "{what}");
                     assert!(shown == blocks(&held, scope), "{what}");
                 }
@@ -119,9 +122,11 @@ async fn a_cid_that_was_made_from_a_deals_size_gives_the_same_digest() {
 #[tokio::test]
 async fn a_sample_moves_one_window_and_without_an_outline_a_checker_asks_for_nothing() {
     let held = large();
-    let (holder, scope) = (Holder::of(held.piece, &held.data, "-as boost"), sample_of(&held, 2));
+    let holder = Holder::of(held.piece, &held.data, "-as boost");
+    let scope = sample_of(&held, 2);
     let limited = async |guide, scope| {
-        let (mut request, before) = (holder.request(scope, guide), holder.server.sent());
+        let mut request = holder.request(scope, guide);
+        let before = holder.server.sent();
         request.limits.bytes = 2 * W;
         (probe(&request).await, holder.server.sent() - before)
     };
@@ -148,7 +153,8 @@ async fn each_fault_has_its_own_reason() {
     let held = large();
     let mut flipped = held.data.to_vec();
     flipped[2 * WINDOW + 77] ^= 4;
-    let (zeros, short) = (vec![0; held.data.len()], &held.data[..2 * WINDOW + 77]);
+    let zeros = vec![0; held.data.len()];
+    let short = &held.data[..2 * WINDOW + 77];
     for (data, flags, reason) in [
         (&flipped[..], "-as boost", CorruptPiece),
         (&flipped, "-as curio", CorruptPiece),
@@ -171,7 +177,8 @@ async fn each_fault_has_its_own_reason() {
             }
         }
     }
-    let (scope, outline) = (sample_of(&held, 2), Guide::Outline(held.outline.clone()));
+    let scope = sample_of(&held, 2);
+    let outline = Guide::Outline(held.outline.clone());
     let probe = Holder::of(held.piece, &flipped, "").probe(Scope::All, outline.clone()).await;
     assert!(ended(&probe, CorruptPiece).contains("window 2 (bytes 2080768-3121151)"));
     for (fault, words) in [("shifted", "bytes 2080769-"), ("no-range", "ignores Range")] {
@@ -183,7 +190,8 @@ async fn each_fault_has_its_own_reason() {
 /// The 127 bytes whose four leaves are the four nodes two levels below the root.
 fn forged(held: &HeldPiece) -> Vec<u8> {
     let quarter = |windows: &[[u8; 32]]| Outline::new(16, windows).unwrap().piece().root();
-    let (leaves, mut bytes) = (Vec::from_iter(held.outline.windows().chunks(2).map(quarter)), vec![0; 127]);
+    let leaves = Vec::from_iter(held.outline.windows().chunks(2).map(quarter));
+    let mut bytes = vec![0; 127];
     (0..127 * 8)
         .for_each(|bit| bytes[bit / 8] |= (leaves[bit / 254][bit % 254 / 8] >> (bit % 254 % 8) & 1) << (bit % 8));
     bytes
@@ -218,11 +226,13 @@ async fn a_bare_v1_cid_gives_the_digest_of_its_v2() {
 async fn a_cut_is_resumed_by_range_over_either_version_of_http() {
     let held = large();
     for flags in ["-as boost", "-as aggregate", "-tls h2", "-tls http/1.1"] {
-        let (holder, mut config) = (Holder::of(held.piece, &held.data, &format!("{flags} -cut 700001")), config());
+        let holder = Holder::of(held.piece, &held.data, &format!("{flags} -cut 700001"));
+        let mut config = config();
         drop(config.trust_pem(holder.server.certificate.as_bytes()));
         for scope in [Scope::All, sample_of(&held, 2)] {
-            let probe =
-                Prober::new(config.clone()).probe(&holder.request(scope, guides(&held, scope)[2].clone())).await;
+            let probe = Prober::new(config.clone())
+                .probe(&holder.request(scope, guides(&held, scope)[2].clone()), Watch::Nothing)
+                .await;
             assert_eq!(passed(&probe), digest(&held, scope), "{flags}");
             assert!(probe.wire_bytes <= 8 * W);
         }

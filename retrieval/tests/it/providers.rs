@@ -7,7 +7,7 @@ use futures::future::join_all;
 use ipld_core::ipld;
 use lookout_devnet::{BitswapServer, Gateway, Store};
 use lookout_proofs::{Protocol, Scope};
-use lookout_retrieval::{Prober, Reason::*, Request, dag::codec};
+use lookout_retrieval::{Prober, Reason::*, Request, Watch, dag::codec};
 
 use super::{
     discovery::{GRAPHSYNC, HTTP, World},
@@ -59,20 +59,22 @@ async fn each_of_boosts_refusals_has_its_true_reason_and_words() {
 #[tokio::test(flavor = "multi_thread")]
 async fn shared_subtrees_pass_with_the_digest_of_http() {
     let mut store = Store::default();
-    let (shared, file) = (chain(&mut store, 40), store.add_file_in_chunks(1, 5000, 1000));
+    let shared = chain(&mut store, 40);
+    let file = store.add_file_in_chunks(1, 5000, 1000);
     let zeros = store.add_block(codec::RAW, vec![0; 100]);
     let (_, sparse) = store.add_file_node(&[vec![(100, zeros); 3000], vec![(5000, file)]].concat());
     let root = add_cbor(&mut store, &ipld!([shared, sparse]));
     let gateway = Gateway::start(store.clone()).await.unwrap();
     // The last runs into Boost's limit of links first.
     for flag in MARKETS.into_iter().chain(["-links=50"]) {
-        let (provider, prober) = (serve(&store, root, &[flag]), Prober::new(config()));
+        let provider = serve(&store, root, &[flag]);
+        let prober = Prober::new(config());
         for (cid, scope, blocks) in [(root, Scope::All, 130), (sparse, Scope::Entity, 8), (shared, Scope::All, 121)] {
             let mut asked = changed!(graphsync(cid, &provider), scope);
             // Less than the paperwork of all those requests takes.
             asked.limits.bytes = if cid == shared { 20_000 } else { asked.limits.bytes };
             let over_http = probe(&changed!(request(cid, &gateway.address()), scope)).await;
-            assert_eq!(passed_alike(&[prober.probe(&asked).await, over_http]).0, blocks);
+            assert_eq!(passed_alike(&[prober.probe(&asked, Watch::Nothing).await, over_http]).0, blocks);
         }
     }
 }
@@ -80,21 +82,27 @@ async fn shared_subtrees_pass_with_the_digest_of_http() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_transfer_that_breaks_off_has_its_true_reason() {
     let mut store = Store::default();
-    let (git, broken) = (store.add_block(0x78, "blob 0\0"), store.add_block(codec::DAG_CBOR, vec![0x9f]));
-    let (empty, absent) = (store.add_block(codec::RAW, ""), Store::default().add_block(codec::RAW, "absent"));
+    let git = store.add_block(0x78, "blob 0\0");
+    let broken = store.add_block(codec::DAG_CBOR, vec![0x9f]);
+    let empty = store.add_block(codec::RAW, "");
+    let absent = Store::default().add_block(codec::RAW, "absent");
     let [foreign, faulty, whole, gapped] = [git, broken, empty, absent].map(|cid| add_cbor(&mut store, &ipld!([cid])));
     let blocks = [git, broken, empty, foreign, faulty, whole, gapped].map(|cid| (cid, store.get(&cid).unwrap()));
     let car = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&car, lookout_devnet::car(&[whole], blocks.into_iter()).collect::<Vec<_>>().concat()).unwrap();
     for market in MARKETS {
-        let (provider, prober) = (Provider::with_flags(car.path(), &[market]), Prober::new(config()));
+        let provider = Provider::with_flags(car.path(), &[market]);
+        let prober = Prober::new(config());
         for (root, reason, named) in
             [(foreign, UnsupportedCodec, git), (faulty, UndecodableBlock, broken), (gapped, MissingBlock, absent)]
         {
-            assert!(ended(&prober.probe(&graphsync(root, &provider)).await, reason).contains(&named.to_string()));
+            assert!(
+                ended(&prober.probe(&graphsync(root, &provider), Watch::Nothing).await, reason)
+                    .contains(&named.to_string())
+            );
         }
-        passed(&prober.probe(&graphsync(whole, &provider)).await);
-        passed(&prober.probe(&changed!(graphsync(git, &provider), scope = Scope::Block)).await);
+        passed(&prober.probe(&graphsync(whole, &provider), Watch::Nothing).await);
+        passed(&prober.probe(&changed!(graphsync(git, &provider), scope = Scope::Block), Watch::Nothing).await);
     }
 }
 
@@ -103,15 +111,16 @@ async fn a_transfer_that_breaks_off_has_its_true_reason() {
 async fn checks_that_give_up_leave_the_provider_free() {
     let mut store = Store::default();
     let root = chain(&mut store, 25);
-    let (provider, prober) = (serve(&store, root, &[]), Prober::new(config()));
+    let provider = serve(&store, root, &[]);
+    let prober = Prober::new(config());
     let mut asked = graphsync(root, &provider);
     asked.limits.timeout = Duration::from_secs(60);
     let mut cut = asked.clone();
     cut.limits.bytes = 500;
-    for probe in join_all((0..8).map(|_| prober.probe(&cut))).await {
+    for probe in join_all((0..8).map(|_| prober.probe(&cut, Watch::Nothing))).await {
         ended(&probe, ByteLimit);
     }
-    passed_alike(&join_all((0..8).map(|_| prober.probe(&asked))).await);
+    passed_alike(&join_all((0..8).map(|_| prober.probe(&asked, Watch::Nothing))).await);
 }
 
 #[tokio::test(flavor = "multi_thread")]

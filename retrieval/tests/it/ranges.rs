@@ -7,7 +7,7 @@ use futures::future::join_all;
 use lookout_devnet::Store;
 use lookout_proofs::{Digester, Protocol, Scope};
 use lookout_retrieval::{
-    Probe, Prober,
+    Probe, Prober, Watch,
     dag::{
         codec,
         unixfs::{FILE, Meta},
@@ -36,7 +36,8 @@ impl File {
     fn over(store: &mut Store, children: &[&Self]) -> Self {
         let (size, root) =
             store.add_file_node(&Vec::from_iter(children.iter().map(|child| (child.size() as u64, child.0[0].0))));
-        let (mut blocks, mut start) = (vec![(root, 0..size.into())], 0);
+        let mut blocks = vec![(root, 0..size.into())];
+        let mut start = 0;
         for child in children {
             blocks.extend(child.0.iter().map(|(cid, bytes)| (*cid, start + bytes.start..start + bytes.end)));
             start += child.size();
@@ -51,7 +52,8 @@ impl File {
     /// As the specification has it: both ends are included.
     fn needed(&self, from: i64, to: Option<i64>) -> HashSet<Cid> {
         let offset = |at: i64| i128::from(at) + if at < 0 { self.size() } else { 0 };
-        let (first, last) = (offset(from), to.map_or(i128::MAX, offset));
+        let first = offset(from);
+        let last = to.map_or(i128::MAX, offset);
         let holding = self.0.iter().filter(|(_, bytes)| first.max(bytes.start) <= last.min(bytes.end - 1));
         holding.chain(&self.0[..1]).map(|(cid, _)| *cid).collect()
     }
@@ -67,7 +69,8 @@ impl Peers {
     fn start(store: &mut Store, files: &[Cid]) -> Self {
         let root = add_directory(store, &Vec::from_iter(files.iter().map(|file| ("file", *file))));
         let (_folder, car) = write_car(store, root);
-        let (kubo, provider) = (Kubo::start(&[&car]), Provider::start(&car, None));
+        let kubo = Kubo::start(&[&car]);
+        let provider = Provider::start(&car, None);
         let addresses = [
             (kubo.bitswap[0].clone(), Protocol::Bitswap),
             (provider.graphsync.clone(), Protocol::Graphsync),
@@ -82,7 +85,7 @@ impl Peers {
         join_all(self.addresses.iter().map(async |(address, protocol)| {
             let asked =
                 changed!(request(file, address), protocol = Some(*protocol), scope = Scope::Entity, entity_bytes);
-            self.prober.probe(&asked).await
+            self.prober.probe(&asked, Watch::Nothing).await
         }))
         .await
     }
@@ -94,7 +97,8 @@ async fn every_kind_of_range_needs_the_same_blocks_from_every_peer() {
     let [a, b, c, d] = [1, 2, 3, 4].map(|byte| File::leaf(store, byte, 256, true));
     let [tiny, wrapped] = [File::leaf(store, 5, 1, true), File::leaf(store, 6, 255, false)];
     let pair = File::over(store, &[&tiny, &wrapped]);
-    let (left, right) = (File::over(store, &[&a, &pair]), File::over(store, &[&pair, &b]));
+    let left = File::over(store, &[&a, &pair]);
+    let right = File::over(store, &[&pair, &b]);
     let files = [
         File::over(store, &[&a, &b, &c, &d]),
         File::over(store, &[&left, &right]),
@@ -113,7 +117,8 @@ async fn every_kind_of_range_needs_the_same_blocks_from_every_peer() {
             _ => (from, to),
         };
         let range = format!("{from}:{}", to.map_or("*".into(), |to| to.to_string()));
-        let (root, needed) = (files[file].0[0].0, files[file].needed(from, to));
+        let root = files[file].0[0].0;
+        let needed = files[file].needed(from, to);
         let mut digester = Digester::new(request(root, "").job);
         needed.iter().for_each(|cid| digester.add(&store.get(cid).unwrap()));
         let digest = digester.finish();

@@ -9,13 +9,14 @@ use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 use ipld_core::{ipld, ipld::Ipld};
 use lookout_devnet::{
-    Health, NameServer, Reply, Server, Store,
+    Health, Reply, Server, Store,
     bitswap::{self, PeerServer, prefix, wants},
     car, gateway, reply,
 };
+use lookout_kit::NameServer;
 use lookout_proofs::{B256, Outcome, Protocol, Scope};
 use lookout_retrieval::{
-    Config, Limits, Probe, Prober, Reason, Request,
+    Config, Limits, Probe, Prober, Reason, Request, Watch,
     bitswap::{
         V1_2,
         message::{Message, Payload},
@@ -34,7 +35,8 @@ pub(super) const SHORT: Duration = Duration::from_secs(4);
 
 pub(super) fn config() -> Config {
     let mut config = Config::new(true);
-    (config.lotus_rpc, config.ipni) = (CLOSED.parse().unwrap(), CLOSED.parse().unwrap());
+    config.lotus_rpc = CLOSED.parse().ok();
+    config.ipni = CLOSED.parse().unwrap();
     config.dns_server = Some(([127, 0, 0, 1], 1).into());
     config
 }
@@ -45,7 +47,7 @@ pub(super) fn request(cid: Cid, address: &str) -> Request {
 }
 
 pub(super) async fn probe(request: &Request) -> Probe {
-    Prober::new(config()).probe(request).await
+    Prober::new(config()).probe(request, Watch::Nothing).await
 }
 
 #[track_caller]
@@ -133,7 +135,8 @@ impl Target {
         let served = shared.clone();
         let bitswap = PeerServer::start(&[V1_2], move |message| {
             let (store, script) = &*served;
-            let (mut blocks, mut absent) = (Vec::new(), Vec::new());
+            let mut blocks = Vec::new();
+            let mut absent = Vec::new();
             for want in wants(message) {
                 let cid = Cid::try_from(&want.cid[..]).unwrap();
                 match store.get(&cid) {
@@ -159,7 +162,9 @@ impl Target {
                 .into_iter()
         });
 
-        let (http, bitswap, graphsync) = (http.unwrap(), bitswap.unwrap(), graphsync.unwrap());
+        let http = http.unwrap();
+        let bitswap = bitswap.unwrap();
+        let graphsync = graphsync.unwrap();
         [
             Self { protocol: Protocol::Http, address: http.url(), _server: Box::new(http) },
             Self { protocol: Protocol::Bitswap, address: bitswap.address(), _server: Box::new(bitswap) },

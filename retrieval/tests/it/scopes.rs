@@ -11,7 +11,7 @@ use lookout_proofs::{B256, Scope, Seed};
 use lookout_retrieval::{
     Limits, Probe,
     Reason::*,
-    Request,
+    Request, Watch,
     dag::{Link, codec, hash},
     wire,
 };
@@ -21,7 +21,8 @@ use super::rig::*;
 async fn fetch(store: &Store, root: Cid, path: &str, scope: Scope, range: Option<&str>) -> [Probe; 3] {
     let adjust = |request: &mut Request| {
         request.path = path.split_terminator('/').map(Into::into).collect();
-        (request.scope, request.entity_bytes) = (scope, range.map(|range| range.parse().unwrap()));
+        request.scope = scope;
+        request.entity_bytes = range.map(|range| range.parse().unwrap());
     };
     on_each(store, root, |blocks| blocks, adjust).await
 }
@@ -67,13 +68,14 @@ async fn a_range_may_need_two_parts_of_one_repeated_node() {
 #[tokio::test]
 async fn a_sample_follows_its_seed_to_one_leaf() {
     let (store, root) = small_file();
-    let (gateway, blocks) = (Gateway::start(store.clone()).await.unwrap(), all(&store, root));
+    let gateway = Gateway::start(store.clone()).await.unwrap();
+    let blocks = all(&store, root);
     let mut picked = HashSet::new();
     for seed in (0..8).map(|byte| Seed(B256::repeat_byte(byte))) {
         let request = changed!(request(root, &gateway.address()), scope = Scope::Sample(seed));
         let mut seen = Vec::new();
         let raw = lookout_retrieval::Prober::new(config())
-            .probe_with(&request, |data| seen.push(Bytes::copy_from_slice(data)))
+            .probe(&request, Watch::Blocks(&mut |data| seen.push(Bytes::copy_from_slice(data))))
             .await;
         let leaf = 1 + seed.pick(0, 5).unwrap();
         assert_eq!(seen, [blocks[0].1.clone(), blocks[leaf].1.clone()]);

@@ -15,7 +15,7 @@ use ipld_core::{ipld, ipld::Ipld};
 use lookout_devnet::{BitswapServer, Gateway, Health, Server, Store, bitswap::PeerServer};
 use lookout_proofs::{Digester, Protocol};
 use lookout_retrieval::{
-    Limits, Prober, Reason::*, Request, bitswap::V1_2, dag::codec, graphsync::GRAPHSYNC, limits, wire,
+    Limits, Prober, Reason::*, Request, Watch, bitswap::V1_2, dag::codec, graphsync::GRAPHSYNC, limits, wire,
 };
 use tokio::io::AsyncWriteExt as _;
 
@@ -95,7 +95,7 @@ async fn concurrent_checks_on_one_peer_pass() {
     let prober = Prober::new(config());
     for target in Target::each(&store, as_is) {
         let requests: Vec<_> = roots.iter().cycle().take(40).map(|root| target.request(*root)).collect();
-        let probes = join_all(requests.iter().map(|request| prober.probe(request))).await;
+        let probes = join_all(requests.iter().map(|request| prober.probe(request, Watch::Nothing))).await;
         for (probe, first) in probes.iter().zip(probes[..5].iter().cycle()) {
             assert_eq!((passed(probe), probe.measurements.blocks), (passed(first), 5));
         }
@@ -177,7 +177,9 @@ async fn one_byte_a_second_meets_the_total_deadline() {
             Ok(())
         }
     });
-    let (http, peer, (_, root)) = (http.unwrap(), peer.unwrap(), small_file());
+    let http = http.unwrap();
+    let peer = peer.unwrap();
+    let (_, root) = small_file();
     let dripped = [http.url(), peer.address(), peer.address()].into_iter().zip(Protocol::ALL);
     let probes = dripped.map(async |(address, protocol)| {
         let limits = Limits::new(1 << 20, SHORT);
@@ -222,18 +224,19 @@ async fn a_block_from_an_earlier_check_does_not_count() {
     let prober = Prober::new(config());
     for (target, reason) in Target::each(&store, script).iter().zip([MissingBlock, UnaskedBlock, UnaskedBlock]) {
         lost.store(false, Relaxed);
-        passed(&prober.probe(&target.request(root)).await);
+        passed(&prober.probe(&target.request(root), Watch::Nothing).await);
         lost.store(true, Relaxed);
-        ended(&prober.probe(&target.request(root)).await, reason);
+        ended(&prober.probe(&target.request(root), Watch::Nothing).await, reason);
     }
 }
 
 #[tokio::test]
 async fn a_connection_is_reused_and_one_that_was_closed_meanwhile_is_dialled_again() {
     let (store, root) = small_file();
-    let (peer, prober) = (BitswapServer::start(store).await.unwrap(), Prober::new(config()));
+    let peer = BitswapServer::start(store).await.unwrap();
+    let prober = Prober::new(config());
     let dialled = async || {
-        let probe = prober.probe(&request(root, &peer.address())).await;
+        let probe = prober.probe(&request(root, &peer.address()), Watch::Nothing).await;
         passed(&probe);
         probe.measurements.timings.connect_us.is_some()
     };
@@ -273,7 +276,8 @@ async fn a_protocol_that_was_never_offered_is_inconclusive() {
 #[tokio::test]
 async fn the_stand_ins_switch_between_healthy_corrupt_and_offline() {
     let (store, root) = small_file();
-    let (gateway, peer) = (Gateway::start(store.clone()).await.unwrap(), BitswapServer::start(store).await.unwrap());
+    let gateway = Gateway::start(store.clone()).await.unwrap();
+    let peer = BitswapServer::start(store).await.unwrap();
     let prober = Prober::new(config());
     for (health, reasons) in [
         (Health::Healthy, [None; 2]),
@@ -284,7 +288,7 @@ async fn the_stand_ins_switch_between_healthy_corrupt_and_offline() {
         gateway.set(health).await.unwrap();
         peer.set(health).await.unwrap();
         for (address, reason) in [gateway.address(), peer.address()].iter().zip(reasons) {
-            let probe = prober.probe(&request(root, address)).await;
+            let probe = prober.probe(&request(root, address), Watch::Nothing).await;
             assert_eq!(probe.failure.as_ref().map(|failure| failure.reason), reason, "{health:?} {probe:#?}");
         }
     }

@@ -9,7 +9,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use lookout_contracts::{FileStorage, Storage, durable::replace};
+use lookout_contracts::{FileStorage, Storage};
+use lookout_net::durable::replace;
 use lookout_proofs::{Address, Amount, parse_address};
 use serde::{Deserialize, Serialize};
 

@@ -9,7 +9,7 @@ use lookout_proofs::{
     Address, Amount, parse_address,
     wire::{Payout, PayoutList},
 };
-use lookout_retrieval::table::{self, QUOTED_CHARS, Record, squeezed};
+use lookout_targets::table::{self, QUOTED_CHARS, Record, squeezed};
 
 use crate::{Error, limits::LIST_BYTES};
 

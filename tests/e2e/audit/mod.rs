@@ -19,7 +19,8 @@ use std::{
 
 use axum::{Router, http::Uri};
 use futures::StreamExt;
-use lookout_devnet::{Gateway, Health, HeldPiece, NameServer, PieceServer, Server, Store, gateway, reply};
+use lookout_devnet::{Gateway, Health, HeldPiece, PieceServer, Server, Store, gateway, reply};
+use lookout_kit::NameServer;
 use lookout_proofs::{
     Cid,
     piece::{Piece, WINDOW},
@@ -65,14 +66,16 @@ fn blocks(count: u64) -> (Store, Vec<Cid>) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn targets_are_ranked_by_verified_bytes_and_each_reason_has_a_command_that_shows_it() {
-    let (folder, (mut store, cids)) = (tempfile::tempdir().unwrap(), blocks(100));
-    let (folder, whole) = (folder.path(), Gateway::start(store.clone()).await.unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let (mut store, cids) = blocks(100);
+    let folder = folder.path();
+    let whole = Gateway::start(store.clone()).await.unwrap();
     cids[..30].iter().for_each(|cid| store.remove(cid));
     let lossy = Gateway::start(store).await.unwrap();
     let held = [1, 2, 3].map(|seed| HeldPiece::generated(seed, 5000));
     let zeroed = held.clone().map(|held| HeldPiece { data: vec![0; 5000].into(), ..held });
-    let ([honest, zeros], pieces) =
-        ([&held, &zeroed].map(|held| PieceServer::start(held).unwrap()), held.each_ref().map(|it| it.piece.cid()));
+    let [honest, zeros] = [&held, &zeroed].map(|held| PieceServer::start(held).unwrap());
+    let pieces = held.each_ref().map(|it| it.piece.cid());
     let words = Server::http(|_| reply(500, "text/plain", "=cmd();@x \u{1b}[2J")).unwrap();
     write_targets(
         folder,
@@ -89,7 +92,8 @@ async fn targets_are_ranked_by_verified_bytes_and_each_reason_has_a_command_that
     let found =
         ["whole", "lossy", "few", "zeros"].map(|name| (lines[name]["rank"].as_u64().unwrap(), counts(&lines[name])));
     assert_eq!((code, found), (0, [(1, [100, 0, 0, 0]), (2, [70, 30, 0, 0]), (3, [3, 0, 0, 0]), (5, [0, 3, 0, 0])]));
-    let (lossy, zeros) = (&lines["lossy"], &lines["zeros"]);
+    let lossy = &lines["lossy"];
+    let zeros = &lines["zeros"];
     assert_eq!(
         [&lossy["success_rate"], &zeros["success_rate"], &lossy["bytes"]],
         [&json!(0.7), &json!(0.0), &json!(35_000)]
@@ -103,14 +107,17 @@ async fn targets_are_ranked_by_verified_bytes_and_each_reason_has_a_command_that
     }
 
     let sampled = async |seed| audit(folder, &format!("--per-target 20 --seed {seed}")).await.1["lossy"].clone();
-    let (first, again, other) = (sampled(1).await, sampled(1).await, sampled(2).await);
+    let first = sampled(1).await;
+    let again = sampled(1).await;
+    let other = sampled(2).await;
     assert!(first["checks"] == 20 && counts(&first) == counts(&again) && first["reasons"] != other["reasons"]);
     assert_eq!([audit(folder, "--min-rate 0").await.0, audit(folder, "--min-rate 1%").await.0], [0, 1]);
 
     let text = async |flags| {
         String::from_utf8(shell(folder, &format!("lookout audit targets.json {flags}")).await.stdout).unwrap()
     };
-    let (table, sheet) = (text("").await, text("--csv").await);
+    let table = text("").await;
+    let sheet = text("--csv").await;
     let second = Vec::from_iter(table.lines().nth(2).unwrap().split_whitespace().take(5));
     assert!(second == ["2", "lossy", "70.0%", "61.9%", "100"] && !table.contains('\u{1b}'), "{table}");
     let rows = Vec::from_iter(csv::Reader::from_reader(sheet.as_bytes()).records().map(Result::unwrap));
@@ -121,8 +128,10 @@ async fn targets_are_ranked_by_verified_bytes_and_each_reason_has_a_command_that
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_unverified_answer_is_no_success_and_outlines_make_a_second_audit_cheap() {
-    let (folder, held) = (tempfile::tempdir().unwrap(), [1, 2].map(|seed| HeldPiece::generated(seed, 4 * WINDOW)));
-    let (folder, cids) = (folder.path(), held.each_ref().map(|held| held.piece.cid()));
+    let folder = tempfile::tempdir().unwrap();
+    let held = [1, 2].map(|seed| HeldPiece::generated(seed, 4 * WINDOW));
+    let folder = folder.path();
+    let cids = held.each_ref().map(|held| held.piece.cid());
     let [both, one] = [&held[..], &held[..1]].map(|held| PieceServer::start(held).unwrap());
     write_targets(folder, &[("both", both.address(), &cids), ("one", one.address(), &cids)]);
     let run = async |flags: &str| {
@@ -140,9 +149,11 @@ async fn an_unverified_answer_is_no_success_and_outlines_make_a_second_audit_che
 
 #[tokio::test(flavor = "multi_thread")]
 async fn boosts_zeros_count_against_the_budget_and_a_later_outline_changes_no_command() {
-    let (folder, held) = (tempfile::tempdir().unwrap(), [1, 2].map(|seed| HeldPiece::generated(seed, WINDOW * 5 / 2)));
-    let (folder, cids, boost) =
-        (folder.path(), held.each_ref().map(|it| it.piece.cid()), PieceServer::start(&held).unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let held = [1, 2].map(|seed| HeldPiece::generated(seed, WINDOW * 5 / 2));
+    let folder = folder.path();
+    let cids = held.each_ref().map(|it| it.piece.cid());
+    let boost = PieceServer::start(&held).unwrap();
     write_targets(folder, &[("boost", boost.address(), &cids)]);
     assert_eq!(counts(&audit(folder, "--byte-limit 2MiB --read-budget 6MiB").await.1["boost"]), [1, 0, 1, 1]);
 
@@ -156,11 +167,14 @@ async fn boosts_zeros_count_against_the_budget_and_a_later_outline_changes_no_co
 
 #[tokio::test(flavor = "multi_thread")]
 async fn only_a_spelled_out_address_may_be_private_and_a_miner_is_looked_up_once() {
-    let (folder, (store, cids)) = (tempfile::tempdir().unwrap(), blocks(9));
-    let (folder, gateway) = (folder.path(), Gateway::start(store).await.unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let (store, cids) = blocks(9);
+    let folder = folder.path();
+    let gateway = Gateway::start(store).await.unwrap();
     let port = gateway.address().rsplit(':').next().unwrap().to_owned();
     let names = NameServer::start(([127, 0, 0, 1], 0).into(), vec![("sp.test", "127.0.0.1".into())]).await.unwrap();
-    let (peer, lookups) = ("12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA", Arc::<AtomicUsize>::default());
+    let peer = "12D3KooWD3eckifWpRn9wQpMG9R9hX3sD158z7EqHWmweQAJU5SA";
+    let lookups = Arc::<AtomicUsize>::default();
     let provider = json!({ "ID": peer, "Addrs": [format!("/ip4/127.0.0.1/tcp/{port}/http")] });
     let index = json!({ "MultihashResults": [{ "ProviderResults": [{ "Metadata": "oBIA", "Provider": provider }] }] });
     let ipni = Server::http(move |_| reply(200, "application/json", index.to_string())).unwrap();
@@ -191,7 +205,9 @@ async fn only_a_spelled_out_address_may_be_private_and_a_miner_is_looked_up_once
     let (_, guarded) = audit(folder, &flags).await;
     let (_, open) = audit(folder, &format!("{flags} --allow-private")).await;
     let all = ["spelled", "named", "mixed", "miner", "unknown"];
-    let (passed, unasked, given_up) = ([9, 0, 0, 0], [0, 0, 9, 0], [0, 0, 1, 0]);
+    let passed = [9, 0, 0, 0];
+    let unasked = [0, 0, 9, 0];
+    let given_up = [0, 0, 1, 0];
     assert_eq!(all.map(|name| counts(&guarded[name])), [passed, unasked, [0, 9, 0, 0], unasked, given_up]);
     assert_eq!(all.map(|name| counts(&open[name])), [passed, passed, passed, passed, given_up]);
     let why = &guarded["named"]["reasons"][0];
@@ -203,8 +219,10 @@ async fn only_a_spelled_out_address_may_be_private_and_a_miner_is_looked_up_once
 
 #[tokio::test(flavor = "multi_thread")]
 async fn many_hosts_have_a_few_checks_each_and_ctrl_c_prints_what_there_is() {
-    let (folder, (_, cids)) = (tempfile::tempdir().unwrap(), blocks(30));
-    let (mut targets, mut hosts) = (Vec::new(), Vec::new());
+    let folder = tempfile::tempdir().unwrap();
+    let (_, cids) = blocks(30);
+    let mut targets = Vec::new();
+    let mut hosts = Vec::new();
     let names = Vec::from_iter((0..20).map(|number| number.to_string()));
     for pair in names.chunks(2) {
         // It refuses five checks, and keeps all later ones waiting.
@@ -232,7 +250,8 @@ async fn many_hosts_have_a_few_checks_each_and_ctrl_c_prints_what_there_is() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_provider_that_hides_its_losses_in_inconclusive_answers_passes_no_least_rate() {
-    let (folder, (store, cids)) = (tempfile::tempdir().unwrap(), blocks(10));
+    let folder = tempfile::tempdir().unwrap();
+    let (store, cids) = blocks(10);
     let held = cids[0].to_string();
     let server = Server::http(move |asked| {
         if asked.uri().path().contains(&held) {
@@ -251,9 +270,10 @@ async fn a_provider_that_hides_its_losses_in_inconclusive_answers_passes_no_leas
 
 #[tokio::test(flavor = "multi_thread")]
 async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
-    let (folder, [small, large]) =
-        (tempfile::tempdir().unwrap(), [5000, 3 * WINDOW].map(|size| HeldPiece::generated(1, size)));
-    let (folder, cids) = (folder.path(), [small.piece.cid(), large.piece.cid()]);
+    let folder = tempfile::tempdir().unwrap();
+    let [small, large] = [5000, 3 * WINDOW].map(|size| HeldPiece::generated(1, size));
+    let folder = folder.path();
+    let cids = [small.piece.cid(), large.piece.cid()];
     let zeros = PieceServer::start(&[small, HeldPiece { data: Vec::new().into(), ..large }]).unwrap();
     let page = Server::http(|_| reply(200, "application/octet-stream", "Welcome!")).unwrap();
     write_targets(folder, &[("zeros", zeros.address(), &cids)]);
@@ -272,12 +292,14 @@ async fn unverified_zeros_pass_no_least_rate_and_a_dripping_read_is_given_up() {
     let curio = Server::http(move |asked| {
         let range = asked.headers()["range"].to_str().unwrap().trim_start_matches("bytes=");
         let from: usize = range.split('-').next().unwrap().parse().unwrap();
-        let (part, said) = (data.slice(from..), format!("bytes {from}-{}/{}", data.len() - 1, data.len()));
+        let part = data.slice(from..);
+        let said = format!("bytes {from}-{}/{}", data.len() - 1, data.len());
         let mut answer = reply(206, "application/octet-stream", part);
         answer.headers_mut().insert("content-range", said.parse().unwrap());
         answer
     });
-    let (curio, longer) = (curio.unwrap(), Piece::new(piece.root(), piece.height(), piece.size() + 1));
+    let curio = curio.unwrap();
+    let longer = Piece::new(piece.root(), piece.height(), piece.size() + 1);
     write_targets(folder, &[("curio", curio.url(), &[longer.cid()])]);
     assert_eq!(counts(&audit(folder, "--byte-limit 2MiB --read-budget 0").await.1["curio"]), [0, 0, 1, 1]);
     write_targets(folder, &[("page", page.url(), &cids[1..])]);

@@ -17,8 +17,10 @@ const NAMED: &str = "-subj /CN=node -addext subjectAltName=DNS:localhost";
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_tls_server_fails_exactly_where_curl_fails() {
-    let (temporary, (store, cid)) = (tempfile::tempdir().unwrap(), content());
-    let (folder, gateway) = (temporary.path(), Gateway::start(store).await.unwrap());
+    let temporary = tempfile::tempdir().unwrap();
+    let (store, cid) = content();
+    let folder = temporary.path();
+    let gateway = Gateway::start(store).await.unwrap();
     let make = |name: &str, flags: &[&str]| certificate(folder, name, &flags.join(" "), &[]);
     make("ca", &[P256, "-subj /CN=authority"]);
     let rsa = make("rsa", &["-newkey rsa:2048", ISSUED, NAMED]);
@@ -57,7 +59,8 @@ async fn a_tls_server_fails_exactly_where_curl_fails() {
     fs::write(&roots, ["ca.pem", "own.pem"].map(|name| fs::read(folder.join(name)).unwrap()).concat()).unwrap();
 
     for (address, (tls, outcome, words)) in nginx.addresses.iter().zip(cases) {
-        let (url, roots) = (address.replace("127.0.0.1", "https://localhost"), roots.to_str().unwrap());
+        let url = address.replace("127.0.0.1", "https://localhost");
+        let roots = roots.to_str().unwrap();
         let mut curl = tokio::process::Command::new("curl");
         curl.args([
             "--silent",
@@ -84,10 +87,13 @@ async fn a_tls_server_fails_exactly_where_curl_fails() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_clock_three_days_off_is_not_the_targets_fault() {
-    let (temporary, (store, cid)) = (tempfile::tempdir().unwrap(), content());
-    let (folder, car) = (temporary.path(), temporary.path().join("held.car"));
+    let temporary = tempfile::tempdir().unwrap();
+    let (store, cid) = content();
+    let folder = temporary.path();
+    let car = temporary.path().join("held.car");
     fs::write(&car, store.to_car()).unwrap();
-    let (gateway, kubo) = (Gateway::start(store).await.unwrap(), Kubo::start(&[car]));
+    let gateway = Gateway::start(store).await.unwrap();
+    let kubo = Kubo::start(&[car]);
     let tls = certificate(folder, "new", &[P256, NAMED].join(" "), &[]);
     let nginx = Nginx::start(folder, &[format!("{tls} location / {{ proxy_pass {}; }}", gateway.address())]).await;
     let url = nginx.addresses[0].replace("127.0.0.1", "https://localhost");
@@ -115,10 +121,13 @@ async fn a_clock_three_days_off_is_not_the_targets_fault() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_request_has_a_user_agent_and_only_probes_ignore_the_proxy() {
-    let (temporary, (store, cid)) = (tempfile::tempdir().unwrap(), content());
-    let (folder, car) = (temporary.path(), temporary.path().join("held.car"));
+    let temporary = tempfile::tempdir().unwrap();
+    let (store, cid) = content();
+    let folder = temporary.path();
+    let car = temporary.path().join("held.car");
     fs::write(&car, store.to_car()).unwrap();
-    let (gateway, kubo) = (Gateway::start(store).await.unwrap(), Kubo::start(&[car]));
+    let gateway = Gateway::start(store).await.unwrap();
+    let kubo = Kubo::start(&[car]);
     let guarded = |upstream: &str| {
         let upgrade =
             "proxy_http_version 1.1; proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection upgrade;";

@@ -18,7 +18,8 @@ async fn kubos_limits_on_one_client_fail_no_block_that_it_holds() {
     if !namespace::entered() {
         return;
     }
-    let (folder, (store, held)) = (tempfile::tempdir().unwrap(), content());
+    let folder = tempfile::tempdir().unwrap();
+    let (store, held) = content();
     let car = folder.path().join("held.car");
     fs::write(&car, store.to_car()).unwrap();
     let kubo = Kubo::start_at(HOST, &[&car]);
@@ -61,7 +62,8 @@ async fn kubos_limits_on_one_client_fail_no_block_that_it_holds() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_gateway_that_takes_one_request_a_second_passes_and_one_that_takes_none_fails() {
-    let (folder, (store, cid)) = (tempfile::tempdir().unwrap(), content());
+    let folder = tempfile::tempdir().unwrap();
+    let (store, cid) = content();
     let gateway = Gateway::start(store).await.unwrap();
     let limited = |more| format!("; limit_req zone=slow; {more} location / {{ proxy_pass {}; }}", gateway.address());
     let servers = [

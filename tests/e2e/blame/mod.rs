@@ -44,7 +44,8 @@ struct Monitor {
 impl Monitor {
     /// The variables are the orchestrator's and the checker's.
     async fn start(folder: &Path, rows: &str, flags: &str, env: [&[(&str, OsString)]; 2]) -> Self {
-        let (targets, data) = (target_file(folder, rows), folder.display());
+        let targets = target_file(folder, rows);
+        let data = folder.display();
         let common = format!("--allow-private --json {flags}");
         let args =
             format!("orchestrator --listen 127.0.0.1:0 --quorum 1 --targets {targets} --data-dir {data}/data {common}");

@@ -1,6 +1,7 @@
 //! Names, through the system's own resolver settings.
 
-use lookout_devnet::{Gateway, NameServer};
+use lookout_devnet::Gateway;
+use lookout_kit::NameServer;
 
 use super::{Monitor, content, probe};
 use crate::{namespace, process::get};
@@ -10,7 +11,8 @@ async fn a_search_list_is_followed_and_a_failing_zone_takes_its_node_out() {
     if !namespace::entered() {
         return;
     }
-    let (folder, (store, cid)) = (tempfile::tempdir().unwrap(), content());
+    let folder = tempfile::tempdir().unwrap();
+    let (store, cid) = content();
     let gateway = Gateway::start(store).await.unwrap();
     let at = |name: &str| gateway.address().replace("127.0.0.1", name);
     let names = ["edge.cdn.svc.test", "short.svc.test", "under_score.b.test", "one.a.test", "two.b.test"];

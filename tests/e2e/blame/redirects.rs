@@ -42,7 +42,8 @@ async fn stock_kubo_passes_as_localhost_and_by_a_subdomain_url() {
 async fn a_token_is_sent_to_its_own_origin_alone_and_is_never_shown() {
     let (store, cid) = content();
     let seen = Arc::<Mutex<Vec<String>>>::default();
-    let (kept, held) = (seen.clone(), store.clone());
+    let kept = seen.clone();
+    let held = store.clone();
     let other = Server::http(move |asked| {
         kept.lock().unwrap().push(format!("{} {:?}", asked.uri(), asked.headers()));
         gateway::answer(&held, asked.uri(), Health::Healthy)
@@ -51,7 +52,8 @@ async fn a_token_is_sent_to_its_own_origin_alone_and_is_never_shown() {
         true => gateway::answer(&store, asked.uri(), Health::Healthy),
         false => reply(401, "text/plain", format!("who are you, {}?", asked.uri())),
     });
-    let (other, guarded) = (other.unwrap(), guarded.unwrap());
+    let other = other.unwrap();
+    let guarded = guarded.unwrap();
     let front = redirecting(other.url());
 
     for (url, code) in [

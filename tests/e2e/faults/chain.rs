@@ -60,7 +60,8 @@ async fn rpc_errors_time_outs_dropped_transactions_and_a_fee_spike_lose_nothing(
     lotus.inject(|faults| faults.base_fee = 100_000_000);
 
     assert!(network.audit(&[]).await.iter().all(|paid| paid[0] >= HEALTHY));
-    let (left, seen) = (lotus.inject(|_| {}), lotus.seen());
+    let left = lotus.inject(|_| {});
+    let seen = lotus.seen();
     assert_eq!((left.timeouts, left.dropped_transactions, seen.violations), (0, 0, 0));
 }
 

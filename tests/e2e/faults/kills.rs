@@ -61,12 +61,16 @@ async fn transaction_is_pending(network: &Network) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn no_kill_loses_a_report_or_a_payment() {
-    let (periods, seed) = (setting("SOAK_PERIODS", 2), setting("SOAK_SEED", 1));
+    let periods = setting("SOAK_PERIODS", 2);
+    let seed = setting("SOAK_SEED", 1);
     let mut network =
         Network::start(Plan { more_periods: periods - 1, more_checkers: 1, long_windows: true, ..Plan::default() })
             .await;
-    let (mut random, mut opened) = (StdRng::seed_from_u64(seed), Vec::<Period>::new());
-    let (mut kills, mut by_moment, mut by_phase) = (0, BTreeMap::<_, u32>::new(), BTreeMap::<_, u32>::new());
+    let mut random = StdRng::seed_from_u64(seed);
+    let mut opened = Vec::<Period>::new();
+    let mut kills = 0;
+    let mut by_moment = BTreeMap::<_, u32>::new();
+    let mut by_phase = BTreeMap::<_, u32>::new();
 
     let give_up = now() + 120 + 30 * periods;
     while (opened.len() as u64) < periods || opened.last().is_some_and(|last| now() < last.prove_by) {

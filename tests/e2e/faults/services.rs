@@ -57,7 +57,8 @@ async fn killing_the_leader_of_two_replicas_and_restarting_postgres_lose_nothing
 async fn a_drand_relay_that_is_late_down_or_lying_only_delays_the_work() {
     let network = Network::start(Plan::default()).await;
     let period = network.period(1).await;
-    let (late, healthy) = (RelayHealth::Late(Duration::from_secs(1)), RelayHealth::Healthy);
+    let late = RelayHealth::Late(Duration::from_secs(1));
+    let healthy = RelayHealth::Healthy;
     for (time, health) in [
         (period.start - 1, late),
         (period.round_start(1) - 1, RelayHealth::Lying),

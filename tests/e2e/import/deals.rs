@@ -106,11 +106,12 @@ async fn a_sample_is_uniform_and_repeats_with_its_seed() {
 
 #[tokio::test]
 async fn a_late_failure_leaves_a_file_that_no_reader_takes() {
-    let (pattern, first) = (deal(0, "f01000000000000000000", "f02").to_string(), piece(0).v1_cid().to_string());
+    let pattern = deal(0, "f01000000000000000000", "f02").to_string();
+    let first = piece(0).v1_cid().to_string();
     let text = dump((0..80_000).map(|number| pattern.replace(&first, &piece(number).v1_cid().to_string())));
     let cut = of(&text[..text.len() - 9], "").await;
     cut.says(2, &["cut short"]);
-    let read = lookout_retrieval::target_file::read_rows(cut.csv.as_bytes(), |_| Ok(()));
+    let read = lookout_targets::file::read_rows(cut.csv.as_bytes(), None, |_| Ok(()));
     assert!(read.unwrap_err().to_string().contains("the import failed before the end"));
 }
 
@@ -122,7 +123,8 @@ async fn a_download_follows_a_redirect_and_goes_on_after_a_cut() {
         get(async move |headers: HeaderMap| {
             let from = headers.get("range").filter(|_| can_resume && headers["if-range"] == "\"1\"");
             let from = from.map_or(0, |range| range.to_str().unwrap()[6..].trim_end_matches('-').parse().unwrap());
-            let (length, end) = (packed.len(), packed.len().min(from + 1500));
+            let length = packed.len();
+            let end = packed.len().min(from + 1500);
             let mut answer = Response::builder().header("etag", "\"1\"").header("content-length", length - from);
             if from > 0 {
                 answer = answer.status(206).header("content-range", format!("bytes {from}-{}/{length}", length - 1));
@@ -148,7 +150,8 @@ async fn a_download_follows_a_redirect_and_goes_on_after_a_cut() {
 async fn an_import_that_is_stopped_leaves_no_list() {
     use crate::process::{Process, eventually};
 
-    let (folder, (asked, heard)) = (tempfile::tempdir().unwrap(), tokio::sync::watch::channel(false));
+    let folder = tempfile::tempdir().unwrap();
+    let (asked, heard) = tokio::sync::watch::channel(false);
     let url = serve(Router::new().fallback(async move || {
         asked.send_replace(true);
         std::future::pending::<()>().await;
@@ -157,7 +160,7 @@ async fn an_import_that_is_stopped_leaves_no_list() {
     eventually("its request", async || heard.borrow().then_some(())).await;
     import.signal(rustix::process::Signal::INT);
     assert_eq!(import.exit().await.code(), Some(130));
-    assert!(lookout_retrieval::target_file::read_targets(import.stdout().as_bytes(), |_| Ok(())).is_err());
+    assert!(lookout_targets::file::read_targets(import.stdout().as_bytes(), None, usize::MAX, |_| Ok(())).is_err());
 }
 
 #[tokio::test]

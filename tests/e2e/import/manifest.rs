@@ -11,7 +11,8 @@ use crate::market::piece;
 
 #[tokio::test]
 async fn a_manifests_pieces_go_to_the_provider_that_is_named() {
-    let (file, root) = (tempfile::NamedTempFile::new().unwrap(), Store::default().add_file(1, 10));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let root = Store::default().add_file(1, 10);
     let [a, b, c] = [1, 2, 3].map(|number| piece(number).v1_cid().to_string());
     let manifest = json!([
         { "pieces": [{ "pieceCid": a, "pieceSize": 32u64 << 30, "fileSize": 20u64 << 30, "rootCid": root.to_string() }] },

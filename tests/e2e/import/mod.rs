@@ -9,7 +9,7 @@ mod pdp;
 
 use std::collections::BTreeSet;
 
-use lookout_retrieval::target_file::read_rows;
+use lookout_targets::file::read_rows;
 
 use crate::{process::run, server::serve};
 
@@ -23,7 +23,7 @@ impl Imported {
     /// `target,address,cid` of each row, as every reader of target files takes it.
     fn rows(&self) -> BTreeSet<String> {
         let mut rows = BTreeSet::new();
-        let read = read_rows(self.csv.as_bytes(), |row| {
+        let read = read_rows(self.csv.as_bytes(), None, |row| {
             assert!(rows.insert(format!("{},{},{}", row.target, row.address, row.cid)), "{row:?} is repeated");
             Ok(())
         });

@@ -30,7 +30,8 @@ async fn node(script: &str, args: [&str; 2]) -> String {
 }
 
 async fn staged(scene: Value) -> Anvil {
-    let (anvil, file) = (Anvil::start(None).await.unwrap(), tempfile::NamedTempFile::new().unwrap());
+    let anvil = Anvil::start(None).await.unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, scene.to_string()).unwrap();
     node("stage.mjs", [anvil.url().as_str(), file.path().to_str().unwrap()]).await;
     anvil
@@ -39,8 +40,10 @@ async fn staged(scene: Value) -> Anvil {
 /// A node in front of anvil that gives each call this much gas, and keeps the requests. It makes a block after each.
 /// With no gas, it times out once it has given the registry.
 async fn capped(anvil: &Anvil, gas: u64) -> (String, Arc<Mutex<Vec<Value>>>) {
-    let (requests, url) = (Arc::<Mutex<Vec<Value>>>::default(), anvil.url().clone());
-    let (kept, client) = (requests.clone(), lookout_net::client_builder(true).no_proxy().build().unwrap());
+    let requests = Arc::<Mutex<Vec<Value>>>::default();
+    let url = anvil.url().clone();
+    let kept = requests.clone();
+    let client = lookout_net::client_builder(true, &[]).no_proxy().build().unwrap();
     let forward = async move |Json(mut call): Json<Value>| {
         kept.lock().unwrap().push(call.clone());
         if gas == 0 && kept.lock().unwrap().len() > 7 {
@@ -115,7 +118,8 @@ async fn it_reads_what_synapse_core_reads_whatever_the_node_allows() {
     assert_eq!(import(&format!("pdp --rpc {roomy}")).await.rows(), theirs);
 
     requests.lock().unwrap().clear();
-    let (folder, count) = (tempfile::tempdir().unwrap(), || requests.lock().unwrap().len());
+    let folder = tempfile::tempdir().unwrap();
+    let count = || requests.lock().unwrap().len();
     let mut slow =
         Process::start(folder.path(), "slow", &["targets", "import", "pdp", "--rpc", &roomy, "--rpc-rate", "9"], &[]);
     eventually("its share of requests", async || (count() >= 9).then_some(())).await;
@@ -130,8 +134,9 @@ async fn failing(
     fails: fn(&Value, usize) -> bool,
 ) -> (String, Arc<Mutex<usize>>) {
     let count = Arc::<Mutex<usize>>::default();
-    let (counted, url) = (count.clone(), anvil.url().clone());
-    let client = lookout_net::client_builder(true).no_proxy().build().unwrap();
+    let counted = count.clone();
+    let url = anvil.url().clone();
+    let client = lookout_net::client_builder(true, &[]).no_proxy().build().unwrap();
     let forward = async move |Json(call): Json<Value>| {
         *counted.lock().unwrap() += 1;
         if fails(&call, *counted.lock().unwrap()) {

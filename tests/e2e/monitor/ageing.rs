@@ -16,7 +16,7 @@ async fn has_aged(monitor: &Monitor, chat: &Chat, cause: &str) {
     assert!(chat.hears("No verdict has been made").await.contains(cause));
     monitor.until("targets/edge", |it| it["status"] == "unknown").await;
     assert_eq!(get(&format!("{}/nodes", monitor.url)).await.unwrap()[0]["id"], "edge");
-    let client = lookout_net::http_client(true).unwrap();
+    let client = lookout_net::http_client(true, &[]).unwrap();
     let metrics = client.get(format!("{}/metrics", monitor.url)).send().await.unwrap().text().await.unwrap();
     assert!(!metrics.contains("lookout_target_up{") && metrics.contains("alert=\"no_verdicts\"} 1"), "{metrics}");
 }

@@ -15,8 +15,10 @@ use crate::{nginx::Nginx, server::serve};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn nodes_that_fall_together_make_one_message_and_maintenance_makes_none() {
-    let (scene, chat) = (Scene::new(), Chat::start().await);
-    let (most, planned) = (scene.gateway().await, scene.gateway().await);
+    let scene = Scene::new();
+    let chat = Chat::start().await;
+    let most = scene.gateway().await;
+    let planned = scene.gateway().await;
     let names = (1..20).map(|number| format!("edge-{number}")).chain(["<!channel> @everyone".into()]);
     scene.write(names.map(|name| target(&name, most.address())).chain([target("planned", planned.address())]));
     let mut monitor = scene.monitor(&format!("--chat {} --alert-after 3s", chat.url)).await;
@@ -59,8 +61,10 @@ async fn nodes_that_fall_together_make_one_message_and_maintenance_makes_none() 
 
 #[tokio::test(flavor = "multi_thread")]
 async fn each_reason_to_look_at_a_node_that_is_not_down_is_named() {
-    let (scene, chat) = (Scene::new(), Chat::start().await);
-    let (gateway, block) = (scene.gateway().await, scene.store.get(&scene.cid).unwrap());
+    let scene = Scene::new();
+    let chat = Chat::start().await;
+    let gateway = scene.gateway().await;
+    let block = scene.store.get(&scene.cid).unwrap();
 
     let tls = format!(
         "{} location / {{ proxy_pass {}; }}",
@@ -106,7 +110,8 @@ async fn each_reason_to_look_at_a_node_that_is_not_down_is_named() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn an_orchestrator_says_why_it_has_no_quorum_and_takes_checkers_without_wallets() {
-    let (scene, chat) = (Scene::new(), Chat::start().await);
+    let scene = Scene::new();
+    let chat = Chat::start().await;
     let gateway = scene.gateway().await;
     scene.write([target("edge", gateway.address())]);
     let service = scene
@@ -125,7 +130,8 @@ async fn an_orchestrator_says_why_it_has_no_quorum_and_takes_checkers_without_wa
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_new_chat_hears_what_stands_and_neither_a_restart_nor_maintenance_clears_it() {
-    let (scene, chat) = (Scene::new(), Chat::start().await);
+    let scene = Scene::new();
+    let chat = Chat::start().await;
     scene.write([target("dead", "http://127.0.0.1:1"), target("named", "http://localhost:1")]);
     let mut first = scene.monitor("").await;
     first.alerts("targets_unknown", "named").await;

@@ -87,7 +87,8 @@ async fn haproxy_sends_traffic_to_nodes_that_serve_and_are_not_drained() {
     let is_corrupt = std::sync::Arc::<std::sync::atomic::AtomicBool>::default();
     let mut servers = Vec::new();
     for name in ["edge-1", "edge-2"] {
-        let (store, is_corrupt) = (scene.store.clone(), is_corrupt.clone());
+        let store = scene.store.clone();
+        let is_corrupt = is_corrupt.clone();
         let serve = async move |uri: Uri| {
             let is_corrupt = name == "edge-2" && is_corrupt.load(std::sync::atomic::Ordering::SeqCst);
             gateway::answer(&store, &uri, if is_corrupt { Health::Corrupt } else { Health::Healthy })

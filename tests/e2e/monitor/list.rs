@@ -100,7 +100,8 @@ async fn a_healthy_node_is_asked_once_a_round_and_each_outage_shows_whatever_it_
     let scene = Scene::new();
     let asked = Arc::<AtomicUsize>::default();
     let is_failing = Arc::<AtomicBool>::default();
-    let (counted, failing) = (asked.clone(), is_failing.clone());
+    let counted = asked.clone();
+    let failing = is_failing.clone();
     let steady = serve(scene.router(move |_| {
         counted.fetch_add(1, SeqCst);
         None
@@ -123,7 +124,8 @@ async fn a_healthy_node_is_asked_once_a_round_and_each_outage_shows_whatever_it_
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_target_file_that_is_cut_short_is_held_until_it_is_released() {
-    let (scene, chat) = (Scene::new(), Chat::start().await);
+    let scene = Scene::new();
+    let chat = Chat::start().await;
     let gateway = scene.gateway().await;
     let write = |names: &str| scene.write(names.split(' ').map(|name| target(name, gateway.address())));
     write("a b c d");

@@ -151,7 +151,8 @@ struct Chat {
 
 impl Chat {
     async fn start() -> Self {
-        let (taken, last) = (Arc::<Mutex<Vec<String>>>::default(), Arc::new(Mutex::new(None::<Instant>)));
+        let taken = Arc::<Mutex<Vec<String>>>::default();
+        let last = Arc::new(Mutex::new(None::<Instant>));
         let kept = taken.clone();
         let url = serve(Router::new().fallback(async move |Json(body): Json<Value>| {
             let [text, content] = ["text", "content"].map(|field| body[field].as_str().unwrap_or_default());

@@ -10,7 +10,8 @@ use crate::process::{eventually, fixed_address, get};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn one_command_gives_verdicts_and_other_checkers_need_leave() {
-    let (scene, listen) = (Scene::new(), fixed_address());
+    let scene = Scene::new();
+    let listen = fixed_address();
     let gateway = scene.gateway().await;
     scene.write([target("edge", gateway.address())]);
     let line = format!("monitor targets.json --listen {listen} --round 1s");
@@ -65,7 +66,8 @@ async fn a_backup_of_a_running_monitor_restores_every_round() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_public_page_gives_no_address_away_on_any_route() {
     let scene = Scene::new();
-    let (up, down) = (scene.gateway().await, scene.gateway().await);
+    let up = scene.gateway().await;
+    let down = scene.gateway().await;
     down.set(Health::Offline).await.unwrap();
     let inner = "http://localhost:9";
     scene.write([target(&up.address(), up.address()), target("down", down.address()), target("inner", inner)]);
@@ -76,8 +78,9 @@ async fn the_public_page_gives_no_address_away_on_any_route() {
     let checker =
         monitor.until("checkers", |it| it["total"] == 1).await["checkers"][0]["checker"].as_str().unwrap().to_owned();
 
-    let client = lookout_net::client_builder(true).no_proxy().timeout(Duration::from_secs(3)).build().unwrap();
-    let (routes, mut open) = (get(&format!("{}/openapi.json", monitor.url)).await.unwrap(), 0);
+    let client = lookout_net::client_builder(true, &[]).no_proxy().timeout(Duration::from_secs(3)).build().unwrap();
+    let routes = get(&format!("{}/openapi.json", monitor.url)).await.unwrap();
+    let mut open = 0;
     for (route, methods) in routes["paths"].as_object().unwrap() {
         let path = route.replace("{name}", "down").replace("{address}", &checker).replace("{period}", "1");
         for method in methods.as_object().unwrap().keys().map(|method| method.to_uppercase()) {

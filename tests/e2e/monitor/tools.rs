@@ -2,7 +2,8 @@
 
 use std::{fs, path::Path};
 
-use lookout_devnet::{Health, Postgres};
+use lookout_devnet::Health;
+use lookout_kit::Postgres;
 use serde_json::{Value, json};
 use tokio::net::TcpStream;
 
@@ -19,7 +20,8 @@ fn project_file(name: &str) -> String {
 #[tokio::test(flavor = "multi_thread")]
 async fn promtool_takes_the_metrics_and_the_rules_and_the_validator_takes_the_document() {
     let scene = Scene::new();
-    let (up, down) = (scene.gateway().await, scene.gateway().await);
+    let up = scene.gateway().await;
+    let down = scene.gateway().await;
     down.set(Health::Offline).await.unwrap();
 
     let tls =
@@ -52,8 +54,8 @@ async fn promtool_takes_the_metrics_and_the_rules_and_the_validator_takes_the_do
     }
     assert!(!text.contains("127.0.0.1") && !text.contains(r#"target="z""#), "{text}");
 
-    let (rules, board) =
-        (project_file("packaging/prometheus-rules.yml"), project_file("packaging/grafana-dashboard.json"));
+    let rules = project_file("packaging/prometheus-rules.yml");
+    let board = project_file("packaging/grafana-dashboard.json");
     for words in (rules + &board)
         .split(|c: char| !c.is_ascii_lowercase() && c != '_')
         .filter(|word| word.starts_with("lookout_"))
@@ -76,8 +78,12 @@ async fn promtool_takes_the_metrics_and_the_rules_and_the_validator_takes_the_do
 
 #[tokio::test(flavor = "multi_thread")]
 async fn it_works_through_pgbouncer_as_that_is_installed() {
-    let (scene, postgres, listen) = (Scene::new(), Postgres::start().await.unwrap(), fixed_address());
-    let (gateway, mut url, port) = (scene.gateway().await, postgres.url(), listen.rsplit(':').next().unwrap());
+    let scene = Scene::new();
+    let postgres = Postgres::start().await.unwrap();
+    let listen = fixed_address();
+    let gateway = scene.gateway().await;
+    let mut url = postgres.url();
+    let port = listen.rsplit(':').next().unwrap();
     scene.write([target("edge", gateway.address())]);
     let server = format!("host=127.0.0.1 port={} user={}", url.port().unwrap(), url.username());
     let settings = format!("listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any");
@@ -100,7 +106,8 @@ async fn it_works_through_pgbouncer_as_that_is_installed() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_providers_nginx_sample_works_whole_and_so_does_its_block_alone() {
-    let (scene, sample) = (Scene::new(), project_file("packaging/nginx-provider.conf"));
+    let scene = Scene::new();
+    let sample = project_file("packaging/nginx-provider.conf");
     let gateway = scene.gateway().await;
     let line = format!("provider --upstream {} --listen 127.0.0.1:0 --json", gateway.address());
     let sidecar = scene.spawn("sidecar", &line, &[]);
@@ -126,8 +133,10 @@ async fn the_providers_nginx_sample_works_whole_and_so_does_its_block_alone() {
 #[tokio::test(flavor = "multi_thread")]
 async fn probe_takes_a_pasted_url_and_a_list_of_bare_cids() {
     let scene = Scene::new();
-    let (gateway, cid) = (scene.gateway().await, scene.cid);
-    let (from, absent) = (gateway.address(), scene.store.clone().add_file(2, 10));
+    let gateway = scene.gateway().await;
+    let cid = scene.cid;
+    let from = gateway.address();
+    let absent = scene.store.clone().add_file(2, 10);
     scene.exits(0, &format!("lookout probe '{from}/ipfs/{cid}?format=car'")).await;
     assert!(scene.exits(2, &format!("lookout probe {cid}")).await.contains("--from"));
     fs::write(scene.path("cids.txt"), format!("\u{feff}CID\r\n# ours\r\n {cid},\r\n\r\n{absent}")).unwrap();

@@ -103,7 +103,7 @@ impl Network {
             (self.get(&rulings).await["next_round"] == ROUNDS).then_some(())
         })
         .await;
-        let http = lookout_net::http_client(true).unwrap();
+        let http = lookout_net::http_client(true, &[]).unwrap();
         let url = format!("{}/v1/periods/{period}/export", self.orchestrators.last().unwrap().1);
         let download = async || http.get(&url).send().await.ok()?.error_for_status().ok()?.bytes().await.ok();
         let lines = json_lines(&eventually("the period's export", download).await);

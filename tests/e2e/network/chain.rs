@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use lookout_contracts::Rpc;
-use lookout_devnet::{Anvil, Lotus, LotusConfig, f1_address, f410_address};
+use lookout_devnet::Anvil;
+use lookout_kit::{Lotus, LotusConfig, f1_address, f410_address};
 use lookout_proofs::{Address, Amount, BeaconSigner, Key};
 use serde_json::Value;
 

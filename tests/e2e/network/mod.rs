@@ -11,7 +11,8 @@ use std::{
 };
 
 use lookout_contracts::{Contract, PeriodState};
-use lookout_devnet::{DrandRelay, Gateway, Health, Postgres, Store};
+use lookout_devnet::{DrandRelay, Gateway, Health, Store};
+use lookout_kit::Postgres;
 use lookout_proofs::{Address, Amount, B256, BeaconSigner, Key, Period};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -81,7 +82,9 @@ fn words(line: &str) -> Vec<&str> {
 impl Chain {
     /// Runs one of the sponsor's commands, and gives its last line.
     async fn sponsor(&self, key: &Key, folder: &TempDir, line: &str) -> Value {
-        let (secret, state, url) = (key.secret().to_string(), folder.path().join("sponsor"), self.url());
+        let secret = key.secret().to_string();
+        let state = folder.path().join("sponsor");
+        let url = self.url();
         let env = [
             ("LOOKOUT_PRIVATE_KEY", secret.as_str()),
             ("LOOKOUT_RPC", url.as_str()),
@@ -100,12 +103,16 @@ impl Network {
         let folder = tempfile::tempdir().unwrap();
         let beacons = BeaconSigner::new(B256::new(rand::random()), now() - 600, 1);
         let chain = Chain::start(plan.lotus, &beacons).await;
-        let (sponsor, relay) = (chain.funded_key().await, chain.funded_key().await);
+        let sponsor = chain.funded_key().await;
+        let relay = chain.funded_key().await;
         let checkers = 3 + plan.more_checkers;
         // Made first, so that an account is final by the time that its checker looks it up.
         let wallets = chain.wallets(checkers).await;
-        let (source, safe) = (beacons.source(), chain.safe_delay());
-        let (key, genesis, epoch) = (&source.public_key, source.genesis, if plan.lotus { "--epoch 1s" } else { "" });
+        let source = beacons.source();
+        let safe = chain.safe_delay();
+        let key = &source.public_key;
+        let genesis = source.genesis;
+        let epoch = if plan.lotus { "--epoch 1s" } else { "" };
         let deploy =
             format!("deploy --safe-delay {safe}s --drand-key {key} --drand-genesis {genesis} --drand-period 1 {epoch}");
         let address = chain.sponsor(&sponsor, &folder, &deploy).await["contract"].as_str().unwrap().parse().unwrap();
@@ -128,8 +135,9 @@ impl Network {
         let targets = network.start_targets(&plan).await;
         let referee = if plan.no_referee { "none".to_owned() } else { relay.address().to_string() };
         let [price, bond, funds] = [PRICE, BOND, FUNDS].map(|amount| amount.to_string().replace(' ', ""));
-        let (checks, period, window) =
-            (checkers as u32 * SLOTS, 3 * ROUNDS, if plan.lotus || plan.long_windows { 30 } else { 15 });
+        let checks = checkers as u32 * SLOTS;
+        let period = 3 * ROUNDS;
+        let window = if plan.lotus || plan.long_windows { 30 } else { 15 };
         network
             .campaign(&format!(
                 "create --targets {targets} --price {price} --bond {bond} --funds {funds} --referee {referee} \
@@ -173,7 +181,8 @@ impl Network {
         let targets = if plan.real_peers {
             let car = self.path("content.car");
             std::fs::write(&car, store.to_car()).unwrap();
-            let (kubo, provider) = (Kubo::start(&[&car]), Provider::start(car.as_ref(), None));
+            let kubo = Kubo::start(&[&car]);
+            let provider = Provider::start(car.as_ref(), None);
             let addresses = [kubo.http.clone(), kubo.bitswap[0].clone(), provider.graphsync.clone()];
             self.servers.push(Box::new((kubo, provider)));
             ["http", "bitswap", "graphsync"]
@@ -197,7 +206,8 @@ impl Network {
         for (name, protocol, address, has_sidecar) in targets {
             let mut witness = ",".to_owned();
             if has_sidecar {
-                let (listen, key) = (fixed_address(), self.path(&format!("{name}.key")));
+                let listen = fixed_address();
+                let key = self.path(&format!("{name}.key"));
                 let line =
                     format!("provider --upstream {address} --protocol {protocol} --listen {listen} --key-file {key}");
                 let sidecar = self.spawn(&format!("provider-{name}"), &line, &[]);
@@ -217,8 +227,10 @@ impl Network {
             None => vec![format!("--data-dir {}", self.path("orchestrator"))],
         };
         for (at, store) in stores.iter().enumerate() {
-            let (listen, contract, rpc, drand) =
-                (fixed_address(), self.contract.address(), self.chain.url(), self.drand.url());
+            let listen = fixed_address();
+            let contract = self.contract.address();
+            let rpc = self.chain.url();
+            let drand = self.drand.url();
             let line = format!(
                 "orchestrator --listen {listen} {store} --contract {contract} --rpc {rpc} --drand {drand} --allow-private \
                  --campaign 1 --last-period {}",

@@ -92,11 +92,13 @@ async fn every_json_output_keeps_its_fields() {
     let mut shell = Shell { folder: folder.path(), env: Vec::new(), lines: Vec::new() };
     let devnet = shell.start("devnet", "--keep");
     let ready = devnet.event("ready").await;
-    let (rpc, contract, url) = (text(&ready["rpc"]), text(&ready["contract"]), text(&ready["orchestrator"]));
+    let rpc = text(&ready["rpc"]);
+    let contract = text(&ready["contract"]);
+    let url = text(&ready["orchestrator"]);
     devnet.event("summary").await;
     shell.keep("devnet", devnet.events());
 
-    let http = lookout_net::http_client(true).unwrap();
+    let http = lookout_net::http_client(true, &[]).unwrap();
     let download = async |path: &str| http.get(format!("{url}{path}")).send().await.unwrap().text().await.unwrap();
     let export = download("/v1/periods/1/export").await;
     shell.keep("export", json_lines(export.as_bytes()));
@@ -106,13 +108,25 @@ async fn every_json_output_keeps_its_fields() {
     let shown = shell.run("campaign show", &format!("--rpc {rpc} --contract {contract} --campaign 1"));
 
     let list = download(&format!("/v1/lists/{}", text(&shown["targets"][0]["content"]["root"]))).await;
-    let (address, cid) = (text(&shown["targets"][0]["addresses"][0]), list.lines().next().unwrap());
+    let address = text(&shown["targets"][0]["addresses"][0]);
+    let cid = list.lines().next().unwrap();
     shell.write("a.csv", format!("target,address,cid,signer,receipt_url\na,{address},{cid},{contract},{url}\n"));
     shell.write("b.csv", format!("target,address,cid\nb,http://127.0.0.1:1,{cid}\n"));
     shell.write("moved.csv", format!("target,address,cid\nb,http://127.0.0.1:2,{cid}\n"));
     shell.run("targets check", "a.csv");
     shell.run("probe", &format!("{cid} --from {address} --scope sample"));
     shell.run("probe", "--batch b.csv");
+    shell.write("both.csv", format!("target,address,cid\na,{address},{cid}\nb,http://127.0.0.1:1,{cid}\n"));
+    shell.run("audit", "both.csv --cache-dir cache");
+    shell.run("piece", "both.csv --outline both.outline");
+
+    let monitor = shell.start("monitor", "both.csv --listen 127.0.0.1:0 --data-dir monitor --round 1s");
+    let has_told = |status: &str| monitor.events().iter().any(|event| event["status"] == status);
+    eventually("both verdicts", async || (has_told("up") && has_told("down")).then_some(())).await;
+    shell.keep("monitor", monitor.events().into_iter().filter(|event| event["type"] != "alert"));
+    shell.run("maintenance", "a --for 1h --data-dir monitor");
+    shell.run("backup", "backup --data-dir monitor");
+    drop(monitor);
 
     shell.run("provider", "--print-key --key-file provider.json");
     let provider =
@@ -166,6 +180,7 @@ async fn every_json_output_keeps_its_fields() {
         ("add", "b.csv"),
         ("update", "moved.csv"),
         ("remove", "b"),
+        ("referee", "none"),
     ] {
         shell.run(&format!("campaign {name}"), flags);
     }

@@ -66,7 +66,8 @@ fn facts(document: &Value) -> Facts {
 
 /// What a released client does not send, and would now have to. It may be needed inside something new.
 fn demands(today: &Facts) -> Vec<&str> {
-    let (offered, needed) = (released("routes.txt"), released("needed.txt"));
+    let offered = released("routes.txt");
+    let needed = released("needed.txt");
     let is_old = |at: &str| offered.contains(at.trim_end()) || offered.contains(&format!("{at}: object"));
     let new = today.iter().filter(|fact| fact.ends_with(NEEDED) && !needed.contains(*fact));
     new.filter(|fact| fact.rsplit_once(['.', '?']).is_some_and(|(within, _)| is_old(within)))
@@ -95,7 +96,7 @@ async fn the_api_keeps_its_routes_and_fields_and_demands_no_more() {
     let document = get(&format!("{url}/openapi.json")).await.unwrap();
 
     // The dashboard is the one route that the document leaves out, but for its own.
-    let page = lookout_net::http_client(true).unwrap().get(&url).send().await.unwrap();
+    let page = lookout_net::http_client(true, &[]).unwrap().get(&url).send().await.unwrap();
     assert!(page.status().is_success() && page.text().await.unwrap().contains("<title>"));
 
     let today = facts(&document);

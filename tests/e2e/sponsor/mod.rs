@@ -13,7 +13,8 @@ use std::{
 };
 
 use lookout_contracts::{Contract, Settings};
-use lookout_devnet::{Anvil, Lotus, LotusConfig};
+use lookout_devnet::Anvil;
+use lookout_kit::{Lotus, LotusConfig};
 use lookout_net::http_client;
 use lookout_proofs::{Address, Amount, B256, BeaconSigner, BeaconSource, Key, wire::route};
 use serde_json::{Value, json};
@@ -84,7 +85,8 @@ impl<Node> Shell<Node> {
 impl Shell {
     async fn new() -> Self {
         let anvil = Anvil::start(None).await.unwrap();
-        let (rpc, key) = (anvil.url().to_string(), anvil.funded_key().await.unwrap());
+        let rpc = anvil.url().to_string();
+        let key = anvil.funded_key().await.unwrap();
         Self::on(anvil, rpc, key)
     }
 
@@ -321,7 +323,8 @@ async fn a_command_that_was_killed_goes_on_and_spends_nothing_twice() {
 async fn a_referee_is_replaced_by_the_sponsor_alone_and_nothing_else_changes() {
     let (mut shell, contract) = Shell::deployed().await;
     shell.ok(&format!("campaign create --price 0.001 --checks 20000 --referee {REFEREE} --yes"));
-    let (before, new) = (contract.campaign(1).await.unwrap().settings, Address::repeat_byte(7));
+    let before = contract.campaign(1).await.unwrap().settings;
+    let new = Address::repeat_byte(7);
     for (typed, referee) in [("none".to_owned(), None), (new.to_string(), Some(new))] {
         assert_eq!(shell.ok(&format!("campaign referee {typed} --yes"))["type"], "referee_replaced");
         assert_eq!(contract.campaign(1).await.unwrap().settings, Settings { referee, ..before.clone() });
@@ -345,7 +348,7 @@ async fn an_orchestrator_takes_the_lists_of_its_campaign() {
     assert_eq!(shell.ok(&format!("campaign add targets.csv --orchestrator {url} --yes"))["lists"], 1);
     assert_eq!(shell.ok(&format!("campaign publish targets.csv --orchestrator {url}"))["lists"], 1);
     let root = contract.targets(1, 1).await.unwrap()[0].content.root;
-    let list = http_client(true).unwrap().get(format!("{url}{}/{root}", route::LISTS)).send().await.unwrap();
+    let list = http_client(true, &[]).unwrap().get(format!("{url}{}/{root}", route::LISTS)).send().await.unwrap();
     assert_eq!(list.text().await.unwrap(), format!("{CID}\n"));
 }
 

@@ -11,7 +11,8 @@ async fn a_payout_list_is_paid_once_however_it_is_run_again() {
     let (shell, _) = Shell::deployed().await;
     let payout = |number: u8| Address::repeat_byte(number);
     let line = |number: u8| {
-        let (payout, amount) = (payout(number), Amount::fil(number.into()));
+        let payout = payout(number);
+        let amount = Amount::fil(number.into());
         json!({ "orchestrator": REFEREE, "period": 4, "payout": payout, "checks": 1, "amount": amount })
     };
     shell.write("list.json", &json!({ "payouts": Vec::from_iter((1..=70).map(line)) }).to_string());

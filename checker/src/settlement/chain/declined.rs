@@ -1,8 +1,10 @@
 //! Keeps a relay's word that a commitment is worth less than its gas, and passes it on to the operator.
 
+use lookout_net::orchestrator::CallError;
+
 use crate::{
     event::{Event, Unpaid},
-    link::{CallError, Server},
+    link::Server,
     state::Notices,
     work::OpenPeriod,
 };
@@ -18,7 +20,8 @@ pub(super) fn note<T>(answer: &Result<T, CallError>, relay: &Server, work: &Open
     };
     let why = Unpaid::new(BELOW_GAS, work.journal.tally().leaves, &refusal.message);
     if work.entry(|entry| entry.lost.replace(why)) == Some(None) {
-        let (number, advice) = (work.period.number, "Another --relay may do it, or the checker itself if it has gas.");
+        let number = work.period.number;
+        let advice = "Another --relay may do it, or the checker itself if it has gas.";
         notices
             .emit(Event::Problem(format!("{relay} declines to settle period {number}: {} {advice}", refusal.message)));
     }

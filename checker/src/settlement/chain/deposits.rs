@@ -3,6 +3,7 @@
 use std::{io, sync::Arc};
 
 use futures::future::join_all;
+use lookout_net::orchestrator::CallError;
 use lookout_proofs::{
     Address, Commitment, Key, Period, SignedCommitment, limits::MAX_LEAVES_PER_REQUEST, wire::Deposit,
 };
@@ -10,7 +11,7 @@ use lookout_proofs::{
 use super::declined;
 use crate::{
     limits::TICK,
-    link::{CallError, Clock, Server, Servers},
+    link::{Clock, Server, Servers},
     state::{Backoff, Book, Notices, schedule},
     work::OpenPeriod,
 };
@@ -41,7 +42,9 @@ pub(crate) struct Signer {
 impl Signer {
     /// Signs the root over the first `count` leaves. A [`Book`] holds only what is durable.
     pub(super) fn commitment(&self, book: &mut Book, period: &Period, count: u32) -> io::Result<SignedCommitment> {
-        let (root, checker, payout) = (book.tree(count)?.root(), self.key.address(), self.payout);
+        let root = book.tree(count)?.root();
+        let checker = self.key.address();
+        let payout = self.payout;
         Ok(Commitment { campaign: period.campaign, period: period.number, checker, payout, root }.sign(&self.key))
     }
 
@@ -50,7 +53,8 @@ impl Signer {
         let count = book.tally().leaves;
         let from = upload.held.min(count);
         let to = count.min(from + upload.batch);
-        let (commitment, leaves) = (self.commitment(book, period, to)?, book.leaves(from, to, |_| true)?);
+        let commitment = self.commitment(book, period, to)?;
+        let leaves = book.leaves(from, to, |_| true)?;
         Ok(Deposit { commitment, from, leaves, last: to == count && (done || count == period.slots) })
     }
 }
@@ -81,10 +85,12 @@ impl Depositor {
     }
 
     async fn keep_up(&self, work: &OpenPeriod, relay: Server) {
-        let (period, schedule) = (&work.period, work.schedule());
+        let period = &work.period;
+        let schedule = work.schedule();
         let about = format!("deposits with {relay}");
         // After a restart, the relay probably has what the journal has.
-        let (mut upload, mut backoff) = (Upload::after(work.journal.tally().leaves), Backoff::default());
+        let mut upload = Upload::after(work.journal.tally().leaves);
+        let mut backoff = Backoff::default();
         work.journal.until(|tally| tally.leaves > 0).await;
         loop {
             if self.clock.now() >= period.commit_by {
@@ -101,7 +107,7 @@ impl Depositor {
                 {
                     self.notices.problem(&about, format!("{relay} refuses to hold this checker's leaves: {error}"));
                 }
-                error.wait(&mut backoff, schedule.round_poll().min(schedule.settle_poll())).await;
+                backoff.wait_after(&error, schedule.round_poll().min(schedule.settle_poll())).await;
                 continue;
             }
             self.notices.solved(&about);
@@ -132,8 +138,10 @@ impl Depositor {
     async fn catch_up(&self, work: &OpenPeriod, relay: &Server, upload: &mut Upload) -> Result<(), CallError> {
         let mut has_resumed = false;
         loop {
-            let (signer, period) = (self.signer.clone(), work.period.clone());
-            let (so_far, complete) = (*upload, *work.complete.borrow());
+            let signer = self.signer.clone();
+            let period = work.period.clone();
+            let so_far = *upload;
+            let complete = *work.complete.borrow();
             let deposit = work
                 .journal
                 .read(move |book| Ok((signer.deposit(book, &period, so_far, complete)?, book.tally().leaves)));

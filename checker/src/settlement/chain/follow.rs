@@ -80,7 +80,8 @@ impl Follower {
 
     /// Reads the campaign, and takes up each period in which the checker can still earn.
     async fn look(&self, chain: &Chain) -> Result<(Block, View), Error> {
-        let (checker, id) = (self.periods.checker, self.network.campaign.id);
+        let checker = self.periods.checker;
+        let id = self.network.campaign.id;
         let asked = self.clock.mark();
         let head = chain.read(|| chain.contract.rpc().head()).await?;
         self.clock.hear(Evidence::Block(head.timestamp), asked);
@@ -112,7 +113,8 @@ impl Follower {
 
     /// Keeps drand's word on the time current, and tells of its outages.
     pub(super) async fn watch_drand(&self, chain: &Chain) {
-        let (source, mut backoff) = (chain.drand.source(), Backoff::default());
+        let source = chain.drand.source();
+        let mut backoff = Backoff::default();
         loop {
             let asked = self.clock.mark();
             match chain.drand.latest().await {

@@ -31,7 +31,8 @@ impl Gas {
     /// Lands calls with the checker's own gas, and gives the first refusal of work that is not done already.
     pub(crate) async fn send(&self, chain: &Chain, calls: &[Call]) -> Result<(), Error> {
         let sender = self.sender.get_or_init(|| {
-            let (contract, key) = (chain.contract.clone(), self.key.clone());
+            let contract = chain.contract.clone();
+            let key = self.key.clone();
             let name = format!("transactions-{}.json", contract.campaign_name(0).chain_id);
             match FileStorage::open(self.folder.path(&name)) {
                 Ok(storage) => Sender::new(contract, key, storage),
@@ -39,7 +40,7 @@ impl Gas {
                 Err(_) => Sender::new(contract, key, MemoryStorage::default()),
             }
         });
-        let outcomes = sender.send(calls).await;
+        let outcomes = sender.send(calls, None).await;
         match &outcomes {
             Err(why @ Error::Unfunded { .. }) => {
                 self.notices.problem(GAS, format!("The checker is short of gas: {why}."))

@@ -7,6 +7,7 @@ use std::{
 
 use futures::future::join_all;
 use lookout_contracts::Call;
+use lookout_net::orchestrator::{CallError, Client, MAX_PAUSE};
 use lookout_proofs::{Amount, Campaign, Key, Membership, MembershipAction, wire::MembershipRequest};
 use tokio::sync::watch;
 
@@ -16,8 +17,8 @@ use super::{
 };
 use crate::{
     event::Event,
-    limits::{MAX_PAUSE, MEMBERSHIP_LIFETIME, MIN_REQUEST_TIMEOUT},
-    link::{CallError, Chain, Client, Clock, Servers},
+    limits::{MEMBERSHIP_LIFETIME, MIN_REQUEST_TIMEOUT},
+    link::{Chain, Clock, Servers},
     state::{Folder, LEFT, Notices},
 };
 
@@ -39,7 +40,8 @@ pub(crate) struct Joiner {
 impl Joiner {
     /// The checker's signature under a change of its membership.
     pub(crate) fn signed(&self, nonce: u64, action: MembershipAction) -> MembershipRequest {
-        let (campaign, checker) = (self.campaign, self.key.address());
+        let campaign = self.campaign;
+        let checker = self.key.address();
         let membership = Membership { campaign, checker, nonce, deadline: self.clock.now() + MEMBERSHIP_LIFETIME };
         let departure = || membership.departure().sign(MembershipAction::Leave, &self.key);
         let leave = (action == MembershipAction::Join).then(departure);
@@ -65,11 +67,13 @@ impl Joiner {
 
     /// Keeps the checker a member, also after it was dropped for being away, unless the operator has left.
     pub(super) async fn maintain(&self, chain: &Chain, mut views: watch::Receiver<Option<View>>) {
-        let (campaign, say) = (self.campaign, |what| self.notices.wait_for(Some(what)));
+        let campaign = self.campaign;
+        let say = |what| self.notices.wait_for(Some(what));
         // The time in which a relay that took the request should have landed it.
         let landing =
             Duration::from_secs(u64::from(chain.contract.safe_delay()) * 2).clamp(MIN_REQUEST_TIMEOUT, MAX_PAUSE);
-        let (mut ask_at, mut promised) = (Instant::now(), false);
+        let mut ask_at = Instant::now();
+        let mut promised = false;
         let mut has_quoted = false;
         loop {
             let view = next(&mut views).await;
@@ -105,8 +109,8 @@ impl Joiner {
                 self.notices.emit(Event::Prospect(view.campaign.prospect().within(self.daily_bandwidth)));
             }
             let request = self.signed(view.member.nonce, MembershipAction::Join);
-            let (answer, bond) =
-                (self.hand_to_relays(&request, MembershipAction::Join).await, view.campaign.settings.bond);
+            let answer = self.hand_to_relays(&request, MembershipAction::Join).await;
+            let bond = view.campaign.settings.bond;
             ask_at = Instant::now()
                 + match &answer {
                     Err(CallError::Unavailable(_)) => Duration::ZERO,
@@ -139,7 +143,8 @@ fn waiting_for_period(View { campaign, member, latest }: &View, now: u64) -> Opt
                 .then(|| format!("Joined. Checks begin with period {}, at {}.", latest.number, utc(latest.start)));
         }
         if now < latest.end() {
-            let (next, end) = (latest.number + 1, utc(latest.end()));
+            let next = latest.number + 1;
+            let end = utc(latest.end());
             return Some(format!("Joined. Checks begin with period {next}, once the running one ends at {end}."));
         }
     }

@@ -13,11 +13,7 @@ use std::sync::Arc;
 use tokio::sync::{SetOnce, watch};
 
 use self::{errands::Errands, follow::Follower, membership::Joiner, settle::Settler};
-use crate::{
-    link::Chain,
-    state::Lists,
-    work::{OpenPeriod, Rounds},
-};
+use crate::{link::Chain, work::OpenPeriod};
 
 /// The parts that need the contract.
 pub(crate) struct OnChain {
@@ -25,15 +21,15 @@ pub(crate) struct OnChain {
     pub(crate) joiner: Joiner,
     pub(crate) errands: Errands,
     pub(crate) settler: Settler,
-    pub(crate) rounds: Arc<Rounds>,
-    pub(crate) lists: Arc<Lists>,
+
     /// The contract, once an RPC node has answered. Reports and deposits do not wait for that.
-    pub(crate) chain: SetOnce<Arc<Chain>>,
+    pub(crate) chain: Arc<SetOnce<Arc<Chain>>>,
 }
 
 impl OnChain {
     pub(super) async fn follow(&self) {
-        let (chain, views) = (Arc::new(self.follower.connect().await), watch::Sender::new(None));
+        let chain = Arc::new(self.follower.connect().await);
+        let views = watch::Sender::new(None);
         drop(self.chain.set(chain.clone()));
         self.settler.check_payout(&chain);
         tokio::join!(
@@ -45,10 +41,6 @@ impl OnChain {
     }
 
     pub(super) async fn settle(&self, work: &Arc<OpenPeriod>) {
-        let chain = self.chain.wait().await;
-        tokio::select! {
-            () = self.settler.settle(chain, work) => {}
-            () = self.rounds.follow_period(chain.clone(), self.lists.clone(), work) => {}
-        }
+        self.settler.settle(self.chain.wait().await, work).await;
     }
 }

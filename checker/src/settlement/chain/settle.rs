@@ -50,7 +50,8 @@ fn decide(period: &Period, seen: Seen, leaves: u32, now: u64, safe_delay: u32) -
     if seen.time >= deadline.saturating_add(safe_delay.into()) {
         return Step::Done;
     }
-    let (now, count) = (now.max(seen.time), seen.commitment.map_or(0, |commitment| commitment.root.count));
+    let now = now.max(seen.time);
+    let count = seen.commitment.map_or(0, |commitment| commitment.root.count);
     match seen.commitment {
         _ if count < leaves
             && now >= schedule.commit_alone()
@@ -79,7 +80,8 @@ pub(crate) struct Settler {
 impl Settler {
     /// Returns once the chain can do no more for the period.
     pub(super) async fn settle(&self, chain: &Chain, work: &OpenPeriod) {
-        let (period, schedule) = (&work.period, work.schedule());
+        let period = &work.period;
+        let schedule = work.schedule();
         self.clock.until(period.end()).await;
         let mut relayed = None;
         loop {
@@ -91,7 +93,8 @@ impl Settler {
                     continue;
                 }
             };
-            let (leaves, now) = (work.journal.tally().leaves, self.clock.now());
+            let leaves = work.journal.tally().leaves;
+            let now = self.clock.now();
             let acted = match decide(period, seen, leaves, now, chain.contract.safe_delay()) {
                 Step::Wait => Ok(()),
                 Step::Commit => self.commit(chain, work).await,
@@ -117,7 +120,8 @@ impl Settler {
 
     /// Reads the period, and brings its line in the history up to what the chain shows, forwards or backwards.
     async fn look(&self, chain: &Chain, work: &OpenPeriod) -> Result<(Block, Seen), Error> {
-        let (id, number) = (work.period.campaign.id, work.period.number);
+        let id = work.period.campaign.id;
+        let number = work.period.number;
         let head = chain.read(|| chain.contract.rpc().head()).await?;
         let contract = chain.contract.at(head.number);
         let (state, commitment) = tokio::try_join!(
@@ -166,7 +170,8 @@ impl Settler {
         if !self.gas.is_held(chain).await {
             return Ok(());
         }
-        let (signer, period) = (self.signer.clone(), work.period.clone());
+        let signer = self.signer.clone();
+        let period = work.period.clone();
         let signed = work.journal.read(move |book| signer.commitment(book, &period, book.tally().leaves));
         let calls = [Call::Commit(signed.await.map_err(retry)?)];
         self.clock.before(work.period.challenge_at, self.gas.send(chain, &calls)).await.unwrap_or(Ok(()))
@@ -182,7 +187,8 @@ impl Settler {
         alone: bool,
         relayed: &mut Option<SumNode>,
     ) -> Result<(), Error> {
-        let (campaign, number) = (work.period.campaign, work.period.number);
+        let campaign = work.period.campaign;
+        let number = work.period.number;
         // Relays that let the time pass are reminded, in case they have lost the proof.
         if *relayed == Some(root) && !alone {
             return Ok(());
@@ -191,7 +197,8 @@ impl Settler {
             Some(challenge) => challenge,
             None => chain.drand.beacon(work.period.challenge_beacon).await.map_err(retry)?.1,
         };
-        let (period, checker) = (work.period.clone(), work.checker);
+        let period = work.period.clone();
+        let checker = work.checker;
         let (proof, beacons) =
             work.journal.read(move |book| proof(book, &period, checker, root, challenge)).await.map_err(retry)?;
 
@@ -233,7 +240,8 @@ fn conclude(work: &OpenPeriod, seen: Seen, leaves: u32) {
         let declined = entry.lost.take().filter(|why| why.reason == BELOW_GAS);
         entry.lost = Some(Unpaid { count: lost.count, ..declined.unwrap_or(lost) });
         if !proven {
-            (entry.status.stage, entry.status.amount) = (Stage::Unpaid, Amount::ZERO);
+            entry.status.stage = Stage::Unpaid;
+            entry.status.amount = Amount::ZERO;
         }
     });
 }

@@ -7,7 +7,7 @@ use std::{
     path::Path,
 };
 
-use lookout_contracts::durable::sync_name;
+use lookout_net::durable::sync_name;
 use lookout_proofs::{Address, B256, Leaf, Period, SumTree, limits::MAX_SLOTS};
 use tempfile::SpooledTempFile;
 
@@ -58,7 +58,9 @@ impl Book {
     pub(crate) fn peek(path: &Path, checker: Address, period: &Period) -> io::Result<Self> {
         let open = |path: &Path| File::options().read(true).write(true).create(true).truncate(false).open(path);
         let index = || tempfile::spooled_tempfile_in(INDEX_IN_MEMORY, path.parent().unwrap_or(path));
-        let (file, size, mut leaves) = (open(path)?, period.slots.min(MAX_SLOTS), index());
+        let file = open(path)?;
+        let size = period.slots.min(MAX_SLOTS);
+        let mut leaves = index();
         let mut copied = vec![false; size as usize];
         let spare = Spare::read(open(&spare_of(path))?, |number, offset, leaf| {
             let seen = copied.get_mut(leaf.slot as usize).filter(|seen| !**seen);
@@ -67,7 +69,8 @@ impl Book {
         })?;
 
         let mut records = Records::new(BufReader::new(file.try_clone()?));
-        let (mut count, slots) = (spare.count, Slots::new(size));
+        let mut count = spare.count;
+        let slots = Slots::new(size);
         let mut book = Self { file, spare, end: 0, size, slots, reports: index(), leaves, damaged: 0 };
         for found in records.by_ref() {
             let (offset, record) = found?;
@@ -91,7 +94,8 @@ impl Book {
         for slot in (0..size).filter(|slot| copied[*slot as usize]) {
             book.slots.restore(slot);
         }
-        (book.end, book.damaged) = (records.end(), records.skipped());
+        book.end = records.end();
+        book.damaged = records.skipped();
         // A process that was killed may have written what it never synced.
         book.file.sync_data()?;
         Ok(book)
@@ -111,7 +115,8 @@ impl Book {
         if records.is_empty() {
             return Ok(());
         }
-        let (mut bytes, mut leaves) = (Vec::new(), self.slots.tally.leaves);
+        let mut bytes = Vec::new();
+        let mut leaves = self.slots.tally.leaves;
         for record in &records {
             // An index entry means nothing until its record is applied, so a failure leaves no trace.
             let offset = self.end + bytes.len() as u64;
@@ -185,7 +190,8 @@ impl Book {
 
     /// The tree over the first `count` leaves that were stored.
     pub(crate) fn tree(&mut self, count: u32) -> io::Result<SumTree> {
-        let (size, mut failure) = (self.size, Ok(()));
+        let size = self.size;
+        let mut failure = Ok(());
         let entries = self.entries(0, count)?.map_while(|entry| entry.map_err(|error| failure = Err(error)).ok());
         let tree = SumTree::new(size, entries.map(|(slot, _, hash)| (slot, hash)));
         failure.map(|()| tree)
@@ -202,7 +208,9 @@ impl Book {
         self.leaves.seek(SeekFrom::Start(u64::from(from) * LEAF_ENTRY as u64))?;
         let mut reader = BufReader::new(&mut self.leaves);
         Ok((from..to.min(self.slots.tally.leaves)).map(move |_| {
-            let (mut slot, mut offset, mut hash) = ([0; 4], [0; 8], [0; 32]);
+            let mut slot = [0; 4];
+            let mut offset = [0; 8];
+            let mut hash = [0; 32];
             [&mut slot[..], &mut offset, &mut hash].into_iter().try_for_each(|field| reader.read_exact(field))?;
             Ok((u32::from_be_bytes(slot), u64::from_be_bytes(offset), B256::new(hash)))
         }))

@@ -75,7 +75,8 @@ impl<R: BufRead> Records<R> {
     fn advance(&mut self) -> io::Result<Option<(u64, Record)>> {
         loop {
             self.chunk.clear();
-            let (start, framed) = (self.position, self.framed);
+            let start = self.position;
+            let framed = self.framed;
             let read = self.reader.by_ref().take(MAX_RECORD_BYTES).read_until(SEPARATOR, &mut self.chunk)?;
             if read == 0 {
                 return Ok(None);
@@ -110,7 +111,8 @@ mod tests {
     use crate::state::journal::record::Why;
 
     fn file(records: &[Record]) -> (Vec<u8>, Vec<usize>) {
-        let (mut bytes, mut ends) = (Vec::new(), Vec::new());
+        let mut bytes = Vec::new();
+        let mut ends = Vec::new();
         for record in records {
             encode(record, &mut bytes).unwrap();
             ends.push(bytes.len());

@@ -2,10 +2,8 @@
 
 use std::fmt::Display;
 
-use lookout_proofs::{Address, B256, Beacon, Job, Leaf, Outcome, Period, Token, wire::JobOffer};
+use lookout_proofs::{Address, B256, Beacon, Job, Leaf, Outcome, Period, Token, tidy, wire::JobOffer};
 use serde::{Deserialize, Serialize};
-
-use crate::event::tidy;
 
 /// One fact about a period.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -33,22 +33,27 @@ pub(crate) fn spare_of(journal: &Path) -> PathBuf {
 impl Spare {
     /// Shows `each` the leaves up to the first damage, with their offsets.
     pub(super) fn read(file: File, mut each: impl FnMut(u32, u64, Leaf) -> io::Result<()>) -> io::Result<Self> {
-        let (mut records, mut end, mut count) = (Records::new(BufReader::new(&file)), 0, 0);
+        let mut records = Records::new(BufReader::new(&file));
+        let mut end = 0;
+        let mut count = 0;
         while let Some((offset, Record::Refereed(leaf))) = records.next().transpose()?
             && offset == end
         {
             each(count, offset, leaf)?;
-            (end, count) = (records.end(), count + 1);
+            end = records.end();
+            count += 1;
         }
         Ok(Self { file, end, count })
     }
 
     /// Adds the next leaves, over whatever follows the sound prefix.
     pub(super) fn extend(&mut self, leaves: Vec<Leaf>) -> io::Result<()> {
-        let (count, mut bytes) = (leaves.len() as u32, Vec::new());
+        let count = leaves.len() as u32;
+        let mut bytes = Vec::new();
         leaves.into_iter().try_for_each(|leaf| encode(&Record::Refereed(leaf), &mut bytes))?;
         write_at(&mut self.file, self.end, &bytes)?;
-        (self.end, self.count) = (self.end + bytes.len() as u64, self.count + count);
+        self.end += bytes.len() as u64;
+        self.count += count;
         Ok(())
     }
 }

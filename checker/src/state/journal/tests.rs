@@ -34,7 +34,8 @@ fn every_root_that_was_signed_can_be_rebuilt_after_a_restart() {
     let (_folder, path) = folder();
     let records = receipted([9, 2, 14, 3]);
     open(&path).append(records.clone()).unwrap();
-    let (mut book, leaves) = (open(&path), Vec::from_iter(records.iter().filter_map(Record::leaf)));
+    let mut book = open(&path);
+    let leaves = Vec::from_iter(records.iter().filter_map(Record::leaf));
     for count in 0..=4 {
         let expected = SumTree::new(16, leaves[..count].iter().map(|leaf: &Leaf| (leaf.slot, leaf.hash().unwrap())));
         assert_eq!(book.tree(count as u32).unwrap().root(), expected.root());
@@ -46,7 +47,8 @@ fn every_root_that_was_signed_can_be_rebuilt_after_a_restart() {
 fn a_slot_gets_one_report_and_at_most_one_leaf() {
     let (_folder, path) = folder();
     let mut book = open(&path);
-    let (first, second) = (checked(&period(), 1, 0, false), checked(&period(), 1, 5, true));
+    let first = checked(&period(), 1, 0, false);
+    let second = checked(&period(), 1, 5, true);
     book.append(vec![first.clone(), second.clone()]).unwrap();
     book.append(vec![second]).unwrap();
     assert_eq!((book.tally().checks.ok, book.tally().leaves), (1, 0));
@@ -159,7 +161,8 @@ fn each_slot_without_a_leaf_has_one_reason() {
 #[test]
 fn an_index_that_has_spilled_to_disk_gives_the_same_root() {
     let (_folder, path) = folder();
-    let (period, leaf) = (Period { slots: 6_000, ..period() }, refereed(0).leaf().unwrap());
+    let period = Period { slots: 6_000, ..period() };
+    let leaf = refereed(0).leaf().unwrap();
     let mut book = Book::open(&path, checker().address(), &period).unwrap();
     let slots = (0..300).map(|at| at * 15);
     book.append(slots.clone().map(|slot| Record::Refereed(Leaf { slot, ..leaf.clone() })).collect()).unwrap();

@@ -22,11 +22,12 @@ impl Rounds {
             let jobs = match self.offered(None).await {
                 Ok(jobs) => jobs,
                 Err(error) => {
-                    error.wait(&mut backoff, cap).await;
+                    backoff.wait_after(&error, cap).await;
                     continue;
                 }
             };
-            let (period, round) = (jobs.period.clone(), jobs.round);
+            let period = jobs.period.clone();
+            let round = jobs.round;
             let same = |other: &Period| (other.number, other.start) == (period.number, period.start);
             if last.as_ref().is_some_and(|(last, taken)| same(last) && *taken >= round)
                 || !self.take_up(periods, source, jobs).await
@@ -79,7 +80,9 @@ impl Rounds {
         }
         let Some(work) = periods.adopt(&period).await else { return false };
         self.notices.wait_for(None);
-        let (mut open, mut plans, mut fault) = (BTreeSet::from_iter(open_slots(&work, round).await), Vec::new(), None);
+        let mut open = BTreeSet::from_iter(open_slots(&work, round).await);
+        let mut plans = Vec::new();
+        let mut fault = None;
         for mut offer in jobs {
             // The name goes into the journal, and nothing else bounds it here.
             offer.target.name.truncate(offer.target.name.floor_char_boundary(MAX_TARGET_NAME_BYTES));

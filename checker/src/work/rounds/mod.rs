@@ -2,9 +2,11 @@
 
 mod chainless;
 mod on_chain;
+pub(super) mod source;
 
 use std::sync::Arc;
 
+use lookout_net::orchestrator::CallError;
 use lookout_proofs::{
     Address, B256, Beacon, BeaconSource, Campaign, Period,
     wire::{JobOffer, Jobs, JobsQuery},
@@ -16,7 +18,7 @@ use super::{
     tasks::Tasks,
 };
 use crate::{
-    link::{CallError, Clock, Servers},
+    link::{Clock, Servers},
     state::{Basis, Notices},
 };
 

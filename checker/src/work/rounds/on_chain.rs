@@ -6,14 +6,17 @@ use std::{
 };
 
 use futures::channel::mpsc;
-use lookout_net::locked;
+use lookout_net::{
+    locked,
+    orchestrator::{CallError, MAX_PAUSE},
+};
 use lookout_proofs::{Assignment, ContentRoot, Target, wire::JobOffer};
 
 use super::{Round, Rounds, open_slots};
 use crate::{
     event::Service,
-    limits::{MAX_PAUSE, MAX_ROUNDS_CAUGHT_UP, TARGETS_IN_MEMORY, TICK},
-    link::{CallError, Chain},
+    limits::{MAX_ROUNDS_CAUGHT_UP, TARGETS_IN_MEMORY, TICK},
+    link::Chain,
     state::{Backoff, Lists, Record, Why, worth_caching},
     work::{check::Plan, period::OpenPeriod},
 };
@@ -31,7 +34,9 @@ struct PeriodRounds {
 impl Rounds {
     /// Starts each round as its time comes, until the future is dropped.
     pub(crate) async fn follow_period(self: &Arc<Self>, chain: Arc<Chain>, lists: Arc<Lists>, work: &Arc<OpenPeriod>) {
-        let (clock, period, targets) = (&self.clock, &work.period, Mutex::default());
+        let clock = &self.clock;
+        let period = &work.period;
+        let targets = Mutex::default();
         let rounds = Arc::new(PeriodRounds { all: self.clone(), lists, chain, work: work.clone(), targets });
         let starting = async {
             // The clock is asked afresh each time, so that rounds follow it through sleep and corrections both ways.
@@ -58,13 +63,15 @@ impl Rounds {
 impl PeriodRounds {
     /// Reads the targets and caches their lists, so that rounds go on without the RPC node and the orchestrator.
     async fn read_ahead(&self) {
-        let (clock, period) = (&self.all.clock, &self.work.period);
+        let clock = &self.all.clock;
+        let period = &self.work.period;
         if period.targets > TARGETS_IN_MEMORY {
             return;
         }
         loop {
             // Until the period starts, a reorganisation can still change its targets.
-            let (is_final, mut backoff) = (clock.now() >= period.start, Backoff::default());
+            let is_final = clock.now() >= period.start;
+            let mut backoff = Backoff::default();
             let targets: Arc<[Target]> = loop {
                 match self.chain.contract.targets(period.campaign.id, period.number).await {
                     Ok(targets) if targets.len() == period.targets as usize => break targets.into(),
@@ -83,14 +90,15 @@ impl PeriodRounds {
 
     /// Downloads the small lists of these targets that are not cached yet, for as long as that takes.
     async fn cache_lists(&self, targets: &[Target]) {
-        let (mut wanted, mut backoff) = (VecDeque::from(worth_caching(targets)), Backoff::default());
+        let mut wanted = VecDeque::from(worth_caching(targets));
+        let mut backoff = Backoff::default();
         while let Some(content) = wanted.pop_front() {
             if !self.lists.renew(content).await
                 && let Err(error) = self.download(content).await
             {
                 tracing::debug!("content list {} is not cached: {error}", content.root);
                 wanted.push_back(content);
-                error.wait(&mut backoff, MAX_PAUSE).await;
+                backoff.wait_after(&error, MAX_PAUSE).await;
             }
         }
         if let Err(error) = self.lists.prune().await {
@@ -105,7 +113,8 @@ impl PeriodRounds {
 
     /// A slot's assignment and its target.
     async fn target(&self, round: &Round, slot: u32) -> Result<(Assignment, Target), String> {
-        let (period, chain) = (&self.work.period, &self.chain);
+        let period = &self.work.period;
+        let chain = &self.chain;
         let assignment = period.assign(self.work.checker, slot, round.value).ok_or("there is no such slot")?;
         let known = locked(&self.targets).get(assignment.target as usize).cloned();
         let target = match known {
@@ -117,7 +126,9 @@ impl PeriodRounds {
 
     /// Finds each job by whichever way gives it first, and starts it.
     async fn run(self: Arc<Self>, number: u32) {
-        let (clock, work, schedule) = (&self.all.clock, &self.work, self.work.schedule());
+        let clock = &self.all.clock;
+        let work = &self.work;
+        let schedule = self.work.schedule();
         let wanted = BTreeSet::from_iter(open_slots(work, number).await);
         if wanted.is_empty() {
             return;
@@ -127,7 +138,8 @@ impl PeriodRounds {
         let (found, plans) = mpsc::unbounded();
         let finding = async {
             let search = Search { rounds: &self, number, wanted: wanted.into(), round: Mutex::default(), found };
-            let (mut asking, mut deriving) = (String::from("no answer"), String::from("no answer"));
+            let mut asking = String::from("no answer");
+            let mut deriving = String::from("no answer");
             let both = async {
                 tokio::select! {
                     () = search.keep_asking(&mut asking) => {}
@@ -173,7 +185,7 @@ impl Search<'_> {
         let mut backoff = Backoff::default();
         while let Err(error) = self.ask().await {
             *obstacle = error.to_string();
-            error.wait(&mut backoff, self.rounds.work.schedule().round_poll()).await;
+            backoff.wait_after(&error, self.rounds.work.schedule().round_poll()).await;
         }
     }
 
@@ -205,7 +217,8 @@ impl Search<'_> {
     }
 
     async fn keep_deriving(&self, obstacle: &mut String) {
-        let (poll, mut backoff) = (self.rounds.work.schedule().round_poll(), Backoff::default());
+        let poll = self.rounds.work.schedule().round_poll();
+        let mut backoff = Backoff::default();
         // The orchestrator gets a head start, which spares drand's relays a request from every checker.
         if !self.rounds.all.notices.is_down(&Service::Orchestrator) {
             tokio::time::sleep(poll).await;
@@ -230,7 +243,8 @@ impl Search<'_> {
         };
         for slot in self.wanted() {
             let (assignment, target) = self.rounds.target(&round, slot).await?;
-            let (list, entry) = (lists.get(target.content).await, assignment.entry(&target));
+            let list = lists.get(target.content).await;
+            let entry = assignment.entry(&target);
             if let Some((cid, content_path)) = list.and_then(|list| list.get(entry).zip(list.path(entry))) {
                 self.take(round.plan(&work.period, work.checker, JobOffer { slot, target, cid, content_path })?);
             }

@@ -8,7 +8,7 @@ use moka::{future::Cache, policy::EvictionPolicy};
 
 use crate::{
     catalog::{Catalog, Freshness},
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{QUIET_BOARD, STORE_PING},
     model::health::Health,
     store::{News, Store, names::CURRENT_TARGETS},
@@ -57,7 +57,8 @@ impl Boards {
             self.freshness.has_aged()
         };
         let read = async {
-            let (targets, mut health) = (self.catalog.target_set(set).await?, self.store.health().await?);
+            let targets = self.catalog.target_set(set).await?;
+            let mut health = self.store.health().await?;
             let mut order: Vec<_> =
                 targets.iter().map(|target| health.remove(&target.name).unwrap_or_default()).enumerate().collect();
             let is_old =
@@ -71,7 +72,7 @@ impl Boards {
             by_name.sort_unstable_by_key(|at| &targets[order[*at].0].name);
             let board = Arc::new(Board { set, has_aged, targets, order, by_name });
             *locked(&self.last) = Some(board.clone());
-            Ok::<_, Fault>(board)
+            Ok::<_, ServiceFault>(board)
         };
         Ok(self.kept.try_get_with((event, set, has_aged), Box::pin(read)).await?)
     }

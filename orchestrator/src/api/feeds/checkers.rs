@@ -102,8 +102,10 @@ fn counts_of(checker: Address, counts: &[(Address, String, u64)]) -> Vec<ReportC
 fn row((heartbeat, record): (Heartbeat, Record), counts: &[ReportCount]) -> CheckerRow {
     let Heartbeat { checker, payout, version, station, first_seen, last_seen } = heartbeat;
     let sum = |receipted| counts.iter().filter(|count| count.receipted == receipted).map(|count| count.count).sum();
-    let (active, good_record) = (last_seen + SEAT >= clock::now(), record.is_good());
-    let (receipted, unreceipted) = (sum(true), sum(false));
+    let active = last_seen + SEAT >= clock::now();
+    let good_record = record.is_good();
+    let receipted = sum(true);
+    let unreceipted = sum(false);
     CheckerRow { checker, payout, version, station, first_seen, last_seen, active, good_record, receipted, unreceipted }
 }
 

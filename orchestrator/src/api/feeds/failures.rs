@@ -17,7 +17,7 @@ use super::{
 use crate::{
     api::guard::{Answer, Given, Refused, group},
     catalog::Catalog,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     model::Cores,
     store::{KeptFailure, Page, Store, Witnessed},
 };
@@ -88,7 +88,8 @@ struct Check {
 
 impl FailureRoutes {
     async fn row(&self, target: &Target, failure: KeptFailure) -> Result<FailureRow> {
-        let stored = self.catalog.period(failure.period).await?.ok_or_else(|| Fault::damaged("a period is gone"))?;
+        let stored =
+            self.catalog.period(failure.period).await?.ok_or_else(|| ServiceFault::damaged("a period is gone"))?;
         let period = &stored.terms.period;
         let check = match failure.by {
             Witnessed::Checker(facts, token) => {

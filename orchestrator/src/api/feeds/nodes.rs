@@ -7,8 +7,8 @@ use axum::{
     extract::{Path, Query},
     response::Response,
 };
+use lookout_net::Address;
 use lookout_proofs::{Status, Target};
-use lookout_retrieval::Address;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};

@@ -129,12 +129,14 @@ pub(crate) async fn checker_counts(store: &Store) -> Result<CheckerCounts> {
 /// All that the dashboard's overview shows.
 #[utoipa::path(get, path = "/v1/summary", tag = "feeds", responses((status = OK, body = Summary), Refused))]
 async fn summary(state: Given<OverviewRoutes>) -> Answer<Json<Summary>> {
-    let (board, time) = (state.boards.read().await?, clock::now());
+    let board = state.boards.read().await?;
+    let time = clock::now();
     let failing: Vec<_> =
         board.iter().take(8).filter(|(_, health)| matches!(health.status, Status::Down | Status::Degraded)).collect();
     let round = state.catalog.running(time).await?.map(|(stored, round)| {
         let period = &stored.terms.period;
-        let (start, round_seconds) = (period.round_start(round), period.round_seconds);
+        let start = period.round_start(round);
+        let round_seconds = period.round_seconds;
         Running { period: period.number, round, rounds: stored.rounds, start, round_seconds }
     });
     Ok(Json(Summary {

@@ -5,9 +5,8 @@ use axum::{
     http::{HeaderName, header},
     response::{IntoResponse, Response},
 };
-use lookout_proofs::as_cell;
+use lookout_net::sheet;
 use serde::{Deserialize, Serialize, ser::SerializeMap};
-use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use crate::{
@@ -110,39 +109,5 @@ impl Formatted {
 }
 
 fn csv(columns: &str, rows: &[impl Serialize]) -> Response {
-    let pointers: Vec<_> = columns.split_whitespace().map(|column| format!("/{}", column.replace('.', "/"))).collect();
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let written =
-        writer.write_record(columns.split_whitespace().map(|column| column.replace('.', "_"))).and_then(|()| {
-            rows.iter().try_for_each(|row| {
-                let row = serde_json::to_value(row).unwrap_or_default();
-                writer.write_record(pointers.iter().map(|pointer| cell(row.pointer(pointer).unwrap_or(&Value::Null))))
-            })
-        });
-    let bytes = written.ok().and_then(|()| writer.into_inner().ok()).expect("rows of one width are written to memory");
-    ([(header::CONTENT_TYPE, "text/csv; charset=utf-8")], bytes).into_response()
-}
-
-fn cell(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(" "),
-        Value::String(text) => as_cell(text),
-        other => other.to_string(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::cell;
-
-    #[test]
-    fn no_cell_is_a_formula() {
-        for (text, written) in
-            [("=1+1", "'=1+1"), ("\t@SUM(A1)", "' @SUM(A1)"), ("a;-2", "a;'-2"), ("node-1", "node-1")]
-        {
-            assert_eq!(cell(&text.into()), written);
-        }
-        assert_eq!(cell(&(-1).into()), "-1");
-    }
+    ([(header::CONTENT_TYPE, "text/csv; charset=utf-8")], sheet::csv(columns, rows)).into_response()
 }

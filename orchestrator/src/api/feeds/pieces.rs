@@ -67,7 +67,8 @@ listed!(ReadPage { reads: ReadRow }, "time cid outcome reason message bytes ok f
     responses((status = OK, description = "A page of pieces.", body = PiecePage), Refused),
 )]
 async fn pieces(state: Given<PieceRoutes>, Named(target, _): Named, paging: Query<Paging>) -> Answer<Response> {
-    let (all, span) = (state.catalog.pieces(target.content).await?.unwrap_or_default(), paging.span());
+    let all = state.catalog.pieces(target.content).await?.unwrap_or_default();
+    let span = paging.span();
     let shown = &all[span.offset.min(all.len() as u64) as usize..];
     let shown = &shown[..shown.len().min(span.limit as usize)];
     let period = state.store.latest_period().await?;

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     api::guard::{Answer, Given, Refused, group},
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{MAX_PAGE, QUIET_BOARD},
     model::rollup::{Lookback, Stats},
     store::Store,
@@ -57,7 +57,8 @@ impl ProviderRoutes {
     }
 
     async fn ranking(&self, board: &Board, window: Lookback) -> Result<Arc<[ProviderRow]>> {
-        let (mut rows, from) = (Vec::new(), window.from(clock::now()));
+        let mut rows = Vec::new();
+        let from = window.from(clock::now());
         for part in Vec::from_iter(board.iter()).chunks(MAX_PAGE as usize) {
             let names = Vec::from_iter(part.iter().map(|(target, _)| target.name.as_str()));
             let mut sums = self.store.sums(&names, window.step(), from).await?;
@@ -91,5 +92,5 @@ async fn providers(state: Given<ProviderRoutes>, over: Query<Over>, paging: Quer
     let judged = board.iter().filter_map(|(_, health)| health.judged).max().filter(|_| !board.has_aged);
     let edition = (over.window.name(), board.set, judged);
     let ranked = state.kept.try_get_with(edition, Box::pin(state.ranking(&board, over.window))).await;
-    Ok(paging.answer(paging.span().of(ranked.map_err(Fault::from)?.iter().collect()).map(ProviderRow::clone)))
+    Ok(paging.answer(paging.span().of(ranked.map_err(ServiceFault::from)?.iter().collect()).map(ProviderRow::clone)))
 }

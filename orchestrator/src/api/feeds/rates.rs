@@ -13,7 +13,7 @@ use crate::{
         addresses::AddressHealth,
         health::Health,
         rollup::{Lookback, Point, Stats, Window},
-        signs::Obstacle,
+        symptoms::Obstacle,
     },
     store::Store,
 };
@@ -89,11 +89,11 @@ pub(super) async fn rows(store: &Store, targets: &[(&Target, &Health)]) -> Resul
         reason: health.reason.clone(),
         said: health.said.clone(),
         address_health: health.addresses.0.clone(),
-        from_cache: health.signs.is_from_cache,
+        from_cache: health.symptoms.is_from_cache,
         unknown_because: health.obstacle().map(Obstacle::words),
         maintenance: health.maintenance_at(clock::now()).cloned(),
         planned: health.planned.clone(),
-        certificate_ends: health.signs.certificate_ends,
+        certificate_ends: health.symptoms.certificate_ends,
         recent: health.recent(),
         day: days.remove(&target.name).unwrap_or_default().stats(),
     };

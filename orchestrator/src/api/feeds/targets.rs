@@ -24,7 +24,7 @@ use crate::{
     api::guard::{Answer, Given, Refused, group, public::Public},
     catalog::Catalog,
     clock,
-    error::Fault,
+    error::ServiceFault,
     limits::DAY,
     model::{
         ReadCounts,
@@ -126,7 +126,7 @@ async fn detail(
     Named(target, health): Named,
     format: Query<Formatted>,
 ) -> Answer<Response> {
-    let row = rows(&state.store, &[(&target, &health)]).await?.pop().ok_or(Fault::Interrupted)?;
+    let row = rows(&state.store, &[(&target, &health)]).await?.pop().ok_or(ServiceFault::Interrupted)?;
     let pieces = state.catalog.pieces(target.content).await?.map_or(0, |pieces| pieces.len() as u64);
     let reads = if pieces > 0 { state.store.read_counts(&target.name).await? } else { ReadCounts::default() };
     let detail = TargetDetail { row, windows: windows(&state.store, &target.name).await?, pieces, reads };
@@ -181,7 +181,8 @@ async fn badge(state: Given<TargetRoutes>, Named(target, health): Named, over: Q
     let uptime = stats
         .uptime
         .map_or("no data".into(), |uptime| format!("{}% of {}", (uptime * 1e4).floor() / 100.0, stats.rounds));
-    let (label, value) = (format!("uptime {window}"), format!("{} · {uptime}", health.status));
+    let label = format!("uptime {window}");
+    let value = format!("{} · {uptime}", health.status);
     let colour = match health.status {
         Status::Up => "#1a7f37",
         Status::Degraded => "#9a6700",
@@ -189,7 +190,9 @@ async fn badge(state: Given<TargetRoutes>, Named(target, health): Named, over: Q
         Status::Unknown => "#6e7781",
     };
     let [left, right] = [&label, &value].map(|text| text.chars().count() * 13 / 2 + 14);
-    let (width, label_at, value_at) = (left + right, left / 2, left + right / 2);
+    let width = left + right;
+    let label_at = left / 2;
+    let value_at = left + right / 2;
     let svg = format!(
         r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="20" role="img" aria-label="{label}: {value}">
 <rect width="{width}" height="20" rx="3" fill="{colour}"/><path d="M3 0h{}v20H3a3 3 0 0 1-3-3V3a3 3 0 0 1 3-3" fill="#424a53"/>

@@ -33,7 +33,7 @@ use super::{
 };
 use crate::{
     config::Config,
-    error::Fault,
+    error::ServiceFault,
     limits::{BATCH_BYTES, BODY_BYTES, BODY_STALL, EXPORTS, IDLE_CLIENTS, REQUEST, STREAMS, UPLOAD, UPLOADS},
     metrics::Metrics,
 };
@@ -94,7 +94,7 @@ impl<S: Sync> FromRequestParts<S> for Client {
     type Rejection = Refused;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Answer<Self> {
-        Ok(parts.extensions.remove().ok_or(Fault::Interrupted)?)
+        Ok(parts.extensions.remove().ok_or(ServiceFault::Interrupted)?)
     }
 }
 
@@ -144,7 +144,8 @@ impl Client {
 
     /// Reads a body of up to `limit` bytes, whose memory stays counted until the second part is dropped.
     pub(crate) async fn bytes(&self, body: Body, limit: usize) -> Answer<(Vec<u8>, Held<'_>)> {
-        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        let mut chunks = body.into_data_stream();
+        let mut bytes = Vec::new();
         let mut held = self.gates.memory.hold(one_client(self.ip));
         let stalled = |_| Refused::later("timeout", "The request's body stalled. Try again.");
         while let Some(chunk) = timeout(BODY_STALL, chunks.next()).await.map_err(stalled)? {

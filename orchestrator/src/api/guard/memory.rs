@@ -36,7 +36,8 @@ impl Held<'_> {
         let fits = own <= CLIENT_MEMORY && used.all + bytes <= BATCH_MEMORY;
         if fits {
             used.clients.insert(self.client, own);
-            (used.all, self.bytes) = (used.all + bytes, self.bytes + bytes);
+            used.all += bytes;
+            self.bytes += bytes;
         }
         fits
     }

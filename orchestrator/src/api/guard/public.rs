@@ -20,7 +20,7 @@ use super::{
     masks::{Masker, Masks},
     refused::{Answer, Refused},
 };
-use crate::{error::Fault, model::alias::is_revealing};
+use crate::{error::ServiceFault, model::alias::is_revealing};
 
 /// Marks a request that gets the public view.
 #[derive(Clone)]
@@ -159,7 +159,7 @@ async fn filter(masker: Arc<Masker>, mut request: Request, next: Next, advice: &
     {
         return Ok(Response::from_parts(head, body));
     }
-    let body = to_bytes(body, usize::MAX).await.map_err(|_| Fault::Interrupted)?;
+    let body = to_bytes(body, usize::MAX).await.map_err(|_| ServiceFault::Interrupted)?;
     let mut value = scrubbed("", serde_json::from_slice(&body).unwrap_or_default(), &masks);
     if let Some(public) = value.get_mut("public") {
         *public = true.into();

@@ -13,7 +13,7 @@ use utoipa::{
     openapi::{Content, RefOr, ResponseBuilder},
 };
 
-use crate::error::Fault;
+use crate::error::ServiceFault;
 
 pub(crate) type Answer<T> = Result<T, Refused>;
 
@@ -80,14 +80,16 @@ impl Refused {
     }
 }
 
-impl From<Fault> for Refused {
-    fn from(fault: Fault) -> Self {
+impl From<ServiceFault> for Refused {
+    fn from(fault: ServiceFault) -> Self {
         let (error, what) = match fault {
-            Fault::Beacon(_) => ("no_beacon", "has no beacon for this round yet"),
-            Fault::Chain(_) => ("no_chain", "cannot reach the chain"),
-            Fault::Store(_) | Fault::Deposed | Fault::Interrupted => ("no_store", "cannot use its database"),
+            ServiceFault::Beacon(_) => ("no_beacon", "has no beacon for this round yet"),
+            ServiceFault::Chain(_) => ("no_chain", "cannot reach the chain"),
+            ServiceFault::Store(_) | ServiceFault::Deposed | ServiceFault::Interrupted => {
+                ("no_store", "cannot use its database")
+            }
         };
-        if matches!(fault, Fault::Store(_)) {
+        if matches!(fault, ServiceFault::Store(_)) {
             tracing::warn!("{fault}");
         } else {
             tracing::debug!("{fault}");

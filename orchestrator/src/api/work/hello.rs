@@ -15,17 +15,17 @@ use crate::{
     api::guard::{Answer, Client, Given, Refused, group},
     clock,
     config::Version,
-    error::Fault,
+    error::ServiceFault,
     intake::{Subnets, heartbeats::Beat},
     limits::LABEL_CHARS,
-    model::Rules,
+    model::SettlementRules,
     store::Heartbeat,
 };
 
 pub(crate) struct HelloRoutes {
     pub network: Network,
     pub min_version: Option<Version>,
-    pub rules: Rules,
+    pub rules: SettlementRules,
     pub subnets: Arc<Subnets>,
     pub beats: mpsc::Sender<Beat>,
 }
@@ -63,14 +63,17 @@ async fn hello(state: Given<HelloRoutes>, client: Client, body: Body) -> Answer<
         return Err(Refused::new(StatusCode::UPGRADE_REQUIRED, "too_old", message));
     }
 
-    let (checker, now, station) = (hello.signer(), clock::now(), hello.station.as_deref().map(label));
+    let checker = hello.signer();
+    let now = clock::now();
+    let station = hello.station.as_deref().map(label);
     let heartbeat = Heartbeat { checker, payout: hello.payout, version, station, first_seen: now, last_seen: now };
-    let (cap, (done, stored)) = (state.subnets.cap(checker), oneshot::channel());
+    let cap = state.subnets.cap(checker);
+    let (done, stored) = oneshot::channel();
     let seat = cap.filter(|_| state.rules.seats_by_heartbeat).map(|cap| (state.subnets.of(client.ip, checker), cap));
     // A clock that once ran far ahead must not shut out every later heartbeat.
     let beat = Beat { heartbeat, signed: hello.time().min(now), seat, done };
     state.beats.try_send(beat).map_err(|_| Refused::busy())?;
-    let is_seated = stored.await.map_err(|_| Fault::Interrupted)??;
+    let is_seated = stored.await.map_err(|_| ServiceFault::Interrupted)??;
     let waiting = match cap {
         _ if is_seated || !state.rules.seats_by_heartbeat => None,
         None => Some(format!("This network takes only checkers that its operator lists. Ask them to add {checker}.")),

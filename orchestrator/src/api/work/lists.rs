@@ -20,7 +20,7 @@ use tokio_util::{
 use crate::{
     api::guard::{Answer, Client, Given, Refused, Turn, group},
     catalog::Catalog,
-    error::Fault,
+    error::ServiceFault,
     limits::{HEAVY_REQUEST, LIST_LINE_BYTES, LIST_PART, TARGET_PAGE, UPLOAD_STALL},
     settlement::{Link, Offer},
     store::{Store, names::NEXT_TARGETS},
@@ -68,7 +68,7 @@ async fn named_size(state: &ListRoutes, client: &Client, root: B256) -> Answer<O
         client.charge(HEAVY_REQUEST * 10)?;
         let pages = state.catalog.current_targets().await?.len() as u32 / TARGET_PAGE + 1;
         let newest = async { link.visit(pages).await?.targets(link.campaign.id, u64::MAX).await };
-        found = size(&newest.await.map_err(Fault::Chain)?);
+        found = size(&newest.await.map_err(ServiceFault::Chain)?);
     }
     Ok(found)
 }
@@ -110,7 +110,8 @@ async fn read(body: Body, most: u32) -> Answer<ContentList> {
     let (send, mut receive) = mpsc::channel::<Vec<Cid>>(4);
     let built =
         tokio::task::spawn_blocking(move || ContentList::new(std::iter::from_fn(|| receive.blocking_recv()).flatten()));
-    let (mut number, mut count) = (0u64, 0);
+    let mut number = 0u64;
+    let mut count = 0;
     let stalled = |_| Refused::later("timeout", "The upload stalled. Try again.");
     while let Some(chunk) = timeout(UPLOAD_STALL, lines.next()).await.map_err(stalled)? {
         let mut cids = Vec::new();
@@ -126,8 +127,8 @@ async fn read(body: Body, most: u32) -> Answer<ContentList> {
         if count > most.into() || number > 2 * u64::from(most) + 16 {
             return Err(Refused::too_large(format!("This content list has {most} CIDs at most.")));
         }
-        send.send(cids).await.map_err(|_| Fault::Interrupted)?;
+        send.send(cids).await.map_err(|_| ServiceFault::Interrupted)?;
     }
     drop(send);
-    built.await.map_err(Fault::from)?.map_err(|error| Refused::bad("bad_list", error.to_string()))
+    built.await.map_err(ServiceFault::from)?.map_err(|error| Refused::bad("bad_list", error.to_string()))
 }

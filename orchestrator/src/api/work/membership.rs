@@ -12,7 +12,7 @@ use super::relay::{promise, wrong_campaign};
 use crate::{
     api::guard::{Answer, Client, Given, Refused, group},
     clock,
-    error::Fault,
+    error::ServiceFault,
     intake::Subnets,
     limits::{HEAVY_REQUEST, MEMBERSHIP_REST},
     settlement::{Link, Offer, Roster},
@@ -58,12 +58,13 @@ async fn read(
         return Err(Refused::bad("expired", "The request has passed its deadline. Check this computer's clock."));
     }
     client.charge(HEAVY_REQUEST)?;
-    let roster = link.roster().await.map_err(Fault::Chain)?;
+    let roster = link.roster().await.map_err(ServiceFault::Chain)?;
     // The checker has seen a later block than the roster's.
     if membership.nonce > roster.standing(membership.checker).1 {
         return Err(wrong_nonce());
     }
-    let (joining, subnet) = (action == MembershipAction::Join, state.subnets.of(client.ip, membership.checker));
+    let joining = action == MembershipAction::Join;
+    let subnet = state.subnets.of(client.ip, membership.checker);
     Ok((Asked { joining, subnet, time: clock::now(), request }, roster))
 }
 
@@ -97,7 +98,8 @@ async fn store(
 )]
 async fn join(state: Given<MembershipRoutes>, client: Client, body: Body) -> Answer<Json<Relayed>> {
     let (asked, roster) = read(&state, client, body, MembershipAction::Join).await?;
-    let (checker, campaign) = (asked.request.membership.checker, &roster.campaign);
+    let checker = asked.request.membership.checker;
+    let campaign = &roster.campaign;
     if campaign.settings.has_ended() {
         return Err(Refused::new(
             StatusCode::GONE,
@@ -109,7 +111,9 @@ async fn join(state: Given<MembershipRoutes>, client: Client, body: Body) -> Ans
         return Ok(promise("This checker has joined, and gets jobs from the next period on."));
     }
     let link = state.link.as_ref()?;
-    let (chain, relay, settings) = (&link.settings, link.relay, &campaign.settings);
+    let chain = &link.settings;
+    let relay = link.relay;
+    let settings = &campaign.settings;
     let closed = |message: String| Refused::new(StatusCode::FORBIDDEN, "not_admitted", message);
     let Some(per_subnet) = state.subnets.cap(checker) else {
         return Err(closed(format!(

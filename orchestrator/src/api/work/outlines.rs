@@ -102,7 +102,8 @@ async fn publish_outline(
     let outline = state.cores.compute(move || Outline::from_bytes(&bytes)).await?;
     let outline = outline.map_err(|error| Refused::bad("bad_outline", format!("The body cannot be used: {error}.")))?;
     if !outline.is_of(piece) {
-        let (cid, size) = (outline.piece().v1_cid(), outline.piece().padded_size());
+        let cid = outline.piece().v1_cid();
+        let size = outline.piece().padded_size();
         return Err(Refused::bad("wrong_root", format!("This is the outline of {cid}, at the padded size {size}.")));
     }
     state.store.put_outline(&outline).await?;

@@ -13,7 +13,7 @@ use lookout_proofs::{
 use crate::{
     api::guard::{Answer, Client, Given, Refused, group},
     catalog::{Catalog, Round},
-    error::Fault,
+    error::ServiceFault,
     limits::{HEAVY_REQUEST, ITEMS_PER_REQUEST},
     model::{Cores, Stage, StoredPeriod, Subsidies},
     settlement::{Link, Offer},
@@ -85,7 +85,9 @@ async fn deposit(state: Given<RelayRoutes>, client: Client, body: Body) -> Answe
     let link = state.link.as_ref()?;
     let (Deposit { commitment: signed, from, mut leaves, last }, _memory) = client.batch(body).await?;
     let commitment = signed.commitment;
-    let (number, checker, count) = (commitment.period, commitment.checker, commitment.root.count);
+    let number = commitment.period;
+    let checker = commitment.checker;
+    let count = commitment.root.count;
     if leaves.len() > MAX_LEAVES_PER_REQUEST {
         return Err(Refused::too_large(format!("A request may have {MAX_LEAVES_PER_REQUEST} leaves at most.")));
     }
@@ -134,7 +136,8 @@ async fn deposit(state: Given<RelayRoutes>, client: Client, body: Body) -> Answe
         let round = state.catalog.round(&stored, index).await?;
         placed.push((round.ok_or_else(|| Refused::later("too_early", "A leaf's round has not begun."))?, leaf));
     }
-    let (earlier, slots) = (state.store.leaf_hashes(number, checker, held).await?, period.slots);
+    let earlier = state.store.leaf_hashes(number, checker, held).await?;
+    let slots = period.slots;
     let checked = state.cores.compute(move || {
         let check = |(round, leaf): (Arc<Round>, Leaf)| match check_leaf(&round, checker, &leaf) {
             Ok(hash) => Ok((leaf, hash)),
@@ -176,7 +179,7 @@ async fn proof(state: Given<RelayRoutes>, client: Client, body: Body) -> Answer<
         require_payable(payout, link.unpayable(payout))?;
     }
     client.charge(HEAVY_REQUEST)?;
-    link.visit(1).await.map_err(Fault::Chain)?;
+    link.visit(1).await.map_err(ServiceFault::Chain)?;
     let call = Call::Prove { campaign: link.campaign.id, period, checker, proof: proof.clone() };
     // Nobody signs this request, so only a proof that holds may replace the one that is stored.
     match link.prepare(call).await {
@@ -190,7 +193,7 @@ async fn proof(state: Given<RelayRoutes>, client: Client, body: Body) -> Answer<
         Err(ChainError::Reverted(revert)) => {
             return Err(Refused::bad("bad_proof", format!("The contract would refuse: {revert}.")));
         }
-        Err(error) => return Err(Fault::Chain(error).into()),
+        Err(error) => return Err(ServiceFault::Chain(error).into()),
     }
     Ok(promise("The relay will send the proof, and then the payment."))
 }

@@ -12,14 +12,14 @@ use crate::{
     api::guard::{Answer, Client, Given, Refused, group},
     catalog::Catalog,
     limits::{ITEMS_PER_REQUEST, RULING_ROUNDS, RULINGS_PER_ANSWER},
-    model::{Cores, Keys, Rules},
+    model::{Cores, Keys, SettlementRules},
     store::{Facts, Store},
 };
 
 pub(crate) struct RulingRoutes {
     pub store: Store,
     pub catalog: Arc<Catalog>,
-    pub rules: Rules,
+    pub rules: SettlementRules,
     pub cores: Cores,
     pub keys: Keys,
 }
@@ -37,13 +37,16 @@ async fn rulings(
     Query(query): Query<RulingsQuery>,
 ) -> Answer<Json<Rulings>> {
     let stored = state.catalog.judged_period(query.period).await?.ok_or_else(|| Refused::no_period(query.period))?;
-    let (period, from) = (&stored.terms.period, query.from_round);
+    let period = &stored.terms.period;
+    let from = query.from_round;
     let rounds = (RULINGS_PER_ANSWER / period.slots.div_ceil(period.rounds.max(1)).max(1)).clamp(1, RULING_ROUNDS);
     let to = stored.judged.min(from.saturating_add(rounds)).max(from);
     let reports = state.store.ruled_reports(query.period, from..to, query.checker).await?;
     client.charge(reports.len() / ITEMS_PER_REQUEST)?;
 
-    let (keys, rules, frozen) = (state.keys.clone(), state.rules, stored.clone());
+    let keys = state.keys.clone();
+    let rules = state.rules;
+    let frozen = stored.clone();
     let rule = move |(slot, facts, ground): (u32, Facts, Option<_>)| {
         let ground = ground.unwrap_or_else(|| rules.late_ground(facts.receipted));
         let (ground, key) = keys.ruling(&frozen.terms.period, ground);

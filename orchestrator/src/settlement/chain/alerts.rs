@@ -7,7 +7,9 @@ use crate::{config::Chain, model::Keys};
 
 /// Each alert, with its message if it stands.
 pub(super) fn of(view: &View, settings: &Chain, keys: &Keys) -> [(&'static str, Option<String>); 4] {
-    let (relay, reserve, left) = (keys.current.address(), settings.gas_reserve, view.campaign.periods_left());
+    let relay = keys.current.address();
+    let reserve = settings.gas_reserve;
+    let left = view.campaign.periods_left();
     let relay_is_low = (view.balance < reserve).then(|| {
         format!("The relay {relay} holds less than {reserve}. Send it more, or checkers without gas go unpaid.")
     });
@@ -25,7 +27,8 @@ pub(super) fn of(view: &View, settings: &Chain, keys: &Keys) -> [(&'static str, 
 }
 
 fn not_referee(view: &View, settings: &Chain, keys: &Keys) -> Option<String> {
-    let (own, named) = (keys.current.address(), view.campaign.settings.referee);
+    let own = keys.current.address();
+    let named = view.campaign.settings.referee;
     if !settings.serves(named, keys.addresses()) {
         return Some(format!(
             "The campaign does not name this orchestrator as its referee, so nothing more is spent on it. \

@@ -51,10 +51,12 @@ impl<'a> Costs<'a> {
 
     /// What one more checker adds to the sponsor's estimate. No proof can be simulated before its challenge.
     fn of_a_checker(&self, period: &Period, gas_price: Amount) -> Amount {
-        let (beacons, targets) = (self.contract.beacon_source(), &self.view.targets[..]);
+        let beacons = self.contract.beacon_source();
+        let targets = &self.view.targets[..];
         let cost = |checkers: u32| {
             let checks = u64::from(period.slots) * u64::from(checkers);
-            let (rounds, draws) = (period.rounds, period.draws.try_into().unwrap_or(u8::MAX));
+            let rounds = period.rounds;
+            let draws = period.draws.try_into().unwrap_or(u8::MAX);
             let settings = Settings { checks, rounds, draws, min_checkers: 1, ..self.view.campaign.settings };
             settings.review(&Outlook { beacons, safe_delay: 0, gas_price, targets, checkers, quorum: 1 }).gas_cost.0
         };

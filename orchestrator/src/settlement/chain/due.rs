@@ -32,7 +32,8 @@ fn commit_allowance(period: &Period, last: bool, now: u64) -> u32 {
 
 impl Due<'_> {
     pub(super) fn commit(&self, seen: &PeriodView, deposit: &HeldDeposit) -> Option<Call> {
-        let (period, commitment) = (&seen.state.period, &deposit.signed.commitment);
+        let period = &seen.state.period;
+        let commitment = &deposit.signed.commitment;
         let on_chain = seen.commitments.get(&commitment.checker).map_or(0, |found| found.root.count);
         // Sending again what a reorg took back is not the checker's doing, and costs it no allowance.
         let is_allowed =
@@ -50,10 +51,13 @@ impl Due<'_> {
 
     /// Joins and leaves, oldest first, with bonds for as long as the gas reserve stays whole.
     pub(super) fn memberships(&self, asked: &[Asked]) -> Vec<Call> {
-        let (bond, poster) = (self.view.campaign.settings.bond, self.keys.current.address());
-        let (mut needed, mut calls) = (self.settings.gas_reserve, Vec::new());
+        let bond = self.view.campaign.settings.bond;
+        let poster = self.keys.current.address();
+        let mut needed = self.settings.gas_reserve;
+        let mut calls = Vec::new();
         for Asked { joining, request, time, .. } in asked {
-            let (membership, signature) = (request.membership, request.signature);
+            let membership = request.membership;
+            let signature = request.signature;
             let member = self.view.members.get(&membership.checker);
             let departure = membership.departure();
             if let Some(signature) = request.leave.filter(|_| self.is_deserted(*time))
@@ -111,7 +115,8 @@ impl Due<'_> {
 
     /// Closing periods, dropping idle checkers, taking bonds back, and then opening the next period with what is left.
     pub(super) fn period_calls(&self) -> Vec<Call> {
-        let (view, campaign) = (self.view, self.campaign);
+        let view = self.view;
+        let campaign = self.campaign;
         let state = &view.campaign;
         let is_past = |number: u64, holds: &dyn Fn(&PeriodView) -> bool| {
             number <= state.periods && view.period(number).is_none_or(holds)
@@ -224,15 +229,17 @@ mod tests {
 
     #[test]
     fn a_checker_that_deposits_without_end_gets_four_commitments_and_a_reorg_one_more() {
-        let (mut view, key) = (view(), key());
-        let (campaign, checker) = (view.periods[0].state.period.campaign, key.address());
+        let mut view = view();
+        let key = key();
+        let campaign = view.periods[0].state.period.campaign;
+        let checker = key.address();
         let signed = |count| {
             Commitment { campaign, period: 1, checker, payout: checker, root: SumNode { hash: B256::ZERO, count } }
                 .sign(&key)
         };
         for (last, expected) in [(true, vec![1000, 1010, 1830, 1930]), (false, vec![1830, 1930])] {
-            let (mut deposit, mut sent) =
-                (HeldDeposit { signed: signed(1), last, commits: 0, committed: 0 }, Vec::new());
+            let mut deposit = HeldDeposit { signed: signed(1), last, commits: 0, committed: 0 };
+            let mut sent = Vec::new();
             view.periods[0].commitments.clear();
             for now in (1000..2200).step_by(10) {
                 deposit.signed = signed(now as u32);
@@ -240,7 +247,8 @@ mod tests {
                     let landed =
                         CommitmentState { root: deposit.signed.commitment.root, payout: checker, proven: false };
                     view.periods[0].commitments.insert(checker, landed);
-                    (deposit.commits, deposit.committed) = (deposit.commits + 1, now as u32);
+                    deposit.commits += 1;
+                    deposit.committed = now as u32;
                     sent.push(now);
                 }
             }
@@ -301,7 +309,8 @@ mod tests {
 
     #[test]
     fn periods_open_and_close_and_an_idle_checkers_bond_comes_back() {
-        let (mut view, checker) = (view(), Address::repeat_byte(9));
+        let mut view = view();
+        let checker = Address::repeat_byte(9);
         let member = Member {
             checker,
             first: Some(1),
@@ -312,12 +321,14 @@ mod tests {
             bond: Amount(1),
         };
         view.members.insert(checker, member);
-        let (open, close) = (Call::Open { campaign: 1, period: 2 }, Call::Close { campaign: 1, period: 1 });
+        let open = Call::Open { campaign: 1, period: 2 };
+        let close = Call::Close { campaign: 1, period: 1 };
         assert_eq!(at(&view, 1399, |due| due.period_calls()), []);
         assert_eq!(at(&view, 1400, |due| due.period_calls()), std::slice::from_ref(&open));
         assert_eq!(at(&view, 3000, |due| due.period_calls()), [close, Call::Drop { campaign: 1, checker }, open]);
 
-        (view.has_content, view.periods[0].state.closed) = (false, true);
+        view.has_content = false;
+        view.periods[0].state.closed = true;
         view.members.insert(checker, Member { last: Some(1), ..member });
         assert_eq!(at(&view, 3001, |due| due.period_calls()), [Call::Release { campaign: 1, checker }]);
         view.members.insert(checker, Member { last: Some(1), poster: checker, ..member });

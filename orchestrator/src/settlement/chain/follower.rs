@@ -18,9 +18,9 @@ use super::{
 use crate::{
     catalog::Catalog,
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{CHAIN_POLL, FAILURES_BEFORE_ALERT, RESTART, SPACINGS_PER_LOOK},
-    model::{CampaignView, Change, Keys, Progress, Settlement, Stage, StoredPeriod, Terms, Totals, quote},
+    model::{CampaignView, Change, Keys, PeriodTerms, Progress, Settlement, Stage, StoredPeriod, Totals, quote},
     store::{
         Leader, Seat, Span,
         names::{CAMPAIGN, CURRENT_TARGETS, NEXT_TARGETS},
@@ -54,23 +54,31 @@ struct Follower<'a> {
 }
 
 pub(super) async fn run(FollowerArgs { leader, link, latest, catalog, keys }: FollowerArgs) -> Result<()> {
-    let (seats, (lists, settlements, published, meta)) = (leader.store.seats().await?, Default::default());
-    let (leader, link, catalog, keys, since) = (&leader, &*link, &*catalog, &keys, Instant::now());
+    let seats = leader.store.seats().await?;
+    let (lists, settlements, published, meta) = Default::default();
+    let leader = &leader;
+    let link = &*link;
+    let catalog = &*catalog;
+    let keys = &keys;
+    let since = Instant::now();
     let mut follower =
         Follower { leader, link, catalog, keys, since, lists, opened: 0, seats, settlements, published, meta };
-    let (mut failures, mut poll) = (0, CHAIN_POLL.0);
+    let mut failures = 0;
+    let mut poll = CHAIN_POLL.0;
     loop {
         match follower.sync().await {
             Ok((view, pause)) => {
-                (failures, poll) = (0, view.poll().max(pause));
+                failures = 0;
+                poll = view.poll().max(pause);
                 let view = Arc::new(view);
                 latest.view.send_replace(Some(view.clone()));
                 for (alert, message) in alerts::of(&view, &link.settings, keys) {
                     leader.alert(alert, message).await?;
                 }
             }
-            Err(Fault::Chain(error)) => {
-                (failures, follower.since) = (failures + 1, Instant::now());
+            Err(ServiceFault::Chain(error)) => {
+                failures += 1;
+                follower.since = Instant::now();
                 if failures == FAILURES_BEFORE_ALERT {
                     tracing::warn!("the chain cannot be read: {error}");
                 }
@@ -97,15 +105,18 @@ fn seat(member: &Member) -> Seat {
 impl Follower<'_> {
     /// Also says how long to wait at least: for the next block, and for the sake of a limited node.
     async fn sync(&mut self) -> Result<(View, Duration)> {
-        let (store, id) = (&self.leader.store, self.link.campaign.id);
+        let store = &self.leader.store;
+        let id = self.link.campaign.id;
         let contract = self.link.contract().await?;
-        let (relay, rpc) = (self.link.relay, contract.rpc());
+        let relay = self.link.relay;
+        let rpc = contract.rpc();
         let head = rpc.head().await?;
         let chain = contract.at(head.number);
         let (campaign, members, balance) = tokio::try_join!(chain.campaign(id), chain.members(id), rpc.balance(relay))?;
         // What was kept for a period before it opened may have changed since.
         if self.opened != campaign.periods {
-            (self.lists, self.opened) = (TargetLists::default(), campaign.periods);
+            self.lists = TargetLists::default();
+            self.opened = campaign.periods;
         }
         let targets = self.lists.of(&chain, id, campaign.periods + 1, campaign.targets).await?;
 
@@ -208,8 +219,10 @@ impl Follower<'_> {
         seen: &PeriodView,
         stored: Option<&StoredPeriod>,
     ) -> Result<()> {
-        let (leader, period) = (self.leader, &seen.state.period);
-        let (store, number) = (&leader.store, period.number);
+        let leader = self.leader;
+        let period = &seen.state.period;
+        let store = &leader.store;
+        let number = period.number;
         // By its start a period's opening is final. Until then a reorg could give it other targets on the same terms.
         let has_begun = view.time > period.start;
         let was_kept = has_begun && self.lists.forget(number);
@@ -220,7 +233,8 @@ impl Follower<'_> {
                 Some(store.put_targets(&self.lists.of(chain, period.campaign.id, number, period.targets).await?).await?)
             }
         };
-        let terms = Terms { period: period.clone(), beacon: chain.beacon_source().clone(), targets, treasury: None };
+        let terms =
+            PeriodTerms { period: period.clone(), beacon: chain.beacon_source().clone(), targets, treasury: None };
         let stored = stored.filter(|stored| stored.terms == terms);
 
         // A closed period is followed on until its closing is final, and its payments have had their turn.
@@ -253,7 +267,8 @@ impl Follower<'_> {
 
         let mut tx = leader.begin().await?;
         if stored.is_none() {
-            let (slots, checkers) = (period.slots, period.checkers);
+            let slots = period.slots;
+            let checkers = period.checkers;
             tracing::info!("period {number} is open, with {slots} slots for each of {checkers} checkers");
             tx.put_period(&terms).await?;
         }
@@ -266,7 +281,8 @@ impl Follower<'_> {
     }
 
     async fn store_campaign(&mut self, view: &View) -> Result<()> {
-        let (leader, settings) = (self.leader, &view.campaign.settings);
+        let leader = self.leader;
+        let settings = &view.campaign.settings;
         let store = &leader.store;
         let next = store.put_targets(&view.targets).await?;
         let begun = store.period_begun_by(clock::now()).await?.filter(|period| period.judged < period.rounds);

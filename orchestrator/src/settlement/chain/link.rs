@@ -2,16 +2,17 @@
 
 use std::{sync::Arc, time::Instant};
 
+use backon::{ExponentialBuilder, Retryable};
 use lookout_contracts::{Call, CampaignState, Contract, Error as ChainError, Rpc, unpayable};
 use lookout_proofs::{Address, BeaconSource, Campaign};
 use tokio::sync::OnceCell;
 use url::Url;
 
-use super::visitors::{Roster, Visitors};
+use super::api_reads::{ApiReads, Roster};
 use crate::{
     catalog::Beacons,
     config::Chain,
-    error::{Fault, StartError},
+    error::{ServiceFault, StartError},
     limits::{FIRST_CONNECT, RESTART},
     model::Keys,
     settlement::identity::{self, IDENTITY, Identity},
@@ -25,7 +26,7 @@ pub(crate) struct Link {
     pub relay: Address,
     pub beacons: Arc<Beacons>,
     contract: OnceCell<Contract>,
-    visitors: Visitors,
+    api_reads: ApiReads,
 }
 
 impl Link {
@@ -53,7 +54,7 @@ impl Link {
             }
         };
         identity::claim(store, &Identity { orchestrator: relay, campaign, beacon: beacon.clone() }).await?;
-        let source = beacon.ok_or_else(|| Fault::damaged("the campaign has no beacons"))?;
+        let source = beacon.ok_or_else(|| ServiceFault::damaged("the campaign has no beacons"))?;
         if drand.is_empty() {
             if source.public_key != BeaconSource::quicknet().public_key {
                 let fix = "the contract's beacons are not quicknet's; give their relay with --drand";
@@ -68,18 +69,18 @@ impl Link {
             relay,
             beacons,
             contract: OnceCell::new(),
-            visitors: Visitors::default(),
+            api_reads: ApiReads::default(),
         })
     }
 
     pub(crate) async fn roster(&self) -> Result<Arc<Roster>, ChainError> {
-        self.visitors.roster(self.contract().await?, self.campaign.id, self.relay).await
+        self.api_reads.roster(self.contract().await?, self.campaign.id, self.relay).await
     }
 
     /// The contract, for about this many requests on behalf of a client of the API.
     pub(crate) async fn visit(&self, requests: u32) -> Result<&Contract, ChainError> {
         let contract = self.contract().await?;
-        self.visitors.book(contract, requests).map(|()| contract)
+        self.api_reads.book(contract, requests).map(|()| contract)
     }
 
     /// Why an address must not be paid. The contracts' own addresses are known once they have been reached.
@@ -170,13 +171,10 @@ where
     F: Future<Output = Result<T, ChainError>>,
 {
     let began = Instant::now();
-    loop {
-        match read().await {
-            Err(ChainError::Retry(error)) if began.elapsed() < FIRST_CONNECT => {
-                tracing::warn!("waiting for the chain: {error}");
-                tokio::time::sleep(began.elapsed().max(RESTART.0).min(RESTART.1)).await;
-            }
-            read => return Ok(read.map_err(Fault::Chain)?),
-        }
-    }
+    let doubling = ExponentialBuilder::new().with_min_delay(RESTART.0).with_max_delay(RESTART.1).without_max_times();
+    let tries = read
+        .retry(doubling)
+        .when(|error| matches!(error, ChainError::Retry(_)) && began.elapsed() < FIRST_CONNECT)
+        .notify(|error, _| tracing::warn!("waiting for the chain: {error}"));
+    Ok(tries.await.map_err(ServiceFault::Chain)?)
 }

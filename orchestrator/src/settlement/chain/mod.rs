@@ -4,6 +4,7 @@
 //! a lost transaction and a reorg all look the same: something is not on chain that should be, and it is sent.
 
 mod alerts;
+mod api_reads;
 mod costs;
 mod due;
 mod follower;
@@ -12,25 +13,24 @@ mod proofs;
 mod relay;
 mod targets;
 mod view;
-mod visitors;
 
 use std::sync::Arc;
 
 use lookout_proofs::{Ground, Period};
 
+pub(crate) use self::{api_reads::Roster, link::Link};
 use self::{follower::FollowerArgs, relay::RelayArgs, view::Latest};
-pub(crate) use self::{link::Link, visitors::Roster};
 use super::{
     period_row::{PeriodRow, Phase},
     settler::{DutyArgs, Settler},
 };
 use crate::{
     limits::PROBE_PATIENCE,
-    model::{CampaignView, Flaw, Keys, Rules, StoredPeriod},
+    model::{CampaignView, Flaw, Keys, SettlementRules, StoredPeriod},
     store::Duty,
 };
 
-const RULES: Rules = Rules {
+const RULES: SettlementRules = SettlementRules {
     seats_by_heartbeat: false,
     glance: crate::limits::SCHEDULE_POLL,
     pays: true,
@@ -44,11 +44,13 @@ const RULES: Rules = Rules {
 };
 
 pub(super) fn settler(link: Arc<Link>, keys: Keys) -> Settler {
-    let (campaign, beacons) = (CampaignView::new(link.campaign, None), link.beacons.clone());
+    let campaign = CampaignView::new(link.campaign, None);
+    let beacons = link.beacons.clone();
     let public_rpc = link.settings.advertised_rpc();
     let duties = Box::new(move |DutyArgs { leader, catalog, cores, calls }| {
         let latest = Arc::new(Latest::default());
-        let (link, keys) = (link.clone(), keys.clone());
+        let link = link.clone();
+        let keys = keys.clone();
         let follower = FollowerArgs {
             leader: leader.clone(),
             link: link.clone(),
@@ -71,6 +73,8 @@ fn period_row(stored: &StoredPeriod, now: u64) -> PeriodRow {
         _ => Phase::Proving,
     };
     let [commit_by, challenge_at, prove_by] = [commit_by, challenge_at, prove_by].map(Some);
-    let (slots, checkers, price) = (Some(slots), Some(checkers), Some(price));
+    let slots = Some(slots);
+    let checkers = Some(checkers);
+    let price = Some(price);
     PeriodRow { commit_by, challenge_at, prove_by, slots, checkers, price, ..PeriodRow::new(stored, now, settling) }
 }

@@ -5,7 +5,7 @@ use lookout_proofs::{Address, B256, BeaconHash, Period, SumNode};
 
 use super::link::Link;
 use crate::{
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     model::Cores,
     store::Store,
 };
@@ -22,11 +22,12 @@ pub(super) async fn prove(
 ) -> Result<Vec<Call>> {
     let proof = match store.deposited_tree(cores, period, checker, root).await? {
         Some((tree, order)) => {
-            let (drawn, mut leaves) = (tree.drawn_slots(period, checker, challenge), Vec::new());
+            let drawn = tree.drawn_slots(period, checker, challenge);
+            let mut leaves = Vec::new();
             for (position, _) in (0..).zip(order).filter(|(_, slot)| drawn.contains(slot)) {
                 leaves.extend(store.leaves(period.number, checker, position..position + 1).await?);
             }
-            Some(tree.prove(period, checker, challenge, &leaves).map_err(Fault::damaged)?)
+            Some(tree.prove(period, checker, challenge, &leaves).map_err(ServiceFault::damaged)?)
         }
         None => store.proof(period.number, checker).await?,
     };

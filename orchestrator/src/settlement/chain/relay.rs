@@ -24,7 +24,7 @@ use super::{
 };
 use crate::{
     clock,
-    error::{Fault, Result},
+    error::{Result, ServiceFault},
     limits::{FAILURES_BEFORE_ALERT, PAYMENTS_PER_PROOF, PROOFS_PER_TURN, SIMULATIONS},
     metrics::Tallied,
     model::{Cores, Keys, quote},
@@ -69,11 +69,12 @@ struct Relay<'a> {
 pub(super) async fn run(args: RelayArgs) -> Result<()> {
     let RelayArgs { leader, link, latest, keys, .. } = &args;
     let mut views = latest.view.subscribe();
-    views.wait_for(Option::is_some).await.map(drop).map_err(|_| Fault::Interrupted)?;
+    views.wait_for(Option::is_some).await.map(drop).map_err(|_| ServiceFault::Interrupted)?;
     let contract = link.contract().await?.clone();
     let sender = Sender::new(contract, keys.current.clone(), leader.clone()).with_max_fee(link.settings.max_fee);
     let mut relay = Relay { args: &args, sender, turn: 0, tried: HashMap::new(), payments: HashMap::new() };
-    let (mut failures, mut landed) = (0, 0);
+    let mut failures = 0;
+    let mut landed = 0;
     loop {
         let view = views.borrow_and_update().clone();
         // A view from before the last transaction would show its work undone. One is passed over, and no more,
@@ -81,10 +82,11 @@ pub(super) async fn run(args: RelayArgs) -> Result<()> {
         if let Some(view) = view.filter(|view| view.block >= std::mem::take(&mut landed)) {
             match relay.take_turn(&view).await {
                 Ok(block) => {
-                    (failures, landed) = (0, block);
+                    failures = 0;
+                    landed = block;
                     leader.alert("relay_stuck", None).await?;
                 }
-                Err(Fault::Chain(error)) => {
+                Err(ServiceFault::Chain(error)) => {
                     failures += 1;
                     if failures == FAILURES_BEFORE_ALERT {
                         tracing::warn!("the relay cannot send: {error}");
@@ -99,7 +101,7 @@ pub(super) async fn run(args: RelayArgs) -> Result<()> {
                 Err(fault) => return Err(fault),
             }
         }
-        views.changed().await.map_err(|_| Fault::Interrupted)?;
+        views.changed().await.map_err(|_| ServiceFault::Interrupted)?;
     }
 }
 
@@ -113,7 +115,8 @@ impl Relay<'_> {
         self.tried.retain(|(period, _), _| view.period(*period).is_some());
         self.payments.retain(|(period, _), _| view.period(*period).is_some());
 
-        let (mut calls, mut setback) = (Vec::new(), None);
+        let mut calls = Vec::new();
+        let mut setback = None;
         let mut costs = Costs::load(leader, view, link.contract().await?, link.settings.max_subsidy).await?;
         let served = || view.periods.iter().filter(|seen| due.serves(seen.state.period.referee));
         for seen in served().filter(|seen| view.time < seen.state.period.commit_by) {
@@ -164,7 +167,8 @@ impl Relay<'_> {
         seen: &PeriodView,
         costs: &mut Costs<'_>,
     ) -> Result<Vec<Result<Vec<Call>>>> {
-        let (RelayArgs { leader, link, cores, .. }, period) = (self.args, &seen.state.period);
+        let RelayArgs { leader, link, cores, .. } = self.args;
+        let period = &seen.state.period;
         let Some(challenge) = seen.state.challenge.filter(|_| view.time < period.prove_by) else {
             return Ok(Vec::new());
         };
@@ -215,9 +219,11 @@ impl Relay<'_> {
     }
 
     async fn send(&mut self, view: &View, calls: &[Call]) -> Result<u64> {
-        let (mut block, mut commits) = (0, Vec::new());
-        let (mut proven, mut paid) = (BTreeSet::new(), BTreeSet::new());
-        for (call, outcome) in calls.iter().zip(self.sender.send(calls).await?) {
+        let mut block = 0;
+        let mut commits = Vec::new();
+        let mut proven = BTreeSet::new();
+        let mut paid = BTreeSet::new();
+        for (call, outcome) in calls.iter().zip(self.sender.send(calls, None).await?) {
             let word = if outcome.is_ok() { "landed" } else { "left_out" };
             self.args.calls.add(word, 1);
             match (call, &outcome) {

@@ -21,7 +21,7 @@ use crate::{
     config::{Chainless, Config},
     error::StartError,
     limits::{GLANCES, PROBE_PATIENCE, SCHEDULE_POLL},
-    model::{CampaignView, Flaw, Rules, StoredPeriod},
+    model::{CampaignView, Flaw, SettlementRules, StoredPeriod},
     store::{Duty, Store},
 };
 
@@ -43,7 +43,7 @@ pub(super) async fn settler(
         [] => Beacons::Local(Box::new(BeaconSigner::new(identity::secret(key, "beacon"), 1, 1))),
         relays => Beacons::drand(http, &local.beacon, relays),
     });
-    let rules = Rules {
+    let rules = SettlementRules {
         seats_by_heartbeat: true,
         glance,
         pays: local.treasury > Amount::ZERO,

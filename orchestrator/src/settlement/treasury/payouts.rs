@@ -10,7 +10,7 @@ use lookout_proofs::{
 use crate::{
     clock,
     error::Result,
-    model::{Change, Progress, Settlement, Stage, StoredPeriod, Terms, Totals},
+    model::{Change, PeriodTerms, Progress, Settlement, Stage, StoredPeriod, Totals},
     store::{Leader, Span, Store},
 };
 
@@ -19,13 +19,15 @@ const LOOK_BACK: u64 = 4;
 
 /// `amount x part / whole`, rounded down, without overflow.
 fn portion(amount: Amount, part: u64, whole: u64) -> u128 {
-    let (part, whole) = (u128::from(part), u128::from(whole.max(1)));
+    let part = u128::from(part);
+    let whole = u128::from(whole.max(1));
     amount.0 / whole * part + amount.0 % whole * part / whole
 }
 
 /// Shares that add up to the amount exactly, each within one attoFIL of its due.
 fn shares(amount: Amount, checks: &[u64]) -> Vec<Amount> {
-    let (total, mut before) = (checks.iter().sum(), 0);
+    let total = checks.iter().sum();
+    let mut before = 0;
     let share = |count: &u64| {
         before += count;
         Amount(portion(amount, before, total) - portion(amount, before - count, total))
@@ -63,7 +65,7 @@ pub(super) async fn fix_amounts(leader: &Leader, given: Amount) -> Result<()> {
     let amount = if given > Amount::ZERO { given } else { Amount(paid.unwrap_or(0)) };
     for period in leader.store.periods_in(Stage::Live).await?.into_iter().filter(|it| it.terms.treasury.is_none()) {
         let mut tx = leader.begin().await?;
-        tx.set_terms(&Terms { treasury: Some(amount), ..period.terms }).await?;
+        tx.set_terms(&PeriodTerms { treasury: Some(amount), ..period.terms }).await?;
         tx.commit().await?;
     }
     Ok(())
@@ -83,7 +85,8 @@ impl Payouts {
             if let Settlement { payout: Some(payout), amount: Some(amount), .. } = row.settlement {
                 let new = Payout { orchestrator: self.orchestrator, period, payout, checks: 0, amount: Amount::ZERO };
                 let sum = payouts.entry(payout).or_insert(new);
-                (sum.checks, sum.amount) = (sum.checks + row.receipted, sum.amount + amount);
+                sum.checks += row.receipted;
+                sum.amount = sum.amount + amount;
             }
         }
         let payouts = payouts.into_values().filter(|payout| payout.amount > Amount::ZERO).collect();

@@ -9,7 +9,7 @@ use crate::{
     config::Chainless,
     error::Result,
     limits::{CIDS_PER_ROUND, MIN_GRACE, SCHEDULE_AHEAD},
-    model::{Change, Stage, StoredPeriod, Terms},
+    model::{Change, PeriodTerms, Stage, StoredPeriod},
     store::{Leader, names::IS_COPY},
 };
 
@@ -57,7 +57,7 @@ impl Planner {
         upcoming: Option<&StoredPeriod>,
         is_copy: bool,
         now: u64,
-    ) -> Option<(Terms, Option<u32>)> {
+    ) -> Option<(PeriodTerms, Option<u32>)> {
         let is_as_set = |stored: &StoredPeriod| stored.terms == self.terms(stored.number(), stored.terms.period.start);
         let Some(begun) = begun else {
             // A clock that has been set back finds no period begun, and must replace none that has reports.
@@ -67,7 +67,7 @@ impl Planner {
         let cut = begun.round_at(now + 2).map(|round| round + 1);
         // A period keeps the amount under which it began. Only one that pays nothing makes way for one that pays.
         let treasury = begun.terms.treasury.filter(|amount| *amount > Amount::ZERO).or(Some(self.local.treasury));
-        let goes_on = begun.terms == Terms { treasury, ..self.terms(begun.number(), begun.terms.period.start) };
+        let goes_on = begun.terms == PeriodTerms { treasury, ..self.terms(begun.number(), begun.terms.period.start) };
         let cut = cut.filter(|rounds| !goes_on && *rounds < begun.rounds);
         let end = begun.terms.period.round_start(cut.unwrap_or(begun.rounds));
         let is_due = cut.is_some() || upcoming.is_none() && now + SCHEDULE_AHEAD >= end;
@@ -81,7 +81,7 @@ impl Planner {
         (is_next && (is_due || is_outdated)).then(|| (self.terms(number, end.max(now)), cut))
     }
 
-    fn terms(&self, number: u64, from: u64) -> Terms {
+    fn terms(&self, number: u64, from: u64) -> PeriodTerms {
         let Chainless { rounds, round_seconds, max_jobs, byte_limit, .. } = self.local;
         let first_beacon = self.beacon.first_from(from);
         let start = self.beacon.time_of(first_beacon);
@@ -109,7 +109,7 @@ impl Planner {
             price: Amount::ZERO,
             referee: Some(self.campaign.contract),
         };
-        Terms { period, beacon: self.beacon.clone(), targets: None, treasury: Some(self.local.treasury) }
+        PeriodTerms { period, beacon: self.beacon.clone(), targets: None, treasury: Some(self.local.treasury) }
     }
 }
 
@@ -130,7 +130,8 @@ mod tests {
     }
 
     fn next(seconds: u32, begun: Option<u64>, upcoming: Option<u64>, now: u64) -> Option<(u64, u64, Option<u32>)> {
-        let (begun, upcoming) = (begun.map(|start| stored(1, start)), upcoming.map(|start| stored(2, start)));
+        let begun = begun.map(|start| stored(1, start));
+        let upcoming = upcoming.map(|start| stored(2, start));
         let next = planner(seconds).next(begun.as_ref(), upcoming.as_ref(), false, now);
         next.map(|(terms, cut)| (terms.period.number, terms.period.start, cut))
     }

@@ -12,12 +12,15 @@ use std::{
 };
 
 use lookout_proofs::{B256, printable};
-use lookout_retrieval::target_file::{Encoding, Error, read_first_targets};
+use lookout_targets::{
+    Encoding,
+    file::{Error, read_targets},
+};
 use tokio::time::{sleep, timeout};
 
 use super::missing;
 use crate::{
-    error::{Fault, Result, StartError},
+    error::{Result, ServiceFault, StartError},
     limits::{DISK_STALL, IMPORT_PROGRESS, SCHEDULE_POLL, TARGETS},
     model::{alias::alias, stall::watching},
     store::{Leader, Store, names::CURRENT_TARGETS},
@@ -49,21 +52,22 @@ fn hanging() -> String {
 }
 
 /// Stores what the file holds, and gives the target set's id. `stalled` runs if the file hangs.
-async fn import<E: From<Fault>>(
+async fn import<E: From<ServiceFault>>(
     store: &Store,
     source: &Source,
     stalled: impl Future<Output = Result<(), E>>,
 ) -> Result<Result<B256, Error>, E> {
-    let (Source { path, encoding, mask, .. }, rows) = (source.clone(), Arc::<AtomicU64>::default());
+    let Source { path, encoding, mask, .. } = source.clone();
+    let rows = Arc::<AtomicU64>::default();
     let counted = rows.clone();
     let read = tokio::task::spawn_blocking(move || {
-        read_first_targets(File::open(path)?, encoding, TARGETS as usize, |_| {
+        read_targets(File::open(path)?, encoding, TARGETS as usize, |_| {
             counted.fetch_add(1, Relaxed);
             Ok(())
         })
     });
     let read = showing(read, || format!("reading the target file: {} rows so far", rows.load(Relaxed)));
-    let (listed, summary) = match watching(read, || rows.load(Relaxed), stalled).await?.map_err(Fault::from)? {
+    let (listed, summary) = match watching(read, || rows.load(Relaxed), stalled).await?.map_err(ServiceFault::from)? {
         Ok(read) => read,
         Err(error) => return Ok(Err(error)),
     };

@@ -2,15 +2,18 @@
 
 /// The first 32 bits of the fraction of a root of each of the first primes.
 const fn roots<const N: usize>(degree: u32) -> [u32; N] {
-    let (mut found, mut count, mut number) = ([0; N], 0, 1u128);
+    let mut found = [0; N];
+    let mut count = 0;
+    let mut number = 1u128;
     while count < N {
         number += 1;
         let mut divisor = 2;
-        while number % divisor != 0 {
+        while !number.is_multiple_of(divisor) {
             divisor += 1;
         }
         if divisor == number {
-            let (mut root, mut bit) = (0u128, 1 << 36);
+            let mut root = 0u128;
+            let mut bit = 1 << 36;
             while bit > 0 {
                 if (root | bit).pow(degree) <= number << (32 * degree) {
                     root |= bit;
@@ -29,8 +32,11 @@ pub(super) const ROUNDS: [u32; 64] = roots(3);
 
 /// Every message here has 64 bytes, so its second block is always the same. These are its words plus [`ROUNDS`].
 pub(super) const PADDING: [u32; 64] = {
-    let (mut words, mut sums, mut at) = ([0u32; 64], ROUNDS, 0);
-    (words[0], words[15]) = (1 << 31, 512);
+    let mut words = [0u32; 64];
+    let mut sums = ROUNDS;
+    let mut at = 0;
+    words[0] = 1 << 31;
+    words[15] = 512;
     while at < 64 {
         if at >= 16 {
             words[at] = next_word(words[at - 16], words[at - 15], words[at - 7], words[at - 2]);

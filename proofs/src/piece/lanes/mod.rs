@@ -57,7 +57,8 @@ impl Lanes {
 
     /// Replaces a level by the one above it, which takes the first half of its place.
     pub(super) fn climb(self, level: &mut [Node]) -> &mut [Node] {
-        let (done, parents) = (self.climb_in_groups(level), level.len() / 2);
+        let done = self.climb_in_groups(level);
+        let parents = level.len() / 2;
         for at in done..parents {
             level[at] = parent(&[level[2 * at], level[2 * at + 1]]);
         }

@@ -35,11 +35,13 @@ pub(super) fn climb(level: &mut [Node]) -> usize {
     let big_endian: __m128i = cast([3u8, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12]);
     let reversed: __m128i = cast([15u8, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0]);
     let cut: __m128i = cast(u128::MAX >> 2);
-    let (rounds, padding): (&[[u32; 4]; 16], &[[u32; 4]; 16]) = (cast_ref(&ROUNDS), cast_ref(&PADDING));
+    let rounds: &[[u32; 4]; 16] = cast_ref(&ROUNDS);
+    let padding: &[[u32; 4]; 16] = cast_ref(&PADDING);
 
     let count = level.len() / (2 * LANES) * LANES;
     for first in (0..count).step_by(LANES) {
-        let (mut states, mut words) = ([start; LANES], [[big_endian; 4]; LANES]);
+        let mut states = [start; LANES];
+        let mut words = [[big_endian; 4]; LANES];
         for (words, pair) in words.iter_mut().zip(level[2 * first..2 * (first + LANES)].as_chunks::<2>().0) {
             let [a, b, c, d]: [__m128i; 4] = cast(*pair);
             let swap = |bytes| _mm_shuffle_epi8(bytes, big_endian);

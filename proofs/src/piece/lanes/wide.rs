@@ -45,7 +45,8 @@ fn round([a, b, c, d, e, f, g, h]: [u32; 8], sum: u32) -> [u32; 8] {
 #[inline(always)]
 #[allow(clippy::needless_range_loop, reason = "an index picks a lane in several rows")]
 pub(super) fn climb<const N: usize>(level: &mut [Node]) -> usize {
-    let (count, mut words) = (level.len() / (2 * N) * N, [[0; N]; 64]);
+    let count = level.len() / (2 * N) * N;
+    let mut words = [[0; N]; 64];
     for first in (0..count).step_by(N) {
         for (lane, pair) in level[2 * first..2 * (first + N)].as_chunks::<2>().0.iter().enumerate() {
             for (at, word) in pair.as_flattened().as_chunks().0.iter().enumerate() {

@@ -6,10 +6,11 @@ use std::{collections::HashMap, ops::Range};
 
 use bytes::Bytes;
 use cid::Cid;
+use lookout_net::ByteRange;
 use lookout_proofs::Scope;
 
 use super::{Key, Link, codec, hash, link};
-use crate::{ByteRange, Limits, Reason, Request, limits, reason::Result};
+use crate::{Limits, Reason, Request, limits, reason::Result};
 
 /// What a block is needed for.
 #[derive(Debug, Clone, PartialEq)]
@@ -56,6 +57,7 @@ pub struct Wanted {
 const CAME: u8 = 1;
 const ALL_OF_DAG_PB: u8 = 2;
 
+/// Decides which blocks a request needs, from those that have passed.
 pub struct Walk {
     path: Vec<String>,
     scope: Scope,
@@ -71,6 +73,7 @@ pub struct Walk {
 }
 
 impl Walk {
+    /// A walk that begins at the request's root.
     pub fn new(request: &Request) -> Result<Self> {
         let mut walk = Self {
             path: request.path.clone(),
@@ -92,7 +95,8 @@ impl Walk {
         Ok(walk)
     }
 
-    pub fn is_complete(&self) -> bool {
+    /// Whether no more blocks are needed.
+    pub(crate) fn is_complete(&self) -> bool {
         self.wants.is_empty()
     }
 

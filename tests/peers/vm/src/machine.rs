@@ -138,7 +138,8 @@ impl<'a> Vm<'a> {
             return Ok(None);
         };
         let code = if self.is_contract(&actor)? { self.store.get(&self.contract_state(&actor)?.0)? } else { None };
-        let (balance, code) = (actor.balance.atto().to_string(), Hex(code.unwrap_or_default()));
+        let balance = actor.balance.atto().to_string();
+        let code = Hex(code.unwrap_or_default());
         Ok(Some(Actor { id, nonce: actor.sequence, balance, code }))
     }
 

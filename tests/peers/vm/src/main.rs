@@ -39,7 +39,8 @@ fn main() -> Result<()> {
     println!("{}", listener.local_addr()?);
     thread::scope(|scope| {
         for stream in listener.incoming() {
-            let (stream, actors) = (stream?, &actors);
+            let stream = stream?;
+            let actors = &actors;
             thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || serve(stream, actors))?;
         }
         Ok(())
