@@ -7,7 +7,7 @@ use lookout_devnet::Health;
 use super::{Chat, Monitor, Scene, target};
 use crate::{
     namespace,
-    process::{get, shifted_clock},
+    process::{eventually, get, shifted_clock},
 };
 
 /// Waits for the alert, and sees that nothing shows the node as up, while the list keeps it.
@@ -36,6 +36,8 @@ async fn a_full_disk_is_told_and_verdicts_return_with_the_room() {
     monitor.until_count("up", 1).await;
 
     assert!(fs::write(disk.join("filler"), vec![1; 33 << 20]).is_err());
+    // The database's log has room of its own for a few more rounds.
+    eventually("a write to fail", async || monitor.process.stderr().contains("disk is full").then_some(())).await;
     gateway.set(Health::Offline).await.unwrap();
     has_aged(&monitor, &chat, "disk is not full").await;
     fs::remove_file(disk.join("filler")).unwrap();

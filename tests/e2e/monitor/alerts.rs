@@ -99,7 +99,7 @@ async fn each_reason_to_look_at_a_node_that_is_not_down_is_named() {
         chat.hears(words).await;
     }
     monitor.until_count("up", 3).await;
-    assert!(sidecar.stderr().contains("cannot read") && monitor.process.stderr().contains("is not whsec_"));
+    assert!(sidecar.stderr().contains("cannot reach") && monitor.process.stderr().contains("is not whsec_"));
     monitor.until("targets/named", |it| it["unknown_because"].as_str().unwrap().contains("private_address")).await;
 
     let second = target("second", named["address"].as_str().unwrap());

@@ -43,7 +43,10 @@ impl Scene {
         let listen = fixed_address();
         let mut started = Vec::new();
         for (at, flags) in checkers.into_iter().enumerate() {
-            let line = format!("checker --orchestrator http://{listen} --state-dir c{at} --no-page {flags}");
+            // Only an orchestrator that already runs could say that it needs no wallet.
+            let wallet = "0x7E5F4552091A69125d5DfCb7b8C2659029395Bdf";
+            let line =
+                format!("checker --orchestrator http://{listen} --wallet {wallet} --state-dir c{at} --no-page {flags}");
             let checker = self.spawn(&format!("checker-{at}"), &line, &[]);
             let address = async || Some(checker.stdout().split_once("Checker ")?.1.get(..42)?.to_lowercase());
             let address = eventually("a checker's address", address).await;
