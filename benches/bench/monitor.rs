@@ -104,7 +104,7 @@ impl Nodes {
         eventually("the silent nodes", async || has("down", silent).await).await;
 
         // Each mark falls shortly before a round begins.
-        let settled = began.elapsed().as_secs().div_ceil(round) + if silent > 0 { 2 } else { 0 };
+        let settled = (began.elapsed().as_secs() + 3).div_ceil(round) + if silent > 0 { 2 } else { 0 };
         let mark = async |rounds: u64| {
             sleep((Duration::from_secs(rounds * round) - Duration::from_millis(1500)).saturating_sub(began.elapsed()))
                 .await;
