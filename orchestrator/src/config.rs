@@ -115,7 +115,7 @@ pub enum Mode {
 pub struct Chainless {
     /// The target file, which is read again whenever it changes.
     pub targets: PathBuf,
-    /// Its encoding, where that is not to be detected.
+    /// Its encoding, where that is not UTF-8.
     pub encoding: Option<Encoding>,
     /// A round's length.
     pub round_seconds: u32,
