@@ -17,7 +17,7 @@ test: check
 # The linters, and the tests that need no real time.
 check: lint
 	npm run --silent contracts:test
-	cargo test --locked --workspace --no-fail-fast --lib --bins --test pure --test layout
+	cargo test --locked --workspace --no-fail-fast --lib --bin lookout --test pure --test layout
 	cargo test --locked --workspace --test it -- parsers:: commp::
 
 setup: $(NODE_TOOLS) $(PEERS)

@@ -8,6 +8,7 @@ use std::{
 
 use lookout_devnet::Store;
 use lookout_proofs::Cid;
+use sqlx::{ConnectOptions, sqlite::SqliteConnectOptions};
 use tokio::{
     net::{TcpListener, TcpStream},
     time::sleep,
@@ -108,7 +109,7 @@ impl Nodes {
         let mark = async |rounds: u64| {
             sleep((Duration::from_secs(rounds * round) - Duration::from_millis(1500)).saturating_sub(began.elapsed()))
                 .await;
-            [1000.0 * meter::cpu_seconds(monitor.id()), size(&data), self.requests(&run) as f64]
+            [1000.0 * meter::cpu_seconds(monitor.id()), size(&data).await, self.requests(&run) as f64]
         };
         let before = mark(settled).await;
         let after = mark(settled + rounds).await;
@@ -142,8 +143,12 @@ impl Nodes {
     }
 }
 
-fn size(folder: &Path) -> f64 {
-    fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().metadata().unwrap().len() as f64).sum()
+async fn size(folder: &Path) -> f64 {
+    // The database's pages, wherever they are now. Its log has a bound of its own, and is written over.
+    let options = SqliteConnectOptions::new().filename(folder.join("orchestrator.db")).read_only(true);
+    let mut database = options.connect().await.unwrap();
+    let bytes = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()";
+    sqlx::query_scalar::<_, i64>(bytes).fetch_one(&mut database).await.unwrap() as f64
 }
 
 pub(crate) async fn run(out: &mut Figures) {

@@ -247,7 +247,13 @@ mod tests {
             (|s| s.round_seconds = 3_000, "31 days"),
             (|s| s.challenge_delay = 899, "challenge delay is 899 s"),
             (|s| s.referee = None, "set a bond or a referee"),
-            (|s| (s.referee, s.bond) = (None, GWEI), "has no signer"),
+            (
+                |s| {
+                    s.referee = None;
+                    s.bond = GWEI;
+                },
+                "has no signer",
+            ),
         ];
         for (change, words) in cases {
             let faults = review(&filecoin, change).faults;

@@ -12,7 +12,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut out = tempfile::tempfile().expect("a temporary file works");
     let sheet = Sheet::new(out.try_clone().expect("a temporary file works"), true);
     let mut import = Import::new(Choice { payloads: true, ..Choice::default() }, sheet, Default::default());
-    let read = deals::read(&mut import, Cursor::new(input.to_vec()), Some(5));
+    let read = deals::read(&mut import, Box::new(Cursor::new(input.to_vec())), Some(5));
     let finished = import.finish(read);
     let mut file = Vec::new();
     out.rewind().and_then(|()| out.read_to_end(&mut file)).expect("a temporary file works");

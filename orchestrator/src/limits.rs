@@ -318,6 +318,10 @@ pub(crate) const CERTIFICATE_ROUNDS: u8 = 10;
 /// A monitor's probe that has been silent for this long gives its turn to the next, and waits on without one.
 pub(crate) const QUIET_PROBE: Duration = Duration::from_secs(1);
 
+/// A monitor starts a probe for one node in this many, or at least this many probes, and the next ones when those have
+/// ended or have had this long. Near nodes then take turns with the same memory, and far ones are all asked in a second.
+pub(crate) const WAVE: (usize, usize, Duration) = (50, 8, Duration::from_millis(20));
+
 /// A monitor's probes at once, silent ones included. Each holds a socket, of the 65,536 that it asks for.
 pub(crate) const OPEN_PROBES: usize = 16_384;
 

@@ -108,7 +108,11 @@ async fn a_client_over_the_rate_is_told_when_to_return() {
 async fn a_claim_beyond_the_concurrency_limit_is_turned_away() {
     let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let upstream = format!("http://{}", silent.local_addr().unwrap()).parse().unwrap();
-    let bench = start(|config| (config.upstream, config.concurrency) = (upstream, NonZeroU32::MIN)).await;
+    let bench = start(|config| {
+        config.upstream = upstream;
+        config.concurrency = NonZeroU32::MIN;
+    })
+    .await;
     let claim = signed(&bench.claim);
     let second = async {
         let _held = silent.accept().await.unwrap();

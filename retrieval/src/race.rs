@@ -161,7 +161,8 @@ impl<'a> Race<'a> {
         let mut start_next = true;
         loop {
             if start_next && let Some(lead) = self.leads.pop_front() {
-                running.push(follow(ways, request, self.plan.clone(), sink, began + allowed, lead));
+                // Boxed, because the set keeps room for one more future of this size.
+                running.push(Box::pin(follow(ways, request, self.plan.clone(), sink, began + allowed, lead)));
             }
             let before = sink.progress.load(Relaxed);
             let half_time = began + allowed / 2;

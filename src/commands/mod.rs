@@ -25,7 +25,7 @@ use clap::{
     builder::BoolishValueParser,
     error::{ContextKind, ContextValue},
 };
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 use tracing_subscriber::EnvFilter;
 
 use crate::terminal::{Usage, environment, output};
@@ -109,7 +109,8 @@ fn without_secrets(mut error: clap::Error) -> clap::Error {
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
     match command {
         Command::Probe(args) if args.is_single() => probe::runtime(),
-        Command::Checker(_) => checker::runtime(),
+        // These mostly wait, and each further thread would cost memory and wake-ups. Hashing has threads of its own.
+        Command::Checker(_) | Command::Monitor(_) => Builder::new_multi_thread().worker_threads(1).enable_all().build(),
         _ => Runtime::new(),
     }
 }

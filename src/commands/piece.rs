@@ -73,7 +73,7 @@ pub(crate) fn run(Args { file, outline: out, json }: Args) -> anyhow::Result<Exi
     let is_folder = prepared.transpose().map_err(usage)?.unwrap_or(false);
 
     let bar = output::transfer(length)?;
-    let Hashed { piece, outline } = hash(bar.wrap_read(input)).with_context(unreadable)?;
+    let Hashed { piece, outline } = hash(&mut bar.wrap_read(input)).with_context(unreadable)?;
     drop(bar);
 
     let cid = piece.cid().to_string();

@@ -23,7 +23,10 @@ fn faults(file: &str, line: &str) -> Vec<String> {
         fs::create_dir_all(source.path().join("left")).unwrap();
         fs::write(source.path().join(name), format!("{text}\n{}", if name == file { line } else { "" })).unwrap();
     }
-    rules::between_rooms(&imports::of_crate(source.path()), &[&["high"], &["left", "right"], &["config", "limits"]])
+    rules::between_rooms(
+        &imports::of_crate(&source.path().join("lib.rs")),
+        &[&["high"], &["left", "right"], &["config", "limits"]],
+    )
 }
 
 #[test]

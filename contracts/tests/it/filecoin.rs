@@ -87,7 +87,10 @@ async fn a_stuck_message_is_replaced_by_lotuss_rule_and_lands_once() {
     lotus.inject(|faults| faults.least_priority_fee = u128::MAX);
     let spike = async {
         until(async || lotus.seen().accepted >= 2).await;
-        lotus.inject(|faults| (faults.base_fee, faults.least_priority_fee) = (1_000_000_000, 150_000));
+        lotus.inject(|faults| {
+            faults.base_fee = 1_000_000_000;
+            faults.least_priority_fee = 150_000;
+        });
     };
     let (landed, ()) = tokio::join!(sender.send_one(transfer()), spike);
     let landed = landed.unwrap();
@@ -101,7 +104,10 @@ async fn a_stuck_message_is_replaced_by_lotuss_rule_and_lands_once() {
 async fn a_dropped_message_a_lost_answer_and_errors_while_waiting_change_nothing() {
     let lotus = Lotus::start(&drand(), LotusConfig { receipt_delay: 4, ..Default::default() }).await.unwrap();
     let sender = sender_on(&lotus).await;
-    lotus.inject(|faults| (faults.dropped_transactions, faults.lost_answers) = (1, 1));
+    lotus.inject(|faults| {
+        faults.dropped_transactions = 1;
+        faults.lost_answers = 1;
+    });
     let errors = async {
         until(async || lotus.inject(|_| ()).dropped_transactions == 0).await;
         lotus.inject(|faults| faults.error_every = 5);

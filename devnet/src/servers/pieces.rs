@@ -37,7 +37,7 @@ impl HeldPiece {
 
     /// The piece of these bytes.
     pub fn of(data: Bytes) -> Self {
-        let Hashed { piece, outline } = hash(&data[..]).expect("memory can be read");
+        let Hashed { piece, outline } = hash(&mut &data[..]).expect("memory can be read");
         Self { piece, outline: Arc::new(outline.expect("no piece in memory is too large")), data }
     }
 

@@ -10,7 +10,13 @@ pub(crate) mod work;
 
 use std::sync::Arc;
 
-use axum::{Json, Router, http::StatusCode, middleware::from_fn_with_state, routing::get};
+use axum::{
+    Router,
+    body::Bytes,
+    http::{StatusCode, header::CONTENT_TYPE},
+    middleware::from_fn_with_state,
+    routing::get,
+};
 use serde_json::Value;
 use utoipa::openapi::{
     ComponentsBuilder, Info, OpenApiBuilder,
@@ -29,9 +35,11 @@ pub(crate) fn router(groups: OpenApiRouter, gates: Arc<guard::Gates>) -> Router 
         ComponentsBuilder::new().security_scheme("admin", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     let document = OpenApiBuilder::new().info(info).components(Some(components.schema_from::<Lookback>().build()));
     let (router, document) = OpenApiRouter::with_openapi(document.build()).merge(groups).split_for_parts();
-    let document = Arc::new(described(serde_json::json!(document)));
+    // As text it takes a tenth of the memory.
+    let document = Bytes::from(described(serde_json::json!(document)).to_string());
+    let answer = ([(CONTENT_TYPE, "application/json")], document);
     router
-        .route("/openapi.json", get(move || std::future::ready(Json(document.clone()))))
+        .route("/openapi.json", get(move || std::future::ready(answer.clone())))
         .merge(feeds::dashboard::router())
         .layer(from_fn_with_state(gates, guard::admit))
 }

@@ -111,7 +111,7 @@ impl Referee {
             return Ok(tick);
         }
         // A monitor has nothing to wait for between two rounds.
-        let rest = if self.open.is_empty() { self.args.rules.glance.min(2 * REFEREE_TICK.1) } else { tick };
+        let rest = if self.open.is_empty() { self.args.rules.glance } else { tick };
         let next_round = |period: &StoredPeriod| {
             let next = period.round_at(clock::now()).map_or(0, |round| round + 1);
             Duration::from_secs(period.terms.period.round_start(next)).checked_sub(clock::unix_time())

@@ -24,7 +24,7 @@ use super::{
 use crate::{
     catalog::Round,
     clock,
-    limits::{OPEN_PROBES, OTHER_CIDS, QUIET_PROBE, SIDECAR_TEST},
+    limits::{OPEN_PROBES, OTHER_CIDS, QUIET_PROBE, SIDECAR_TEST, WAVE},
     model::{OwnCheck, addresses::Visit},
 };
 
@@ -119,14 +119,13 @@ impl Sweeper {
         let mut order = Vec::from_iter((0..).zip(is_down));
         order.sort_by_key(|(_, is_down)| *is_down);
         let mut calls = JoinSet::new();
+        let wave = Arc::new(Semaphore::new((order.len() / WAVE.0).max(WAVE.1)));
         // Each call holds a sender until it has ended or had its moment.
         let (fresh, mut all_stale) = mpsc::channel::<()>(1);
         for (position, is_down) in order {
-            let (Ok(socket), Ok(turn)) =
-                (self.sockets.clone().acquire_owned().await, self.turns.clone().acquire_owned().await)
-            else {
-                return;
-            };
+            let Ok(socket) = self.sockets.clone().acquire_owned().await else { return };
+            let Ok(turn) = self.turns.clone().acquire_owned().await else { return };
+            let Ok(place) = wave.clone().acquire_owned().await else { return };
             let call =
                 Call { sweeper: self.clone(), round: round.clone(), position, is_down, is_flowing: false.into() };
             let tell = tell.clone();
@@ -135,11 +134,10 @@ impl Sweeper {
                 let finish = async { drop(tell.send(News::Ballot(position, Box::pin(call.ballot()).await))) };
                 tokio::select! {
                     () = finish => drop(socket),
-                    () = call.make_way(turn, fresh) => {}
+                    () = call.make_way(place, turn, fresh) => {}
                 }
             });
-            // A node that answers at once then frees its memory before the next one takes any.
-            tokio::task::yield_now().await;
+
             while calls.try_join_next().is_some() {}
         }
         drop(fresh);
@@ -163,9 +161,11 @@ impl Call {
         &self.round.targets[self.position as usize]
     }
 
-    /// Gives the turn up once the node is silent. It never ends.
-    async fn make_way(&self, turn: OwnedSemaphorePermit, fresh: mpsc::Sender<()>) {
-        sleep(QUIET_PROBE).await;
+    /// Gives up its place in the wave after a moment, and its turn once the node is silent. It never ends.
+    async fn make_way(&self, place: OwnedSemaphorePermit, turn: OwnedSemaphorePermit, fresh: mpsc::Sender<()>) {
+        sleep(WAVE.2).await;
+        drop(place);
+        sleep(QUIET_PROBE - WAVE.2).await;
         drop(fresh);
         while self.is_flowing.swap(false, Relaxed) {
             sleep(QUIET_PROBE).await;

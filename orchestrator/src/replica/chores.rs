@@ -21,7 +21,7 @@ pub async fn is_in_use(file: &Path) -> bool {
     tokio::time::timeout(LEAD_WAIT, led).await.is_ok()
 }
 
-/// Stores the order, which the leader follows within two seconds, and gives the maintenance's end.
+/// Stores the order, which the leader follows within five seconds, and gives the maintenance's end.
 pub async fn order_maintenance(database: &Database, order: &MaintenanceOrder) -> Result<u64, StartError> {
     let store = Store::open(database, Load::Light).await?;
     let until = store.order_maintenance(order, clock::now()).await;

@@ -191,9 +191,12 @@ async fn a_sleeping_checker_is_paid_through_a_reorg_and_a_restart_and_an_idle_on
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn bonds_are_limited_by_subnet_in_all_and_by_the_relays_funds() {
-    let mut network =
-        Network::start(|settings, chain| (settings.min_checkers, settings.checks, chain.max_bonds) = (9, 2000, 2))
-            .await;
+    let mut network = Network::start(|settings, chain| {
+        settings.min_checkers = 9;
+        settings.checks = 2000;
+        chain.max_bonds = 2;
+    })
+    .await;
     network.config.checkers_per_subnet = 1;
     network.config.trusted_proxies.push("127.0.0.0/8".parse().unwrap());
     let running = Running::start(&network.config).await;

@@ -22,7 +22,10 @@ async fn a_period_among_liars(change: impl FnOnce(&mut Config)) {
         ("bad", Health::Corrupt),
     ])
     .await;
-    let mut config = scene.chainless(2, |local| (local.rounds, local.treasury) = (ROUNDS, Amount(1_000_003)));
+    let mut config = scene.chainless(2, |local| {
+        local.rounds = ROUNDS;
+        local.treasury = Amount(1_000_003);
+    });
     change(&mut config);
     let running = Running::start(&config).await;
     let api = &running.api;

@@ -14,7 +14,10 @@ use crate::{
 async fn a_period_keeps_its_amount_and_a_restored_database_repeats_no_number() {
     let scene = Scene::new(&[("a", Health::Healthy)]).await;
     let paying = |treasury| {
-        let mut config = scene.chainless(1, |local| (local.rounds, local.treasury) = (8, treasury));
+        let mut config = scene.chainless(1, |local| {
+            local.rounds = 8;
+            local.treasury = treasury;
+        });
         config.quorum = 1;
         config
     };

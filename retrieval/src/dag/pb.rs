@@ -44,7 +44,10 @@ pub(super) fn node(mut block: &[u8]) -> Decoded<(Vec<Edge<'_>>, Option<&[u8]>)> 
     while !block.is_empty() {
         match field(&mut block)? {
             (1, Value::Bytes(_)) if data.is_some() => return Err("it has its data twice"),
-            (1, Value::Bytes(bytes)) => (data, links_ended) = (Some(bytes), !edges.is_empty()),
+            (1, Value::Bytes(bytes)) => {
+                data = Some(bytes);
+                links_ended = !edges.is_empty();
+            }
             (2, Value::Bytes(_)) if links_ended => return Err("it has links on both sides of its data"),
             (2, Value::Bytes(bytes)) => edges.push(edge(bytes)?),
             _ => return Err("it has a field that DAG-PB does not know"),

@@ -139,7 +139,10 @@ impl<T: AsyncRead + Unpin> AsyncRead for Lenient<T> {
                     this.state = if left == read as u64 { State::ChunkEnd } else { State::Chunk(left - read as u64) };
                     return Poll::Ready(Ok(()));
                 }
-                _ if this.is_foreign() => (this.state, this.searched) = (State::Plain, 0),
+                _ if this.is_foreign() => {
+                    this.state = State::Plain;
+                    this.searched = 0;
+                }
                 _ if this.line_bytes + this.searched > limits::RESPONSE_HEAD => {
                     return Poll::Ready(Err(io::Error::other(Reason::Malformed.with("headers of more than 1 MiB"))));
                 }

@@ -73,7 +73,10 @@ impl<R: Read> Input<R> {
         let mut length = 0;
         while length < buffer.len() && !self.has_ended {
             match self.reader.read(&mut buffer[length..]) {
-                Ok(read) => (length, self.has_ended) = (length + read, read == 0),
+                Ok(read) => {
+                    length += read;
+                    self.has_ended = read == 0;
+                }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => {
                     self.has_ended = true;
@@ -88,7 +91,7 @@ impl<R: Read> Input<R> {
 }
 
 /// Reads to the end, and hashes on every core. The memory that it takes does not grow with the input.
-pub fn hash(reader: impl Read + Send) -> io::Result<Hashed> {
+pub fn hash(reader: &mut (dyn Read + Send)) -> io::Result<Hashed> {
     let mut input = Input { reader, parts: 0, size: 0, has_ended: false };
     let mut first = vec![0; PART];
     input.next(&mut first)?;

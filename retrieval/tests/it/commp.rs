@@ -21,7 +21,7 @@ fn rows(name: &str, separator: char) -> Vec<Vec<String>> {
 }
 
 fn piece(input: impl Read + Send) -> Piece {
-    let hashed = hash(input).unwrap();
+    let hashed = hash(&mut { input }).unwrap();
     assert!(hashed.outline.unwrap().is_of(hashed.piece));
     hashed.piece
 }
@@ -100,6 +100,6 @@ fn an_input_that_breaks_gives_no_cid() {
         }
     }
     for good in [0, 3 << 20] {
-        assert_eq!(hash(io::repeat(1).take(good).chain(Broken)).unwrap_err().to_string(), "bad sector");
+        assert_eq!(hash(&mut io::repeat(1).take(good).chain(Broken)).unwrap_err().to_string(), "bad sector");
     }
 }

@@ -143,7 +143,10 @@ async fn a_path_that_was_never_reached_fails() {
     let root = add_directory(&mut store, &[("file", file)]);
     let only_root = move |blocks: Blocks| blocks.into_iter().filter(|(cid, _)| *cid == root).collect();
     let at = |name: &'static str| {
-        move |request: &mut Request| (request.path, request.limits.timeout) = (vec![name.into()], SHORT)
+        move |request: &mut Request| {
+            request.path = vec![name.into()];
+            request.limits.timeout = SHORT;
+        }
     };
     each_ended(&on_each(&store, root, only_root, at("file")).await, [MissingBlock, Timeout, MissingBlock]);
     each_ended(&on_each(&store, root, as_is, at("other")).await, [PathNotFound; 3]);

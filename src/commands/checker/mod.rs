@@ -9,7 +9,6 @@ use anyhow::{Context, anyhow, bail};
 use clap::Subcommand;
 use lookout_checker::{Config, Error, Wallet};
 use lookout_proofs::Amount;
-use tokio::runtime::{Builder, Runtime};
 use url::Url;
 
 use self::station::Reporter;
@@ -164,12 +163,6 @@ impl Args {
             output::line(message)
         }?)
     }
-}
-
-/// One worker, whatever the cores. The allocator keeps each thread's largest burst of checks for that thread,
-/// so with more of them memory creeps up by a burst for each. The journal and the trees have threads of their own.
-pub(crate) fn runtime() -> std::io::Result<Runtime> {
-    Builder::new_multi_thread().worker_threads(1).enable_all().build()
 }
 
 pub(crate) async fn run(args: Args) -> anyhow::Result<ExitCode> {

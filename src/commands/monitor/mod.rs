@@ -49,7 +49,13 @@ pub(crate) async fn run(Args { file, trusted_network, service }: Args) -> anyhow
     let json = service.json;
     // A database would go on with its old list, and a person who mistyped the name would not notice.
     std::fs::File::open(&file).with_context(|| format!("cannot open {}", file.display())).map_err(usage)?;
-    let mode = service.chainless.mode(&file, |usual| (usual.max_jobs, usual.rounds) = (JOBS, ROUNDS)).map_err(usage)?;
+    let mode = service
+        .chainless
+        .mode(&file, |usual| {
+            usual.max_jobs = JOBS;
+            usual.rounds = ROUNDS;
+        })
+        .map_err(usage)?;
     let Mode::Chainless(Chainless { treasury: Amount::ZERO, round_seconds, .. }) = mode else {
         return Err(usage(anyhow!("a monitor pays nobody; leave out --treasury, or run `lookout orchestrator`")));
     };

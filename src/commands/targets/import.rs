@@ -187,7 +187,7 @@ impl Args {
                     deals::look_up(import, &node)?;
                     let download = Download::start(&runtime, url)?;
                     progress.total.store(download.length().unwrap_or(0), Relaxed);
-                    deals::read(import, download, epoch)
+                    deals::read(import, Box::new(download), epoch)
                 });
                 (read, Some(name))
             }

@@ -79,7 +79,7 @@ pub fn look_up(import: &mut Import, node: &Node) -> Result<(), Error> {
 }
 
 /// Reads the deals that are live at `epoch`, or else now.
-pub fn read(import: &mut Import, dump: impl Read + Send + 'static, epoch: Option<i64>) -> Result<(), Error> {
+pub fn read(import: &mut Import, dump: Box<dyn Read + Send>, epoch: Option<i64>) -> Result<(), Error> {
     import.count_in("deal");
     let now = [Preset::MAINNET, Preset::CALIBRATION].map(|network| epoch.unwrap_or_else(|| epoch_now(network)));
     let parser = Parser { now, wants_clients: !import.clients.is_empty(), wants_labels: import.payloads };

@@ -45,11 +45,17 @@ async fn rpc_errors_time_outs_dropped_transactions_and_a_fee_spike_lose_nothing(
     let Chain::Lotus(lotus) = &network.chain else { unreachable!() };
     let period = network.period(1).await;
     until(period.round_start(1)).await;
-    lotus.inject(|faults| (faults.error_every, faults.timeouts) = (23, 3));
+    lotus.inject(|faults| {
+        faults.error_every = 23;
+        faults.timeouts = 3;
+    });
     until(period.round_start(2)).await;
     lotus.inject(|faults| faults.outage = true);
     until(period.round_start(3)).await;
-    lotus.inject(|faults| (faults.outage, faults.dropped_transactions) = (false, 1));
+    lotus.inject(|faults| {
+        faults.outage = false;
+        faults.dropped_transactions = 1;
+    });
 
     until(period.commit_by).await;
     lotus.inject(|faults| faults.lost_answers = 1);

@@ -158,7 +158,11 @@ impl Settler {
             None => (Some(Stage::Checking), None, None),
         };
         if let Some(stage) = stage {
-            work.entry(|entry| (entry.status.stage, entry.status.amount, entry.due) = (stage, amount, due));
+            work.entry(|entry| {
+                entry.status.stage = stage;
+                entry.status.amount = amount;
+                entry.due = due;
+            });
             work.refresh();
         }
         event.into_iter().for_each(|event| self.notices.emit(event));
