@@ -16,19 +16,19 @@ mod state;
 mod wallet;
 mod work;
 
-pub use config::Config;
-pub use error::Error;
-pub use event::{Event, Service, Unpaid};
-pub use operator::status::Status;
-pub use run::run;
-pub use state::{Checks, Earnings, PeriodStatus, Stage};
-pub use wallet::{Wallet, WalletError};
-
 pub use self::{
-    operator::commands::{Message, join},
+    config::Config,
+    error::Error,
+    event::{Event, Service, Unpaid},
+    operator::{
+        commands::{Message, join},
+        status::Status,
+    },
     run::{
         commands::{export, leave},
+        run,
         unpaid::is_unpaid,
     },
-    state::journal,
+    state::{Checks, Earnings, PeriodStatus, Stage, journal},
+    wallet::{Wallet, WalletError},
 };

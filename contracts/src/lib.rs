@@ -21,22 +21,16 @@ mod simulate;
 mod state;
 mod views;
 
-pub use call::Call;
-pub use contract::Contract;
-pub use deploy::{Beacons, Deployment};
-pub use error::{Error, Revert};
-pub use limits::DEFAULT_MAX_FEE;
-
-pub use rpc::{Block, Rpc};
-pub use sender::{FileStorage, Landed, MemoryStorage, Quote, Sender, Storage};
-pub use settings::{Life, Settings};
-pub use state::{Account, CampaignState, CommitmentState, Member, PeriodState};
-
 pub use self::{
-    deploy::Deployer,
-    limits::LOW_PERIODS,
+    call::Call,
+    contract::Contract,
+    deploy::{Beacons, Deployer, Deployment},
+    error::{Error, Revert},
+    limits::{DEFAULT_MAX_FEE, LOW_PERIODS},
     payee::unpayable,
     review::{Outlook, Review},
-    sender::{Progress, Recalled},
-    state::ChainJob,
+    rpc::{Block, Rpc},
+    sender::{FileStorage, Landed, MemoryStorage, Progress, Quote, Recalled, Sender, Storage},
+    settings::{Life, Settings},
+    state::{Account, CampaignState, ChainJob, CommitmentState, Member, PeriodState},
 };

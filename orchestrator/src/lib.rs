@@ -20,14 +20,13 @@ mod replica;
 mod settlement;
 mod store;
 
-pub use config::{Chain, Chainless, Config, DEFAULT_MAX_BONDS, Database, Mode, Version};
-pub use error::StartError;
-pub use export::{CommitmentCheck, Recomputed, Verified, VerifyError, verify};
-pub use replica::Orchestrator;
-
 pub use self::{
+    config::{Chain, Chainless, Config, DEFAULT_MAX_BONDS, Database, Mode, Version},
+    error::StartError,
+    export::{CommitmentCheck, Recomputed, Verified, VerifyError, verify},
     model::MaintenanceOrder,
     replica::{
+        Orchestrator,
         backup::{Backup, BackupError, DATABASE_FILE, KEY_FILE, back_up},
         chores::{is_in_use, order_maintenance},
     },

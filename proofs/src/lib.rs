@@ -32,29 +32,25 @@ pub mod wire;
 pub use alloy_primitives::{Address, B256, Bytes};
 pub use cid::Cid;
 
-pub use amount::{Amount, AmountError};
-pub use beacon::{Beacon, BeaconError, BeaconHash, BeaconSource};
-pub use check::{Outcome, Protocol, Scope, ScopeKind, Seed, UnknownWord};
-pub use content::{ContentError, ContentList, ContentRoot};
-pub use digest::Digester;
-pub use job::{Assignment, Job, JobError, ReceiptError};
-pub use key::{Key, KeyError, Signature, parse_address};
-pub use measurements::{Measurements, Timings};
-pub use period::{Campaign, Period};
-pub use proof::{Leaf, ProofError};
-pub use relayed::{Commitment, Membership, MembershipAction, SignedCommitment};
-pub use sum_tree::{SumNode, SumTree};
-pub use target::Target;
-pub use tokens::{Claim, Receipt, Report};
-pub use ucan::{Signed, Token, TokenError};
-pub use verdict::Status;
-
 pub use self::{
-    beacon::BeaconSigner,
+    amount::{Amount, AmountError},
+    beacon::{Beacon, BeaconError, BeaconHash, BeaconSigner, BeaconSource},
+    check::{Outcome, Protocol, Scope, ScopeKind, Seed, UnknownWord},
+    content::{ContentError, ContentList, ContentRoot},
+    digest::Digester,
+    job::{Assignment, Job, JobError, ReceiptError},
+    key::{Key, KeyError, Signature, parse_address},
+    measurements::{Measurements, Timings},
+    period::{Campaign, Period},
+    proof::{Leaf, ProofError},
     prospect::Prospect,
     rate::{Counted, Counts},
     referee::{Ground, Record, rule},
+    relayed::{Commitment, Membership, MembershipAction, SignedCommitment},
+    sum_tree::{SumNode, SumTree},
+    target::Target,
     text::{as_cell, printable, tidy},
-    tokens::Hello,
-    verdict::{Evidence, OwnVote, Probed, Subnet, Verdict, Voice},
+    tokens::{Claim, Hello, Receipt, Report},
+    ucan::{Signed, Token, TokenError},
+    verdict::{Evidence, OwnVote, Probed, Status, Subnet, Verdict, Voice},
 };

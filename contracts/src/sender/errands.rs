@@ -3,13 +3,11 @@
 //! An errand is a command's own name for a piece of work. The journal keeps its first transaction until the command
 //! says that the user has heard of the outcome.
 
-use alloy::primitives::keccak256;
-use lookout_proofs::B256;
-
 use super::{
-    Landed, Sender,
     effects::{self, Effect},
+    handle::Sender,
     journal::Before,
+    landed::Landed,
 };
 use crate::{Call, Error};
 
@@ -58,9 +56,5 @@ impl Sender {
     pub async fn forget(&self, errand: &str) -> Result<(), Error> {
         let _turn = self.turn.lock().await;
         self.outbox.forget(self.name(errand)).await
-    }
-
-    pub(super) fn name(&self, errand: &str) -> B256 {
-        keccak256([self.contract.address().as_slice(), errand.as_bytes()].concat())
     }
 }

@@ -8,7 +8,7 @@ use alloy::{
 use lookout_proofs::{Address, Amount, B256, Bytes, Key};
 use serde::{Deserialize, Serialize};
 
-use super::{Storage, fees::Fees, market::Priced};
+use super::{fees::Fees, market::Priced, storage::Storage};
 use crate::{Error, limits::MAX_ERRANDS};
 
 const VERSION: u32 = 1;

@@ -8,10 +8,10 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{
-    Landed, Storage,
-    journal::{Before, Errand, Journal, Pending, Sent},
-    market::{Market, Priced},
-    watch::Watch,
+    journal::{Before, Errand, Journal, Sent},
+    landed::Landed,
+    market::Market,
+    storage::Storage,
 };
 use crate::{Error, Rpc, events::RawLog};
 
@@ -69,32 +69,6 @@ impl Outbox {
         Market::read(&self.rpc, self.key.address(), self.max_fee).await
     }
 
-    /// Waits for whatever an earlier run left in flight, and gives how many transactions that was. Nobody waits for
-    /// their outcomes any more, so their nonces are enough, and nodes never forget those.
-    pub(crate) async fn settle(&self, listener: Listener<'_>) -> Result<usize, Error> {
-        Ok(Watch::new(self, self.journal().await?, u64::MAX).wait(listener).await?.len())
-    }
-
-    /// Sends the transactions in order from this nonce on, after [`Outbox::settle`]. The first is remembered under the
-    /// errand's name, in the same write that stores it.
-    pub(crate) async fn land(
-        &self,
-        first: u64,
-        transactions: Vec<Priced>,
-        errand: Option<(B256, Option<Before>)>,
-        listener: Listener<'_>,
-    ) -> Result<Vec<Settled>, Error> {
-        let mut journal = self.journal().await?;
-        let chain_id = journal.chain_id;
-        let signed =
-            (first..).zip(transactions).map(|(nonce, priced)| Pending::new(nonce, priced, chain_id, &self.key));
-        journal.add(signed.collect(), errand);
-        journal.save(&*self.storage).await?;
-        let mut watch = Watch::new(self, journal, first);
-        watch.offer(first).await;
-        Ok(watch.wait(listener).await?.into_iter().filter(|settled| settled.sent.nonce >= first).collect())
-    }
-
     /// The transaction that an earlier run sent for this errand, after [`Outbox::settle`], and how things stood then.
     pub(crate) async fn recall(&self, name: B256) -> Result<Option<(Settled, Option<Before>)>, Error> {
         let Some(Errand { sent, before, .. }) = self.journal().await?.errands.into_iter().find(|e| e.name == name)
@@ -118,7 +92,7 @@ impl Outbox {
         journal.save(&*self.storage).await
     }
 
-    async fn journal(&self) -> Result<Journal, Error> {
+    pub(super) async fn journal(&self) -> Result<Journal, Error> {
         Journal::load(&*self.storage, self.rpc.chain_id().await?, self.key.address()).await
     }
 

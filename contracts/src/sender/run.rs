@@ -4,12 +4,12 @@ use alloy::sol_types::SolEvent;
 use lookout_proofs::B256;
 
 use super::{
-    Landed, Progress, Sender,
     effects::{self, Effect},
+    handle::Sender,
     journal::Before,
+    landed::{Landed, Progress, unexplained},
     outbox::{Receipt, Settled},
     plan::{Queued, Room, Wave},
-    unexplained,
 };
 use crate::{
     Call, Error, Revert,
@@ -143,9 +143,20 @@ impl<'a> Run<'a> {
 }
 
 impl Sender {
-    /// The number of the campaign that a transaction created.
-    pub(super) fn created(&self, receipt: &Receipt) -> Option<u64> {
-        let mut logs = receipt.logs.iter().filter(|log| log.address == self.contract.address());
-        logs.find_map(|log| log.created())
+    /// Lands one call. A refusal is [`Error::Reverted`].
+    pub async fn send_one(&self, call: Call) -> Result<Landed, Error> {
+        Ok(self.send(&[call], None).await?.pop().unwrap_or(Err(unexplained()))?)
+    }
+
+    /// Lands calls in order, in as few transactions as they fit, and gives each one's outcome.
+    ///
+    /// A call may depend on earlier ones. One that would fail is left out, costs nothing and spoils no other.
+    /// One that runs out of gas is estimated again and resent. After an error some may have landed, and others may yet.
+    ///
+    /// With an errand, the first call is remembered under that name, for [`Sender::recall`].
+    pub async fn send(&self, calls: &[Call], errand: Option<&str>) -> Result<Vec<Result<Landed, Revert>>, Error> {
+        let _turn = self.turn.lock().await;
+        self.see_through().await?;
+        Run::land(self, calls, errand.map(|errand| self.name(errand))).await
     }
 }

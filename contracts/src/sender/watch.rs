@@ -5,7 +5,8 @@ use serde_json::json;
 use tokio::time::{Instant, sleep};
 
 use super::{
-    journal::{Journal, Pending},
+    journal::{Before, Journal, Pending},
+    market::Priced,
     outbox::{Listener, Outbox, Settled},
 };
 use crate::{Block, Error, limits, simulate::Draft};
@@ -179,5 +180,33 @@ impl<'a> Watch<'a> {
         }
         // What is not durable is not offered.
         journal.save(&*outbox.storage).await.inspect_err(|_| journal.pending = before)
+    }
+}
+
+impl Outbox {
+    /// Waits for whatever an earlier run left in flight, and gives how many transactions that was. Nobody waits for
+    /// their outcomes any more, so their nonces are enough, and nodes never forget those.
+    pub(crate) async fn settle(&self, listener: Listener<'_>) -> Result<usize, Error> {
+        Ok(Watch::new(self, self.journal().await?, u64::MAX).wait(listener).await?.len())
+    }
+
+    /// Sends the transactions in order from this nonce on, after [`Outbox::settle`]. The first is remembered under the
+    /// errand's name, in the same write that stores it.
+    pub(crate) async fn land(
+        &self,
+        first: u64,
+        transactions: Vec<Priced>,
+        errand: Option<(B256, Option<Before>)>,
+        listener: Listener<'_>,
+    ) -> Result<Vec<Settled>, Error> {
+        let mut journal = self.journal().await?;
+        let chain_id = journal.chain_id;
+        let signed =
+            (first..).zip(transactions).map(|(nonce, priced)| Pending::new(nonce, priced, chain_id, &self.key));
+        journal.add(signed.collect(), errand);
+        journal.save(&*self.storage).await?;
+        let mut watch = Watch::new(self, journal, first);
+        watch.offer(first).await;
+        Ok(watch.wait(listener).await?.into_iter().filter(|settled| settled.sent.nonce >= first).collect())
     }
 }

@@ -6,8 +6,8 @@ use lookout_proofs::{Address, Key};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Network, Tasks,
     rogue::{Cheat, Rogue},
+    stage::{Network, Tasks},
 };
 use crate::Anvil;
 
@@ -48,7 +48,7 @@ pub(super) async fn start(
         let key = if cheat.is_some() { anvil.funded_key().await? } else { Key::generate(rand::random) };
         let address = key.address();
         let stop = stop.clone();
-        let prober = super::prober_config()?;
+        let prober = super::stage::prober_config()?;
         checkers.push(Checker { cheat, address, payout });
         if let Some(cheat) = cheat {
             let rogue = Rogue::new(network.clone(), cheat, key, payout, prober);

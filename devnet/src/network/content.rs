@@ -37,7 +37,7 @@ impl Content {
         let store = Store::from_car_file(path)?;
         ensure!(!store.roots().is_empty(), "its header names no root; export it again with one");
         let gateway = Gateway::start(store.clone()).await?;
-        let prober = Prober::new(super::prober_config()?);
+        let prober = Prober::new(super::stage::prober_config()?);
         for root in store.roots() {
             if let Some(failure) =
                 prober.probe(&Request::new(*root, [gateway.address()], Scope::All), Watch::Nothing).await.failure

@@ -5,37 +5,28 @@ mod content;
 mod narrator;
 mod rogue;
 mod sandbox;
+mod stage;
 mod summary;
 mod targets;
 
-use std::{
-    collections::BTreeMap,
-    io,
-    net::Ipv4Addr,
-    sync::Arc,
-    time::{Duration, SystemTime},
-};
+use std::{io, net::Ipv4Addr, sync::Arc, time::Duration};
 
 use anyhow::{Context, anyhow};
 use futures::FutureExt;
-use lookout_contracts::{Call, Contract, MemoryStorage, PeriodState, Sender, Settings};
+use lookout_contracts::{Call, MemoryStorage, Sender, Settings};
 use lookout_orchestrator::{Chain, Database, Mode, Orchestrator};
 use lookout_proofs::{Amount, B256, BeaconSigner, ContentList, Key, wire::route};
-use tokio::{sync::Mutex, task::JoinSet};
 use tokio_util::sync::CancellationToken;
-use url::Url;
 
-use self::narrator::Narrator;
 pub use self::{content::Content, narrator::Told, summary::Summary};
-use crate::{Anvil, DrandRelay, Store, quick_settings};
+use self::{
+    narrator::Narrator,
+    stage::{CAMPAIGN, Network, Tasks, now, prober_config},
+};
+use crate::{Anvil, DrandRelay, quick_settings};
 
-/// The first campaign of a new contract.
-const CAMPAIGN: u64 = 1;
 /// Blocks and beacons come once a second, the shortest step that a timestamp can show.
 const TICK: Duration = Duration::from_secs(1);
-const POLL: Duration = Duration::from_millis(200);
-/// Far longer than a period takes, so that a network that is stuck ends with an error.
-const PATIENCE: Duration = Duration::from_secs(120);
 /// Enough for days of periods under `--keep`.
 const FUNDS: Amount = Amount::fil(5000);
 
@@ -48,22 +39,6 @@ pub struct Options {
     /// Whether to go on after the summary.
     pub keep: bool,
 }
-
-/// What every part of the network is told.
-#[derive(Clone)]
-struct Network {
-    contract: Contract,
-    orchestrator: Url,
-    drand: Url,
-    http: reqwest::Client,
-    store: Store,
-    narrator: Narrator,
-    /// For each period, how many cheats have tried all that they can.
-    cheats_done: Arc<Mutex<BTreeMap<u64, usize>>>,
-}
-
-/// The running parts. One that ends with an error ends the network.
-type Tasks = JoinSet<anyhow::Result<()>>;
 
 /// Plays until the summary, or with `keep` until `stop`. Tells whether it came to the summary.
 pub async fn run(
@@ -193,14 +168,6 @@ fn settings(referee: &Key) -> Settings {
     }
 }
 
-/// No target here is a miner id. Should one be added, its look-ups still stay on loopback.
-fn prober_config() -> anyhow::Result<lookout_retrieval::Config> {
-    let mut config = lookout_retrieval::Config::new(true);
-    config.lotus_rpc = Some(Url::parse("http://127.0.0.1:1")?);
-    config.ipni = config.lotus_node();
-    Ok(config)
-}
-
 async fn first_failure(tasks: &mut Tasks) -> anyhow::Error {
     loop {
         match tasks.join_next().await {
@@ -210,48 +177,4 @@ async fn first_failure(tasks: &mut Tasks) -> anyhow::Error {
             None => return anyhow!("every part of the network has stopped"),
         }
     }
-}
-
-impl Network {
-    /// The orchestrator takes a list once it has seen the list's root on chain.
-    async fn upload(&self, list: &ContentList) -> anyhow::Result<()> {
-        let url = self.orchestrator.join(&format!("{}/{}", route::LISTS, list.root().root))?;
-        let body: String = list.iter().map(|cid| format!("{cid}\n")).collect();
-        let put = async || self.http.put(url.clone()).body(body.clone()).send().await?.error_for_status();
-        until("the orchestrator to take the list", || async { Ok(Some(put().await?)) }).await.map(drop)
-    }
-
-    /// The period, once it is open and `holds` is true of it.
-    async fn period(&self, number: u64, holds: impl Fn(&PeriodState) -> bool) -> anyhow::Result<PeriodState> {
-        let what = format!("period {number} to go on");
-        until(&what, || async { Ok(self.contract.period(CAMPAIGN, number).await?.filter(&holds)) }).await
-    }
-}
-
-/// Asks until there is an answer. An error is tried again too, and reported if it lasts.
-async fn until<T, F>(what: &str, mut ask: impl FnMut() -> F) -> anyhow::Result<T>
-where
-    F: Future<Output = anyhow::Result<Option<T>>>,
-{
-    let began = std::time::Instant::now();
-    loop {
-        let stuck = match ask().await {
-            Ok(Some(answer)) => return Ok(answer),
-            Ok(None) => anyhow!("LOOKOUT_LOG=debug shows what each part is doing"),
-            Err(error) => error,
-        };
-        if began.elapsed() > PATIENCE {
-            return Err(stuck.context(format!("gave up waiting for {what}")));
-        }
-        tokio::time::sleep(POLL).await;
-    }
-}
-
-fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
-}
-
-async fn sleep_until(time: u64) {
-    let wait = (SystemTime::UNIX_EPOCH + Duration::from_secs(time)).duration_since(SystemTime::now());
-    tokio::time::sleep(wait.unwrap_or_default()).await;
 }

@@ -8,10 +8,11 @@ use lookout_proofs::{Address, Period, Status, wire::RulingsQuery};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::{CAMPAIGN, Network, checkers::Checker, sleep_until, summary::Summary, until};
-
-/// Each target's status, by name.
-pub(super) type Statuses = BTreeMap<String, Status>;
+use super::{
+    checkers::Checker,
+    stage::{CAMPAIGN, Network, sleep_until, until},
+    summary::{Statuses, Summary, commitments},
+};
 
 /// What the network has to say. Its JSON is what `lookout devnet --json` writes.
 #[derive(Serialize)]
@@ -120,16 +121,6 @@ impl Narrator {
         )?;
         Ok(statuses)
     }
-}
-
-/// Each checker's commitment in a period, if it has one.
-pub(super) async fn commitments(
-    network: &Network,
-    checkers: &[Checker],
-    period: u64,
-) -> anyhow::Result<Vec<Option<CommitmentState>>> {
-    let addresses: Vec<Address> = checkers.iter().map(|checker| checker.address).collect();
-    Ok(network.contract.commitments(CAMPAIGN, period, &addresses).await?)
 }
 
 /// How many roots are proven, once every cheat has had its try and the honest are proven or out of time.

@@ -16,7 +16,10 @@ use lookout_proofs::{
 };
 use lookout_retrieval::{Config, Limits, Prober, Request, Watch};
 
-use super::{CAMPAIGN, Network, now, sleep_until, targets, until};
+use super::{
+    stage::{CAMPAIGN, Network, now, sleep_until, until},
+    targets,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cheat {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use lookout_proofs::Key;
 
-use super::{Network, Told, targets::Running};
+use super::{narrator::Told, stage::Network, targets::Running};
 use crate::Anvil;
 
 pub(super) async fn describe(
@@ -20,7 +20,7 @@ pub(super) async fn describe(
         rows.extend(network.store.roots().iter().map(|cid| format!("{},{},{cid}\n", target.name, target.addresses[0])));
     }
     std::fs::write(&file, rows)?;
-    let prober = super::prober_config()?;
+    let prober = super::stage::prober_config()?;
     let variables = [
         ("LOOKOUT_RPC", anvil.url().to_string()),
         ("LOOKOUT_CONTRACT", network.contract.address().to_string()),

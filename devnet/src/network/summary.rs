@@ -1,13 +1,14 @@
 //! devnet's last word: the orchestrator's verdicts, and payments as the chain has them.
 
-use lookout_contracts::Settings;
+use std::collections::BTreeMap;
+
+use lookout_contracts::{CommitmentState, Settings};
 use lookout_proofs::{Address, Amount, Protocol, Status};
 use serde::Serialize;
 
 use super::{
-    Network,
     checkers::Checker,
-    narrator::{Statuses, commitments},
+    stage::{CAMPAIGN, Network},
     targets::Running,
 };
 
@@ -86,4 +87,17 @@ pub(super) async fn read(
         });
     }
     Ok(Summary { price: settings.price, checkers: rows, targets: target_rows })
+}
+
+/// Each target's status, by name.
+pub(super) type Statuses = BTreeMap<String, Status>;
+
+/// Each checker's commitment in a period, if it has one.
+pub(super) async fn commitments(
+    network: &Network,
+    checkers: &[Checker],
+    period: u64,
+) -> anyhow::Result<Vec<Option<CommitmentState>>> {
+    let addresses: Vec<Address> = checkers.iter().map(|checker| checker.address).collect();
+    Ok(network.contract.commitments(CAMPAIGN, period, &addresses).await?)
 }

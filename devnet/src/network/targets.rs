@@ -7,7 +7,7 @@ use lookout_proofs::{ContentList, Key, Protocol, ScopeKind, Target};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
-use super::Tasks;
+use super::stage::Tasks;
 use crate::{BitswapServer, Gateway, Health, HeldPiece, PieceServer, Store};
 
 /// Each target's name, protocol and health, and whether it runs the sidecar.

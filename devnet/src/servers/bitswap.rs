@@ -18,7 +18,7 @@ use lookout_retrieval::{
 use prost::Message as _;
 use tokio::sync::watch;
 
-use super::{Health, Store, listener::Server};
+use super::{health::Health, listener::Server, store::Store};
 
 /// A client that says nothing for this long is hung up on.
 const IDLE: Duration = Duration::from_secs(600);

@@ -12,9 +12,9 @@ use lookout_retrieval::{Request, gateway::RAW};
 use tokio::sync::watch;
 
 use super::{
-    Health, Store,
+    health::Health,
     listener::{Reply, Server, reply},
-    store::car,
+    store::{Store, car},
 };
 
 /// Serves `GET /ipfs/CID[/path]?format=raw|car`, with `dag-scope` and `entity-bytes`.

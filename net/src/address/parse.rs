@@ -6,9 +6,8 @@ use libp2p_identity::PeerId;
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::{
-    Address, AddressError, Family, Host, HttpAddress, Kind, PeerAddress, Route, SUBDOMAINS, Transport, default_port,
-};
+use super::forms::{Address, AddressError, HttpAddress, Kind, PeerAddress, Route, SUBDOMAINS, Transport, default_port};
+use crate::dns::{Family, Host};
 
 type Parsed<T> = Result<T, String>;
 

@@ -5,7 +5,11 @@ use std::str::FromStr;
 use lookout_proofs::{Cid, ScopeKind, piece::Named};
 use url::Url;
 
-use super::{Access, Address, AddressError, ByteRange, ContentPath, Kind, Route};
+use super::{
+    access::Access,
+    content_path::{ByteRange, ContentPath},
+    forms::{Address, AddressError, Kind, Route},
+};
 
 /// Everything that an address says.
 #[derive(Debug, Clone)]

@@ -1,6 +1,7 @@
 //! The JSON-RPC client: several nodes, with time-outs, fail-over and a budget of requests for each node.
 
 mod budget;
+mod failure;
 mod node;
 mod preset;
 mod words;
@@ -17,40 +18,17 @@ use std::{
 };
 
 use backon::{ConstantBuilder, Retryable};
-use lookout_proofs::Bytes;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use url::Url;
 
 use self::node::{Body, Call, Node, Turn};
 pub use self::{
+    failure::Failure,
     preset::{PUBLIC_NODES, Preset},
     words::{Kind, is_short_of_money},
 };
 use crate::{client_builder, is_loopback, limits, locked};
-
-/// Why a request got no result.
-#[derive(Debug, Clone, thiserror::Error)]
-#[error("{message}")]
-pub struct Failure {
-    /// What it means.
-    pub kind: Kind,
-    /// What happened, on one line and without the URL's secrets.
-    pub message: String,
-    /// What a reverted call returned.
-    pub data: Bytes,
-}
-
-impl Failure {
-    fn outage(message: String) -> Self {
-        Self { kind: Kind::Outage, message, data: Bytes::new() }
-    }
-
-    /// Whether a node answered with these words, given in lower case.
-    pub fn says(&self, words: &str) -> bool {
-        !self.kind.is_silence() && self.message.to_lowercase().contains(words)
-    }
-}
 
 /// Some nodes, in order of preference. Clones share connections, and stay with the node that last answered.
 #[derive(Clone)]

@@ -16,7 +16,7 @@ use serde_json::{Value, json, value::RawValue};
 use tokio::time::timeout;
 use url::Url;
 
-use super::{Failure, Kind, PUBLIC_NODES, budget::Budget};
+use super::{budget::Budget, failure::Failure, preset::PUBLIC_NODES, words::Kind};
 use crate::{Secrets, causes, limits, locked, retry_after};
 
 /// A node counts a machine's requests together, so all clients of one URL share a budget.

@@ -3,7 +3,7 @@
 //! Decoding to a tree would turn 2 MiB of nulls into 200 MiB, would recurse as deep as the sender likes,
 //! and would refuse the longer identity CIDs. This reader allocates nothing and does not recurse.
 
-use super::{Decoded, Link, link};
+use super::{block::Link, decoded::Decoded, link};
 
 pub(super) const UINT: u8 = 0;
 pub(super) const NEGATIVE: u8 = 1;

@@ -3,20 +3,14 @@
 use std::borrow::Cow;
 
 use super::{
-    Decoded,
+    block::codec,
     cbor::{self, BYTES, Cbor, LINK_TAG, LIST, MAP, NEGATIVE, TAG, TEXT, UINT},
-    codec, json,
+    decoded::{Decoded, KEY_NO_TEXT, KEY_TWICE, NESTING, TOO_DEEP, TRAILING},
+    json,
 };
 
-/// go-ipld-prime refuses lists and maps that are nested deeper. It also bounds our recursion.
-pub(super) const NESTING: usize = 1024;
 /// What go-ipld-prime lets one CBOR block cost, in its own units.
 const BUDGET: u64 = 10 << 20;
-
-pub(super) const TOO_DEEP: &str = "it is nested more than 1,024 levels deep";
-pub(super) const KEY_TWICE: &str = "a map has a key twice";
-pub(super) const KEY_NO_TEXT: &str = "a map has a key that is not text";
-pub(super) const TRAILING: &str = "more bytes follow its value";
 
 /// A valid block of one of the four codecs. Only a link carries the link tag on bytes.
 pub(super) struct Document<'a>(Cow<'a, [u8]>);

@@ -5,9 +5,8 @@
 use std::collections::HashSet;
 
 use super::{
-    Decoded,
     cbor::{BYTES, LINK_TAG, LIST, MAP, TEXT},
-    document::{KEY_NO_TEXT, KEY_TWICE, NESTING, TOO_DEEP, TRAILING},
+    decoded::{Decoded, KEY_NO_TEXT, KEY_TWICE, NESTING, TOO_DEEP, TRAILING},
     link,
 };
 

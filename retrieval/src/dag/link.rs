@@ -2,7 +2,10 @@
 
 use cid::{multibase, multihash::Multihash};
 
-use super::{Decoded, Link, hash};
+use super::{
+    block::{Link, hash},
+    decoded::Decoded,
+};
 
 /// The hash code of a link whose digest is too long for [`Link`]. It matters only if the link is followed.
 /// No real CID has this code, since its numbers have at most 63 bits.

@@ -4,6 +4,7 @@
 
 mod block;
 pub mod cbor;
+mod decoded;
 mod document;
 mod json;
 mod link;
@@ -16,6 +17,3 @@ mod walk;
 pub use block::{Block, Key, Link, codec, hash};
 pub use verifier::Verifier;
 pub use walk::Walk;
-
-/// What a codec read, or what is wrong with the block.
-type Decoded<T> = Result<T, &'static str>;

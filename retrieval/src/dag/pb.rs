@@ -2,7 +2,7 @@
 
 use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field};
 
-use super::{Decoded, Link, link};
+use super::{block::Link, decoded::Decoded, link};
 
 pub(super) enum Value<'a> {
     Number(u64),

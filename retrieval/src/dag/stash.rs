@@ -8,7 +8,7 @@ use std::{
 use bytes::Bytes;
 use tempfile::SpooledTempFile;
 
-use super::Key;
+use super::block::Key;
 use crate::limits;
 
 pub(super) struct Stash {

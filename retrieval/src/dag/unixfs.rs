@@ -6,7 +6,8 @@ use bytes::Bytes;
 use prost::Message;
 
 use super::{
-    Decoded, Link, codec,
+    block::{Link, codec},
+    decoded::Decoded,
     pb::{self, Edge, Value},
 };
 

@@ -2,7 +2,11 @@
 
 use bytes::Bytes;
 
-use super::{Block, Key, Walk, stash::Stash};
+use super::{
+    block::{Block, Key},
+    stash::Stash,
+    walk::Walk,
+};
 use crate::{Failure, Limits, Reason, Request, limits, reason::Result};
 
 /// Verifies blocks that come in any order, as the walk needs them.

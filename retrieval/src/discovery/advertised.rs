@@ -7,7 +7,7 @@ use lookout_net::{Address, address::Kind, is_private};
 use lookout_proofs::Protocol;
 use unsigned_varint::decode;
 
-use super::Found;
+use super::found::Found;
 use crate::Reason;
 
 /// The multiaddr code under which IPNI's libraries wrote a path before `http-path` existed.

@@ -13,8 +13,9 @@ use tokio::time::Instant;
 use unsigned_varint::decode;
 
 use super::{
-    Advertised, Sources,
+    advertised::Advertised,
     service::{self, Next, Trouble},
+    sources::Sources,
 };
 use crate::{Reason, dag::cbor::Cbor, limits, reason::Result};
 

@@ -1,6 +1,7 @@
 //! Turns a miner id or a `/dnsaddr` name into addresses that can be fetched from.
 
 mod advertised;
+mod found;
 mod ipni;
 mod lotus;
 mod miners;
@@ -13,34 +14,14 @@ use std::time::Duration;
 use libp2p::PeerId;
 use lookout_proofs::Protocol;
 
-pub(crate) use self::sources::{Services, Sources};
+pub(crate) use self::{
+    found::{Found, dnsaddr},
+    sources::{Services, Sources},
+};
 use lookout_net::{Address, address::Kind};
 
-use self::{advertised::Advertised, lotus::Gap};
-use crate::{Failure, Reason, Request, limits, reason::Result};
-
-/// What a look-up found, and what kept it from finding more.
-#[derive(Default)]
-pub(crate) struct Found {
-    pub(crate) addresses: Vec<(Address, Option<Protocol>)>,
-    pub(crate) failures: Vec<Failure>,
-}
-
-/// The records of a `/dnsaddr` name that are this peer's, or all of them if it names none.
-pub(crate) async fn dnsaddr(sources: &Sources<'_>, name: &str, peer: Option<PeerId>) -> Result<Found> {
-    let records = sources.dns.dnsaddr(name).await?;
-    let mut found = Found::new(records.into_iter().map(|text| Advertised { text, protocol: None, peer }).collect());
-    found.addresses.retain(|(address, _)| peer.is_none() || address.peer().is_none_or(|own| Some(own) == peer));
-    if found.addresses.is_empty() && found.failures.is_empty() {
-        let whose = peer.map(|peer| format!(" for {peer}")).unwrap_or_default();
-        return Err(Reason::NoSuchHost.with(format!("{name} has no dnsaddr record{whose}")));
-    }
-    // Which protocol is wanted is not known here, so none is cut or chosen, and each comes early.
-    found.keep(None, usize::MAX);
-    found.addresses.iter_mut().for_each(|(_, protocol)| *protocol = None);
-    found.addresses.dedup();
-    Ok(found)
-}
+use self::lotus::Gap;
+use crate::{Reason, Request, limits, reason::Result};
 
 /// A miner's addresses for the content: those in IPNI, and then those that it names when asked itself.
 ///

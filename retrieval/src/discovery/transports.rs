@@ -11,7 +11,12 @@ use lookout_net::{
 use lookout_proofs::Protocol;
 use tokio::time::{Instant, timeout_at};
 
-use super::{Advertised, Found, Sources, advertised::multiaddr_text, lotus::Miner};
+use super::{
+    advertised::{Advertised, multiaddr_text},
+    found::Found,
+    lotus::Miner,
+    sources::Sources,
+};
 use crate::{
     Failure, Reason,
     dag::cbor::Cbor,
@@ -62,9 +67,11 @@ pub(super) async fn ask(sources: &Sources<'_>, addresses: &[Address], patience: 
 async fn resolve(sources: &Sources<'_>, address: &Address) -> Result<PeerAddress> {
     let libp2p = |address: Address| if let Kind::Peer(peer) = address.0 { Some(peer) } else { None };
     let peer = match &address.0 {
-        Kind::Dnsaddr { name, peer } => {
-            super::dnsaddr(sources, name, *peer).await?.addresses.into_iter().find_map(|(address, _)| libp2p(address))
-        }
+        Kind::Dnsaddr { name, peer } => super::found::dnsaddr(sources, name, *peer)
+            .await?
+            .addresses
+            .into_iter()
+            .find_map(|(address, _)| libp2p(address)),
         _ => libp2p(address.clone()),
     };
     peer.ok_or_else(|| Reason::UnusableAddress.with(format!("{address} leads to no libp2p address")))

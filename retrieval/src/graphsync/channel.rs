@@ -7,8 +7,7 @@ use futures::AsyncWriteExt;
 use tokio::time::timeout;
 
 use super::{
-    GRAPHSYNC,
-    message::{self, Id, Message, Transfer},
+    message::{self, GRAPHSYNC, Id, Message, Transfer},
     pull::{Ask, Pull, is_final},
 };
 use crate::{

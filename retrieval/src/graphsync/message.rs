@@ -8,6 +8,7 @@ use crate::{
     Reason,
     dag::{cbor::Cbor, codec},
     excuse, limits,
+    p2p::Inbound,
     reason::{Result, one_line},
     wire,
 };
@@ -173,3 +174,6 @@ impl Transfer {
         self.named.or(Some(general))
     }
 }
+
+/// Graphsync version 2.
+pub const GRAPHSYNC: Inbound = Inbound { name: "/ipfs/graphsync/2.0.0", framed: true };

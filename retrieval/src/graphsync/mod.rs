@@ -11,6 +11,7 @@ use std::{collections::VecDeque, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
+pub use self::message::GRAPHSYNC;
 use self::{
     channel::Channel,
     pull::{Ask, Pull},
@@ -24,8 +25,6 @@ use crate::{
     reason::{Result, Step},
 };
 
-/// Graphsync version 2.
-pub const GRAPHSYNC: Inbound = Inbound { name: "/ipfs/graphsync/2.0.0", framed: true };
 const DATA_TRANSFER: Inbound = Inbound { name: "/fil/datatransfer/1.2.0", framed: false };
 
 pub(crate) struct Graphsync;

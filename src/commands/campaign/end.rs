@@ -6,7 +6,10 @@ use lookout_proofs::Amount;
 use lookout_sponsor::ending::{Ending, Step};
 use serde_json::json;
 
-use super::{Out, Paid, settings::moment};
+use super::{
+    common::{Out, Paid},
+    settings::moment,
+};
 use crate::terminal::{
     output::{self, count},
     spending::{self, PayerArgs},

@@ -10,7 +10,7 @@ use serde_json::json;
 use url::Url;
 
 use super::{
-    Out,
+    common::Out,
     pieces::{self, OutlinesArg},
 };
 use crate::terminal::{

@@ -1,5 +1,6 @@
 //! `lookout campaign`: a sponsor's commands.
 
+mod common;
 mod end;
 mod lists;
 mod money;
@@ -10,18 +11,11 @@ mod setup;
 mod show;
 mod targets;
 
-use std::{fmt::Display, process::ExitCode};
+use std::process::ExitCode;
 
-use anyhow::anyhow;
-use lookout_contracts::{Call, CampaignState, Contract, Error, Landed, Revert, Sender};
-use lookout_sponsor::{changes::Verb, resuming::landed_before};
-use serde_json::json;
+use lookout_sponsor::changes::Verb;
 
-use crate::terminal::{
-    output,
-    spending::{ContractArgs, PayerArgs},
-    usage,
-};
+use self::common::Out;
 
 /// Create, fund and change a campaign. Each command shows its cost and asks before it spends.
 #[derive(clap::Args)]
@@ -96,95 +90,4 @@ pub(crate) async fn run(Args { action, json }: Args) -> anyhow::Result<ExitCode>
         Action::Show(args) => args.run(out).await,
     }?;
     Ok(ExitCode::SUCCESS)
-}
-
-/// Which campaign is meant.
-#[derive(clap::Args)]
-struct Which {
-    #[command(flatten)]
-    contract: ContractArgs,
-    /// The campaign's number.
-    #[arg(long, env = "LOOKOUT_CAMPAIGN", value_name = "N")]
-    campaign: u64,
-}
-
-impl Which {
-    async fn find(&self) -> anyhow::Result<(Contract, CampaignState)> {
-        let contract = self.contract.connect().await?;
-        match contract.campaign(self.campaign).await {
-            Err(Error::Reverted(Revert::UnknownCampaign)) => {
-                let id = self.campaign;
-                let count = contract.campaign_count().await?;
-                Err(usage(anyhow!("there is no campaign {id}: this contract has {count}, counted from 1")))
-            }
-            state => Ok((contract, state?)),
-        }
-    }
-}
-
-fn require_running(state: &CampaignState, campaign: u64) -> anyhow::Result<()> {
-    match state.settings.has_ended() {
-        true => Err(usage(anyhow!(
-            "nothing was sent: campaign {campaign} has ended; `lookout campaign create` starts another"
-        ))),
-        false => Ok(()),
-    }
-}
-
-/// What every change to a campaign needs: which one, and who pays the gas.
-#[derive(clap::Args)]
-struct Paid {
-    #[command(flatten)]
-    which: Which,
-    #[command(flatten)]
-    payer: PayerArgs,
-}
-
-impl Paid {
-    /// The sender, and the campaign as it stands once an interrupted run's transactions have landed.
-    async fn settled(&self, (contract, state): (Contract, CampaignState)) -> anyhow::Result<(Sender, CampaignState)> {
-        match self.payer.sender(&contract).await? {
-            (sender, 0) => Ok((sender, state)),
-            (sender, _) => Ok((sender, contract.campaign(self.which.campaign).await?)),
-        }
-    }
-}
-
-/// The sender for a call that would take effect a second time, and its landing if an interrupted run has made it.
-async fn unrepeated(
-    payer: &PayerArgs,
-    contract: &Contract,
-    errand: &str,
-    call: &Call,
-) -> anyhow::Result<(Sender, Option<Landed>)> {
-    let (sender, interrupted) = payer.sender(contract).await?;
-    let earlier = landed_before(&sender, interrupted, errand, call).await?;
-    if earlier.is_some() {
-        eprintln!("An interrupted run had already sent this transaction, and it landed, so it is not sent again.");
-    }
-    Ok((sender, earlier))
-}
-
-/// Where results go.
-#[derive(Clone, Copy)]
-struct Out {
-    json: bool,
-}
-
-impl Out {
-    fn done(self, kind: &str, campaign: u64, landed: &[Landed], words: impl Display) -> anyhow::Result<()> {
-        if !self.json {
-            return Ok(output::line(words)?);
-        }
-        Ok(output::json(&Self::line(kind, campaign, landed))?)
-    }
-
-    fn line(kind: &str, campaign: u64, landed: &[Landed]) -> serde_json::Value {
-        // The calls of a batch share their transaction, and each names its whole fee.
-        let mut landed = landed.to_vec();
-        landed.dedup_by_key(|landed| landed.transaction);
-        let transactions: Vec<_> = landed.iter().map(|landed| landed.transaction).collect();
-        let fee: lookout_proofs::Amount = landed.iter().map(|landed| landed.fee).sum();
-        json!({ "type": kind, "campaign": campaign, "transactions": transactions, "fee": fee })
-    }
 }

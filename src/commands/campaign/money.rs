@@ -4,7 +4,7 @@ use anyhow::{anyhow, bail};
 use lookout_contracts::Call;
 use lookout_proofs::{Amount, AmountError};
 
-use super::{Out, Paid, require_running, unrepeated};
+use super::common::{Out, Paid, require_running, unrepeated};
 use crate::terminal::usage;
 
 #[derive(clap::Args)]

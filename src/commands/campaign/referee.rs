@@ -5,7 +5,10 @@
 use lookout_contracts::{Call, Contract, Settings};
 use lookout_proofs::{Address, Amount};
 
-use super::{Out, Paid, settings};
+use super::{
+    common::{Out, Paid},
+    settings,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Referee {

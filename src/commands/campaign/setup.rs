@@ -10,11 +10,10 @@ use lookout_sponsor::changes::{Verb, not_added};
 use serde_json::json;
 
 use super::{
-    Out, Paid,
+    common::{Out, Paid, require_running, unrepeated},
     pieces::{self, OutlinesArg},
-    require_running,
     settings::{self, OutlookArgs, SettingsArgs},
-    targets, unrepeated,
+    targets,
 };
 use crate::terminal::{
     output::count,

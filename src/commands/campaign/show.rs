@@ -3,7 +3,10 @@
 use lookout_contracts::{CampaignState, LOW_PERIODS, PeriodState};
 use serde_json::json;
 
-use super::{Out, Which, settings};
+use super::{
+    common::{Out, Which},
+    settings,
+};
 use crate::terminal::{
     output::{self, count},
     target_file::table,

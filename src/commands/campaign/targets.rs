@@ -10,7 +10,8 @@ use serde_json::json;
 use url::Url;
 
 use super::{
-    Out, Paid, lists,
+    common::{Out, Paid},
+    lists,
     pieces::{self, OutlinesArg},
     settings::{self, OutlookArgs},
 };

@@ -13,7 +13,7 @@ use lookout_targets::{
 };
 
 use super::{
-    Args,
+    flags::Args,
     report::{self, Format},
 };
 use crate::terminal::{output, target_file::write_notes, usage};

@@ -4,11 +4,8 @@ use std::io::{BufRead, Read};
 
 use lookout_net::Address;
 
-use super::{
-    Encoding, Error, Row,
-    row::{Cells, Column},
-};
-use crate::table::{self, Column as _, clean, comments};
+use super::row::{Cells, Column, Row};
+use crate::table::{self, Column as _, Encoding, Error, clean, comments};
 
 /// A row of a target file may be no longer.
 const LINE_BYTES: u64 = 1 << 20;

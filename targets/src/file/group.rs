@@ -4,7 +4,8 @@ use std::{collections::HashMap, fmt::Display, sync::Arc};
 
 use lookout_proofs::{Address as Signer, Cid, ContentList, Protocol, ScopeKind, Target, piece::Piece};
 
-use super::{Error, Row, Summary};
+use super::{row::Row, summary::Summary};
+use crate::table::Error;
 
 /// Every check may try them all within one time-out, and they are stored on chain.
 const MAX_ADDRESSES: usize = 8;

@@ -5,12 +5,9 @@ use std::{cell::Cell, collections::BTreeSet, fmt, io::BufRead};
 use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::{
-    Error, Row,
-    row::{Cells, Column},
-};
+use super::row::{Cells, Column, Row};
 use crate::table::{
-    Column as _,
+    Column as _, Error,
     comments::{Uncommented, is_comment},
     decode::Meter,
     squeezed,

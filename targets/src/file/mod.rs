@@ -7,58 +7,19 @@ mod group;
 mod json;
 mod piece_size;
 mod row;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
 use std::{
     cell::Cell,
-    collections::BTreeSet,
     io::{BufRead, Read},
 };
 
-pub use bare::read_cids;
-pub use group::Listed;
-use lookout_proofs::printable;
-pub use piece_size::padded_size;
-pub use row::Row;
-pub use tokens::Tokens;
-
+pub use self::{bare::read_cids, group::Listed, piece_size::padded_size, row::Row, summary::Summary, tokens::Tokens};
 use crate::table;
 pub use crate::table::{Encoding, Error, INCOMPLETE};
-
-/// What was seen while reading, besides the rows.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Summary {
-    /// How many rows there were.
-    pub rows: u64,
-    /// How many targets they made, or 0 where only rows were read.
-    pub targets: u64,
-    /// The sizes of those targets' content lists, added up.
-    pub cids: u64,
-    /// Columns or fields that mean nothing to Lookout. One may be a misspelling.
-    pub ignored: BTreeSet<String>,
-    /// The tokens and passwords in the targets' addresses. Whoever does not send them must refuse them.
-    pub tokens: Tokens,
-    /// How many comments held a CID.
-    commented: u64,
-}
-
-impl Summary {
-    /// What a person should be told about how the file was read, a line each.
-    pub fn notes(&self) -> Vec<String> {
-        let commented = (self.commented > 0).then(|| {
-            format!(
-                "rows that start with # were skipped as comments ({}); put quotes around a name that starts with #",
-                self.commented
-            )
-        });
-        // One may be a misspelt setting.
-        let columns = Vec::from_iter(self.ignored.iter().cloned()).join(", ");
-        let ignored = (!columns.is_empty()).then(|| format!("these columns are not used: {}", printable(&columns)));
-        [commented, ignored].into_iter().flatten().collect()
-    }
-}
 
 /// Hands each row to `each`, in the file's order, and stops at the first error from either side.
 ///

@@ -4,8 +4,8 @@ use lookout_net::{Access, Address, ContentPath, Pasted, without_access};
 use lookout_proofs::{Address as Signer, Cid, Protocol, ScopeKind, parse_address, piece::Named};
 use url::Url;
 
-use super::{Error, padded_size};
-use crate::table::{self, QUOTED_CHARS, Record, clean, squeezed};
+use super::piece_size::padded_size;
+use crate::table::{self, Error, QUOTED_CHARS, Record, clean, squeezed};
 
 /// Every Saturn L1 holds a certificate for this name.
 const SATURN_HOST: &str = "l1s.saturn.ms";

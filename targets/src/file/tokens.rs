@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use lookout_net::{Access, Address};
 use lookout_proofs::Cid;
 
-use super::{Error, Row};
+use super::row::Row;
+use crate::table::Error;
 
 /// By the target's name and address.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

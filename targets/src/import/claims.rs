@@ -8,13 +8,13 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    Error, Import, Node, Party,
     entry::{self, Link, UNREADABLE, Why},
-    error::unreadable,
-    intake::OTHER_CLIENT,
+    error::{Error, unreadable},
+    filter::Party,
+    intake::{Import, OTHER_CLIENT},
     members::{self, Ending},
     names,
-    node::epoch_now,
+    node::{Node, epoch_now},
     unpack::next_part,
 };
 

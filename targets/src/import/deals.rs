@@ -12,13 +12,14 @@ use serde::{Deserialize, de::IgnoredAny};
 use serde_json::value::RawValue;
 
 use super::{
-    Error, Import, Node, Party,
     entry::{self, Link, UNREADABLE, Why},
-    intake::{OTHER_CLIENT, OTHER_PROVIDER},
+    error::Error,
+    filter::Party,
+    intake::{Import, OTHER_CLIENT, OTHER_PROVIDER},
     limits,
     members::{self, Ending},
     names,
-    node::epoch_now,
+    node::{Node, epoch_now},
     unpack::{self, Part},
 };
 

@@ -13,7 +13,7 @@ use reqwest::{
 use tokio::runtime::Handle;
 use url::Url;
 
-use super::{Error, limits};
+use super::{error::Error, limits};
 
 /// The body at a URL.
 pub struct Download {

@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use data_encoding::BASE32_NOPAD;
 use lookout_proofs::{Address, parse_address};
 
-use super::Error;
+use super::error::Error;
 
 /// A provider or a client.
 #[derive(Debug, Clone, PartialEq, Eq)]

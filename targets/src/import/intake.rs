@@ -9,12 +9,13 @@ use std::{
 use lookout_proofs::{B256, Cid, limits::MAX_CONTENT, piece::Piece};
 
 use super::{
-    Error, Party, Progress, Summary,
     entry::{self, Why},
-    filter::Filter,
+    error::Error,
+    filter::{Filter, Party},
     limits,
     sample::Sample,
     sheet::{Lead, Sheet},
+    summary::{Progress, Summary},
 };
 
 pub(crate) const OTHER_PROVIDER: Why = "of other providers";

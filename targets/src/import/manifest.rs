@@ -11,9 +11,9 @@ use serde::{
 use serde_json::{Value, value::RawValue};
 
 use super::{
-    Error, Import,
     entry::{self, UNREADABLE, Why},
-    error::unreadable,
+    error::{Error, unreadable},
+    intake::Import,
     limits, unpack,
 };
 

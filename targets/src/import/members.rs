@@ -7,7 +7,7 @@ use lookout_proofs::printable;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Error, limits, unpack::Part};
+use super::{error::Error, limits, unpack::Part};
 
 /// How the walk ended.
 #[derive(Debug, PartialEq, Eq)]

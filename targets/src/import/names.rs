@@ -6,7 +6,7 @@ use lookout_proofs::Address;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Error, Node, Party};
+use super::{error::Error, filter::Party, node::Node};
 
 /// How an Ethereum address begins that stands for an actor's id.
 const MASK: [u8; 12] = [0xff, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::runtime::Handle;
 
-use super::{Error, limits};
+use super::{error::Error, limits};
 
 const EPOCH_SECONDS: u64 = 30;
 

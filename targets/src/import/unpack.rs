@@ -11,7 +11,11 @@ use std::{
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::{Error, Progress, error::unreadable, limits};
+use super::{
+    error::{Error, unreadable},
+    limits,
+    summary::Progress,
+};
 
 pub(crate) type Part = Result<Vec<u8>, Error>;
 

@@ -5,7 +5,7 @@ use std::{
     io::{self, BufRead, Read},
 };
 
-use super::{decode::MAX_ROW_BYTES, is_blank};
+use super::{cells::is_blank, decode::MAX_ROW_BYTES};
 
 /// Whether a line starts with `#`, with `// ` or with the fence of pasted Markdown. A separator before it, such as a
 /// tab, would make it a row's second cell.

@@ -6,9 +6,10 @@ use csv::{ReaderBuilder, StringRecord};
 use lookout_net::without_access;
 
 use super::{
-    Column, Error, INCOMPLETE, QUOTED_CHARS, clean,
+    cells::{Column, QUOTED_CHARS, clean},
     comments::{Uncommented, is_comment},
     decode::{HEAD_BYTES, Meter},
+    error::{Error, INCOMPLETE},
 };
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];

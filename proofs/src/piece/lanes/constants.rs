@@ -54,3 +54,6 @@ pub(super) const fn next_word(first: u32, early: u32, middle: u32, late: u32) ->
     let late = late.rotate_right(17) ^ late.rotate_right(19) ^ late >> 10;
     first.wrapping_add(early).wrapping_add(middle).wrapping_add(late)
 }
+
+/// A node of a piece's tree.
+pub type Node = [u8; 32];

@@ -11,8 +11,7 @@ mod wide;
 
 use sha2::{Digest, Sha256};
 
-/// A node of a piece's tree.
-pub type Node = [u8; 32];
+pub use self::constants::Node;
 
 /// The node above two others: their SHA-256, cut to 254 bits.
 pub(super) fn parent(pair: &[Node; 2]) -> Node {

@@ -4,10 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_ref};
 
-use super::{
-    Node,
-    constants::{PADDING, ROUNDS, START},
-};
+use super::constants::{Node, PADDING, ROUNDS, START};
 
 /// On AMD's Zen 3, four lanes are a fifth faster than two, though they outnumber the registers.
 const LANES: usize = 4;

@@ -2,10 +2,7 @@
 //!
 //! Each loop over the lanes is plain code, which the compiler turns into one vector instruction for each step.
 
-use super::{
-    Node,
-    constants::{PADDING, ROUNDS, START, next_word},
-};
+use super::constants::{Node, PADDING, ROUNDS, START, next_word};
 
 #[target_feature(enable = "avx2")]
 pub(super) fn climb_avx2(level: &mut [Node]) -> usize {

@@ -8,9 +8,8 @@ use super::{Purpose, Task, Walk};
 use crate::{
     Failure, Reason,
     dag::{
-        Link,
+        block::{Link, codec},
         cbor::Cbor,
-        codec,
         document::Document,
         unixfs::{Entry, Node},
     },

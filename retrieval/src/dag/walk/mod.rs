@@ -9,7 +9,10 @@ use cid::Cid;
 use lookout_net::ByteRange;
 use lookout_proofs::Scope;
 
-use super::{Key, Link, codec, hash, link};
+use super::{
+    block::{Key, Link, codec, hash},
+    link,
+};
 use crate::{Limits, Reason, Request, limits, reason::Result};
 
 /// What a block is needed for.

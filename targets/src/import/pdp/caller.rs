@@ -9,7 +9,7 @@ use lookout_proofs::{Address, Bytes};
 use serde_json::json;
 
 use super::abi::{Call3, Returned, aggregate3Call, getActivePiecesByCursorCall};
-use crate::import::{Error, Node};
+use crate::import::{error::Error, node::Node};
 
 /// It has this address on both of Filecoin's networks, and on most other chains.
 const MULTICALL: Address = address!("cA11bde05977b3631167028862bE2a173976CA11");

@@ -17,7 +17,8 @@ use self::{
     caller::Caller,
     sets::Contracts,
 };
-use crate::import::{Error, Import, Node, limits, names};
+use super::{error::Error, intake::Import, node::Node};
+use crate::import::{limits, names};
 
 /// The proxies of the verifier, the registry and the warm storage service (FilOzone/filecoin-services).
 const MAINNET: [Address; 3] = [

@@ -9,8 +9,9 @@ use super::{
     sets::Set,
 };
 use crate::import::{
-    Error, Import,
     entry::{self, UNREADABLE},
+    error::Error,
+    intake::Import,
     limits::{LIST_CALLS, PIECE_PAGE, SMALL_CALLS},
 };
 

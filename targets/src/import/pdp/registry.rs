@@ -10,9 +10,10 @@ use super::{
     caller::{Answer, Caller},
 };
 use crate::import::{
-    Error, Summary,
     entry::{self, UNREADABLE, Why},
+    error::Error,
     limits,
+    summary::Summary,
 };
 
 const PDP: u8 = 0;

@@ -17,9 +17,10 @@ use super::{
     registry::Provider,
 };
 use crate::import::{
-    Error, Import, Party,
     entry::{UNREADABLE, Why},
-    intake::{OTHER_CLIENT, OTHER_PROVIDER},
+    error::Error,
+    filter::Party,
+    intake::{Import, OTHER_CLIENT, OTHER_PROVIDER},
     limits::{LIST_CALLS, SMALL_CALLS},
 };
 

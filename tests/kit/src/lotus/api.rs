@@ -9,10 +9,11 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{
-    BLOCK_GAS, CHAIN_ID, PRIORITY_FEE, Shared,
     chain::{Chain, Tipset},
     config::strikes,
+    constants::{BLOCK_GAS, CHAIN_ID, PRIORITY_FEE},
     pool::{Message, Refusal},
+    shared::Shared,
     vm::Actor,
 };
 

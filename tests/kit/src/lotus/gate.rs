@@ -15,9 +15,9 @@ use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
 use super::{
-    Shared,
     api::{Answer, Node, error},
     config::strikes,
+    shared::Shared,
 };
 
 struct Endpoint {

@@ -6,26 +6,27 @@
 mod api;
 mod chain;
 mod config;
+mod constants;
 mod gate;
 mod native;
 mod peer;
 mod pool;
 mod receipts;
+mod shared;
 mod trials;
 mod vm;
 
 use std::{
-    collections::HashMap,
     io,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, PoisonError,
         atomic::{AtomicU64, Ordering},
     },
 };
 
 use alloy::primitives::keccak256;
 use lookout_contracts::{Beacons, Contract, Deployment, Error, Rpc};
-use lookout_proofs::{Address, Amount, B256, BeaconSigner, Key};
+use lookout_proofs::{Address, Amount, BeaconSigner, Key};
 use serde_json::Value;
 use tokio::{net::TcpListener, task::JoinSet};
 use url::Url;
@@ -33,46 +34,13 @@ use url::Url;
 use self::{
     api::Node,
     chain::{Chain, Timetable, Tipset},
-    vm::{Root, Vm},
+    shared::Shared,
+    vm::Vm,
 };
 pub use self::{
     config::{Faults, LotusConfig, Seen},
     native::{f1_address, f3_address, f410_address},
 };
-
-/// The id of a local Filecoin network.
-const CHAIN_ID: u64 = 31_415_926;
-
-const BLOCK_GAS: u64 = 10_000_000_000;
-
-const LEAST_BASE_FEE: Amount = Amount(100);
-
-/// The priority fee that the node advises.
-const PRIORITY_FEE: Amount = Amount(100_000);
-
-#[derive(Default)]
-struct State {
-    faults: Faults,
-    seen: Seen,
-    accounts: HashMap<String, u64>,
-    miners: Vec<u64>,
-    /// What a pending message made of a state, so that each estimate need not run it again.
-    steps: HashMap<(Root, B256), Root>,
-}
-
-struct Shared {
-    vm: Vm,
-    config: LotusConfig,
-    timetable: Timetable,
-    chain: tokio::sync::Mutex<Chain>,
-    state: Mutex<State>,
-}
-
-impl Shared {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
 
 /// The running network. Dropping it ends the chain.
 pub struct Lotus {

@@ -10,7 +10,7 @@ use alloy::{
 use lookout_proofs::{Address, Amount, B256, Signature};
 
 use super::{
-    BLOCK_GAS, CHAIN_ID, LEAST_BASE_FEE,
+    constants::{BLOCK_GAS, CHAIN_ID, LEAST_BASE_FEE},
     vm::{Actor, Transaction},
 };
 

@@ -7,10 +7,10 @@ use lookout_proofs::{Address, Amount, Bytes};
 use serde_json::{Value, json};
 
 use super::{
-    BLOCK_GAS, PRIORITY_FEE,
     api::{Answer, Failure, Node, error, parse},
     chain::Tipset,
     config::strikes,
+    constants::{BLOCK_GAS, PRIORITY_FEE},
     vm::{Outcome, Root, Transaction, exit},
 };
 
@@ -48,7 +48,13 @@ fn reverted(outcome: &Outcome) -> Failure {
 
 impl Node<'_> {
     async fn attempt(&self, root: &str, at: &Tipset, trial: &Transaction) -> Answer<Outcome> {
-        self.shared.vm.run(root, at, &[trial]).await?.outcomes.pop().ok_or_else(|| error(1, "the VM ran nothing"))
+        self.shared
+            .vm
+            .run(root, at.moment(), &[trial])
+            .await?
+            .outcomes
+            .pop()
+            .ok_or_else(|| error(1, "the VM ran nothing"))
     }
 
     pub(super) async fn call(&self, params: &Value) -> Answer {
@@ -96,7 +102,7 @@ impl Node<'_> {
             let known = self.shared.state().steps.get(&step).cloned();
             root = match known {
                 Some(root) => root,
-                None => self.shared.vm.run(&step.0, &head, &[&message.transaction]).await?.root,
+                None => self.shared.vm.run(&step.0, head.moment(), &[&message.transaction]).await?.root,
             };
             self.shared.state().steps.insert(step, root.clone());
         }

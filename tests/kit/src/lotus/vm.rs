@@ -12,7 +12,7 @@ use tokio::{
     sync::{mpsc, oneshot},
 };
 
-use super::{CHAIN_ID, chain::Tipset, peer};
+use super::{constants::CHAIN_ID, peer};
 
 /// The exit codes that the stand-in tells apart.
 pub(super) mod exit {
@@ -85,6 +85,13 @@ fn failed(why: impl std::fmt::Display) -> Error {
     Error::Stop(format!("the Filecoin VM failed: {why}"))
 }
 
+/// What a tipset gives the messages that run in it.
+pub(super) struct Moment {
+    pub(super) epoch: u64,
+    pub(super) timestamp: u64,
+    pub(super) base_fee: Amount,
+}
+
 impl Vm {
     pub(super) async fn connect() -> Result<TcpStream, Error> {
         let address = tokio::task::spawn_blocking(peer::address).await.map_err(failed)?.map_err(failed)?;
@@ -118,7 +125,7 @@ impl Vm {
     }
 
     /// Runs transactions on `root` at a tipset's epoch and time. A trial pays no fee.
-    pub(super) async fn run(&self, root: &str, at: &Tipset, transactions: &[&Transaction]) -> Result<Ran, Error> {
+    pub(super) async fn run(&self, root: &str, at: Moment, transactions: &[&Transaction]) -> Result<Ran, Error> {
         if transactions.is_empty() {
             return Ok(Ran { root: root.into(), outcomes: Vec::new() });
         }
