@@ -1,5 +1,7 @@
 //! Transactions in flight, as they are stored and as they are signed.
 
+use std::io;
+
 use alloy::{
     consensus::{SignableTransaction, TxEip1559},
     eips::Encodable2718,
@@ -8,7 +10,11 @@ use alloy::{
 use lookout_proofs::{Address, Amount, B256, Bytes, Key};
 use serde::{Deserialize, Serialize};
 
-use super::{fees::Fees, market::Priced, storage::Storage};
+use super::{
+    fees::Fees,
+    market::Priced,
+    storage::{FileStorage, Storage},
+};
 use crate::{Error, limits::MAX_ERRANDS};
 
 const VERSION: u32 = 1;
@@ -59,6 +65,14 @@ pub(super) struct Pending {
     pub(super) priced: Priced,
     /// The hash at each offer so far. Any one of them may be the one that lands.
     pub(super) hashes: Vec<B256>,
+}
+
+impl FileStorage {
+    /// Whether its sender has transactions that it has not seen through, and would offer again.
+    pub async fn has_pending(&self) -> io::Result<bool> {
+        let Some(text) = self.load().await? else { return Ok(false) };
+        Ok(!serde_json::from_str::<Journal>(&text)?.pending.is_empty())
+    }
 }
 
 impl Journal {

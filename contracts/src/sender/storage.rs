@@ -11,8 +11,6 @@ use futures::future::BoxFuture;
 use lookout_net::durable;
 use tokio::sync::Mutex;
 
-use super::journal::Journal;
-
 /// Keeps one text, of up to a few megabytes, for one sending account.
 pub trait Storage: Send + Sync + 'static {
     /// The text last saved, if any.
@@ -63,12 +61,6 @@ impl FileStorage {
             ),
         })?;
         Ok(Self(Arc::new(Mutex::new(Locked { path, _lock: lock }))))
-    }
-
-    /// Whether its sender has transactions that it has not seen through, and would offer again.
-    pub async fn has_pending(&self) -> io::Result<bool> {
-        let Some(text) = self.load().await? else { return Ok(false) };
-        Ok(!serde_json::from_str::<Journal>(&text)?.pending.is_empty())
     }
 
     /// The guard travels with the work, so a write whose caller was cancelled cannot overtake a later one.

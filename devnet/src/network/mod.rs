@@ -107,7 +107,10 @@ async fn play(
         drand: drand.url(),
         http,
         store,
-        narrator: narrator.clone(),
+        tell_of_cheat: {
+            let narrator = narrator.clone();
+            Box::new(move |words| narrator.say("cheat", words))
+        },
         cheats_done: Arc::default(),
     };
     network.upload(&list).await?;

@@ -104,7 +104,7 @@ impl Rogue {
             let counts: Vec<String> = refused.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
             format!("got no receipt from the referee: {}", counts.join(", "))
         };
-        self.network.narrator.say("cheat", format_args!("The {} checker {ending}", self.cheat.word()))?;
+        (self.network.tell_of_cheat)(format!("The {} checker {ending}", self.cheat.word()))?;
         *self.network.cheats_done.lock().await.entry(period.number).or_default() += 1;
         Ok(())
     }

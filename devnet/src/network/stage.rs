@@ -12,7 +12,6 @@ use lookout_proofs::{ContentList, wire::route};
 use tokio::{sync::Mutex, task::JoinSet};
 use url::Url;
 
-use super::narrator::Narrator;
 use crate::Store;
 
 /// The first campaign of a new contract.
@@ -31,7 +30,8 @@ pub(super) struct Network {
     pub(super) drand: Url,
     pub(super) http: reqwest::Client,
     pub(super) store: Store,
-    pub(super) narrator: Narrator,
+    /// Tells what became of a cheat.
+    pub(super) tell_of_cheat: Box<dyn Fn(String) -> std::io::Result<()> + Send + Sync>,
     /// For each period, how many cheats have tried all that they can.
     pub(super) cheats_done: Arc<Mutex<BTreeMap<u64, usize>>>,
 }

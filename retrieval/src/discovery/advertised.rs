@@ -7,8 +7,7 @@ use lookout_net::{Address, address::Kind, is_private};
 use lookout_proofs::Protocol;
 use unsigned_varint::decode;
 
-use super::found::Found;
-use crate::Reason;
+use crate::{Failure, Reason};
 
 /// The multiaddr code under which IPNI's libraries wrote a path before `http-path` existed.
 const HTTPATH: u32 = 0x30_0200;
@@ -21,6 +20,13 @@ pub(super) struct Advertised {
     pub(super) protocol: Option<Protocol>,
     /// Who must answer there, unless the text names a peer.
     pub(super) peer: Option<PeerId>,
+}
+
+/// What a look-up found, and what kept it from finding more.
+#[derive(Default)]
+pub(crate) struct Found {
+    pub(crate) addresses: Vec<(Address, Option<Protocol>)>,
+    pub(crate) failures: Vec<Failure>,
 }
 
 impl Found {

@@ -1,7 +1,7 @@
 //! Turns a miner id or a `/dnsaddr` name into addresses that can be fetched from.
 
 mod advertised;
-mod found;
+mod dnsaddr;
 mod ipni;
 mod lotus;
 mod miners;
@@ -15,8 +15,8 @@ use libp2p::PeerId;
 use lookout_proofs::Protocol;
 
 pub(crate) use self::{
-    found::{Found, dnsaddr},
     sources::{Services, Sources},
+    {advertised::Found, dnsaddr::dnsaddr},
 };
 use lookout_net::{Address, address::Kind};
 

@@ -12,8 +12,7 @@ use lookout_proofs::Protocol;
 use tokio::time::{Instant, timeout_at};
 
 use super::{
-    advertised::{Advertised, multiaddr_text},
-    found::Found,
+    advertised::{Advertised, Found, multiaddr_text},
     lotus::Miner,
     sources::Sources,
 };
@@ -67,7 +66,7 @@ pub(super) async fn ask(sources: &Sources<'_>, addresses: &[Address], patience: 
 async fn resolve(sources: &Sources<'_>, address: &Address) -> Result<PeerAddress> {
     let libp2p = |address: Address| if let Kind::Peer(peer) = address.0 { Some(peer) } else { None };
     let peer = match &address.0 {
-        Kind::Dnsaddr { name, peer } => super::found::dnsaddr(sources, name, *peer)
+        Kind::Dnsaddr { name, peer } => super::dnsaddr::dnsaddr(sources, name, *peer)
             .await?
             .addresses
             .into_iter()

@@ -63,11 +63,10 @@ fn files_as_people_save_them_read_as_the_clean_one() {
     let text = clean();
     let quoted: String = text.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\", \""))).collect();
     let (header, body) = text.split_once('\n').unwrap();
-    let saved: [Vec<u8>; 18] = [
+    let saved: [Vec<u8>; 17] = [
         format!("\u{feff}{text}").into(),
         utf16(&format!("\u{feff}{}", text.replace(',', "\t").replace('\n', "\r\n")), u16::to_le_bytes),
         utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
-        utf16(&text, u16::to_le_bytes),
         text.replace('\n', "\r").into(),
         text.trim_end().into(),
         format!("{text}\u{1a}").into(),
@@ -160,7 +159,7 @@ fn each_fault_names_its_line_and_cause() {
         ("\ntarget,address\nx,f01".into(), "line 2: the header has no `cid` column"),
         ("target,address,cid,CID\n".into(), "line 1: columns \"cid\" and \"CID\" mean the same"),
         (format!("x,f01,{A}"), "line 1: no header was found"),
-        ("PK\u{3}\u{4}".into(), "line 1: this is a spreadsheet"),
+        ("PK\u{3}\u{4}\u{14}\0".into(), "line 1: this is a spreadsheet"),
         ("id,ip\n".repeat(10_000) + &clean(), "line 1: the header has no `cid` column"),
         ("\n".repeat(10_000) + &clean(), "line 1: the first 100 lines are blank"),
         ("target,address,cid\n".into(), "there are no targets"),
@@ -252,6 +251,9 @@ fn a_named_encoding_loses_to_a_byte_order_mark() {
     assert_eq!(names(&file(b"Z\xfcrich"), Some("cp1252")), read);
     assert_eq!(names(&[b"\xef\xbb\xbf", &file("Zürich".as_bytes())[..]].concat(), Some("1252")), read);
     assert!(names(&file(b"Z\xfcrich"), Some("utf-8")).unwrap_err().contains("--encoding"));
+    let unmarked = utf16(&String::from_utf8(file("Zürich".as_bytes())).unwrap(), u16::to_le_bytes);
+    assert!(names(&unmarked, None).unwrap_err().contains("--encoding"));
+    assert_eq!(names(&unmarked, Some("utf-16le")), read);
     assert!("klingon".parse::<Encoding>().is_err());
 
     // No one encoding reads both halves of files that were joined.

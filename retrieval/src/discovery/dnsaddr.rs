@@ -1,18 +1,12 @@
-//! An address that a look-up found, and the look-up of a `/dnsaddr`.
+//! The look-up of a `/dnsaddr`.
 
 use libp2p::PeerId;
-use lookout_net::Address;
-use lookout_proofs::Protocol;
 
-use super::{advertised::Advertised, sources::Sources};
-use crate::{Failure, Reason, reason::Result};
-
-/// What a look-up found, and what kept it from finding more.
-#[derive(Default)]
-pub(crate) struct Found {
-    pub(crate) addresses: Vec<(Address, Option<Protocol>)>,
-    pub(crate) failures: Vec<Failure>,
-}
+use super::{
+    advertised::{Advertised, Found},
+    sources::Sources,
+};
+use crate::{Reason, reason::Result};
 
 /// The records of a `/dnsaddr` name that are this peer's, or all of them if it names none.
 pub(crate) async fn dnsaddr(sources: &Sources<'_>, name: &str, peer: Option<PeerId>) -> Result<Found> {
