@@ -109,7 +109,7 @@ async fn play(
         store,
         tell_of_cheat: {
             let narrator = narrator.clone();
-            Box::new(move |words| narrator.say("cheat", words))
+            Arc::new(move |words| narrator.say("cheat", words))
         },
         cheats_done: Arc::default(),
     };

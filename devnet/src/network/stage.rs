@@ -31,7 +31,7 @@ pub(super) struct Network {
     pub(super) http: reqwest::Client,
     pub(super) store: Store,
     /// Tells what became of a cheat.
-    pub(super) tell_of_cheat: Box<dyn Fn(String) -> std::io::Result<()> + Send + Sync>,
+    pub(super) tell_of_cheat: std::sync::Arc<dyn Fn(String) -> std::io::Result<()> + Send + Sync>,
     /// For each period, how many cheats have tried all that they can.
     pub(super) cheats_done: Arc<Mutex<BTreeMap<u64, usize>>>,
 }

@@ -8,7 +8,7 @@ pub(crate) mod metrics;
 pub(crate) mod operations;
 pub(crate) mod work;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::{
     Router,
@@ -35,11 +35,11 @@ pub(crate) fn router(groups: OpenApiRouter, gates: Arc<guard::Gates>) -> Router 
         ComponentsBuilder::new().security_scheme("admin", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     let document = OpenApiBuilder::new().info(info).components(Some(components.schema_from::<Lookback>().build()));
     let (router, document) = OpenApiRouter::with_openapi(document.build()).merge(groups).split_for_parts();
-    // As text it takes a tenth of the memory.
-    let document = Bytes::from(described(serde_json::json!(document)).to_string());
-    let answer = ([(CONTENT_TYPE, "application/json")], document);
+    // Few ever ask for it, so it takes no memory until then.
+    let document = Arc::new(LazyLock::new(move || Bytes::from(described(serde_json::json!(document)).to_string())));
+    let answer = move || ([(CONTENT_TYPE, "application/json")], Bytes::clone(&document));
     router
-        .route("/openapi.json", get(move || std::future::ready(answer.clone())))
+        .route("/openapi.json", get(move || std::future::ready(answer())))
         .merge(feeds::dashboard::router())
         .layer(from_fn_with_state(gates, guard::admit))
 }
