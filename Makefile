@@ -8,7 +8,7 @@ OPENAPI := target/peers/python/bin/openapi-spec-validator
 VM := --locked --manifest-path tests/peers/vm/Cargo.toml --target-dir target/vm --example vm
 # The Cargo profile of `dist` and `installed`.
 PROFILE := release
-BINARY = target/$(PROFILE:dev=debug)/lookout
+BINARY = $(or $(CARGO_TARGET_DIR),target)/$(PROFILE:dev=debug)/lookout
 DIST = lookout-$(shell cargo pkgid | sed 's/.*[#@]//')-$(shell rustc --print host-tuple)
 
 test: check
@@ -74,7 +74,7 @@ bench: setup
 	cargo bench --locked --bench bench -- $(ROWS)
 
 dist:
-	cargo build --locked --profile $(PROFILE)
+	nice -n 19 cargo build --locked --profile $(PROFILE)
 	rm -rf dist/$(DIST) && mkdir -p dist/$(DIST)/systemd dist/$(DIST)/packaging
 	cp $(BINARY) LICENSE-APACHE LICENSE-MIT README.md dist/$(DIST)
 	cp -R docs dist/$(DIST)
