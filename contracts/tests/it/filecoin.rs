@@ -42,8 +42,7 @@ async fn a_preset_is_not_deployed_on_a_chain_with_another_timetable() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_period_is_paid_with_beacons_from_the_precompile() {
     let drand = drand();
-    let lotus =
-        Lotus::start(&drand, LotusConfig { epoch_seconds: 2, log_range: 4, ..Default::default() }).await.unwrap();
+    let lotus = Lotus::start(&drand, LotusConfig { epoch_seconds: 2, ..Default::default() }).await.unwrap();
     let delay = lotus.safe_delay();
     let settings =
         Settings { lead: delay, open_window: delay, challenge_delay: delay, commit_window: delay, ..roomy() };

@@ -117,7 +117,8 @@ async fn every_json_output_keeps_its_fields() {
     shell.run("probe", &format!("{cid} --from {address} --scope sample"));
     shell.run("probe", "--batch b.csv");
     shell.write("both.csv", format!("target,address,cid\na,{address},{cid}\nb,http://127.0.0.1:1,{cid}\n"));
-    shell.run("audit", "both.csv --cache-dir cache");
+    shell.env.push(("LOOKOUT_CACHE_DIR", "cache".into()));
+    shell.run("audit", "both.csv");
     shell.run("piece", "both.csv --outline both.outline");
 
     let monitor = shell.start("monitor", "both.csv --listen 127.0.0.1:0 --data-dir monitor --round 1s");
