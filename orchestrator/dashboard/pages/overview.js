@@ -79,11 +79,12 @@ export async function overview(route, summary) {
     title: targets.down ? `${number(targets.down)} down` : "Overview",
     body: [
       heading(headline(targets), { below: progress(summary), actions: tally }),
-      checkers.active < summary.quorum &&
+      // A monitor's own probe is a vote.
+      checkers.active + Number(summary.monitor) < summary.quorum &&
         !summary.public &&
         notice(
           "warn",
-          `A verdict needs ${count(summary.quorum, "checker")}, and ${number(checkers.active)} ${checkers.active === 1 ? "is" : "are"} active.`,
+          `A verdict needs ${count(summary.quorum - Number(summary.monitor), "checker")}, and ${number(checkers.active)} ${checkers.active === 1 ? "is" : "are"} active.`,
           ["Start more, each in a subnet of its own: ", code(checkerCommand(summary))],
         ),
       stats &&
@@ -91,11 +92,13 @@ export async function overview(route, summary) {
           [`Uptime, ${over}`, ...uptime(stats)],
           [`Success rate, ${over}`, ...success(stats)],
           [`Median latency, ${over}`, ...median(stats.latency)],
-          [
-            "Active checkers",
-            number(checkers.active),
-            h("a", { href: href("checkers") }, `of ${count(checkers.total, "checker")}`),
-          ],
+          summary.monitor && checkers.total === 0
+            ? ["In the node list", number(targets.listed), `of ${count(targets.total, "target")}`]
+            : [
+                "Active checkers",
+                number(checkers.active),
+                h("a", { href: href("checkers") }, `of ${count(checkers.total, "checker")}`),
+              ],
         ]),
       failingCard(summary),
       historyCard(route, windows, points),

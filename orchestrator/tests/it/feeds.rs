@@ -163,7 +163,9 @@ async fn every_documented_feed_answers(api: &Api, checker: &Checker) {
         if item["get"]["tags"][0] != "feeds" || content.is_null() {
             continue;
         }
+        // Only a node that is listed is answered for there.
         let path = route
+            .replace("/nodes/{name}", "/nodes/good")
             .replace("{name}", "bad")
             .replace("{period}", "1")
             .replace("{address}", &checker.address().to_string());

@@ -96,6 +96,7 @@ async fn the_first_list_has_every_healthy_node_at_an_address_that_serves() {
     assert!(get(&format!("{}/nodes/a0", monitor.url)).await.is_some());
     assert!(get(&format!("{}/nodes/dead", monitor.url)).await.is_none());
     assert!(asked.load(SeqCst) >= 2);
+    crate::dashboard::passes(scene.folder.path(), "monitor.mjs", &json!({ "url": monitor.url })).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
