@@ -21,7 +21,7 @@ pub use self::{
 };
 
 /// Archives, workbooks and UTF-16 without a mark all have a zero among this many bytes from their start.
-const SIGNATURE_BYTES: usize = 32;
+const SIGNATURE_BYTES: usize = 16;
 
 /// A file's lines as text. One that is no text at all is refused, since no later message would name that cause.
 pub(crate) fn lines(input: impl Read, named: Option<Encoding>) -> Result<impl BufRead, Error> {
