@@ -35,8 +35,14 @@ impl<S: Clone + Eq + Hash> Queue<S> {
     pub(crate) fn new(servers: impl Iterator<Item = Option<S>>, per_server: usize) -> Self {
         let targets = Vec::from_iter(servers.map(|server| (server, false)));
         let tickets = (0..targets.len()).collect();
-        let (held, loads, freed) = Default::default();
-        Self { per_server, targets, tickets, held, loads, freed }
+        Self {
+            per_server,
+            targets,
+            tickets,
+            held: Default::default(),
+            loads: Default::default(),
+            freed: Default::default(),
+        }
     }
 
     fn ticket(&mut self) -> Option<usize> {

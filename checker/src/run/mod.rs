@@ -9,6 +9,7 @@ pub(crate) mod unpaid;
 
 use std::{fs::File, sync::Arc, time::Instant};
 
+use backon::{ConstantBuilder, Retryable};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -108,13 +109,10 @@ pub async fn run(
 
 async fn lock(folder: &Folder) -> Result<File, Error> {
     let began = Instant::now();
-    loop {
-        match folder.lock().map_err(Error::state(&folder.0))? {
-            Some(lock) => return Ok(lock),
-            None if began.elapsed() > LOCK_PATIENCE => return Err(Error::Running(folder.0.clone())),
-            None => sleep(FIRST_RETRY).await,
-        }
-    }
+    let try_lock =
+        || async { folder.lock().map_err(Error::state(&folder.0))?.ok_or_else(|| Error::Running(folder.0.clone())) };
+    let steadily = ConstantBuilder::new().with_delay(FIRST_RETRY).without_max_times();
+    try_lock.retry(steadily).when(|error| matches!(error, Error::Running(_)) && began.elapsed() <= LOCK_PATIENCE).await
 }
 
 async fn keep_status(periods: &OpenPeriods, status: &StatusFile) {

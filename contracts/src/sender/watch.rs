@@ -30,8 +30,18 @@ pub(super) struct Watch<'a> {
 
 impl<'a> Watch<'a> {
     pub(super) fn new(outbox: &'a Outbox, journal: Journal, wanted: u64) -> Self {
-        let (settled, offered, refusal, looked, moved, raised, unreceipted) = Default::default();
-        Self { outbox, journal, wanted, settled, offered, refusal, looked, moved, raised, unreceipted }
+        Self {
+            outbox,
+            journal,
+            wanted,
+            settled: Default::default(),
+            offered: Default::default(),
+            refusal: Default::default(),
+            looked: Default::default(),
+            moved: Default::default(),
+            raised: Default::default(),
+            unreceipted: Default::default(),
+        }
     }
 
     /// Looks once a block until every nonce is used.

@@ -189,8 +189,17 @@ impl Verifier {
                 require((self.next_round..self.period.rounds).contains(&index), "the round is out of order")?;
                 require(beacon.round == self.period.beacon_round(index), "the beacon is another round's")?;
                 let beacon = self.source.verify(&beacon).map_err(text)?;
-                let (contents, slots, evidence) = Default::default();
-                self.round = Some(Open { index, beacon, quorum, verdicts, served, voices, contents, slots, evidence });
+                self.round = Some(Open {
+                    index,
+                    beacon,
+                    quorum,
+                    verdicts,
+                    served,
+                    voices,
+                    contents: Default::default(),
+                    slots: Default::default(),
+                    evidence: Default::default(),
+                });
                 self.next_round = index + 1;
                 self.found.rounds += 1;
             }

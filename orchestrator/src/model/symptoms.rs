@@ -83,8 +83,14 @@ pub(crate) struct Shown {
 
 impl Default for Shown {
     fn default() -> Self {
-        let (checks, met, has_tls, is_slow, is_unsigned) = Default::default();
-        Self { checks, met, has_tls, is_slow, is_unsigned, obstacle: Some(Obstacle::NoReports) }
+        Self {
+            checks: Default::default(),
+            met: Default::default(),
+            has_tls: Default::default(),
+            is_slow: Default::default(),
+            is_unsigned: Default::default(),
+            obstacle: Some(Obstacle::NoReports),
+        }
     }
 }
 

@@ -74,8 +74,16 @@ struct Reader {
 
 pub(crate) async fn run((leader, args): (Leader, Arc<ReaderArgs>)) -> Result<()> {
     let spent = leader.store.meta(READ_TODAY).await?.unwrap_or_default();
-    let (terms, targets, queues, running, work) = Default::default();
-    let mut reader = Reader { leader, args, terms, targets, queues, spent, running, work };
+    let mut reader = Reader {
+        leader,
+        args,
+        terms: Default::default(),
+        targets: Default::default(),
+        queues: Default::default(),
+        spent,
+        running: Default::default(),
+        work: Default::default(),
+    };
     loop {
         reader.follow_terms().await?;
         reader.start_some().await?;

@@ -35,8 +35,15 @@ pub(super) struct Channel<'c> {
 
 impl<'c> Channel<'c> {
     pub(super) fn new(connection: &'c mut Connection) -> Self {
-        let (ours, open, unclosed) = Default::default();
-        Self { connection, pulls: Vec::new(), ours, open, unclosed, draining: false, slack: limits::MESSAGE }
+        Self {
+            connection,
+            pulls: Vec::new(),
+            ours: Default::default(),
+            open: Default::default(),
+            unclosed: Default::default(),
+            draining: false,
+            slack: limits::MESSAGE,
+        }
     }
 
     /// Each batch has its own stream, since go-graphsync resets one that has been idle for ten seconds.

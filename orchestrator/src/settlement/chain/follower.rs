@@ -54,15 +54,19 @@ struct Follower<'a> {
 }
 
 pub(super) async fn run(FollowerArgs { leader, link, latest, catalog, keys }: FollowerArgs) -> Result<()> {
-    let seats = leader.store.seats().await?;
-    let (lists, settlements, published, meta) = Default::default();
-    let leader = &leader;
-    let link = &*link;
-    let catalog = &*catalog;
-    let keys = &keys;
-    let since = Instant::now();
-    let mut follower =
-        Follower { leader, link, catalog, keys, since, lists, opened: 0, seats, settlements, published, meta };
+    let mut follower = Follower {
+        leader: &leader,
+        link: &link,
+        catalog: &catalog,
+        keys: &keys,
+        since: Instant::now(),
+        lists: TargetLists::default(),
+        opened: 0,
+        seats: leader.store.seats().await?,
+        settlements: Default::default(),
+        published: Default::default(),
+        meta: Default::default(),
+    };
     let mut failures = 0;
     let mut poll = CHAIN_POLL.0;
     loop {
@@ -72,7 +76,7 @@ pub(super) async fn run(FollowerArgs { leader, link, latest, catalog, keys }: Fo
                 poll = view.poll().max(pause);
                 let view = Arc::new(view);
                 latest.view.send_replace(Some(view.clone()));
-                for (alert, message) in alerts::of(&view, &link.settings, keys) {
+                for (alert, message) in alerts::of(&view, &link.settings, &keys) {
                     leader.alert(alert, message).await?;
                 }
             }
