@@ -110,7 +110,8 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
     match command {
         Command::Probe(args) if args.is_single() => probe::runtime(),
         // These mostly wait, and each further thread would cost memory and wake-ups. Hashing has threads of its own.
-        Command::Checker(_) | Command::Monitor(_) => Builder::new_multi_thread().worker_threads(1).enable_all().build(),
+        Command::Checker(_) => Builder::new_multi_thread().worker_threads(1).enable_all().build(),
+        Command::Monitor(_) => Builder::new_current_thread().enable_all().build(),
         _ => Runtime::new(),
     }
 }
