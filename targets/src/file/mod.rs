@@ -25,9 +25,18 @@ pub use crate::table::{Encoding, Error, INCOMPLETE};
 ///
 /// A byte-order mark gives the encoding, or else `encoding` does, or else it is UTF-8.
 pub fn read_rows(
-    input: impl Read,
+    mut input: impl Read,
     encoding: Option<Encoding>,
     mut each: impl FnMut(Row) -> Result<(), Error>,
+) -> Result<Summary, Error> {
+    parse(&mut input, encoding, &mut each)
+}
+
+/// Not generic, so that it is compiled once and here, where it is built for speed.
+fn parse(
+    input: &mut dyn Read,
+    encoding: Option<Encoding>,
+    each: &mut dyn FnMut(Row) -> Result<(), Error>,
 ) -> Result<Summary, Error> {
     let commented = Cell::new(0);
     let mut text = table::lines(input, encoding)?;
